@@ -1,6 +1,6 @@
 # Finite-temperature Gutzwiller approximations against DMFT. The config is config/config.yaml.
 
-from gutzbench.launch import JOB, plan_for
+from gutzbench.planning.launch import JOB, plan_for
 
 plan = plan_for(workflow)
 RUN = plan.workflow_folder

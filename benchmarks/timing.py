@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from gutzbench.progress import Stopwatch
-from gutzbench.tables import Rows, as_markdown
+from gutzbench.reporting.progress import Stopwatch
+from gutzbench.reporting.tables import Rows, as_markdown
 
 Result = TypeVar("Result")
 

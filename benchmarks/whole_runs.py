@@ -18,8 +18,8 @@ from dmft.settings import Settings
 from gutz.model.point import Point
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
-from gutzbench.plan import Plan
-from gutzbench.storage import write_record
+from gutzbench.planning.plan import Plan
+from gutzbench.store.records import write_record
 
 SEGMENT = ("--config", "dmft={solver: segment}")
 

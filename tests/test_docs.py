@@ -16,7 +16,7 @@ from gutz.methods import METHODS, Method
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
-from gutzbench.overlay import read_overlay
+from gutzbench.config.overlay import read_overlay
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

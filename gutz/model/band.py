@@ -18,7 +18,8 @@ class Band:
     the centred band, and `mean` is added to μ, and n × `mean` to the energies, at the very end.
 
     `density` need not be normalised. It must be smooth between `breakpoints`, which span the band;
-    `singular` says that it may have a root or a logarithm at them.
+    `singular` says that it may have a root or a logarithm at them. `fingerprint` tells the
+    band from every other in stored results, where its name does not.
     """
 
     def __init__(
@@ -29,8 +30,9 @@ class Band:
         breakpoints: Array,
         *,
         singular: bool = False,
+        fingerprint: str = "",
     ) -> None:
-        self.name, self.unit = name, unit
+        self.name, self.unit, self.fingerprint = name, unit, fingerprint or name
         self._density = density
         self._breakpoints = _graded(breakpoints) if singular else breakpoints
         energies, weights = gauss_panels(self._breakpoints, _ORDER)

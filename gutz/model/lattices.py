@@ -1,5 +1,6 @@
 """The built-in lattices, and a lattice from the user's density of states."""
 
+import hashlib
 import os
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -7,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gutz.files.tables import Table
+from gutz.files.text import parse_number
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.band import Band
 from gutz.model.point import checked_name
-from gutz.model.tables import Table
-from gutz.model.text import parse_number
 
 LatticeLike = str | os.PathLike[str]
 
@@ -80,7 +81,14 @@ def _built_in(name: str) -> Band:
 def _tabulated(name: str, energy_bytes: bytes, density_bytes: bytes) -> Band:
     energies, density = np.frombuffer(energy_bytes), np.frombuffer(density_bytes)
     unit = "D = the unit of the file's energies"
-    return Band(name, unit, lambda energy: np.interp(energy, energies, density), energies)
+    numbers = " ".join(f"{x:.10g}" for x in (*energies, *density))
+    return Band(
+        name,
+        unit,
+        lambda energy: np.interp(energy, energies, density),
+        energies,
+        fingerprint=f"file:{hashlib.sha256(numbers.encode()).hexdigest()[:12]}",
+    )
 
 
 def read_density(path: Path) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
 from gutzbench.config.schema import Config
 from gutzbench.config.yaml_file import read_yaml
-from gutzbench.preflight import make_plan
+from gutzbench.planning.preflight import make_plan
 
 CLEAN = """\
 lattice: square

@@ -6,12 +6,12 @@ from matplotlib import rc_context
 
 import gutzbench
 from gutzbench.bundle import PUBLISHED
-from gutzbench.datasets import write_dataset
 from gutzbench.figures import figure_names, paper
 from gutzbench.figures.render import render
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import STYLE
-from gutzbench.tables import as_csv, as_html
+from gutzbench.reporting.tables import as_csv, as_html
+from gutzbench.store.datasets import write_dataset
 
 ODD_LABELS = ["$\\nope{ $x", "_hidden", "=1+1 <b>'q'"]
 

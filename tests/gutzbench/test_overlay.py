@@ -1,7 +1,7 @@
 import pytest
 
 from gutz.model.point import Point
-from gutzbench.overlay import Datum, read_overlay
+from gutzbench.config.overlay import Datum, read_overlay
 
 CLEAN = "label,U,delta,T,energy,energy_err\nmy data,2,-0.2,0.1,-0.2,0.001\nmy data,2,0,0.5,0.03,\n"
 EXPECTED = [

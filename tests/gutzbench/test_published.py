@@ -7,11 +7,11 @@ import pytest
 
 import gutz
 import gutzbench
+from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
-from gutzbench.datasets import write_dataset
 from gutzbench.jobs import compare
-from gutzbench.scores import scorecard
+from gutzbench.store.datasets import write_dataset
 from support.project import Project, planned_jobs
 from support.reference import table
 

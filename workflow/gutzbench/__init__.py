@@ -15,6 +15,6 @@ __all__ = ["load"]
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read any result file into memory. A file of a newer format raises ValueError."""
     # Every job imports this package, and most never need xarray.
-    from gutzbench.datasets import read_dataset
+    from gutzbench.store.datasets import read_dataset
 
     return read_dataset(path)

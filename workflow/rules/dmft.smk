@@ -3,7 +3,7 @@
 # Snakemake reruns a job when its params change. So they hold the point's own settings and nothing
 # else, and what belongs to this machine reaches the command through global names.
 
-from gutzbench.launch import PointJobs, record_start
+from gutzbench.planning.launch import PointJobs, record_start
 
 jobs = PointJobs(plan)
 LATTICE = plan.config.lattice

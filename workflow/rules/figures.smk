@@ -2,7 +2,7 @@
 
 from gutzbench.bundle import source_digest
 from gutzbench.figures import parse_figure_name
-from gutzbench.series import parse_point_name
+from gutzbench.store.series import parse_point_name
 
 CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
 

@@ -1,7 +1,7 @@
 # Points and curves into datasets, and the datasets into a scorecard.
 
 from gutzbench.bundle import source_digest
-from gutzbench.storage import short_digest
+from gutzbench.store.records import short_digest
 
 CONFIG = plan.config.model_dump_json()
 

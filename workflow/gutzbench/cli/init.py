@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 from gutzbench.bundle import DEFAULT_CONFIG, LOCAL_CONFIG
-from gutzbench.storage import write_atomically
+from gutzbench.store.records import write_atomically
 
 
 def main(words: list[str]) -> None:

@@ -7,7 +7,7 @@ from snakemake import cli
 
 from gutzbench.bundle import ROOT, config_files
 from gutzbench.config import load_config
-from gutzbench.storage import short_digest, write_atomically
+from gutzbench.store.records import short_digest, write_atomically
 
 _PROFILE_OPTIONS = ("--profile", "--workflow-profile")
 

@@ -22,14 +22,14 @@ from gutz.methods import METHODS, solve_curve
 from gutz.model.lattices import find_band
 from gutz.model.observables import Record
 from gutz.model.point import checked_name
-from gutzbench import values
+from gutzbench.analysis.merge import dmft_curve
 from gutzbench.cli import INTERRUPTED
-from gutzbench.datasets import write_dataset
-from gutzbench.merge import dmft_curve
-from gutzbench.progress import iteration_line, show_progress
-from gutzbench.storage import write_atomically
+from gutzbench.config import values
+from gutzbench.reporting.progress import iteration_line, show_progress
+from gutzbench.reporting.tables import as_csv, as_markdown
+from gutzbench.store.datasets import write_dataset
+from gutzbench.store.records import write_atomically
 from gutzbench.symbols import SYMBOLS
-from gutzbench.tables import as_csv, as_markdown
 
 _SETTINGS = ("tolerance", "seed", "start", "max_iterations")
 _TRIQS = ("triqs_python", "triqs_ranks", "triqs_launcher")

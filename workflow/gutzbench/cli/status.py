@@ -5,9 +5,9 @@ from pathlib import Path
 
 from gutzbench.bundle import config_files
 from gutzbench.config import load_config
-from gutzbench.plan import POINT_LIST, RESULTS
-from gutzbench.preflight import make_plan
-from gutzbench.status import status_lines
+from gutzbench.planning.plan import POINT_LIST, RESULTS
+from gutzbench.planning.preflight import make_plan
+from gutzbench.reporting.status import status_lines
 
 
 def main(words: list[str]) -> None:

@@ -14,8 +14,8 @@ from dmft.solvers import SOLVERS
 from gutz.methods import GHOST_ORBITALS, METHODS
 from gutz.model.lattices import LATTICES, find_band, is_file_name
 from gutz.model.point import checked_doping, checked_interaction, checked_name
-from gutzbench import values
-from gutzbench.overlay import read_overlay
+from gutzbench.config import values
+from gutzbench.config.overlay import read_overlay
 
 MAX_POINTS = 20_000
 SAME_AXIS = {"delta": "filling", "filling": "delta", "T": "beta", "beta": "T"}

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from gutz.model.text import read_text
+from gutz.files.text import read_text
 
 MAX_CONFIG_BYTES = 200_000
 _MAX_VALUES = 20_000  # aliases can multiply a small file

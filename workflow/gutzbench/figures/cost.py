@@ -5,9 +5,9 @@ from itertools import cycle
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from gutzbench.analysis.scores import scorecard
 from gutzbench.figures import style
 from gutzbench.figures.sources import Sources
-from gutzbench.scores import scorecard
 from gutzbench.symbols import SCORED, SYMBOLS
 
 _FLOOR = 1e-8  # an exact result has no place on a logarithmic axis

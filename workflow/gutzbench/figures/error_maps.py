@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gutz.model.arrays import Array
+from gutzbench.analysis.scores import difference
 from gutzbench.figures import style
 from gutzbench.figures.sources import Sources
-from gutzbench.scores import difference
 from gutzbench.symbols import SCORED, SYMBOLS
 
 _LEVELS = np.array([1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1])

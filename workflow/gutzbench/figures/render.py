@@ -9,7 +9,7 @@ import matplotlib as mpl
 from gutzbench.figures import KINDS, parse_figure_name
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import STYLE
-from gutzbench.storage import write_atomically
+from gutzbench.store.records import write_atomically
 
 # Without a date, the same data give the same bytes.
 _METADATA = {"png": {}, "pdf": {"CreationDate": None}}

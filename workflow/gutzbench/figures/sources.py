@@ -6,8 +6,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from gutzbench.datasets import read_dataset
-from gutzbench.overlay import Datum, read_overlay
+from gutzbench.config.overlay import Datum, read_overlay
+from gutzbench.store.datasets import read_dataset
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gutzbench.datasets import read_dataset
+from gutzbench.reporting.tables import as_markdown
+from gutzbench.store.datasets import read_dataset
 from gutzbench.symbols import SCORED, SYMBOLS, is_dmft
-from gutzbench.tables import as_markdown
 
 # Chance takes one of several hundred honest values this far in a few of a thousand runs.
 _LARGEST_Z = 4.5

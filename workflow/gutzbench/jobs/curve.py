@@ -8,8 +8,8 @@ import numpy as np
 
 from gutz.methods import METHODS, solve_curve
 from gutz.model.lattices import find_band
-from gutzbench.progress import Stopwatch
-from gutzbench.storage import write_record
+from gutzbench.reporting.progress import Stopwatch
+from gutzbench.store.records import write_record
 
 
 def run(output: str, method: str, U: str, delta: str, lattice: str, settings: str) -> None:

@@ -1,9 +1,9 @@
 """Write benchmark.nc and curves.nc."""
 
+from gutzbench.analysis.merge import merge
 from gutzbench.config.schema import Config
-from gutzbench.datasets import write_dataset
-from gutzbench.merge import merge
-from gutzbench.plan import Plan
+from gutzbench.planning.plan import Plan
+from gutzbench.store.datasets import write_dataset
 
 
 def run(config: str) -> None:

@@ -10,10 +10,10 @@ from dmft.run import Run
 from dmft.triqs_installation import Installation
 from gutz.model.lattices import find_band
 from gutz.model.observables import Record
-from gutzbench.activity import running
-from gutzbench.progress import Stopwatch, iteration_line
-from gutzbench.series import Series, checkpoint_path, lattice_fingerprint, parse_point_name
-from gutzbench.storage import read_record, set_aside_if_damaged, write_record
+from gutzbench.reporting.progress import Stopwatch, iteration_line
+from gutzbench.store.activity import running
+from gutzbench.store.records import read_record, set_aside_if_damaged, write_record
+from gutzbench.store.series import Series, checkpoint_path, parse_point_name
 
 
 def run(output: str, series: str, lattice: str, triqs: str = "{}", cores: str = "1") -> None:
@@ -34,9 +34,9 @@ def run(output: str, series: str, lattice: str, triqs: str = "{}", cores: str = 
 
 
 def _compute(path: Path, series: Series, lattice: str, triqs: Installation, scratch: Path) -> None:
-    if lattice_fingerprint(lattice) != series.lattice:
-        raise ValueError(f"{lattice} has changed since the run began; start the run again")
     band, named = find_band(lattice), parse_point_name(path.stem)
+    if band.fingerprint != series.lattice:
+        raise ValueError(f"{lattice} has changed since the run began; start the run again")
     point = checked_point(named.U, named.delta, named.T, band)
     settings = series.settings_at(point)
     print(f"{point}: solver {series.solver}, tolerance {settings.tolerance:g}", flush=True)

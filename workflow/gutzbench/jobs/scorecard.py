@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from gutzbench.datasets import read_dataset, write_dataset
-from gutzbench.scores import scorecard
-from gutzbench.storage import write_atomically
+from gutzbench.analysis.scores import scorecard
+from gutzbench.reporting.tables import as_csv, as_html, as_markdown
+from gutzbench.store.datasets import read_dataset, write_dataset
+from gutzbench.store.records import write_atomically
 from gutzbench.symbols import SYMBOLS
-from gutzbench.tables import as_csv, as_html, as_markdown
 
 
 def run(benchmark_file: str) -> None:

@@ -13,12 +13,12 @@ from dmft.solvers import SOLVERS
 from gutz.methods import METHODS
 from gutz.model.lattices import find_band
 from gutz.model.point import MAX_TEMPERATURE, Point
+from gutzbench.config.overlay import read_overlay
 from gutzbench.config.schema import Config
+from gutzbench.config.values import tidy
 from gutzbench.figures import figure_names
-from gutzbench.overlay import read_overlay
-from gutzbench.series import Series, lattice_fingerprint, point_name
-from gutzbench.storage import short_digest
-from gutzbench.values import tidy
+from gutzbench.store.records import short_digest
+from gutzbench.store.series import Series, point_name
 
 RESULTS = Path("results")
 POINT_LIST = "logs/points.txt"  # in the folder of a run
@@ -29,7 +29,7 @@ class Plan:
         """`config` names its solver: "auto" has been resolved."""
         self.config, self.grid = config, config.grid
         self.band = find_band(config.lattice)
-        self.lattice = lattice_fingerprint(config.lattice)
+        self.lattice = self.band.fingerprint
 
     @cached_property
     def series(self) -> dict[str, Series]:

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from gutzbench.bundle import ROOT
-from gutzbench.plan import Plan
+from gutzbench.planning.plan import Plan
 
 _PACKAGES = ("gutzbench", "numpy", "scipy", "numba", "xarray", "matplotlib", "snakemake")
 

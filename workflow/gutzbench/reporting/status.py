@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from gutzbench.activity import activity
-from gutzbench.series import checkpoint_path, log_path, parse_point_name
-from gutzbench.storage import DamagedFileError, read_record
+from gutzbench.store.activity import activity
+from gutzbench.store.records import DamagedFileError, read_record
+from gutzbench.store.series import checkpoint_path, log_path, parse_point_name
 
 _STATES = ("done", "unconverged", "running", "failed", "waiting")
 

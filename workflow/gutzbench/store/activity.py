@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gutzbench.storage import write_atomically
+from gutzbench.store.records import write_atomically
 
 _HEARTBEAT_SECONDS = 20
 

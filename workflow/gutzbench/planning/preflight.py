@@ -5,11 +5,11 @@ from pathlib import Path
 
 from dmft.api import choose_solver
 from dmft.triqs_installation import Installation
+from gutzbench.config.overlay import read_overlay
 from gutzbench.config.schema import Config
-from gutzbench.overlay import read_overlay
-from gutzbench.plan import Plan
-from gutzbench.series import checkpoint_path
-from gutzbench.storage import set_aside_if_damaged
+from gutzbench.planning.plan import Plan
+from gutzbench.store.records import set_aside_if_damaged
+from gutzbench.store.series import checkpoint_path
 
 _SWITCH = {
     "segment": "for TRIQS, set dmft.triqs.python or use --sdm conda",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from gutzbench.storage import FORMAT_VERSION, check_format, write_atomically
+from gutzbench.store.records import FORMAT_VERSION, check_format, write_atomically
 
 
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from gutz.model.text import parse_number, read_text
+from gutz.files.text import parse_number, read_text
 
 MAX_TABLE_BYTES = 5_000_000
 MAX_TABLE_LINES = 100_000

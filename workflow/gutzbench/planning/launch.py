@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from gutzbench.config import load_config
-from gutzbench.plan import POINT_LIST, Plan
-from gutzbench.preflight import announcement, make_plan, prepare_files
-from gutzbench.series import Series, parse_point_name
-from gutzbench.storage import write_atomically
+from gutzbench.planning.plan import POINT_LIST, Plan
+from gutzbench.planning.preflight import announcement, make_plan, prepare_files
+from gutzbench.store.records import write_atomically
+from gutzbench.store.series import Series, parse_point_name
 
 # -P keeps the working folder off the import path.
 JOB = shlex.join([sys.executable, "-P", "-m", "gutzbench.jobs"])

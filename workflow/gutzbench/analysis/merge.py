@@ -12,9 +12,9 @@ from gutz.model.arrays import Array
 from gutz.model.band import Band
 from gutz.model.observables import Record
 from gutz.model.point import Point
-from gutzbench.plan import Plan
-from gutzbench.provenance import provenance
-from gutzbench.storage import read_record
+from gutzbench.analysis.provenance import provenance
+from gutzbench.planning.plan import Plan
+from gutzbench.store.records import read_record
 
 Curve = dict[str, Array]  # variables over T
 _ALWAYS = [

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from dmft.settings import SMALLEST_TOLERANCE, Settings
 from dmft.solvers import SOLVERS
-from gutz.model.lattices import is_file_name, read_density
 from gutz.model.point import Point
-from gutzbench.storage import short_digest
+from gutzbench.store.records import short_digest
 
 POINTS = Path("results/points")
 # Raise this when a change makes stored points wrong, or their checkpoints unreadable.
@@ -49,14 +48,6 @@ class Series:
     def from_json(cls, text: str) -> "Series":
         fields = json.loads(text)
         return cls(fields["solver"], fields["lattice"], Settings(**fields["settings"]))
-
-
-def lattice_fingerprint(lattice: str) -> str:
-    """The name of a built-in lattice, or a digest of the numbers in a file."""
-    if not is_file_name(lattice):
-        return lattice
-    numbers = " ".join(f"{x:.10g}" for column in read_density(Path(lattice)) for x in column)
-    return f"file:{short_digest(numbers)}"
 
 
 def point_name(point: Point) -> str:

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from gutz.files.tables import Row, Table
 from gutz.model.point import (
     Point,
     checked_doping,
     checked_interaction,
     checked_name,
 )
-from gutz.model.tables import Row, Table
+from gutzbench.config.values import doping_of, temperature_of, tidy
 from gutzbench.symbols import SYMBOLS
-from gutzbench.values import doping_of, temperature_of, tidy
 
 MAX_LABELS = 8
 _COLUMNS = {name: name for name in ("label", "U", "delta", "filling", "T", "beta")} | {

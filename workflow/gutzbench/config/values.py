@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gutz.files.text import parse_number
 from gutz.model.point import checked_name, finite_number
-from gutz.model.text import parse_number
 
 MAX_AXIS_LENGTH = 1000
 _RESERVED_NAMES = ("points", "published")

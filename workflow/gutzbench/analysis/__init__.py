@@ -1,0 +1,1 @@
+"""From finished points and curves to datasets and scores."""
