@@ -10,6 +10,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.lattices import LatticeLike, find_band
+from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 from gutz.model.point import checked_doping, checked_interaction, checked_name, checked_temperature
 
@@ -88,6 +89,7 @@ def solve_curve(
     values["free_energy"] = values["energy"] - temperatures * values["entropy"]
     if "chemical_potential" in values:
         values["chemical_potential"] = values["chemical_potential"] + band.mean
+    values["unphysical"] = unphysical(values, delta)
     attrs = {"method": method, "lattice": band.name, "energy_unit": band.unit, **options}
     return Record(attrs=attrs).add(U=U, delta=delta).add("T", T=temperatures, **values)
 

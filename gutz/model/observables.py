@@ -30,6 +30,8 @@ _DESCRIPTIONS = {
     "chemical_potential": ("D", "chemical potential"),
     "beta_star": ("1/D", "inverse temperature of the quasiparticles"),
     "stalled": ("1", "the flow ends at Z = 0"),
+    "unphysical": ("1", "a value here is outside its exact limits"),
+    "below_jump": ("1", "the solution changed branch above this T, so E is not integrated to it"),
     "converged": ("1", "the method met its convergence criterion"),
     "computed": ("1", "a result exists for this point"),
     "cpu_time": ("s", "CPU time"),

@@ -10,6 +10,7 @@ import xarray as xr
 from dmft.entropy import integrate_energy
 from gutz.model.arrays import Array
 from gutz.model.band import Band
+from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 from gutz.model.point import Point
 from gutzbench.analysis.provenance import provenance
@@ -69,11 +70,11 @@ def dmft_curve(
         for name, (dims, value) in record.variables.items() if record else ():
             if not dims and name not in ("U", "delta", "T"):
                 curve.setdefault(name, np.full(len(T), np.nan))[index] = value
-    if band is None:
-        return curve
-    trusted = np.where(curve["converged"], curve["energy"], np.nan)
-    # A solver's own entropy beats the integral.
-    return integrate_energy(U, delta, band, np.array(T), trusted, curve["energy_err"]) | curve
+    if band is not None:
+        trusted = np.where(curve["converged"], curve["energy"], np.nan)
+        # A solver's own entropy beats the integral.
+        curve = integrate_energy(U, delta, band, np.array(T), trusted, curve["energy_err"]) | curve
+    return curve | {"unphysical": unphysical(curve, delta) & curve["computed"]}
 
 
 def _stack(

@@ -1,0 +1,50 @@
+"""What no state of the Hubbard model can have, whatever a method's equations say."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.thermodynamics import infinite_temperature_entropy
+
+# What integration and root finding leave in a deterministic method.
+_ROUNDING = 1e-5
+# ghost takes C from a difference quotient along directions that are almost flat.
+_ROUNDING_OF_HEAT = 1e-4
+# A sampled value may stray this many of its standard errors.
+_SIGNIFICANCE = 4.0
+
+
+def exact_limits(delta: Any) -> dict[str, tuple[Any, Any]]:
+    """The lowest and the highest value of each observable, at one doping or an array of them."""
+    n0 = (1 + np.asarray(delta)) / 2
+    entropy = (0.0, np.vectorize(infinite_temperature_entropy)(2 * n0))
+    return {
+        "double_occupancy": (np.maximum(2 * n0 - 1, 0), n0),
+        "entropy": entropy,
+        "entropy_from_above": entropy,
+        "specific_heat": (0.0, np.inf),
+        "quasiparticle_weight": (0.0, 1.0),
+    }
+
+
+def violations(values: Mapping[Any, Any], delta: Any) -> dict[str, dict[str, Array]]:
+    """Where each observable in `values` lies "below" its limits, and where "above" them.
+
+    `values` holds arrays, with `X_err` beside a sampled `X`. `delta` broadcasts against them.
+    """
+    found = {}
+    for name, (lowest, highest) in exact_limits(delta).items():
+        if name in values:
+            value = np.asarray(values[name])
+            slack = _SIGNIFICANCE * np.nan_to_num(np.asarray(values.get(f"{name}_err", 0.0)))
+            slack = slack + (_ROUNDING_OF_HEAT if name == "specific_heat" else _ROUNDING)
+            found[name] = {"below": value < lowest - slack, "above": value > highest + slack}
+    return found
+
+
+def unphysical(values: Mapping[Any, Any], delta: Any) -> Array:
+    """Where any observable lies outside its limits."""
+    sides = [side for both in violations(values, delta).values() for side in both.values()]
+    return np.logical_or.reduce(sides)
