@@ -13,6 +13,7 @@ import yaml
 import gutz
 import gutzbench
 from gutz.methods import METHODS, Method
+from gutz.model.lattices import find_band
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
@@ -58,7 +59,7 @@ def test_the_example_configs_and_overlay_are_read(tmp_path):
         if language == "yaml":
             assert load_config([DEFAULT_CONFIG, tmp_path / "example"]) != default
         elif language == "csv":
-            assert len(read_overlay(tmp_path / "example")) == 3
+            assert len(read_overlay(tmp_path / "example", find_band("bethe"), [0]).data) == 3
 
 
 def test_the_example_method_needs_one_line_in_the_table(monkeypatch):

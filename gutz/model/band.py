@@ -19,7 +19,8 @@ class Band:
 
     `density` need not be normalised. It must be smooth between `breakpoints`, which span the band;
     `singular` says that it may have a root or a logarithm at them. `fingerprint` tells the
-    band from every other in stored results, where its name does not.
+    band from every other in stored results, where its name does not. `origin` says where the
+    density came from, and `warnings` what had to be guessed or mended on the way.
     """
 
     def __init__(
@@ -31,8 +32,11 @@ class Band:
         *,
         singular: bool = False,
         fingerprint: str = "",
+        origin: str = "",
+        warnings: tuple[str, ...] = (),
     ) -> None:
         self.name, self.unit, self.fingerprint = name, unit, fingerprint or name
+        self._origin, self.warnings = origin, warnings
         self._density = density
         self._breakpoints = _graded(breakpoints) if singular else breakpoints
         energies, weights = gauss_panels(self._breakpoints, _ORDER)
@@ -50,6 +54,16 @@ class Band:
     def width(self) -> float:
         """Twice the standard deviation: the half-bandwidth of a semicircle with this variance."""
         return 2 * self.variance**0.5
+
+    @property
+    def description(self) -> str:
+        """One line, from which a user can tell whether this is the band that was meant."""
+        low, high = self.bottom + self.mean, self.top + self.mean
+        return (
+            f"{self.name}: {self._origin}{'; ' * bool(self._origin)}"
+            f"energies {low:.6g} to {high:.6g}, mean {self.mean:.6g}, "
+            f"width {self.width:.6g} (twice the standard deviation); unit: {self.unit}"
+        )
 
     @cached_property
     def symmetric(self) -> bool:

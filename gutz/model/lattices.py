@@ -2,19 +2,21 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gutz.files.density_file import DensityFile
 from gutz.files.tables import Table
 from gutz.files.text import parse_number
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.band import Band
 from gutz.model.point import checked_name
 
-LatticeLike = str | os.PathLike[str]
+LatticeLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def _semicircle(energy: Array) -> Array:
@@ -55,6 +57,11 @@ LATTICES: dict[str, tuple[str, Callable[[Array], Array], list[float]]] = {
 
 def find_band(lattice: LatticeLike) -> Band:
     """The band of a built-in lattice, or of a two-column file of energy and density."""
+    if isinstance(lattice, Mapping):
+        source = DensityFile.from_mapping(lattice)
+        if source.plain() != source.file:
+            raise ValueError("columns, blocks, window and bins are not read yet")
+        lattice = Path(source.file)
     if not isinstance(lattice, str | os.PathLike):
         raise ValueError(f"lattice must be a name or a file, not {lattice!r}")
     if is_file_name(lattice):

@@ -1,5 +1,6 @@
 import pytest
 
+from gutz.model.lattices import find_band
 from gutz.model.point import Point
 from gutzbench.config.overlay import Datum, read_overlay
 
@@ -22,7 +23,7 @@ EXPECTED = [
 )
 def test_reads_the_same_however_it_is_written(content, tmp_path):
     (tmp_path / "data.csv").write_bytes(content)
-    assert read_overlay(tmp_path / "data.csv") == EXPECTED
+    assert read_overlay(tmp_path / "data.csv", find_band("bethe"), [0]).data == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -43,4 +44,4 @@ def test_reads_the_same_however_it_is_written(content, tmp_path):
 def test_a_mistake_is_refused_with_its_line(content, message, tmp_path):
     (tmp_path / "data.csv").write_text(content)
     with pytest.raises(ValueError, match=f"data.csv.*{message}"):
-        read_overlay(tmp_path / "data.csv")
+        read_overlay(tmp_path / "data.csv", find_band("bethe"), [0])

@@ -1,9 +1,12 @@
 """The user's own or published data, from a table, to lay over the figures."""
 
+import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from gutz.files.tables import Row, Table
+from gutz.model.band import Band
 from gutz.model.point import (
     Point,
     checked_doping,
@@ -31,7 +34,29 @@ class Datum:
     error: float
 
 
-def read_overlay(path: Path) -> list[Datum]:
+@dataclass(frozen=True)
+class Overlay:
+    data: list[Datum]  # sorted, and in units of D
+    description: str
+    notes: tuple[str, ...]
+
+
+def to_json(data: Iterable[Datum]) -> str:
+    return json.dumps(
+        [
+            [d.label, d.point.U, d.point.delta, d.point.T, d.observable, d.value, d.error]
+            for d in data
+        ]
+    )
+
+
+def from_json(text: str) -> list[Datum]:
+    return [
+        Datum(label, Point(U, delta, T), *rest) for label, U, delta, T, *rest in json.loads(text)
+    ]
+
+
+def read_overlay(path: Path, band: Band, dopings: Sequence[float]) -> Overlay:
     table = Table(path)
     # Titles may stand above the header.
     headers = (i for i, row in enumerate(table.rows) if "u" in map(str.lower, row.cells))
@@ -44,7 +69,10 @@ def read_overlay(path: Path) -> list[Datum]:
         raise ValueError(f"{path}: no values below the header")
     if len({datum.label for datum in data}) > MAX_LABELS:
         raise ValueError(f"{path}: more than the limit of {MAX_LABELS} different labels")
-    return sorted(set(data), key=lambda d: (d.label, d.point, d.observable, d.value))
+    data = sorted(set(data), key=lambda d: (d.label, d.point, d.observable, d.value))
+    unused = sorted({datum.point.delta for datum in data} - set(dopings))
+    notes = tuple(f"{path}: not drawn, as the grid lacks it: delta = {x:g}" for x in unused)
+    return Overlay(data, f"{path}: {len(data)} values; unit: {band.unit}", notes)
 
 
 def _names_temperature(row: Row) -> bool:

@@ -2,15 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
 
 from dmft.api import checked_point
 from dmft.self_consistency import STARTS
 from dmft.settings import Settings, checked_tolerance
 from dmft.solvers import SOLVERS
+from gutz.files.density_file import DensityFile
 from gutz.methods import GHOST_ORBITALS, METHODS
 from gutz.model.lattices import LATTICES, find_band, is_file_name
 from gutz.model.point import checked_doping, checked_interaction, checked_name
@@ -61,22 +71,23 @@ def _orbital_count(given: Any) -> int:
     return int(values.number(given))
 
 
-def _lattice(given: Any, info: ValidationInfo) -> str:
-    name, beside = values.text(given), (info.context or {}).get("lattice", Path())
-    if name.lower() in LATTICES or not (is_file_name(name) or (beside / name).is_file()):
-        return checked_name("lattice", name, LATTICES)
-    path = values.existing_file(name, beside)
-    path = path if is_file_name(path) else f"./{path}"
-    find_band(path)
-    return path
+def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
+    beside = (info.context or {}).get("lattice", Path())
+    if not isinstance(given, Mapping):
+        name = values.text(given)
+        if name.lower() in LATTICES or not (is_file_name(name) or (beside / name).is_file()):
+            return checked_name("lattice", name, LATTICES)
+        given = {"file": name}
+    source = DensityFile.from_mapping(given)
+    path = values.existing_file(source.file, beside)
+    lattice = replace(source, file=path if is_file_name(path) else f"./{path}").plain()
+    find_band(lattice)
+    return lattice
 
 
 def _overlays(given: Any, info: ValidationInfo) -> list[str]:
     beside = (info.context or {}).get("overlay", Path())
-    paths = list(dict.fromkeys(values.existing_file(f, beside) for f in values.as_list(given)))
-    for path in paths:
-        read_overlay(Path(path))
-    return paths
+    return list(dict.fromkeys(values.existing_file(f, beside) for f in values.as_list(given)))
 
 
 _Numbers = tuple[float, ...]
@@ -134,7 +145,7 @@ class Dmft(_Section):
 
 class Config(_Section):
     name: Annotated[str, BeforeValidator(values.run_name)] = "paper"
-    lattice: Annotated[str, BeforeValidator(_lattice)] = "bethe"
+    lattice: Annotated[str | dict[str, Any], BeforeValidator(_lattice)] = "bethe"
     grid: Grid
     methods: Annotated[tuple[str, ...], _choices("method", METHODS)] = tuple(METHODS)
     ghost: Ghost = Ghost()
@@ -142,16 +153,28 @@ class Config(_Section):
     dmft: Dmft = Dmft()
     overlay: Annotated[tuple[str, ...], BeforeValidator(_overlays)] = ()
     partial: bool = False
+    _warnings: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What had to be guessed to read the config files themselves, a line each."""
+        return self._warnings
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if not self.methods:
             raise ConflictError("methods", f"is empty; choose from {', '.join(METHODS)}")
+        band = find_band(self.lattice)
         for T in (self.grid.T[0], self.grid.T[-1]):
             try:
-                checked_point(self.grid.U[-1], 0, T, find_band(self.lattice))
+                checked_point(self.grid.U[-1], 0, T, band)
             except ValueError as error:
                 raise ConflictError("grid.beta" if self.grid.beta else "grid.T", error) from None
+        for path in self.overlay:
+            try:
+                read_overlay(Path(path), band, self.grid.delta)
+            except ValueError as error:
+                raise ConflictError("overlay", error) from None
         return self
 
     def options(self, method: str) -> dict[str, Any]:
@@ -162,4 +185,7 @@ class Config(_Section):
         """What a result records: everything but the paths of this machine."""
         plain = self.model_dump(mode="json", exclude={"dmft": {"triqs": {"python", "launcher"}}})
         names = [Path(path).name for path in self.overlay]
-        return plain | {"lattice": Path(self.lattice).name, "overlay": names}
+        if isinstance(self.lattice, str):
+            return plain | {"lattice": Path(self.lattice).name, "overlay": names}
+        lattice = self.lattice | {"file": Path(self.lattice["file"]).name}
+        return plain | {"lattice": lattice, "overlay": names}

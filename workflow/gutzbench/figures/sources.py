@@ -6,6 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from gutz.model.lattices import find_band
 from gutzbench.config.overlay import Datum, read_overlay
 from gutzbench.store.datasets import read_dataset
 
@@ -24,5 +25,6 @@ class Sources:
         return read_dataset(self.path.with_name("curves.nc"))
 
     def overlay(self, delta: float) -> list[Datum]:
-        data = (datum for path in self.overlay_files for datum in read_overlay(path))
+        band = find_band("bethe")
+        data = (d for path in self.overlay_files for d in read_overlay(path, band, [delta]).data)
         return [datum for datum in data if datum.point.delta == delta]

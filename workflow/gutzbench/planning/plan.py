@@ -84,7 +84,10 @@ class Plan:
 
     @property
     def overlay_digest(self) -> str:
-        data = [read_overlay(Path(path)) for path in self.config.overlay]
+        data = [
+            read_overlay(Path(path), self.band, self.grid.delta).data
+            for path in self.config.overlay
+        ]
         return short_digest(repr(data))
 
     def curve_file(self, method: str, U: float, delta: float) -> Path:

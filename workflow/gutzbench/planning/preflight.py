@@ -83,7 +83,7 @@ def announcement(plan: Plan, asked_solver: str) -> Iterator[str]:
             f"at tolerance {tolerance:g}{added}; {work}"
         )
     for path in config.overlay:
-        data = read_overlay(Path(path))
+        data = read_overlay(Path(path), plan.band, grid.delta).data
         unused = sorted({datum.point.delta for datum in data} - set(grid.delta))
         note = f"; not drawn, as the grid lacks it: delta = {_listed(unused)}" if unused else ""
         yield f"  Overlay {path}: {len(data)} values{note}"

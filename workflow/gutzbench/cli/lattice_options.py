@@ -1,0 +1,33 @@
+"""The options that choose a lattice, as the key `lattice` does in a config."""
+
+import argparse
+from typing import Any
+
+from gutz.files.density_file import DensityFile
+from gutz.model.lattices import is_file_name
+
+_FILE_OPTIONS = ("columns", "blocks", "window", "bins")
+
+
+def add_lattice_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("lattice", "as under `lattice` in the config").add_argument
+    add("--lattice", default="bethe", help="a name, or a density-of-states file (default: bethe)")
+    add(
+        "--columns",
+        nargs="+",
+        metavar="COLUMN",
+        help="the file's energy, then the densities to sum: by name, or counted from 1",
+    )
+    add("--blocks", nargs="+", metavar="BLOCK", help="the file's blocks to sum, counted from 1")
+    add("--window", nargs=2, metavar=("LOW", "HIGH"), help="keep only these energies of the file")
+    add("--bins", action="store_true", help="the file's rows are the centres of histogram bins")
+
+
+def lattice_of(arguments: argparse.Namespace) -> str | dict[str, Any]:
+    """What `find_band` takes. Raises ValueError."""
+    chosen = {name: value for name in _FILE_OPTIONS if (value := getattr(arguments, name))}
+    if not chosen:
+        return arguments.lattice
+    if not is_file_name(arguments.lattice):
+        raise ValueError(f"--{min(chosen)} needs a density-of-states file: add --lattice FILE")
+    return DensityFile.from_mapping({"file": arguments.lattice, **chosen}).plain()
