@@ -6,6 +6,7 @@ from matplotlib import rc_context
 
 import gutzbench
 from gutzbench.bundle import PUBLISHED
+from gutzbench.config.overlay import read_overlay
 from gutzbench.figures import figure_names, paper
 from gutzbench.figures.render import render
 from gutzbench.figures.sources import Sources
@@ -23,7 +24,8 @@ def sources(tmp_path):
         write_dataset(tmp_path / "benchmark.nc", change(benchmark))
         write_dataset(tmp_path / "curves.nc", gutzbench.load(PUBLISHED / "curves.nc"))
         (tmp_path / "mine.csv").write_text(overlay)
-        return Sources(tmp_path / "benchmark.nc", [tmp_path / "mine.csv"] * bool(overlay))
+        data = read_overlay(tmp_path / "mine.csv") if overlay else []
+        return Sources(tmp_path / "benchmark.nc", data)
 
     return sources
 

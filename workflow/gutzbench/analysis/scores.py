@@ -1,10 +1,13 @@
 """The scorecard: how far each method lies from DMFT, and at what cost."""
 
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
 import xarray as xr
 
+from gutz.model.arrays import Array
+from gutz.model.limits import violations
 from gutzbench.symbols import SCORED, is_dmft
 
 _DESCRIPTIONS = {
@@ -18,6 +21,7 @@ _DESCRIPTIONS = {
     "worst_z": ("1", "largest difference between two DMFT results, in units of their joint error"),
     "cpu_time": ("s", "mean CPU time of the method per point"),
     "dmft_cpu_time": ("s", "mean CPU time of DMFT per point"),
+    "unphysical": ("1", "scored points at which the method or DMFT is outside the exact limits"),
 }
 
 
@@ -27,40 +31,73 @@ def difference(benchmark: xr.Dataset, observable: str) -> xr.DataArray:
     return trusted.drop_sel(method="dmft") - trusted.sel({"method": "dmft"}, drop=True)
 
 
+def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
+    """Where this one observable lies outside its exact limits."""
+    value = data[observable]
+    own = {name: data[name].values for name in (observable, f"{observable}_err") if name in data}
+    delta = data.variables["delta"].set_dims(value.sizes).values
+    sides = violations(own, delta).get(observable)
+    outside = sides["below"] | sides["above"] if sides else np.full(value.shape, False)
+    return value.copy(data=outside)
+
+
 def scorecard(benchmark: xr.Dataset) -> xr.Dataset:
     methods = [str(method) for method in benchmark.method.values if method != "dmft"]
     axes = {"method": methods, "delta": benchmark.delta.values, "observable": list(SCORED)}
-    rows = [_score(benchmark, *key) for key in product(*axes.values())]
     shape = [len(axis) for axis in axes.values()]
-    card = xr.Dataset(coords=axes, attrs=benchmark.attrs)
-    for name in list(_DESCRIPTIONS)[:-2]:
-        card[name] = tuple(axes), np.reshape([row.get(name, np.nan) for row in rows], shape)
+    compared = {observable: _compare(benchmark, observable) for observable in SCORED}
+    U, T = benchmark["U"].values, benchmark["T"].values
+    rows = [
+        _score({name: x[i, j] for name, x in compared[observable].items()}, U, T, methods[i])
+        for i, j, observable in product(range(shape[0]), range(shape[1]), SCORED)
+    ]
     seconds = benchmark.cpu_time.mean(["U", "T"])
-    card["cpu_time"] = seconds.sel({"method": methods})
-    card["dmft_cpu_time"] = seconds.sel({"method": "dmft"}, drop=True)
+    costs = {
+        "cpu_time": seconds.sel({"method": methods}),
+        "dmft_cpu_time": seconds.sel({"method": "dmft"}, drop=True),
+    }
+    card = xr.Dataset(coords=axes, attrs=benchmark.attrs)
     for name, (units, long_name) in _DESCRIPTIONS.items():
+        scores = tuple(axes), np.reshape([row.get(name, np.nan) for row in rows], shape)
+        card[name] = costs.get(name, scores)
         card[name].attrs = {"units": units, "long_name": long_name}
     card.delta.attrs = benchmark.delta.attrs
     return card
 
 
-def _score(benchmark: xr.Dataset, method: str, delta: float, observable: str) -> dict[str, float]:
-    plane = benchmark.sel(delta=delta)
-    distance = np.abs(difference(plane, observable).sel({"method": method}).values)
+def _compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
+    """Arrays over (method, δ, U, T), for every method but the reference."""
+    is_reference = benchmark.method.values == "dmft"
+
+    def plain(array: xr.DataArray) -> Array:
+        return array.transpose("method", "delta", "U", "T").values
+
+    error = plain(benchmark[f"{observable}_err"])
+    outside = plain(impossible(benchmark, observable))
+    return {
+        "distance": np.abs(plain(difference(benchmark, observable))),
+        "own_error": error[~is_reference],
+        "dmft_error": np.broadcast_to(error[is_reference], error[~is_reference].shape),
+        "unphysical": outside[~is_reference] | outside[is_reference],
+    }
+
+
+def _score(plane: Mapping[str, Array], U: Array, T: Array, method: str) -> dict[str, float]:
+    distance = plane["distance"]
     known = np.isfinite(distance)
     if not known.any():
-        return {"points": 0}
-    own, reference = plane[f"{observable}_err"].sel({"method": [method, "dmft"]}).values
+        return {"points": 0, "unphysical": 0}
     row, column = np.unravel_index(np.nanargmax(distance), distance.shape)
     score = {
         "points": known.sum(),
+        "unphysical": plane["unphysical"][known].sum(),
         "mean_error": distance[known].mean(),
         "worst_error": distance[row, column],
-        "worst_U": plane["U"].values[row],
-        "worst_T": plane["T"].values[column],
-        "dmft_error": reference[known].mean(),
+        "worst_U": U[row],
+        "worst_T": T[column],
+        "dmft_error": plane["dmft_error"][known].mean(),
     }
     if is_dmft(method):
-        z = (distance / np.hypot(own, reference))[known]
+        z = (distance / np.hypot(plane["own_error"], plane["dmft_error"]))[known]
         score |= {"rms_z": np.sqrt(np.mean(z**2)), "worst_z": z.max()}
     return score

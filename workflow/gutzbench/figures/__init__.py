@@ -1,17 +1,24 @@
 """Which figures a run has. A name's first word picks the module that draws it."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 _PAPER_FIGURES = {0.0: "figure1", -0.2: "figure2"}
 
-# first word of the name: module with `draw(sources)`, or `draw(sources, delta)`
+
+class Kind(NamedTuple):
+    module: str  # has `draw(sources)`, or `draw(sources, delta)`
+    effort: int  # relative CPU time, to share figures out among processes
+
+
+# By the first word of a figure's name.
 KINDS = {
-    "figure": "paper",
-    "methods": "methods",
-    "errors": "error_maps",
-    "cost": "cost",
-    "hysteresis": "hysteresis",
-    "diagnostics": "diagnostics",
+    "figure": Kind("paper", 2),
+    "methods": Kind("methods", 5),
+    "errors": Kind("error_maps", 3),
+    "cost": Kind("cost", 2),
+    "hysteresis": Kind("hysteresis", 1),
+    "diagnostics": Kind("diagnostics", 2),
 }
 
 

@@ -23,7 +23,7 @@ class Panels:
     def __init__(self, sources: Sources, delta: float) -> None:
         self._reference = sources.data.sel({"method": "dmft", "delta": delta})
         self._curves = sources.curves.sel(delta=delta)
-        self._overlay = sources.overlay(delta)
+        self._overlay = [datum for datum in sources.overlay if datum.point.delta == delta]
         self._title = style.heading(sources.data, delta)
         self.interactions = style.spread(sources.data["U"].values.tolist(), favourite=4.0)
         reference = style.reference_name(sources.data)

@@ -1,20 +1,25 @@
 """The data that figures are drawn from, read when first needed."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from gutz.model.lattices import find_band
-from gutzbench.config.overlay import Datum, read_overlay
 from gutzbench.store.datasets import read_dataset
+
+if TYPE_CHECKING:
+    from gutzbench.config.overlay import Datum
 
 
 @dataclass(frozen=True)
 class Sources:
     path: Path  # benchmark.nc, or the file of one point
-    overlay_files: list[Path]
+    overlay: Sequence[Datum] = ()
 
     @cached_property
     def data(self) -> xr.Dataset:
@@ -24,7 +29,8 @@ class Sources:
     def curves(self) -> xr.Dataset:
         return read_dataset(self.path.with_name("curves.nc"))
 
-    def overlay(self, delta: float) -> list[Datum]:
-        band = find_band("bethe")
-        data = (d for path in self.overlay_files for d in read_overlay(path, band, [delta]).data)
-        return [datum for datum in data if datum.point.delta == delta]
+
+def load_overlay(path: Path) -> list[Datum]:
+    from gutzbench.config.overlay import from_json
+
+    return from_json(path.read_text("utf-8"))

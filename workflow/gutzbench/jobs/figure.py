@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from gutzbench.figures.render import render
-from gutzbench.figures.sources import Sources
+from gutzbench.figures.render import render_all
+from gutzbench.figures.sources import Sources, load_overlay
 
 
-def run(output: str, data: str, *overlays: str) -> None:
+def run(output: str, data: str, overlay: str) -> None:
     path = Path(output)
-    render(path.stem, Sources(Path(data), [Path(name) for name in overlays]), path.parent)
-    print(f"drew {path.stem}")
+    render_all({path.stem: Sources(Path(data), load_overlay(Path(overlay)))}, path.parent)

@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 from gutzbench.analysis.scores import scorecard
+from gutzbench.reporting.doubts import find_doubts
+from gutzbench.reporting.summary import summary
 from gutzbench.reporting.tables import as_csv, as_html, as_markdown
 from gutzbench.store.datasets import read_dataset, write_dataset
 from gutzbench.store.records import write_atomically
@@ -23,7 +25,9 @@ def run(benchmark_file: str) -> None:
     name = benchmark.attrs["name"]
     write_atomically(Path(folder, "scorecard.md"), as_markdown(rows))
     write_atomically(Path(folder, "scorecard.html"), as_html(f"Scorecard of {name}", rows))
-    print(as_markdown(rows))
+    answer = summary(card, find_doubts(benchmark))
+    write_atomically(Path(folder, "summary.txt"), answer)
+    print(answer)
 
     facts = dict(benchmark.attrs)
     for nested in ("config", "versions"):

@@ -1,0 +1,155 @@
+"""What a reader should know before trusting a result, in sentences.
+
+They are plain ASCII, for any terminal.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.limits import exact_limits, violations
+from gutzbench.symbols import SYMBOLS, is_dmft, name_and_key
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+KINDS = ("missing", "unconverged", "unphysical", "stalled", "below a jump")
+_AXES = ("U", "delta", "T")
+_LISTED = 3  # more values than this are given as a range
+
+_AS_COMPUTED = "This is what the method's equations give"
+# (method, observable, side): why the equations give that, and what to use in its place
+_REMEDIES = {
+    ("tdvp", "entropy", "above"): (
+        ", as they set S = 0 at T = 0. At high T, use entropy_from_above in its place"
+    ),
+    ("tdvp", "entropy_from_above", "below"): ". At low T, use the entropy of ghost or DMFT",
+    ("bound", "entropy", "below"): ", as they underestimate S. Use the entropy of ghost or DMFT",
+}
+
+
+class Doubt(NamedTuple):
+    kind: str  # one of KINDS
+    finding: str  # what, and where
+    advice: str  # what it means, and what to do
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.advice}"
+
+
+def doubts(dataset: xr.Dataset) -> list[str]:
+    """For a benchmark, or for one method's curve or point. Empty if all is well."""
+    return [str(doubt) for doubt in find_doubts(dataset)]
+
+
+def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
+    """In the order of KINDS, which has first what the user can mend."""
+    if "method" in dataset.dims:
+        parts = {str(m): dataset.isel(method=i) for i, m in enumerate(dataset.method.values)}
+    else:
+        parts = {dataset.attrs.get("method", "dmft"): dataset}
+    found = [doubt for method, part in parts.items() for doubt in _Result(method, part).doubts()]
+    return sorted(found, key=lambda doubt: KINDS.index(doubt.kind))
+
+
+class _Result:
+    """One method's variables, each as a flat array over its points."""
+
+    def __init__(self, method: str, data: xr.Dataset) -> None:
+        self.method, self.name = method, name_and_key(method)
+        sizes = {axis: data.sizes[axis] for axis in _AXES if axis in data.dims}
+        self.values: dict[str, Array] = {
+            str(name): variable.set_dims(sizes).values.ravel()
+            for name, variable in data.variables.items()
+            if set(variable.dims) <= set(sizes)
+        }
+
+    def flag(self, name: str, default: bool) -> Array:
+        return self.values.get(name, np.full(len(self.values["T"]), default))
+
+    def doubts(self) -> Iterator[Doubt]:
+        computed = self.flag("computed", True)
+        if not computed.all():
+            yield Doubt(
+                "missing",
+                f"{self.name}: no result yet {self.at(~computed)}.",
+                "Run again without partial to fill the gaps.",
+            )
+        if (failed := computed & ~self.flag("converged", True)).any():
+            yield Doubt(
+                "unconverged",
+                f"{self.name}: not converged {self.at(failed)}.",
+                "The last estimate is kept, and is not scored."
+                if is_dmft(self.method)
+                else "No solution was found, so the values there are NaN.",
+            )
+        for observable, sides in violations(self.values, self.values["delta"]).items():
+            for side, outside in sides.items():
+                if outside.any():
+                    yield self.unphysical(observable, side, outside)
+        if (stalled := self.flag("stalled", False)).any():
+            yield Doubt(
+                "stalled",
+                f"{self.name}: stalled at {self.ranges(stalled, ('U', 'delta'))}.",
+                "On cooling, Z falls to 0 and stays there, even if the Gutzwiller ground state "
+                "is a metal. S then lacks the entropy of the spins, which entropy_from_above has.",
+            )
+        if (below := self.flag("below_jump", False)).any():
+            yield Doubt(
+                "below a jump",
+                f"{self.name}: no S, C or F {self.at(below)}.",
+                "The solution jumps to another branch at a higher T, and E cannot be integrated "
+                "across a jump. The solver ed gives S without an integral.",
+            )
+
+    def unphysical(self, observable: str, side: str, outside: Array) -> Doubt:
+        value = self.values[observable]
+        limits = exact_limits(self.values["delta"])[observable][side == "above"]
+        limits = np.broadcast_to(limits, value.shape)
+        worst = int(np.argmax(np.where(outside, np.abs(value - limits), -1)))
+        shown, limit = _told_apart(value[worst], limits[worst])
+        if math.isclose(limits[worst], math.log(4)):
+            limit = f"ln 4 = {limit}"
+        quantity = observable
+        if observable in SYMBOLS:
+            quantity = f"{observable.replace('_', ' ')} {SYMBOLS[observable]}"
+        there = self.ranges(np.arange(len(value)) == worst)
+        if outside.sum() == 1:
+            finding = f"{quantity} = {shown} at {there}, {side} its limit {limit}"
+        else:
+            finding = (
+                f"{quantity} {self.at(outside)}. "
+                f"The worst is {shown}, {side} its limit {limit}, at {there}"
+            )
+        if is_dmft(self.method):
+            advice = "Its error bar does not explain that, so do not trust the result there."
+        else:
+            advice = f"{_AS_COMPUTED}{_REMEDIES.get((self.method, observable, side), '')}."
+        return Doubt("unphysical", f"{self.name}: unphysical {finding}.", advice)
+
+    def at(self, chosen: Array) -> str:
+        if chosen.sum() == 1:
+            return f"at {self.ranges(chosen)}"
+        return f"at {chosen.sum()} of {len(chosen)} points (among {self.ranges(chosen)})"
+
+    def ranges(self, chosen: Array, axes: tuple[str, ...] = _AXES) -> str:
+        return ", ".join(f"{axis} = {listing(self.values[axis][chosen])}" for axis in axes)
+
+
+def listing(values: Array) -> str:
+    """The values that occur: "1, 2 and 4", or "1 to 8" if they are many."""
+    *others, last = (f"{value:.10g}" for value in np.unique(values))
+    if len(others) >= _LISTED:
+        return f"{others[0]} to {last}"
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _told_apart(value: float, limit: float) -> tuple[str, str]:
+    """Both to three digits, or to as many as it takes to see that they differ."""
+    digits = next((n for n in range(3, 17) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 17)
+    return f"{value:.{digits}g}", f"{limit:.{digits}g}"
