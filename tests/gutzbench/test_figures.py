@@ -5,8 +5,9 @@ import pytest
 from matplotlib import rc_context
 
 import gutzbench
+from gutz.model.point import Point
 from gutzbench.bundle import PUBLISHED
-from gutzbench.config.overlay import read_overlay
+from gutzbench.config.overlay import Datum
 from gutzbench.figures import figure_names, paper
 from gutzbench.figures.render import render
 from gutzbench.figures.sources import Sources
@@ -19,13 +20,11 @@ ODD_LABELS = ["$\\nope{ $x", "_hidden", "=1+1 <b>'q'"]
 
 @pytest.fixture
 def sources(tmp_path):
-    def sources(change=lambda data: data, overlay=""):
+    def sources(change=lambda data: data, overlay=()):
         benchmark = gutzbench.load(PUBLISHED / "benchmark.nc")
         write_dataset(tmp_path / "benchmark.nc", change(benchmark))
         write_dataset(tmp_path / "curves.nc", gutzbench.load(PUBLISHED / "curves.nc"))
-        (tmp_path / "mine.csv").write_text(overlay)
-        data = read_overlay(tmp_path / "mine.csv") if overlay else []
-        return Sources(tmp_path / "benchmark.nc", data)
+        return Sources(tmp_path / "benchmark.nc", overlay)
 
     return sources
 
@@ -65,8 +64,8 @@ def test_gaps_and_unconverged_points_are_marked(sources):
 
 
 def test_overlays_are_drawn_and_their_labels_stay_text(sources):
-    rows = "".join(f"{label};2;0;0.3;0.0123\n" for label in ODD_LABELS)
-    figure, key = drawn(sources(overlay="label;U;delta;T;d\n" + rows), 0)
+    data = [Datum(label, Point(2, 0, 0.3), "double_occupancy", 0.0123, 0) for label in ODD_LABELS]
+    figure, key = drawn(sources(overlay=data), 0)
     assert {label.replace("$", r"\$") for label in ODD_LABELS} <= set(key)
     assert sum([0.3, 0.0123] in line.get_xydata().tolist() for line in figure.axes[0].lines) == 3
 
