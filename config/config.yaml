@@ -3,6 +3,7 @@
 
 name: paper           # the results go to results/<name>/
 lattice: bethe        # bethe, square, cubic, hypercubic, or a file of energy and density
+# To choose among a file's numbers: lattice: {file: dos.dat, columns: [1, 2, 3], window: [-2, 3]}
 
 # An axis is a number, a list, or a range such as {from: 0.02, to: 10, points: 14, spacing: log}.
 grid:
@@ -28,5 +29,5 @@ dmft:
     ranks: 1          # MPI ranks for each point
     launcher:         # mpirun, unless you name another
 
-overlay: []           # CSV files with data to draw over the figures
+overlay: []           # tables of data to draw over the figures
 partial: false        # true merges and draws the finished points, and computes no others

@@ -6,48 +6,55 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from gutz.files.text import parse_number, read_text
+from gutz.files.text import parse_number
 
 MAX_TABLE_BYTES = 5_000_000
 MAX_TABLE_LINES = 100_000
+_MAX_HEADER_LENGTH = 5000
 # A spreadsheet's error value looks like a comment, but stands where a number should.
-_COMMENT = re.compile(r"""\s*("?#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)|%|!|//)""")
-_TRAILING_COMMENT = re.compile(r"(?<=[\d.])\s+[#!%].*")
+COMMENT = re.compile(r"""\s*("?#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)|%|!|//)""")
+_TRAILING_COMMENT = re.compile(r"((?<=[\d.])|(?<=\d\)))\s+[#!%].*")
+# A name in a header, with the unit that may follow it: `E (eV)`.
+_NAME = re.compile(r"""("[^"]*"|[^\s(\[]+|(?=[(\[]))(\s*\([^)]*\)\S*|\s*\[[^\]]*\]\S*)*""")
 
 
 @dataclass(frozen=True)
 class Row:
     line: int
     cells: list[str]
+    text: str = ""
 
 
 class Table:
-    """The rows of a file, without its comments and empty lines. Titles and headers stay in."""
+    """The rows of a file. Titles and headers stay in; comments are kept apart, without cells."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str, comment: re.Pattern[str] = COMMENT) -> None:
         self.path = path
         self._decimal_mark = ""
-        lines = read_text(path, MAX_TABLE_BYTES).split("\n", MAX_TABLE_LINES + 1)
+        lines = text.split("\n", MAX_TABLE_LINES + 1)
         if len(lines) > MAX_TABLE_LINES + 1:
             raise ValueError(f"{path}: more than the limit of {MAX_TABLE_LINES} lines")
-        content = {
-            number: line if '"' in line else _TRAILING_COMMENT.sub("", line)
-            for number, line in enumerate(lines, start=1)
-            if line.strip(' \t,;"') and not _COMMENT.match(line)
-        }
-        separator = _separator(list(content.values()))
+        self.comments, content = [], {}
+        for number, line in enumerate(lines, start=1):
+            if comment.match(line):
+                self.comments.append(Row(number, [], line.strip()))
+            elif line.strip(' \t,;"'):
+                content[number] = line if '"' in line else _TRAILING_COMMENT.sub("", line)
+        self.separator = _separator(list(content.values()))
         self.rows = []
         for number, line in content.items():
             try:
-                self.rows.append(Row(number, _split(line, separator)))
+                self.rows.append(Row(number, _split(line, self.separator), line))
             except csv.Error as error:
                 raise self.error(Row(number, []), str(error)) from None
 
-    def error(self, row: Row, cause: str) -> ValueError:
-        return ValueError(f"{self.path}, line {row.line}: {cause}")
+    def about(self, row: Row, remark: str) -> str:
+        return f"{self.path}, line {row.line}: {remark}"
 
-    def number(self, row: Row, column: int) -> float:
-        cell = row.cells[column]
+    def error(self, row: Row, cause: str) -> ValueError:
+        return ValueError(self.about(row, cause))
+
+    def number(self, row: Row, cell: str) -> float:
         value = parse_number(cell)
         if value is None or not math.isfinite(value):
             raise self.error(row, f"{cell[:40]!r} is not a finite number")
@@ -57,6 +64,18 @@ class Table:
                 raise self.error(row, f"{cell!r}: the file mixes decimal points and commas")
             self._decimal_mark = mark
         return value
+
+    def header_readings(self, row: Row) -> list[list[str]]:
+        """The ways to take a row or a comment as the names of columns, the likeliest first.
+
+        A header is often typed by hand, with another separator than the numbers below it.
+        """
+        text = row.text if row.cells else re.sub(r"""^("?)[#%!/]+""", r"\1", row.text)
+        text = text[:_MAX_HEADER_LENGTH]
+        marks = [mark for mark in dict.fromkeys([self.separator, *",;\t|"]) if mark != " "]
+        readings = [_split(text, mark) for mark in marks if mark in text]
+        words = [match[0].strip('" ') for match in _NAME.finditer(text) if match[0]]
+        return [*readings, words, re.split(r"\s{2,}", text.strip())]
 
 
 def _separator(lines: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Container, Sequence
 from pathlib import Path
 
 _BYTE_ORDER_MARKS = {
@@ -12,26 +13,58 @@ _BYTE_ORDER_MARKS = {
 }
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NUMBER_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "d": "e", ",": "."})
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with plain spaces and Unix line ends, whatever its encoding."""
+class InputWarning(UserWarning):
+    """Something in a user's file had to be guessed or mended."""
+
+
+class Text(str):
+    """A file's text. It knows the lines that were not Unicode, counted from 1."""
+
+    guessed_lines: tuple[int, ...] = ()
+
+    def code_page_warnings(self, path: Path, used_lines: Container[int]) -> list[str]:
+        """At most one, and none for lines that are not used."""
+        for line in self.guessed_lines:
+            if line in used_lines:
+                shown = self.split("\n")[line - 1].strip()[:40]
+                return [
+                    f"{path}, line {line}: not UTF-8, so read as Windows-1252: {shown!r}; "
+                    "if that looks wrong, save the file as UTF-8"
+                ]
+        return []
+
+
+def read_text(path: Path, max_bytes: int, may_exceed: re.Pattern[bytes] | None = None) -> Text:
+    """The file's text with plain spaces and Unix line ends, whatever its encoding.
+
+    A longer file is refused, unless it starts with `may_exceed`. Then it is cut at a line's end.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
     except OSError as error:
         raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > max_bytes:
-        raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+        if not (may_exceed and may_exceed.match(raw)):
+            raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+        raw = raw.rpartition(b"\n")[0]
     try:
         text = _decode(raw)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise ValueError(f"{path}: not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text.translate(_SPACES)).rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+    result = Text(text.translate(_STRAY_BYTES).translate(_SPACES))
+    if _STRAY_BYTE.search(text):
+        lines = enumerate(text.split("\n"), start=1)
+        result.guessed_lines = tuple(number for number, line in lines if _STRAY_BYTE.search(line))
+    return result
 
 
 def _decode(raw: bytes) -> str:
@@ -41,10 +74,16 @@ def _decode(raw: bytes) -> str:
     if b"\0" in raw:
         return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
     # Byte by byte, as a Latin-1 comment may have been pasted into a UTF-8 file.
-    return raw.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+    return raw.decode("utf-8", errors="surrogateescape")
 
 
 def parse_number(text: str) -> float | None:
     """The value of `1e-2`, `−0,5` or Fortran's `1.0D-3`, or None if `text` is no number."""
     plain = text.strip().lower().translate(_NUMBER_SIGNS)
     return float(plain) if _NUMBER.fullmatch(plain) else None
+
+
+def listed(items: Sequence[object], most: int = 6) -> str:
+    """For a message of one line."""
+    shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
+    return ", ".join(map(str, shown))

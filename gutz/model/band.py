@@ -1,6 +1,6 @@
 """A lattice, seen through its density of states, and quadrature rules for integrals over it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ class Band:
     `singular` says that it may have a root or a logarithm at them. `fingerprint` tells the
     band from every other in stored results, where its name does not. `origin` says where the
     density came from, and `warnings` what had to be guessed or mended on the way.
+    `other_units` gives the lattice's other energy units, such as its hopping t, in units of D.
     """
 
     def __init__(
@@ -34,9 +35,11 @@ class Band:
         fingerprint: str = "",
         origin: str = "",
         warnings: tuple[str, ...] = (),
+        other_units: Mapping[str, float] | None = None,
     ) -> None:
         self.name, self.unit, self.fingerprint = name, unit, fingerprint or name
         self._origin, self.warnings = origin, warnings
+        self.other_units = dict(other_units or {})
         self._density = density
         self._breakpoints = _graded(breakpoints) if singular else breakpoints
         energies, weights = gauss_panels(self._breakpoints, _ORDER)

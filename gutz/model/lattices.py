@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
 from pathlib import Path
@@ -9,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gutz.files.density_file import DensityFile
-from gutz.files.tables import Table
-from gutz.files.text import parse_number
+from gutz.files.density import density_text, read_density
+from gutz.files.density.source import DensityFile
+from gutz.files.text import InputWarning, Text
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.band import Band
 from gutz.model.point import checked_name
@@ -53,21 +54,21 @@ LATTICES: dict[str, tuple[str, Callable[[Array], Array], list[float]]] = {
     "cubic": ("half-bandwidth D = 6t", _cubic, [-1, -1 / 3, 1 / 3, 1]),
     "hypercubic": ("D = twice the Gaussian's standard deviation", _gaussian, [-4, -1, 1, 4]),
 }
+# t/D. The hypercubic lattice has none: authors scale its t* in different ways.
+_HOPPING = {"bethe": 1 / 2, "square": 1 / 4, "cubic": 1 / 6}
 
 
 def find_band(lattice: LatticeLike) -> Band:
-    """The band of a built-in lattice, or of a two-column file of energy and density."""
+    """The band of a built-in lattice, of a file, or of a mapping with the keys of `DensityFile`."""
     if isinstance(lattice, Mapping):
         source = DensityFile.from_mapping(lattice)
-        if source.plain() != source.file:
-            raise ValueError("columns, blocks, window and bins are not read yet")
-        lattice = Path(source.file)
-    if not isinstance(lattice, str | os.PathLike):
-        raise ValueError(f"lattice must be a name or a file, not {lattice!r}")
-    if is_file_name(lattice):
-        energies, density = read_density(Path(lattice))
-        return _tabulated(Path(lattice).name, energies.tobytes(), density.tobytes())
-    return _built_in(checked_name("lattice", lattice, LATTICES))
+    elif not isinstance(lattice, str | os.PathLike):
+        raise ValueError(f"lattice must be a name, a file or a mapping, not {lattice!r}")
+    elif is_file_name(lattice):
+        source = DensityFile(os.fspath(lattice))
+    else:
+        return _built_in(checked_name("lattice", lattice, LATTICES))
+    return _tabulated(source, density_text(source))
 
 
 def is_file_name(lattice: LatticeLike) -> bool:
@@ -81,46 +82,26 @@ def is_file_name(lattice: LatticeLike) -> bool:
 @cache
 def _built_in(name: str) -> Band:
     unit, density, breakpoints = LATTICES[name]
-    return Band(name, unit, density, np.array(breakpoints, dtype=float), singular=True)
+    edges = np.array(breakpoints, dtype=float)
+    units = {"t": _HOPPING[name], "W": 2.0} if name in _HOPPING else {}
+    return Band(name, unit, density, edges, singular=True, other_units=units)
 
 
 @lru_cache(maxsize=8)
-def _tabulated(name: str, energy_bytes: bytes, density_bytes: bytes) -> Band:
-    energies, density = np.frombuffer(energy_bytes), np.frombuffer(density_bytes)
-    unit = "D = the unit of the file's energies"
-    numbers = " ".join(f"{x:.10g}" for x in (*energies, *density))
+def _tabulated(source: DensityFile, text: Text) -> Band:
+    """Cached on the text, so that a changed file is read again, and an unchanged one warns once."""
+    read = read_density(source, text)
+    for warning in read.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    # Stored points are keyed on these digits.
+    numbers = " ".join(f"{x:.10g}" for x in (*read.energies, *read.density))
     return Band(
-        name,
-        unit,
-        lambda energy: np.interp(energy, energies, density),
-        energies,
+        Path(source.file).name,
+        "D = the unit of the file's energies" + f", {read.unit}" * bool(read.unit),
+        lambda energy: np.interp(energy, read.energies, read.density),
+        np.unique(read.energies),
         fingerprint=f"file:{hashlib.sha256(numbers.encode()).hexdigest()[:12]}",
+        origin=read.origin,
+        warnings=read.warnings,
+        other_units={read.unit: 1.0} if read.unit else {},
     )
-
-
-def read_density(path: Path) -> tuple[Array, Array]:
-    """Ascending energies and the density on them, without the zeros outside the band."""
-    table = Table(path)
-    density_at: dict[float, float] = {}
-    for row in table.rows:
-        numbers = [parse_number(cell) is not None for cell in row.cells]
-        is_title = not any(numbers) or (len(numbers) != 2 and not all(numbers[:2]))
-        if is_title and not density_at:
-            continue
-        if len(row.cells) != 2:
-            raise table.error(row, f"expected 2 columns, energy and density, not {len(row.cells)}")
-        energy, value = table.number(row, 0), table.number(row, 1)
-        if value < 0:
-            raise table.error(row, f"the density is negative, {value:g}")
-        if density_at.setdefault(energy, value) != value:
-            raise table.error(row, f"the energy {energy:g} appears twice, with different densities")
-    if len(density_at) < 2 or not any(density_at.values()):
-        raise ValueError(f"{path}: needs two or more rows of energy and density, not all zero")
-    energies, density = np.array(sorted(density_at.items())).T
-    occupied = np.flatnonzero(density)
-    band = slice(max(occupied[0] - 1, 0), occupied[-1] + 2)
-    if not 0.01 <= np.ptp(energies[band]) <= 100:
-        raise ValueError(
-            f"{path}: the bandwidth must lie between 0.01 and 100; rescale the energies"
-        )
-    return energies[band] + 0.0, density[band] / density.max()

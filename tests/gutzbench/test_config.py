@@ -1,12 +1,18 @@
+import argparse
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gutz.model.lattices import find_band
 from gutzbench.bundle import DEFAULT_CONFIG
+from gutzbench.cli import main
+from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
+from gutzbench.config.overlay import read_overlay
 from gutzbench.config.schema import Config
 from gutzbench.config.yaml_file import read_yaml
 from gutzbench.planning.preflight import make_plan
@@ -86,6 +92,58 @@ def test_a_file_is_found_beside_its_config(load, tmp_path):
     assert config.portable()["lattice"] == "band"
 
 
+def test_a_lattice_may_be_a_mapping(load, tmp_path):
+    (tmp_path / "band").write_text("E a b\n-3 1 1\n1 1 2\n")
+    text = "lattice: {File: band, columns: [E, 2], window: [-1, 1e0], bins: no}"
+    config, chosen = load(text), {"columns": ["E", 2], "window": [-1, 1]}
+    assert config.lattice == {"file": str(tmp_path / "band"), **chosen}
+    assert config.portable()["lattice"] == {"file": "band", **chosen}
+    assert find_band(config.lattice).variance == pytest.approx(1 / 3)
+    assert Config.model_validate_json(config.model_dump_json()) == config
+    assert load(text, lattice="bethe").lattice == "bethe"
+
+
+def test_the_options_of_a_command_name_the_same_lattice():
+    parser = argparse.ArgumentParser()
+    add_lattice_options(parser)
+    words = "--lattice a.dat --columns E 2 3 --window -1.5 2 --blocks 2 --bins"
+    assert lattice_of(parser.parse_args(words.split())) == {
+        "file": "a.dat",
+        "columns": ["E", 2, 3],
+        "blocks": [2],
+        "window": [-1.5, 2],
+        "bins": True,
+    }
+    assert lattice_of(parser.parse_args([])) == "bethe"
+    with pytest.raises(ValueError, match="--bins needs a density-of-states file"):
+        lattice_of(parser.parse_args(["--bins"]))
+
+
+def test_a_guessed_code_page_warns_only_outside_comments(load):
+    assert not load("name: a # für später".encode("cp1252")).warnings
+    assert not load("name: für".encode()).warnings
+    config = load("# für\nname: später".encode("cp1252"))
+    assert (config.name, len(config.warnings)) == ("später", 1)
+    assert "mine.yaml, line 2: not UTF-8" in config.warnings[0]
+    assert "warnings" not in config.model_dump_json()
+
+
+def test_the_cubic_example_comes_with_its_data_and_has_every_point_of_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init", "new/mine.yaml", "--example", "cubic"]) == 0
+    config = load_config([DEFAULT_CONFIG, Path("new/mine.yaml")])
+    overlay = read_overlay(Path(*config.overlay), find_band(config.lattice), config.grid.delta)
+    assert (len(overlay.data), overlay.notes) == (36, ())
+    assert {datum.point.U for datum in overlay.data} == set(config.grid.U)
+    assert {datum.point.T for datum in overlay.data} <= set(config.grid.T)
+
+    assert main(["init", "new/second.yaml", "--example", "cubic"]) == 0
+    Path(*config.overlay).write_text("edited")
+    assert main(["init", "new/third.yaml", "--example", "cubic"]) == 2
+    assert Path(*config.overlay).read_text() == "edited"
+    assert not Path("new/third.yaml").exists()
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -116,6 +174,12 @@ def test_a_file_is_found_beside_its_config(load, tmp_path):
         ("methods: []", "methods: is empty"),
         ("methods: [gost]", "did you mean 'ghost'"),
         ("lattice: absent.dat", "the file 'absent.dat' does not exist"),
+        ("lattice: {file: a, colums: [1, 2]}", "did you mean 'columns'"),
+        ("lattice: {window: [1, 2]}", "lacks `file`"),
+        ("lattice: {file: a, window: [2, 1]}", "the lower first"),
+        ("lattice: {file: a, columns: [0, 1]}", "columns are counted from 1"),
+        ("lattice: {file: a, columns: 2}", "the energy and one or more densities"),
+        ("lattice: {file: a, bins: 20}", "bins is true or false"),
         ("overlay: absent.csv", "the file 'absent.csv' does not exist"),
         ("name: ../up", "must be one folder in results/"),
         ("name: ..", "must be one folder in results/"),

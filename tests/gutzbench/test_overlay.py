@@ -1,14 +1,39 @@
+import re
+
 import pytest
 
+import gutz
 from gutz.model.lattices import find_band
 from gutz.model.point import Point
-from gutzbench.config.overlay import Datum, read_overlay
+from gutzbench.cli import main
+from gutzbench.config.overlay import Datum, from_json, read_overlay, to_json
+from support import ROOT
 
 CLEAN = "label,U,delta,T,energy,energy_err\nmy data,2,-0.2,0.1,-0.2,0.001\nmy data,2,0,0.5,0.03,\n"
 EXPECTED = [
     Datum("my data", Point(2, -0.2, 0.1), "energy", -0.2, 0.001),
     Datum("my data", Point(2, 0, 0.5), "energy", 0.03, 0),
 ]
+D, E = "double_occupancy", "energy"
+
+
+def sample(name):
+    (path,) = (ROOT / "tests" / "inputs").glob(f"overlay_{name}.*")
+    return path.read_text()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, lattice="bethe"):
+        path = tmp_path / "my data.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_overlay(path, find_band(lattice), (-0.2, 0.0))
+
+    return read
+
+
+def values(overlay):
+    return [(*vars(d.point).values(), d.observable, d.value, d.error) for d in overlay.data]
 
 
 @pytest.mark.parametrize(
@@ -18,30 +43,145 @@ EXPECTED = [
         CLEAN.replace(",", "\t").encode("utf-16"),
         ("# für später\nRun 3\n\n" + CLEAN.replace(",", ";").replace(".", ",")).encode("latin-1"),
         CLEAN.replace("\n", "\r\n,,,\r\n").replace("0.001", "1.0D-3").replace("-", "−").encode(),
-        b"Label,u,Filling,beta,E,E_err\nmy data,2.0,1,2,0.03\nmy data,2,0.8,10,-0.2,1e-3\n",
+        "Label,u,Filling,beta,E,E_err\nmy data,2.0,1,2,0.03\nmy data,2,0.8,10,-0.2,1e-3\n",
+        CLEAN + CLEAN,
+        "E against U and T\n" + CLEAN,
+        "U delta T E E_err\n2 -0.2 0.1 -0.2 0.001\n2 0 0.5 0.03\n",
+        "U  delta  T    E     dE     d\n2  -0.2   0.1  -0.2  0.001\n2  0      0.5  0.03\n",
+        "# U n T E error\n2 0.8 0.1 -0.2 0.001\n\n# T U n E\n0.5 2 1 0.03\n",
+        "# U, <n>, temperature, E_tot\n2 0.8 0.1 -0.200(1)\n2 1 0.5 0.03\n",
+        "U (D) δ T (D) E/N d\n2 -0.2 0.1 -0.2 ± 0.001 -\n2 0 0.5 0.03 NaN\n",
+        "U (D),δ,β,E/D\n2,-0.2,10,-0.2 +/- 1e-3\n2,0,2,0.03\n",
+        ",U,n,N,T,beta,E\n0,2,0.8,64,0.1,10,-2.00(1)e-1\n1,2,1,64,0.5,2,0.03\n",
+        "U;n;T;E\n2;0,8;0,1;(-2 ± 0,01)e-1\n2;1;0,5;0,03\n",
+        "| U | n | T | E |\n|-|-|-|-|\n| 2 | 0.8 | 0.1 | -0.200(1) |\n| 2 | 1 | 0.5 | 0.03 |",
+        "U/t,n,beta*t,E/t,E_err\n4,0.8,5,-0.4,0.002\n4,1,1,0.06,\n",
+        "U [t],n,T [t],E [t],sigma_E [t]\n4,0.8,0.2,-0.4,0.002\n4,1,1,0.06,\n",
+        "U/W,n,T/W,E/W\n1,0.8,0.05,-0.1000(5)\n1,1,0.25,0.015\n",
+        "t,U,n,T,E,E_err\n1,4,0.8,0.2,-0.4,0.002\n0.25,1,1,0.25,0.015,\n",
+        "D,U,n,T,E,E_err,d\n2,4,0.8,0.2,-0.4,0.002,\n1,2,1,0.5,0.03,,\n",
     ],
 )
-def test_reads_the_same_however_it_is_written(content, tmp_path):
-    (tmp_path / "data.csv").write_bytes(content)
-    assert read_overlay(tmp_path / "data.csv", find_band("bethe"), [0]).data == EXPECTED
+def test_reads_the_same_however_it_is_written(content, read):
+    overlay = read(content)
+    assert (overlay.data, overlay.notes) == (EXPECTED, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "said"),
+    [
+        ("D_halfbandwidth", [(0.1, E, -0.07, 0), (0.5, E, 0.026, 0)], "as the half-bandwidth"),
+        ("extra_column", [(0.1, D, 0.0526, 0)], "skipped mu, sign; unit: half-bandwidth D"),
+        ("n", [(0.1, D, 0.0526, 0)], "n as filling"),
+        ("paren", [(0.1, D, 0.0526, 0.0001), (0.1, E, -0.0701, 0.0003)], "2 values"),
+        (
+            "measured_filling",
+            [(0.1, D, 0.0526, 0), (0.5, D, 0.0875, 0)],
+            "n = 0.9998, 1.0003 is drawn at delta = 0",
+        ),
+    ],
+)
+def test_a_users_table_is_read_and_described(name, expected, said, read):
+    overlay = read(sample(name))
+    assert values(overlay) == [(2, 0, *each) for each in expected]
+    assert said in "\n".join([overlay.description, *overlay.notes])
+
+
+def test_a_header_may_be_a_comment_and_nan_is_an_empty_cell(read):
+    expected = [(0.1, D, 0.0526), (0.1, E, -0.07), (0.5, D, 0.0875), (0.5, E, 0.026)]
+    for name in ("hash_header", "nan"):
+        assert values(read(sample(name))) == [(2, 0, *each, 0) for each in expected]
+
+
+def test_units_of_t_need_a_lattice_with_a_hopping(read):
+    overlay = read(sample("over_t"), "square")
+    assert values(overlay) == [(1, 0, 0.125, D, 0.136, 0), (1, 0, 0.125, E, -0.17625, 0)]
+    assert overlay.description.endswith("unit: t, converted to half-bandwidth D = 4t")
+    with pytest.raises(ValueError, match="line 1: the lattice hypercubic has no unit t"):
+        read(sample("over_t"), "hypercubic")
+
+
+def test_electronvolts_need_a_band_in_electronvolts(read, tmp_path):
+    content = "U (eV),n,T (eV),d\n2,1,0.1,0.05\n"
+    (tmp_path / "dos.dat").write_text("# E (eV) dos\n-1 1\n1 1\n")
+    assert values(read(content, tmp_path / "dos.dat")) == [(2, 0, 0.1, D, 0.05, 0)]
+    (tmp_path / "dos.dat").write_text("# E (meV) dos\n-1 1\n1 1\n")
+    for lattice in ("bethe", tmp_path / "dos.dat"):
+        with pytest.raises(ValueError, match="has no unit eV"):
+            read(content, lattice)
+
+
+def test_the_ground_state_and_values_at_their_limits_are_read(read):
+    overlay = read("U,n,beta,d,S,Z,E\n0,1,inf,0.25,0,1,-0.4244\n9,1,0.01,-0.004(2),1.4,1.01,\n")
+    assert len(overlay.data) == 7
+    assert overlay.data[0].point == Point(0, 0, 0)
+    assert read("U,n,T,d\n2,1,0,0.04\n").data[0].point.T == 0
+    assert from_json(to_json(overlay.data)) == overlay.data
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("U,n,T,d\n2,0.99,0.1,0.05\n", "not drawn, as the grid lacks it: delta = -0.01"),
+        ("u,n,t,d\n2,1,0.1,0.05\n", "line 1: read the column t as the temperature"),
+        ("U,n,T,d,enrgy\n2,1,0.1,0.05,0\n", "'enrgy'; did you mean 'energy'"),
+        ("U,doping,T,d\n2,-0.2,0.1,0.05\n", "read doping as n - 1"),
+        ("# in units of t\nU,n,T,d\n2,1,0.1,0.05\n", "line 1: .* read in D"),
+        (CLEAN.replace("my", "Lanatà").encode("cp1252"), "line 2: not UTF-8.*Lanatà"),
+        (sample("own_output"), "line 3: not drawn, as S is outside its exact limits"),
+        ("U,n,T,d,converged\n2,1,0.1,0.9,False\n", "line 2: not drawn, as .* not converged"),
+    ],
+)
+def test_a_guess_or_an_omission_gets_a_note(content, note, read):
+    (found,) = read(content).notes
+    assert re.search(note, found)
+
+
+@pytest.mark.parametrize("method", ["tdvp", "ghost", "dmft"])
+def test_our_own_output_is_an_overlay(method, read, tmp_path):
+    options = "--solver ed" if method == "dmft" else f"--method {method}"
+    output = tmp_path / "out.csv"
+    assert main([*f"solve -U 2.37 -T 1 {options} -o".split(), str(output)]) == 0
+    overlay = read(output.read_text())
+    found = {datum.observable: datum.value for datum in overlay.data}
+    like = gutz.solve(2.37, 0, 1, method=method.replace("dmft", "ghost"))
+    assert found[D] == pytest.approx(like[D].item(), abs=1e-3)
+    # There tdvp has S = 5.78.
+    assert any("S is outside" in note for note in overlay.notes) == (method == "tdvp")
+    assert found.get("entropy", 0) < 1.39
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (
-            CLEAN.replace("energy,", "enrgy,"),
-            "line 1: unknown column 'enrgy'; did you mean 'energy'",
-        ),
-        (CLEAN.replace("label", "filling"), "line 1: give exactly one of .* delta and filling"),
-        (CLEAN.replace("0.5", "0"), "line 3: T must be positive"),
+        (CLEAN.replace("energy,", "enrgy,"), "line 1: no values .* did you mean 'energy'"),
+        (CLEAN.replace("0.5", "-1"), "line 3: T must not be negative"),
         (CLEAN.replace("0.5", ""), "line 3: T is missing"),
-        (CLEAN.replace("0.03", "NaN"), "line 3: 'NaN' is not a finite number"),
+        (CLEAN.replace("0.03", "inf"), "line 3: 'inf' is not a finite number"),
+        (CLEAN.replace("0.03", "#DIV/0!"), "line 3: '#DIV/0!' is not a finite number"),
         (CLEAN.replace("0.001", "0,001"), "line 2: more cells than the header"),
+        (CLEAN.replace("0.001", "-0.001"), "line 2: an error is negative"),
+        (CLEAN.replace("-0.2,0.001", "-0.2(3),0.001"), "line 2: energy has two different errors"),
         ("1,2,3\n", "no header line"),
+        ("U,T,d\n2,0.1,0.05\n", "line 1: needs a column delta or filling"),
+        ("U,n,T,E,energy\n2,1,0.1,0,0\n", "line 1: the column energy is repeated"),
+        ("U,delta,n,T,d\n2,0.2,0.8,0.1,0.05\n", "line 2: delta and filling disagree"),
+        ("U,n,T,beta,d\n2,1,0.1,20,0.05\n", "line 2: T and beta disagree"),
+        (sample("space_empty_cell"), "line 3: the row is short"),
+        (sample("t_hopping"), "line 1: the column t is ambiguous"),
+        ("U,D,n,T,E\n2,0.5,1,0.1,0\n", "line 1: the column D is too large for a double occupancy"),
+        ("U/t,n,T,d\n4,1,0.1,0.05\n", "line 1: 'U/t' has a unit but 'T' has none"),
+        ("U,n,T (K),d\n4,1,300,0.05\n", "line 1: the lattice bethe has no unit K"),
+        ("U,n,T,d\n2,1,0.1,1\n", "line 2: d = 1 is impossible: .* above 0.5"),
+        ("U,n,T,d\n2,1.4,0.1,0.1\n", "line 2: d = 0.1 is impossible: .* below 0.4"),
+        ("U,n,T,S\n2,1,0.1,1.50(1)\n", "line 2: S = 1.5 is impossible: .* above 1.386"),
+        ("U,n,T,C\n2,1,0.1,-0.2\n", "line 2: C = -0.2 is impossible"),
+        ("U,n,T,Z\n2,1,0.1,4\n", "line 2: Z = 4 is impossible"),
+        # With -U/2 from the symmetric form of the interaction. Free electrons have -4/(3π).
+        ("U,n,T,E\n2,1,0.1,-0.57\n", "line 2: E = -0.57 is impossible: .* below -0.4244"),
+        ("U,n,T,E\n2,1,0.1,0.7\n", "line 2: E = 0.7 is impossible: .* above 0.5"),
     ],
 )
-def test_a_mistake_is_refused_with_its_line(content, message, tmp_path):
-    (tmp_path / "data.csv").write_text(content)
+def test_a_mistake_is_refused_with_its_line(content, message, read):
     with pytest.raises(ValueError, match=f"data.csv.*{message}"):
-        read_overlay(tmp_path / "data.csv", find_band("bethe"), [0])
+        read(content)

@@ -3,10 +3,8 @@ import pytest
 
 import gutz
 from gutz.methods import METHODS
-from gutz.model.lattices import LATTICES, read_density
+from gutz.model.lattices import LATTICES, find_band
 from support.bands import free_electrons, write_density
-
-CLEAN = "-1 0\n-0.5 0.001\n0.25 1.5\n1 0\n"
 
 
 @pytest.mark.parametrize("lattice", [*LATTICES, "skewed"])
@@ -29,42 +27,25 @@ def test_a_tabulated_semicircle_is_the_bethe_lattice(method, tmp_path):
         np.testing.assert_allclose(table[name], bethe[name], atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        ("# Zustände\n" + CLEAN).replace("\n", "\r\n").encode("latin-1"),
-        b"# Zust\xe4nde\n" + CLEAN.replace("-", "−").encode(),
-        CLEAN.replace(" ", "\t").encode(),
-        ("energy,density\n" + CLEAN.replace(" ", ",")).encode(),
-        CLEAN.replace(" ", ";").replace(".", ",").replace("\n", "\n;\n").encode(),
-        CLEAN.replace(".", ",").encode(),
-        ("DOS of band 1\n\n" + CLEAN.replace("0.001", "1.0D-3").replace("-", "−")).encode(),
-        b"1 0\n0.25 3\n0.25 3\n-0.5 0.002\n-1 0\n",
-    ],
-)
-def test_a_density_reads_the_same_however_it_is_written(content, tmp_path):
-    (tmp_path / "dos").write_bytes(content)
-    energies, density = read_density(tmp_path / "dos")
-    assert energies.tolist() == [-1, -0.5, 0.25, 1]
-    np.testing.assert_allclose(density, [0, 0.001 / 1.5, 1, 0])
+@pytest.mark.parametrize(("lattice", "neighbours"), [("bethe", 1), ("square", 4), ("cubic", 6)])
+def test_the_hopping_gives_the_variance(lattice, neighbours):
+    band = find_band(lattice)
+    assert band.variance == pytest.approx(neighbours * band.other_units["t"] ** 2)
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (CLEAN + "2 -1\n", "line 5: the density is negative"),
-        (CLEAN + "2 nan\n", "line 5: 'nan' is not a finite number"),
-        (CLEAN + "2 1 3\n", "line 5: expected 2 columns"),
-        (CLEAN + "1 2\n", "line 5: the energy 1 appears twice"),
-        (CLEAN + "2 0,5\n", "line 5: .* mixes decimal points and commas"),
-        ("#DIV/0! 1\n" + CLEAN, "line 1: '#DIV/0!' is not a finite number"),
-        ("# nothing\n", "two or more rows"),
-        pytest.param("0 1\n" * 2_000_000, "larger than the limit", id="huge"),
-    ],
-)
-def test_a_bad_density_is_refused_with_its_line(content, message, tmp_path):
-    (tmp_path / "dos.dat").write_text(content)
-    with pytest.raises(ValueError, match=f"dos.dat.*{message}"):
-        read_density(tmp_path / "dos.dat")
+def test_a_built_in_lattice_describes_itself():
+    assert find_band("bethe").description == (
+        "bethe: energies -1 to 1, mean 0, width 1 (twice the standard deviation); "
+        "unit: half-bandwidth D = 2t*"
+    )
+
+
+def test_python_gets_a_warning_once_and_a_changed_file_is_read_again(tmp_path):
+    path = tmp_path / "dos.dat"
+    path.write_text("-2 -0.001\n-1 0\n0 1\n1 0\n")
+    with pytest.warns(UserWarning, match="line 1: negative densities") as caught:
+        curves = [gutz.solve(0, 0, 0.1, lattice={"file": path}) for _ in range(2)]
+    assert len(caught) == 1
+    path.write_text("0 0\n1 1\n2 0\n")
+    shift = gutz.solve(0, 0, 0.1, lattice=path).energy - curves[0].energy
+    assert shift.item() == pytest.approx(1)

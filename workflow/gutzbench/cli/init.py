@@ -1,10 +1,13 @@
 """Write a commented config, for `gutzbench run` to pick up."""
 
 import argparse
+import os
 import shlex
 from pathlib import Path
 
 from gutzbench.bundle import DEFAULT_CONFIG, LOCAL_CONFIG
+from gutzbench.config.values import as_list
+from gutzbench.config.yaml_file import read_yaml
 from gutzbench.store.records import write_atomically
 
 
@@ -16,8 +19,23 @@ def main(words: list[str]) -> None:
     parser.add_argument("--example", type=str.lower, choices=examples, default="paper")
     arguments = parser.parse_args(words)
     path = arguments.file / LOCAL_CONFIG if arguments.file.is_dir() else arguments.file
-    if path.exists():
+    if os.path.lexists(path):
         raise ValueError(f"{path} exists already, and is left as it is")
-    write_atomically(path, examples[arguments.example].read_bytes())
+    example = examples[arguments.example]
+    tables = {
+        path.with_name(name): (example.parent / name).read_bytes()
+        for name in as_list(read_yaml(example)[0].get("overlay"))
+    }
+    missing = {table: content for table, content in tables.items() if not os.path.lexists(table)}
+    for table, content in tables.items():
+        if table == path or not (table in missing or _holds(table, content)):
+            raise ValueError(f"{table} is taken, but the example's data needs that name")
+    for target, content in (missing | {path: example.read_bytes()}).items():
+        write_atomically(target, content)
     option = "" if path == LOCAL_CONFIG else f" --configfile {shlex.quote(str(path))}"
-    print(f"Wrote {path}. Edit it, then: gutzbench run --cores 2{option}")
+    beside = "".join(f", with {table.name} beside it" for table in missing)
+    print(f"Wrote {path}{beside}. Edit it, then: gutzbench run --cores 2{option}")
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content

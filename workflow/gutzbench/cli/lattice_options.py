@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from gutz.files.density_file import DensityFile
+from gutz.files.density.source import DensityFile
 from gutz.model.lattices import is_file_name
 
 _FILE_OPTIONS = ("columns", "blocks", "window", "bins")

@@ -1,26 +1,36 @@
 """The run's config: read from layers of YAML, checked, and typed."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from gutz.files.text import InputWarning
 from gutzbench.config.layers import Layers
 from gutzbench.config.schema import Config
-from gutzbench.config.yaml_file import read_yaml
+from gutzbench.config.yaml_file import code_page_warnings, read_yaml
+
+# Commands and jobs all import this package. They print a band's warnings as lines of their own.
+warnings.simplefilter("ignore", InputWarning)
 
 
 def load_config(files: Iterable[Path], overrides: Mapping[str, Any] | None = None) -> Config:
     """Later files win over earlier ones, and `overrides` over all. Raises ValueError."""
     layers = Layers()
+    guesses: list[str] = []
     for path in files:
         layers.add(*read_yaml(path), folder=path.parent)
+        guesses += code_page_warnings(path)
     layers.add(dict(overrides or {}), {(): "--config"}, folder=Path())
     try:
-        return Config.model_validate(layers.values, context=layers.folders)
+        config = Config.model_validate(layers.values, context=layers.folders)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first.get("ctx", {}).get("error", first["msg"])
         key = getattr(cause, "key", tuple(part for part in first["loc"] if isinstance(part, str)))
-        raise ValueError(f"{layers.describe(key)}: {cause}") from None
+        # A misread letter may be why a file was not found.
+        raise ValueError("; ".join([f"{layers.describe(key)}: {cause}", *guesses[:1]])) from None
+    config._warnings = tuple(guesses)
+    return config

@@ -20,7 +20,7 @@ from dmft.api import checked_point
 from dmft.self_consistency import STARTS
 from dmft.settings import Settings, checked_tolerance
 from dmft.solvers import SOLVERS
-from gutz.files.density_file import DensityFile
+from gutz.files.density.source import DensityFile
 from gutz.methods import GHOST_ORBITALS, METHODS
 from gutz.model.lattices import LATTICES, find_band, is_file_name
 from gutz.model.point import checked_doping, checked_interaction, checked_name
@@ -170,6 +170,8 @@ class Config(_Section):
                 checked_point(self.grid.U[-1], 0, T, band)
             except ValueError as error:
                 raise ConflictError("grid.beta" if self.grid.beta else "grid.T", error) from None
+        # They have served, and a config should equal its own JSON.
+        self.grid.filling = self.grid.beta = ()
         for path in self.overlay:
             try:
                 read_overlay(Path(path), band, self.grid.delta)

@@ -1,0 +1,171 @@
+"""From columns of numbers to one density: steps, bins, sums, the window and negative values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.files.density.reading import Floats, Reading, is_ordered
+from gutz.files.density.source import how_to_set
+from gutz.files.tables import Row
+
+MIN_BANDWIDTH, MAX_BANDWIDTH = 0.01, 100
+# Methfessel–Paxton smearing digs 6 % of a level's height, and 7 % of its weight, below zero.
+_SMEARING = 0.1
+# A tail below this share of the peak changes no digit that we print.
+_NEGLIGIBLE = 1e-14
+# Printed centres of bins may be off by this share of a bin.
+_ROUNDED_CENTRE = 0.25
+
+
+class Curve(NamedTuple):
+    """Linear between ascending energies. One that is given twice makes a vertical step."""
+
+    energies: Floats
+    density: Floats
+
+    @property
+    def weight(self) -> float:
+        return float(np.trapezoid(self.density, self.energies))
+
+    def limits(self, energies: Floats) -> tuple[Floats, Floats]:
+        """The density just below these energies, and just above them."""
+        below = np.interp(-energies, -self.energies[::-1], self.density[::-1], 0, 0)
+        above = np.interp(energies, self.energies, self.density, 0, 0)
+        return below * (energies > self.energies[0]), above * (energies < self.energies[-1])
+
+
+def curve_of(
+    reading: Reading, rows: list[Row], energy: int, columns: list[int], alone: bool
+) -> Curve:
+    """The sum of `columns`. A negative one is spin down, unless it is `alone` and was not named."""
+    energies = reading.column(rows, energy)
+    density = np.zeros(len(rows))
+    for column in columns:
+        values = reading.column(rows, column)
+        if not alone and values.min() < 0 and values.max() <= -_SMEARING * values.min():
+            values = -values
+            reading.remarks.append("changed the sign of a negative curve")
+        density += values
+    ordered = is_ordered(energies)
+    order = np.argsort(energies, kind="stable")
+    if ordered and energies[0] > energies[-1]:
+        order = np.arange(len(rows))[::-1]
+    is_new = (np.diff(energies[order]) != 0) | (np.diff(density[order]) != 0)
+    order = order[np.append(True, is_new)]
+    curve, rows = Curve(energies[order], density[order]), [rows[i] for i in order]
+    if len(rows) < 2:
+        raise ValueError(f"{reading.table.path}: needs two or more rows of energy and density")
+    _check_steps(reading, curve, rows, ordered and not reading.source.bins)
+    curve = _without_negatives(reading, curve, rows)
+    return _as_bins(reading, curve, rows) if reading.source.bins else curve
+
+
+def _check_steps(reading: Reading, curve: Curve, rows: list[Row], may_step: bool) -> None:
+    """An energy may be given twice for a vertical edge, but not for two curves, nor by a slip."""
+    energies, density = curve
+    steps = np.flatnonzero(np.diff(energies) == 0)
+    if not len(steps):
+        return
+    is_staircase = bool(((np.diff(energies) == 0) | (np.diff(density) == 0)).all())
+    inner = [i for i in steps if density[i] and density[i + 1] and not is_staircase]
+    thrice = steps[1:][np.diff(steps) == 1]
+    outward = [0] * int(steps[0] == 0 and density[0] > density[1])
+    outward += [steps[-1]] * int(steps[-1] == len(rows) - 2 and density[-1] > density[-2])
+    everywhere = inner * (len(inner) > 1 and 4 * len(inner) > len(rows))
+    for i in [*thrice, *outward, *everywhere] if may_step else steps:
+        raise reading.table.error(
+            max(rows[i : i + 2], key=lambda row: row.line),
+            f"the energy {energies[i]:g} appears twice, with different densities; "
+            "keep one row for each energy, or two in a sorted file for a vertical edge",
+        )
+    reading.remarks.append(f"{len(steps)} vertical step{'s' * (len(steps) > 1)}")
+    for i in inner[:1]:
+        reading.warn(rows[i + 1], f"the energy {energies[i]:g} appears twice: read as a step")
+
+
+def _without_negatives(reading: Reading, curve: Curve, rows: list[Row]) -> Curve:
+    energies, density = curve
+    low, high = reading.source.window or (-np.inf, np.inf)
+    seen = density * ((low <= energies) & (energies <= high))
+    if seen.min() < 0:
+        lowest = int(seen.argmin())
+        kept, lost = (Curve(energies, np.maximum(sign * seen, 0)).weight for sign in (1, -1))
+        if -seen[lowest] > _SMEARING * seen.max() or lost > _SMEARING * kept:
+            raise reading.table.error(
+                rows[lowest],
+                f"the density is negative, {seen[lowest]:g}, by more than smearing explains; "
+                f"if another column or all of it is meant, set {how_to_set('columns', 1, 2)}",
+            )
+        reading.warn(
+            rows[lowest],
+            f"negative densities were set to zero: {np.count_nonzero(seen < 0)} in all, the lowest "
+            f"{seen[lowest]:g}, with {100 * lost / kept:.2g} % of the weight",
+        )
+    return Curve(energies, np.maximum(density, 0))
+
+
+def _as_bins(reading: Reading, curve: Curve, rows: list[Row]) -> Curve:
+    centres, count = curve.energies, len(rows)
+    even, width = np.linspace(centres[0], centres[-1], count, retstep=True)
+    if np.abs(centres - even).max() > _ROUNDED_CENTRE * width:
+        odd = int(np.abs(np.diff(centres) - np.median(np.diff(centres))).argmax())
+        raise reading.table.error(
+            rows[odd + 1],
+            "bins must be equally wide, with a row for each empty one; "
+            "for others, give both edges of each bin a row, and do not set bins",
+        )
+    reading.remarks.append(f"bins of width {width:.6g}")
+    edges = np.linspace(centres[0] - width / 2, centres[-1] + width / 2, count + 1)
+    return Curve(np.repeat(edges, 2)[1:-1], np.repeat(curve.density, 2))
+
+
+def _on_mesh(curves: list[Curve], mesh: Floats) -> Curve:
+    """The sum of `curves` on a mesh that holds their kinks and steps."""
+    below, above = np.sum([curve.limits(mesh) for curve in curves], axis=0)
+    below[0], above[-1] = above[0], below[-1]
+    keep = np.column_stack([np.full(len(mesh), True), below != above]).ravel()
+    return Curve(np.repeat(mesh, 2)[keep], np.column_stack([below, above]).ravel()[keep])
+
+
+def summed(curves: list[Curve]) -> Curve:
+    if len(curves) == 1:
+        return curves[0]
+    return _on_mesh(curves, np.unique(np.concatenate([curve.energies for curve in curves])))
+
+
+def windowed(reading: Reading, curve: Curve) -> Curve:
+    low, high = reading.source.window
+    mesh = np.unique(curve.energies.clip(low, high))
+    inside = _on_mesh([curve], mesh) if len(mesh) > 1 else None
+    if not inside or not inside.weight:
+        raise ValueError(
+            f"{reading.table.path}: has no states in the window {low:g} to {high:g}; "
+            f"its energies run from {curve.energies[0]:g} to {curve.energies[-1]:g}"
+        )
+    share = 100 * inside.weight / curve.weight
+    reading.remarks.append(f"window {low:g} to {high:g}, with {share:.3g} % of the weight")
+    return inside
+
+
+def trimmed(reading: Reading, curve: Curve) -> Curve:
+    """Without the zeros outside the band, and with a peak of 1."""
+    energies, density = curve
+    if not curve.weight:
+        raise ValueError(
+            f"{reading.table.path}: needs two or more rows of energy and density, not all zero"
+        )
+    # Tails go only where they must: stored points are keyed on the rows that are kept.
+    for floor in (0, _NEGLIGIBLE * density.max()):
+        occupied = np.flatnonzero(density > floor)
+        band = slice(max(occupied[0] - 1, 0), occupied[-1] + 2)
+        width = np.ptp(energies[band])
+        if MIN_BANDWIDTH <= width <= MAX_BANDWIDTH:
+            if floor:
+                reading.remarks.append(f"skipped tails below {_NEGLIGIBLE:g} of the peak")
+            return Curve(energies[band] + 0.0, density[band] / density.max())
+    raise ValueError(
+        f"{reading.table.path}: the bandwidth, {width:g}, must lie between {MIN_BANDWIDTH} and "
+        f"{MAX_BANDWIDTH}; rescale the energies"
+        + f", or keep one band: {how_to_set('window', -2, 3)}"
+        * int(width > MAX_BANDWIDTH)
+    )

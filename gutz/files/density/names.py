@@ -1,0 +1,101 @@
+"""The header of a density file, and what the names in it mean."""
+
+import re
+from dataclasses import replace
+
+from gutz.files.density.reading import Block, Reading
+from gutz.files.tables import Table
+from gutz.files.text import parse_number
+
+# These match a `plain` name.
+ENERGY = re.compile(
+    r"(e|en|ener?|energ(y|ies|ie|ia)|eps(ilon)?|ε|omega|ω|w|freq(uency)?)( ?e ?f(ermi)?)?"
+    r"( (in )?(ev|mev|ry|ha|hartree|t|d))?"
+)
+TOTAL = re.compile(
+    r"(0 )?((tot(al)? ?)?([tl]?dos|rho|ρ|density( of states)?)( tot(al)?)?|tot(al)?|sum|)"
+)
+DENSITY = re.compile(r"dos|rho|ρ|dens|weight|count|^[adgn]$")
+INTEGRAL = re.compile(r"(int(eg\w*)?|cum\w*|[ic]dos|intdos\w*|nos)\b.*|.* (int(eg\w*)?|cum\w*)")
+ERROR = re.compile(r"(.* )?(err(or)?|std|stddev|uncertainty|dy)( .*)?")
+INDEX = re.compile(r"|i|ik|idx|index|no|nr|row|unnamed 0")
+HISTOGRAM = re.compile(r"\b(bins?|counts?|hist(ogram)?)\b")
+
+_SPIN = re.compile(r"(.*?(?:dos|rho|tot|total| )|)(?:spin ?)?(?:(up|↑)|(down|dn|dw|↓))( .*)?")
+_UNIT = re.compile(r"(?<![a-z])(mev|ev|ry|ha|hartree)(?![a-z])", re.IGNORECASE)
+_UNIT_NAMES = {"mev": "meV", "ev": "eV", "ry": "Ry", "ha": "Ha", "hartree": "Ha"}
+# Quantum ESPRESSO ends its header with the Fermi energy.
+_FERMI_ENERGY = re.compile(r"\s+EFermi\s*=.*", re.IGNORECASE)
+# Names of two words: Quantum ESPRESSO's `Int dos(E)`, and WIEN2k's `1 tot` for an atom's total.
+_FIRST_WORD = re.compile(r"int\.?|integrated|\d+:?", re.IGNORECASE)
+_GRACE_LEGEND = re.compile(r'@\s*s(\d+)\s+legend\s+"(.*)"', re.IGNORECASE)
+
+
+def plain(name: str) -> str:
+    """In lower case, without the unit or argument in brackets, and with spaces between words."""
+    name = re.sub(r"[(\[]\s*(up|down|dn|dw)\s*[)\]]", r" \1 ", name.lower())
+    return " ".join(re.findall(r"[^\W_]+|[↑↓]", re.sub(r"\(.*?\)|\[.*?\]", " ", name)))
+
+
+def spin_of(name: str) -> tuple[str, str]:
+    """The plain name without its spin, and the spin: "up", "down" or ""."""
+    match = _SPIN.fullmatch(plain(name))
+    if not match:
+        return plain(name), ""
+    stem = f"{match[1]}{match[4] or ''}".replace("spin", "")
+    return " ".join(stem.split()), "up" if match[2] else "down"
+
+
+def unit_in(name: str) -> str:
+    match = _UNIT.search(name)
+    return _UNIT_NAMES[match[1].lower()] if match else ""
+
+
+def grace_legends(table: Table) -> list[str]:
+    matches = (_GRACE_LEGEND.match(comment.text) for comment in table.comments)
+    legends = {int(match[1]): match[2] for match in matches if match}
+    return [legends[number] for number in sorted(legends)]
+
+
+def find_header(reading: Reading, first: Block) -> None:
+    """Take the names from the nearest line above the data that has one for each column."""
+    table, width = reading.table, max(len(row.cells) for row in first.rows)
+    if any(re.match(r"@\s*type\s+xydy\b", row.text, re.IGNORECASE) for row in first.above):
+        reading.names = ["", "", "dy"]
+        return
+    if len(legends := grace_legends(table)) == width - 1 > 1:
+        reading.names = ["", *legends]
+        return
+    is_numbered = all(row.cells[0].isdigit() for row in first.rows)
+    for row in reversed(first.above):
+        if row.text.startswith("@"):
+            continue
+        for words in table.header_readings(replace(row, text=_FERMI_ENERGY.sub("", row.text))):
+            for names in (words, _joined(words)):
+                # R, and pandas when it prints, leave the index without a name.
+                if is_numbered and len(names) == width - 1 > 1:
+                    names = ["", *names]
+                if len(names) == width and _is_header(names, reading, is_comment=not row.cells):
+                    reading.names, reading.header_line = names, row.line
+                    return
+
+
+def _joined(words: list[str]) -> list[str]:
+    names: list[str] = []
+    for word in words:
+        if names and _FIRST_WORD.fullmatch(names[-1]):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _is_header(names: list[str], reading: Reading, is_comment: bool) -> bool:
+    """A comment may have the right number of words by chance."""
+    if any(parse_number(name) is not None or "=" in name for name in names):
+        return False
+    wanted = {name.lower() for name in reading.source.columns if isinstance(name, str)}
+    if not is_comment or (wanted and wanted <= {name.lower() for name in names}):
+        return True
+    spins = {spin_of(name)[1] for name in names}
+    return any(ENERGY.fullmatch(plain(name)) for name in names) or {"up", "down"} <= spins

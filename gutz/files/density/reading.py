@@ -1,0 +1,58 @@
+"""One file while it is read: its table, and what there is to tell the user afterwards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gutz.files.density.source import DensityFile
+from gutz.files.tables import Row, Table
+
+Floats = NDArray[np.float64]
+
+
+@dataclass
+class Block:
+    """Rows that make one curve, or several curves on one mesh."""
+
+    rows: list[Row]
+    above: list[Row] = field(default_factory=list)  # the titles and comments since the last block
+    announced: bool = False  # a title or Grace's & parts it from the last block, beyond doubt
+
+
+@dataclass
+class Reading:
+    source: DensityFile
+    table: Table
+    names: list[str] = field(default_factory=list)  # of the columns, if a header gives them
+    header_line: int = 0
+    unit: str = ""
+    remarks: list[str] = field(default_factory=list)  # what was taken and what was skipped
+    warnings: list[str] = field(default_factory=list)
+
+    def column(self, rows: Sequence[Row], position: int) -> Floats:
+        cells = ((row, row.cells[position] if position < len(row.cells) else "") for row in rows)
+        return np.array([self.table.number(row, cell) for row, cell in cells])
+
+    def warn(self, row: Row, remark: str) -> None:
+        self.warnings.append(self.table.about(row, remark))
+
+    def title_of(self, position: int) -> str:
+        name = self.names[position][:20] if position < len(self.names) else ""
+        return f"{position + 1} {name!r}" if name else f"{position + 1}"
+
+
+def displaced_rows(energies: Floats) -> list[int]:
+    """If the rows are in order but for one, then those that it could be."""
+    if is_ordered(energies):
+        return []
+    steps = np.diff(energies)
+    backward = np.flatnonzero(steps * np.sign(np.median(steps)) < 0)
+    near = (backward[0], backward[0] + 1) if len(backward) == 1 else ()
+    return [int(row) for row in near if is_ordered(np.delete(energies, row))]
+
+
+def is_ordered(energies: Floats) -> bool:
+    steps = np.diff(energies)
+    return bool((steps >= 0).all() or (steps <= 0).all())

@@ -1,0 +1,299 @@
+"""Each file here has the shape of what some program writes, around a band of known moments."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gutz
+from gutz.model.lattices import find_band
+from support import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
+
+INPUTS = ROOT / "tests" / "inputs"
+CLEAN = "-1 0\n-0.5 0.001\n0.25 1.5\n1 0\n"
+
+E = np.linspace(-1, 3, 41).round(1)
+UP, DOWN = np.interp(E, [-1, 0, 2], [0, 2, 0]), np.interp(E, [0, 2, 3], [0, 1, 0])
+TOTAL = UP + DOWN
+# Triangles of weight 3 and 3/2, with means 1/3 and 5/3, and a variance of 7/18 each.
+ONLY_UP, ONLY_DOWN, BOTH = (1 / 3, 7 / 18), (5 / 3, 7 / 18), (7 / 9, 7 / 18 + 32 / 81)
+
+
+def table(*columns, header="", fmt="%.6f", **options):
+    text = io.StringIO()
+    np.savetxt(text, np.column_stack(columns), fmt, header=header, **options)
+    return text.getvalue()
+
+
+def integral(density):
+    return 0.1 * density.cumsum()
+
+
+def doscar(*blocks):
+    start = "  2  2  1  0\n 0.1E+02 0.2E-09 0.2E-09 0.2E-09 0.5E-15\n 1.0E-004\n  CAR\n 2 atoms\n"
+    return start + "".join("  3.0  -1.0  41  0.5  1.0\n" + table(E, *block) for block in blocks)
+
+
+def grace(*sets):
+    legends = "".join(f'@    s{i} legend "{name}"\n' for i, (name, _) in enumerate(sets))
+    data = "".join(f"@target G0.S{i}\n@type xy\n{table(E, y)}&\n" for i, (_, y) in enumerate(sets))
+    return f"# Grace project file\n@version 50125\n@    world -1, 0, 3, 2\n{legends}{data}"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="dos.dat", **options):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return find_band({"file": tmp_path / name, **options})
+
+    return read
+
+
+def moments(band):
+    return pytest.approx((band.mean, band.variance), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "energy"),
+    [
+        ("pandas_header01_eV.csv", 4.425873),
+        ("swapped_named.csv", 4.480538),
+        ("box_steps.dat", -0.463582),
+        ("tiny_tails.dat", -0.341409),
+        ("count_header.dat", -0.374127),
+        ("qe_3col.dat", -0.374127),
+        ("DOSCAR", -0.374127),
+        ("elk_spin.OUT", -0.374127),
+        ("pandas_index.csv", -0.374127),
+        ("small_negative.dat", -0.374127),
+        ("fortran_exp3.dat", -0.374127),
+        ("title_EF.dat", -0.374127),
+    ],
+)
+def test_the_energy_of_free_electrons_on_a_users_file(name, energy):
+    curve = gutz.solve(0, -0.2, 0.1, lattice=INPUTS / f"dos_{name}")
+    assert curve.energy.item() == pytest.approx(energy, abs=1e-6)
+
+
+FRAME = pd.DataFrame({"energy": E, "dos": TOTAL})
+WIEN2K = "# case\n#EF=   0.50000     NDOS= 3     NENRG=   41    Gaussian bradening: 0.00300\n"
+GNUPLOT = '\n# Curve 0 of 1, 43 points\n# Curve title: "f(x)"\n# x y type\n 6.9e+212  1.2e-152  u\n'
+SHAPES = {
+    "dos.x": table(E, TOTAL, integral(TOTAL), header=" E (eV)   dos(E)     Int dos(E)"),
+    "dos.x, spin": table(
+        *(E, UP, DOWN, integral(TOTAL)),
+        header=" E (eV)   dosup(E)     dosdw(E)   Int dos(E) EFermi =    0.500    0.600 eV",
+    ),
+    "pdos_tot": table(E, TOTAL, UP, header="E (eV)  dos(E)    pdos(E)"),
+    "pdos_tot, spin": table(
+        E, UP, DOWN, UP, UP, header="E (eV)  dosup(E)   dosdw(E)  pdosup(E)  pdosdw(E)"
+    ),
+    "pdos": table(E, TOTAL, UP, DOWN, 0 * E, header="E (eV)   ldos(E)   pdos(E) pdos(E) pdos(E)"),
+    "pdos, spin": table(
+        E, UP, DOWN, UP, DOWN, header="E (eV)  ldosup(E)  ldosdw(E) pdosup(E)  pdosdw(E)"
+    ),
+    "DOSCAR": doscar([TOTAL, integral(TOTAL)], [UP, UP, UP], [DOWN, UP, UP]),
+    "DOSCAR, spin": doscar([UP, DOWN, integral(UP), integral(DOWN)], [UP] * 18),
+    "DOSCAR, 6 MB": doscar([TOTAL, integral(TOTAL)], *[[UP] * 16] * 2) + table(E, UP) * 8000,
+    "DOSCAR, cut out": table(E, UP, DOWN, integral(UP), integral(DOWN)),
+    "DOSCAR, no title": doscar([TOTAL, integral(TOTAL)]).replace(" 2 atoms", ""),
+    "VASPKIT": table(E, UP, -DOWN, header="Energy  TDOS-UP  TDOS-DOWN"),
+    "VASPKIT, projected": table(E, UP, DOWN, TOTAL, header="Energy  s  dxy  tot"),
+    "Elk": f"{table(E, UP)}     \n{table(E, -DOWN)}     \n",
+    "WIEN2k": WIEN2K + table(E, TOTAL, UP, UP, header="ENERGY   total-DOS   1:total   1:d"),
+    "WIEN2k, old": WIEN2K + table(E, TOTAL, UP, UP, header="ENERGY   0 total    1 tot    1 d"),
+    "Wannier90, spin": table(E, TOTAL, UP, DOWN, fmt="%16.8E"),
+    "savetxt": table(E, TOTAL, fmt="%.18e"),
+    "savetxt, swapped": table(TOTAL, E, header="rho,omega", delimiter=","),
+    "savetxt, index": table(np.arange(41), E, TOTAL, fmt="%g"),
+    "savetxt, errors": table(E, TOTAL, UP / 100, header="E A A_err"),
+    "savetxt, integral first": table(E, integral(TOTAL), TOTAL, header="E  integrated DOS  DOS"),
+    "spins in columns": table(E, UP, -DOWN),
+    "spins in blocks": table(E, UP, header="spin up") + table(E, DOWN, header="spin down"),
+    "pandas": FRAME.to_csv(),
+    "pandas, twice": FRAME.reset_index(names="Unnamed: 0").to_csv(),
+    "pandas, series": pd.Series(TOTAL, E).to_csv(),
+    "pandas, digits": pd.DataFrame(FRAME.values).to_csv(index=False),
+    "pandas, digits and index": pd.DataFrame(FRAME.values).to_csv(),
+    "pandas, three digits": pd.DataFrame([E, UP, -DOWN]).T.to_csv(index=False),
+    "pandas, printed": FRAME.to_string(),
+    "pandas, text": FRAME.assign(material="SrVO3").iloc[:, ::-1].to_csv(index=False),
+    "spreadsheet": "DOS (states / eV);E - EF (eV)\n" + table(TOTAL, E, delimiter=";"),
+    "gnuplot": GNUPLOT + table(E, TOTAL, newline="  i\n").replace("i", "o", 3) + " 0 9 u\n\n",
+    "Grace": grace(("", TOTAL)),
+    "Grace, spin": grace(("spin up", UP), ("spin down", DOWN)),
+    "xvg": '@ title "DOS"\n@TYPE xy\n@ s0 legend "up"\n@ s1 legend "down"\n' + table(E, UP, DOWN),
+    "xydy": "@type xydy\n" + table(E, TOTAL, UP / 100) + "&\n",
+    "a count": "41\n" + table(E, TOTAL),
+    "counts": "2 41\n" + table(E, TOTAL),
+    "a count last": table(E, TOTAL) + "41 1\nEND\n",
+    "a misleading comment": table(E, TOTAL, header="total energy"),
+    "two rows exchanged": table(*(x[[*range(9), 10, 9, *range(11, 41)]] for x in (E, TOTAL))),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_total_density_is_found_unasked(shape, read):
+    assert moments(read(SHAPES[shape])) == BOTH
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        (table(E, UP, DOWN), {"columns": [1, 3]}, ONLY_DOWN),
+        (table(E, UP, DOWN), {"columns": ["1", "2", "3"]}, BOTH),
+        (table(UP, DOWN, E, header="a b x"), {"columns": ["X", "a"]}, ONLY_UP),
+        (SHAPES["dos.x, spin"], {"columns": ["E", "dosdw"]}, ONLY_DOWN),
+        (table(E, -UP), {"columns": [1, 2]}, ONLY_UP),
+        (table(E, UP) + table(E, DOWN), {"blocks": 2}, ONLY_DOWN),
+        (table(E[:31], UP[:31]) + table(E[10::2], DOWN[10::2]), {"blocks": [1, 2]}, BOTH),
+        ("0 1\n1 1\n&\n1 1\n3 1\n", {"blocks": [1, 2]}, (1.5, 9 / 12)),
+        (SHAPES["DOSCAR"], {"blocks": 3, "columns": [1, 2]}, ONLY_DOWN),
+        (table(E, UP), {"window": [0.05, 9]}, (0.7, 1.95**2 / 18)),
+        ("-9 -5\n-1 0\n-1 1\n1 1\n1 3\n500 3\n", {"window": [-1, 1]}, (0, 1 / 3)),
+        ("0.5 1\n1.5 3\n", {"bins": True}, (1.25, 1 / 12 + 3 / 16)),
+        ("0 1\n1 1\n1 3\n2 3\n", {}, (1.25, 1 / 12 + 3 / 16)),
+        ("2 3\n1 3\n1 1\n0 1\n", {}, (1.25, 1 / 12 + 3 / 16)),
+    ],
+)
+def test_the_user_chooses_among_the_numbers(content, options, expected, read):
+    assert moments(read(content, **options)) == expected
+
+
+def test_the_description_says_what_was_read(read):
+    assert read(SHAPES["dos.x, spin"], window=[-5, 5]).description == (
+        "dos.dat: 41 rows, energy in column 1 'E (eV)', density in 2 'dosup(E)' + 3 'dosdw(E)', "
+        "skipped 4 'Int dos(E)'; window -5 to 5, with 100 % of the weight; energies -1 to 3, mean "
+        "0.777778, width 1.77082 (twice the standard deviation); "
+        "unit: D = the unit of the file's energies, eV"
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "warning"),
+    [
+        (SHAPES["Elk"], "TDOS.OUT", "the unit is Ha"),
+        (SHAPES["WIEN2k"], "case.dos1", "the unit is Ry"),
+        (CLEAN + "1.1 -0.001\n", "dos", "line 5: negative densities were set to zero"),
+        ("# Fermi energy\n1 1\n2 0.5\n", "dos", "line 1: column 2 .* was read as the density"),
+        ("bin_center,count\n0.5,1\n1.5,3\n", "dos", "if they are a histogram, set"),
+        ("-1 0\n0 1\n0 2\n1 0\n", "dos", "line 3: the energy 0 appears twice: read as a step"),
+        (f"{table(E, UP)}\n{table(E + 9, UP)}", "dos", "line 43: .* taken to continue"),
+        (doscar([TOTAL + 99 * (E == -1), E]), "DOSCAR", "line 7: skipped, as VASP"),
+        (("Énergie dos\n" + CLEAN).encode("cp1252"), "dos", "line 1: not UTF-8"),
+    ],
+)
+def test_a_guess_gets_a_warning(content, name, warning, read):
+    (found,) = read(content, name).warnings
+    assert re.search(warning, found)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN + "2 -1\n", "line 5: the density is negative"),
+        (table(E, -UP), "line 11: the density is negative"),
+        (CLEAN + "2 nan\n", "line 5: 'nan' is not a finite number"),
+        (CLEAN + "2 ****\n", r"line 5: '\*+' is not a finite number"),
+        (CLEAN + "2 1 3\n", "line 5: expected 2 columns"),
+        (CLEAN + "2\n", "line 5: expected 2 columns"),
+        (CLEAN + "1 2\n", "line 5: the energy 1 appears twice"),
+        (CLEAN + "2 0,5\n", "line 5: .* mixes decimal points and commas"),
+        ("#DIV/0! 1\n" + CLEAN, "line 1: '#DIV/0!' is not a finite number"),
+        ("# nothing\n", "two or more rows"),
+        ("0 0\n1 0\n", "not all zero"),
+        ("0 1\n200 1\n", "rescale the energies, or keep one band: .*--window"),
+        ("40 0.5\n" + table(E, UP), "line 1: '40 0.5' does not continue the other rows"),
+        ("0.55 300\n" + table(E, UP), "line 1: .* does not continue"),
+        ("2 1\n" + table(E + 9, UP), "line 1: .* does not continue"),
+        (table(E, UP) + "0.25 0.0\n", "line 42: .* does not continue"),
+        (table(E[:9], UP[:9]) + "7 7\n" + table(E[9:], UP[9:]), "line 10: .* does not continue"),
+        ("0,1\n0.2,0.0\n0.4,0.3\n0.6,0.0\n", "line 1: '0,1' may be a header"),
+        (table(E, UP, DOWN), "line 1: cannot tell the density .*--columns 1 2"),
+        (table(E, UP, DOWN, header="E t2g eg"), "line 2: cannot tell .* 2 't2g', 3 'eg'"),
+        (table(E, integral(UP), header="E IDOS"), "line 2: cannot tell"),
+        (table(UP, E), "line 1: column 2 looks like the energy.*--columns 2 1"),
+        (FRAME[["dos"]].to_csv(), "line 2: column 1 is an index"),
+        (table(E.repeat(2), np.ravel([UP, DOWN], "F") + 1), "appears twice"),
+        (table(E, UP) + table(E + 0.05, DOWN), "line 42: here starts the second .*--blocks 1"),
+        (table(E, UP) + table(E[::-1] + 0.05, DOWN), "line 4[23]: here starts the second"),
+        (f"{table(E, UP)}orbital 2\n{table(E + 9, UP)}", "line 43: here starts the second"),
+        (grace(("t2g", UP), ("eg", DOWN)), "line 52: here starts the second"),
+        ((INPUTS / "dos_two_blocks.dat").read_text(), "line 16: here starts the second"),
+        (SHAPES["DOSCAR"][:600], "line 7: block 1 of this DOSCAR should have 41 rows"),
+        ("0 1\n" * 2_000_000, "larger than the limit"),
+    ],
+    ids=lambda text: repr(text[:30]),
+)
+def test_what_is_unclear_is_refused_with_its_line(content, message, read):
+    with pytest.raises(ValueError, match=f"dos.dat.*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": [1, 3]}, "has no column 3"),
+        ({"columns": ["E", "up"]}, "has no column 'up'; its columns are 1 'E', 2 'dos'"),
+        ({"columns": ["E", 1]}, "one column twice"),
+        ({"blocks": 2}, "has no block 2"),
+        ({"window": [4, 5]}, "no states in the window 4 to 5; its energies run from -1 to 1"),
+        ({"bins": True}, "line 3: bins must be equally wide"),
+    ],
+)
+def test_a_choice_that_the_file_cannot_meet_is_refused(options, message, read):
+    with pytest.raises(ValueError, match=message):
+        read("E dos\n-1 0\n0.5 1\n0.75 1\n1 0\n", **options)
+
+
+# Stored points are keyed on the fingerprint. These were computed by version 0.1.0.
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        ("# Zustände\n" + CLEAN).replace("\n", "\r\n").encode("latin-1"),
+        b"# Zust\xe4nde\n" + CLEAN.replace("-", "−").encode(),
+        CLEAN.replace(" ", "\t").encode(),
+        ("energy,density\n" + CLEAN.replace(" ", ",")).encode(),
+        CLEAN.replace(" ", ";").replace(".", ",").replace("\n", "\n;\n").encode(),
+        CLEAN.replace(".", ",").encode(),
+        ("DOS of band 1\n\n" + CLEAN.replace("0.001", "1.0D-3").replace("-", "−")).encode(),
+        b"1 0\n0.25 3\n0.25 3\n-0.5 0.002\n-1 0\n",
+        f"{CLEAN}\n{CLEAN}".encode(),
+        f"-90 0\n{CLEAN}90 -0.0\n".encode(),
+    ],
+)
+def test_a_density_reads_the_same_however_it_is_written(content, read):
+    band = read(content)
+    assert (band.fingerprint, band.warnings) == ("file:7903edb9686f", ())
+
+
+RELEASED = {
+    "bee38418f242": "-40 1e-85\n-1 1e-85\n0 1\n1 1e-85\n40 1e-85\n",
+    "f632df2dbbba": "0,1\n0.1,0.904837\n0.2,0.818731\n0.3,0.740818\n",
+    "f458288f2e29": "0 1\n1 1\n",
+    "f3c78c144645": table(E[20:], UP[20:]) + table(E[:20], UP[:20]),
+    "d96dd35d9089": table(E, UP) + table(E[5:15] + 0.05, np.interp(E[5:15] + 0.05, E, UP)),
+}
+
+
+@pytest.mark.parametrize("fingerprint", RELEASED)
+def test_stored_points_still_belong_to_their_file(fingerprint, read):
+    assert read(RELEASED[fingerprint]).fingerprint == f"file:{fingerprint}"
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.randoms(use_true_random=True))
+def test_the_order_of_the_rows_does_not_matter(tmp_path_factory, random):
+    rows = table(E, TOTAL).splitlines(keepends=True)
+    random.shuffle(rows)
+    path = tmp_path_factory.mktemp("shuffled") / "dos.dat"
+    path.write_text("".join(rows))
+    assert moments(find_band(path)) == BOTH

@@ -1,0 +1,142 @@
+"""The header of an overlay: what each column holds, and in which unit."""
+
+import re
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+from gutz.files.tables import Row, Table
+from gutz.files.text import parse_number
+from gutzbench.symbols import SYMBOLS
+
+# Other people's names, in lower case and without spaces, underscores and brackets.
+_ALIASES = {
+    "label": "method source series",
+    "U": "interaction hubbardu",
+    "delta": "δ doping",
+    "filling": "n density dens occupation occupancy ntot rho",
+    "T": "temperature temp kt kbt",
+    "beta": "β 1/t inversetemperature",
+    "double_occupancy": "docc doubleocc doubleoccupation doubleoccupancy doublon nupndn nupndown "
+    "nupndw n↑n↓",
+    "energy": "etot etotal totalenergy internalenergy",
+    "entropy": "",
+    "specific_heat": "cv heatcapacity specificheat",
+    "quasiparticle_weight": "qpweight quasiparticleweight",
+    "hopping": "",
+    "half_bandwidth": "halfbandwidth",
+    "converged": "",
+    "unphysical": "",
+}
+_OURS = {name.lower(): name for name in _ALIASES} | {s.lower(): n for n, s in SYMBOLS.items()}
+_THEIRS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+ENERGIES = ("U", "T", "beta", "energy")
+_UNITS = {"t": "t", "t*": "t", "d": "D", "w": "W", "ev": "eV", "mev": "meV", "k": "K"}
+_UNITS |= {"ry": "Ry", "ha": "Ha"}
+_UNIT = "|".join(map(re.escape, _UNITS))
+_WITH_UNIT = (
+    re.compile(rf"(.+?)\s*[(\[](?:in |units of |in units of |1/)?({_UNIT})[)\]]()"),
+    re.compile(rf"(.+?)\s*(?:/|_over_)\s*({_UNIT})((?:[_ ].*)?)"),
+    re.compile(r"(.+?)_(ev|mev)((?:_.*)?)"),
+    re.compile(r"(beta|β)[\s*·_]*(t|d|w)()"),
+)
+_PER_SITE = re.compile(r"(\s*/\s*(n|site|k_?b)|[ _]per[ _]site|\s*[(\[]k_?b[)\]])+(?![a-z])")
+_ERROR = r"(?:err(?:or)?|std(?:err|dev)?|sigma|σ|unc(?:ertainty)?|±|\+/?-)"
+_ERROR_OF = re.compile(rf"(.+?)[_ .-]?{_ERROR}|{_ERROR}[_ (]?(.+?)\)?|[dδ]_?([descz])")
+
+
+@dataclass(frozen=True)
+class Column:
+    position: int
+    spelled: str
+    name: str  # ends in _err for an error, and is empty for a column that is skipped
+    unit: str = ""
+    is_alias: bool = False
+
+
+@dataclass(frozen=True)
+class Header:
+    row: Row
+    all_columns: list[Column]
+    columns: dict[str, Column]  # those that are used, by name
+
+    @property
+    def skipped(self) -> list[str]:
+        used = self.columns.values()
+        return [c.spelled for c in self.all_columns if c.spelled and c not in used]
+
+    def misspellings(self) -> list[str]:
+        """A skipped column may be a wanted one with a slip in its name."""
+        absent = [name + end for name in SYMBOLS for end in ("", "_err")]
+        absent = [name for name in absent if name not in self.columns]
+        # Closer than kinetic_energy is to energy, or free_energy_err to energy_err.
+        nearest = {s: get_close_matches(s.lower(), absent, 1, cutoff=0.85) for s in self.skipped}
+        return [
+            f"skipped the column {spelled!r}; did you mean {names[0]!r}?"
+            for spelled, names in nearest.items()
+            if names and names[0] != spelled.lower()
+        ]
+
+
+def named_columns(table: Table, row: Row) -> list[Column]:
+    """The columns that a row or a comment names, if U and a temperature are among them."""
+    plain_reading = [row.cells] if row.cells and "(" not in row.text and "[" not in row.text else []
+    if any(parse_number(cell) is not None for cell in row.cells[1:3]):
+        return []
+    for cells in (*plain_reading, *table.header_readings(row)):
+        columns: list[Column] = []
+        for position, cell in enumerate(cells):
+            columns.append(_column(position, cell, columns[-1] if columns else None))
+        names = {column.name for column in columns}
+        if "U" in names and names & {"T", "beta"} and "=" not in cells:
+            return columns
+    return []
+
+
+def has_doping(columns: list[Column]) -> bool:
+    return any(column.name in ("delta", "filling") for column in columns)
+
+
+def _column(position: int, spelled: str, previous: Column | None) -> Column:
+    text = _PER_SITE.sub("", spelled.strip().lower().strip("$").replace("\\", ""))
+    if re.fullmatch(_ERROR, text) and previous and previous.name:
+        return Column(position, spelled, f"{previous.name}_err", previous.unit, True)
+    readings = [(text, "")]
+    matches = (pattern.fullmatch(text) for pattern in _WITH_UNIT)
+    readings += [(match[1] + match[3], _UNITS[match[2]]) for match in matches if match]
+    for stem, unit in readings:
+        error = _ERROR_OF.fullmatch(stem)
+        for word, end in [(stem, ""), *([(error[error.lastindex or 0], "_err")] if error else [])]:
+            ours = _OURS.get("_".join(word.split()))
+            name = ours or _THEIRS.get(re.sub(r"[\s_<>⟨⟩{}*-]", "", word))
+            if name and (not unit or name in (*ENERGIES, "hopping", "half_bandwidth")):
+                return Column(position, spelled, name + end, unit, is_alias=not ours)
+    return Column(position, spelled, "")
+
+
+def read_header(table: Table, row: Row, found: list[Column]) -> Header:
+    """Where two columns claim a name, ours wins over an alias, and the right letter case."""
+    found = [_as_scale(column, found) for column in found]
+    columns: dict[str, Column] = {}
+    for name in dict.fromkeys(column.name for column in found if column.name):
+        rivals = [column for column in found if column.name == name]
+        best = [column for column in rivals if not column.is_alias] or rivals
+        best = [column for column in best if column.spelled == "n"] or best
+        if len(best) > 1:
+            spelled = " and ".join(repr(column.spelled) for column in best)
+            raise table.error(row, f"the column {name} is repeated, as {spelled}")
+        columns[name] = best[0]
+    if not has_doping(found):
+        raise table.error(row, "needs a column delta or filling; at half filling, delta is 0")
+    used = {n: column for n, column in columns.items() if n.removesuffix("_err") in columns}
+    return Header(row, found, used)
+
+
+def _as_scale(column: Column, found: list[Column]) -> Column:
+    """Beside a temperature t is the hopping, and beside a double occupancy D is half the band."""
+    letter = re.sub(r"\s*[(\[].*", "", column.spelled)
+    others = {other.name for other in found if other.spelled != column.spelled}
+    if letter == "t" and others & {"T", "beta"}:
+        return replace(column, name="hopping")
+    if letter == "D" and "double_occupancy" in others:
+        return replace(column, name="half_bandwidth")
+    return column
