@@ -1,57 +1,109 @@
-import io
+import os
+import re
 
 import numpy as np
 import pytest
 from matplotlib import rc_context
+from PIL import Image
 
 import gutzbench
 from gutz.model.point import Point
 from gutzbench.bundle import PUBLISHED
-from gutzbench.config.overlay import Datum
-from gutzbench.figures import figure_names, paper
-from gutzbench.figures.render import render
+from gutzbench.config.overlay import Datum, to_json
+from gutzbench.figures import figure_names, render
 from gutzbench.figures.sources import Sources
-from gutzbench.figures.style import STYLE
-from gutzbench.reporting.tables import as_csv, as_html
+from gutzbench.figures.style import HIGHLIGHT, STYLE
+from gutzbench.jobs import figures, redraw
 from gutzbench.store.datasets import write_dataset
 
 ODD_LABELS = ["$\\nope{ $x", "_hidden", "=1+1 <b>'q'"]
+DMFT = "DMFT + built-in CT-QMC"
 
 
 @pytest.fixture
 def sources(tmp_path):
-    def sources(change=lambda data: data, overlay=()):
-        benchmark = gutzbench.load(PUBLISHED / "benchmark.nc")
-        write_dataset(tmp_path / "benchmark.nc", change(benchmark))
-        write_dataset(tmp_path / "curves.nc", gutzbench.load(PUBLISHED / "curves.nc"))
+    def sources(change=lambda data: data, overlay=(), **part):
+        benchmark, curves = (gutzbench.load(PUBLISHED / f"{x}.nc") for x in ("benchmark", "curves"))
+        write_dataset(tmp_path / "benchmark.nc", change(benchmark.sel(part)))
+        write_dataset(tmp_path / "curves.nc", curves.sel(part))
         return Sources(tmp_path / "benchmark.nc", overlay)
 
     return sources
 
 
-def drawn(sources, delta):
+def drawn(name, sources):
+    """The figure, and the entries of its lower legend. Nothing may overlap or be cut off."""
     with rc_context(STYLE):
-        figure = paper.draw(sources, delta)
-        figure.savefig(io.BytesIO(), format="png", dpi=figure.dpi)
-    return figure, [text.get_text() for text in figure.legends[1].get_texts()]
-
-
-@pytest.mark.parametrize(("delta", "lines"), [(0, ["tdvp", "bound"]), (-0.2, ["tdvp"])])
-def test_the_papers_figures_hold_the_papers_content_and_nothing_overlaps(sources, delta, lines):
-    figure, key = drawn(sources(), delta)
-    assert key == [*lines, "DMFT, segment CT-QMC"]
-    upper, lower = figure.axes
-    points = upper.containers[2].lines[0].get_ydata()
-    expected = sources().data.double_occupancy.loc["dmft", 2, delta]
-    np.testing.assert_array_equal(points, expected)
-
-    inset = lower.child_axes[0].get_tightbbox()
-    for line in lower.lines:
-        assert not inset.count_contains(lower.transData.transform(line.get_xydata()))
-    for legend in figure.legends:
-        box = legend.get_window_extent()
+        figure = render.draw(name, sources)
+        boxes = [axes.get_tightbbox() for axes in figure.axes]
+        boxes += [artist.get_window_extent() for artist in (*figure.legends, *figure.texts)]
+    for index, box in enumerate(boxes):
         assert figure.bbox.count_contains(box.corners()) == 4
-        assert not box.count_overlaps([upper.get_tightbbox(), lower.get_tightbbox()])
+        assert not box.count_overlaps(boxes[:index])
+    return figure, [text.get_text() for text in figure.legends[-1].get_texts()]
+
+
+def points(axes, **look):
+    """The finite points of the lines that look like this."""
+    lines = [x for x in axes.lines if all(getattr(x, f"get_{k}")() == v for k, v in look.items())]
+    xy = np.vstack([np.empty((0, 2)), *(line.get_xydata() for line in lines)])
+    return xy[np.isfinite(xy).all(axis=1)]
+
+
+def highlighted(axes):
+    return points(axes, color=HIGHLIGHT["color"])
+
+
+@pytest.mark.parametrize(
+    ("name", "delta", "expected_key"),
+    [
+        ("figure1", 0, ["Dirac-Frenkel GA", "entropy-inequality GA", DMFT]),
+        ("figure2", -0.2, ["Dirac-Frenkel GA", DMFT, "unphysical", "exact limit"]),
+    ],
+)
+def test_the_papers_figures_hold_the_papers_content(sources, name, delta, expected_key):
+    figure, key = drawn(name, sources())
+    assert key == expected_key
+    upper, lower = figure.axes
+    low, middle, high = points(upper, marker="^")[:, 1].reshape(-1, 3).T
+    reference = sources().data.sel({"method": "dmft", "U": 2, "delta": delta})
+    np.testing.assert_array_equal(middle, reference.double_occupancy)
+    np.testing.assert_allclose(high - low, 2 * reference.double_occupancy_err)
+
+    (inset,) = lower.child_axes
+    curves = lower.transData.transform(points(lower, transform=lower.transData))
+    assert not inset.get_tightbbox().count_contains(curves)
+    assert [len(highlighted(axes)) > 0 for axes in (upper, lower, inset)] == [0, 0, delta != 0]
+
+    stalled = [x.get_text() for x in figure.legends[0].get_texts() if "†" in x.get_text()]
+    assert stalled == ["$U$ = 3 †", "$U$ = 4 †"] * (delta == 0)
+    assert any("Stalled" in text.get_text() for text in figure.texts) == (delta == 0)
+
+
+def test_exactly_the_impossible_values_are_highlighted(sources):
+    def spoil(data):
+        data.specific_heat.loc["dmft", 1, 0, 1] = -0.5
+        return data
+
+    figure, _ = drawn("methods_delta0", sources(spoil))
+    found = np.reshape([len(highlighted(axes)) for axes in figure.axes], (5, 3))
+    entropy = sources().curves.entropy.sel(delta=0)
+    too_high, negative = (entropy.loc["tdvp"] > np.log(4)).sum(), (entropy.loc["bound"] < 0).sum()
+    assert found.tolist() == [[0] * 3, [0] * 3, [too_high, negative, 0], [1] * 3, [0] * 3]
+    assert highlighted(figure.axes[6])[:, 1].min() > np.log(4)
+
+
+def test_the_error_maps_and_the_cost_mark_the_entropy_alone(sources):
+    figure, key = drawn("errors_delta0", sources())
+    crosses = [points(axes, marker="X").tolist() for axes in figure.axes]
+    assert [len(x) for x in crosses] == [0] * 6 + [13, 1, 0]
+    assert crosses[7] == [[2, 0.02]]
+    assert {"unphysical", "stalled at these $U$"} <= set(key)
+    assert points(figure.axes[0], clip_on=False)[:, 0].tolist() == [2.5, 3.5, 3.5, 4.5]
+
+    figure, key = drawn("cost", sources())
+    assert [len(highlighted(axes)) for axes in figure.axes] == [0, 0, 4]
+    assert "has unphysical values" in key
 
 
 def test_gaps_and_unconverged_points_are_marked(sources):
@@ -60,28 +112,60 @@ def test_gaps_and_unconverged_points_are_marked(sources):
         data.computed.loc["dmft", 2, 0, 1] = False
         return data
 
-    assert {"not converged", "DMFT point missing"} <= set(drawn(sources(spoil), 0)[1])
+    assert {"not converged", "DMFT point missing"} <= set(drawn("figure1", sources(spoil))[1])
 
 
 def test_overlays_are_drawn_and_their_labels_stay_text(sources):
     data = [Datum(label, Point(2, 0, 0.3), "double_occupancy", 0.0123, 0) for label in ODD_LABELS]
-    figure, key = drawn(sources(overlay=data), 0)
+    figure, key = drawn("figure1", sources(overlay=data))
     assert {label.replace("$", r"\$") for label in ODD_LABELS} <= set(key)
     assert sum([0.3, 0.0123] in line.get_xydata().tolist() for line in figure.axes[0].lines) == 3
 
 
-def test_every_figure_copes_with_no_dmft_at_all(sources, tmp_path):
+def test_a_ground_state_is_ringed_on_the_left_edge(sources):
+    data = [Datum("exact", Point(2, 0, 0), "double_occupancy", 0.085, 0.001)]
+    figure, key = drawn("figure1", sources(overlay=data, U=[2]))
+    upper, lower = figure.axes
+    assert upper.get_xlim() == lower.get_xlim() == pytest.approx((0.01, 10), rel=0.2)
+    assert points(upper, markerfacecolor="none").tolist() == [[upper.get_xlim()[0], 0.085]]
+    assert "$T$ = 0, on the left edge" in key
+
+
+def test_every_figure_copes_with_no_dmft_at_all(sources):
     def empty(data):
         for values in data.values():
             values.loc["dmft"] = False if values.dtype == bool else np.nan
         return data
 
-    for name in figure_names([-0.2], []):
-        render(name, sources(empty), tmp_path)
-        assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    keys = [drawn(name, sources(empty, U=[4]))[1] for name in figure_names([-0.2], [])]
+    assert ["missing" in " ".join(key) for key in keys] == [True, True, True, False]
 
 
-def test_tables_keep_text_as_text():
-    rows = [{"name": "=1+1 <b>", "value": -0.5}]
-    assert as_csv(rows) == "name,value\n'=1+1 <b>,-0.5\n"
-    assert "<b>" not in as_html("<b>", rows)
+def test_one_job_draws_the_same_files_on_any_number_of_cores(sources, tmp_path):
+    sources(U=[2])
+    overlay = tmp_path / "overlay.json"
+    overlay.write_text(to_json([Datum("mine", Point(2, 0, 0.3), "energy", 0.1, 0.01)]))
+    contents = []
+    for cores in ("2", "1"):
+        figures.run(str(tmp_path), str(overlay), cores, "", "figure1", "cost")
+        contents.append({path.name: path.read_bytes() for path in tmp_path.glob("figures/*")})
+    assert contents[0] == contents[1]
+    assert set(contents[0]) == {"figure1.png", "figure1.pdf", "cost.png", "cost.pdf"}
+    assert Image.open(tmp_path / "figures/cost.png").convert("L").getpixel((0, 0)) == 255
+    assert set(re.findall(rb"/Subtype /(Type\d)", contents[0]["cost.pdf"])) == {b"Type0"}
+
+
+def test_a_figure_that_fails_in_a_fork_fails_the_job(sources, tmp_path, monkeypatch):
+    parent = os.getpid()
+    monkeypatch.setattr(render, "render", lambda *_: os.getpid() == parent or os._exit(1))
+    wanted = dict.fromkeys(["cost", "methods_delta0"], sources())
+    with pytest.raises(ValueError, match=r"could not draw all of cost$"):
+        render.render_all(wanted, tmp_path, cores=2)
+
+
+def test_named_figures_are_redrawn_from_a_benchmark_without_its_curves(tmp_path):
+    benchmark = str(PUBLISHED / "hysteresis" / "benchmark.nc")
+    redraw.run(benchmark, str(tmp_path), "hysteresis_delta0", "figure1")
+    assert {path.stem for path in tmp_path.iterdir()} == {"hysteresis_delta0", "figure1"}
+    with pytest.raises(ValueError, match="has no figure figure2"):
+        redraw.run(benchmark, str(tmp_path), "figure2")

@@ -25,12 +25,6 @@ _DESCRIPTIONS = {
 }
 
 
-def difference(benchmark: xr.Dataset, observable: str) -> xr.DataArray:
-    """Each method minus DMFT. NaN unless both converged."""
-    trusted = benchmark[observable].where(benchmark.converged)
-    return trusted.drop_sel(method="dmft") - trusted.sel({"method": "dmft"}, drop=True)
-
-
 def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
     """Where this one observable lies outside its exact limits."""
     value = data[observable]
@@ -45,7 +39,7 @@ def scorecard(benchmark: xr.Dataset) -> xr.Dataset:
     methods = [str(method) for method in benchmark.method.values if method != "dmft"]
     axes = {"method": methods, "delta": benchmark.delta.values, "observable": list(SCORED)}
     shape = [len(axis) for axis in axes.values()]
-    compared = {observable: _compare(benchmark, observable) for observable in SCORED}
+    compared = {observable: compare(benchmark, observable) for observable in SCORED}
     U, T = benchmark["U"].values, benchmark["T"].values
     rows = [
         _score({name: x[i, j] for name, x in compared[observable].items()}, U, T, methods[i])
@@ -65,20 +59,27 @@ def scorecard(benchmark: xr.Dataset) -> xr.Dataset:
     return card
 
 
-def _compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
+def pooled(card: xr.Dataset, score: str, *over: str) -> xr.DataArray:
+    """A mean of the scorecard, taken over the points of several of its rows."""
+    return card[score].weighted(card.points).mean(over)
+
+
+def compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
     """Arrays over (method, δ, U, T), for every method but the reference."""
     is_reference = benchmark.method.values == "dmft"
 
     def plain(array: xr.DataArray) -> Array:
         return array.transpose("method", "delta", "U", "T").values
 
+    trusted = np.where(plain(benchmark.converged), plain(benchmark[observable]), np.nan)
+    distance = np.abs(trusted[~is_reference] - trusted[is_reference])
     error = plain(benchmark[f"{observable}_err"])
     outside = plain(impossible(benchmark, observable))
     return {
-        "distance": np.abs(plain(difference(benchmark, observable))),
-        "own_error": error[~is_reference],
-        "dmft_error": np.broadcast_to(error[is_reference], error[~is_reference].shape),
-        "unphysical": outside[~is_reference] | outside[is_reference],
+        "distance": distance,  # NaN unless both converged
+        "dmft_error": np.broadcast_to(error[is_reference], distance.shape),
+        "joint_error": np.hypot(np.nan_to_num(error[~is_reference]), error[is_reference]),
+        "unphysical": (outside[~is_reference] | outside[is_reference]) & np.isfinite(distance),
     }
 
 
@@ -90,7 +91,7 @@ def _score(plane: Mapping[str, Array], U: Array, T: Array, method: str) -> dict[
     row, column = np.unravel_index(np.nanargmax(distance), distance.shape)
     score = {
         "points": known.sum(),
-        "unphysical": plane["unphysical"][known].sum(),
+        "unphysical": plane["unphysical"].sum(),
         "mean_error": distance[known].mean(),
         "worst_error": distance[row, column],
         "worst_U": U[row],
@@ -98,6 +99,6 @@ def _score(plane: Mapping[str, Array], U: Array, T: Array, method: str) -> dict[
         "dmft_error": plane["dmft_error"][known].mean(),
     }
     if is_dmft(method):
-        z = (distance / np.hypot(plane["own_error"], plane["dmft_error"]))[known]
+        z = (distance / plane["joint_error"])[known]
         score |= {"rms_z": np.sqrt(np.mean(z**2)), "worst_z": z.max()}
     return score

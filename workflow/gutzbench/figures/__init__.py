@@ -8,17 +8,18 @@ _PAPER_FIGURES = {0.0: "figure1", -0.2: "figure2"}
 
 class Kind(NamedTuple):
     module: str  # has `draw(sources)`, or `draw(sources, delta)`
+    title: str
     effort: int  # relative CPU time, to share figures out among processes
 
 
-# By the first word of a figure's name.
+# By the first word of a figure's name. Its caption is workflow/report/<word>.rst.
 KINDS = {
-    "figure": Kind("paper", 2),
-    "methods": Kind("methods", 5),
-    "errors": Kind("error_maps", 3),
-    "cost": Kind("cost", 2),
-    "hysteresis": Kind("hysteresis", 1),
-    "diagnostics": Kind("diagnostics", 2),
+    "figure": Kind("paper", "As in the paper", 2),
+    "methods": Kind("methods", "Every observable", 4),
+    "errors": Kind("error_maps", "Where each method errs", 3),
+    "cost": Kind("cost", "What accuracy costs", 2),
+    "hysteresis": Kind("hysteresis", "Hysteresis", 1),
+    "diagnostics": Kind("diagnostics", "One DMFT point", 2),
 }
 
 
@@ -38,4 +39,12 @@ def parse_figure_name(name: str) -> tuple[str, float | None]:
         if name == paper_name:
             return "figure", delta
     kind, _, rest = name.partition("_")
+    if kind not in KINDS:
+        raise ValueError(f"there is no figure {name!r}; names start with {', '.join(KINDS)}")
     return kind, float(rest.removeprefix("delta")) if rest.startswith("delta") else None
+
+
+def figure_title(name: str) -> str:
+    kind, delta = parse_figure_name(name)
+    title = f"Figure {name[-1]}" if name in _PAPER_FIGURES.values() else KINDS[kind].title
+    return title if delta is None else f"{title}, δ = {delta:.12g}".replace("= -", "= −")

@@ -2,46 +2,50 @@
 
 from itertools import cycle
 
+import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from gutzbench.analysis.scores import scorecard
-from gutzbench.figures import style
+from gutzbench.figures import marks, style
+from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
-from gutzbench.symbols import SCORED, SYMBOLS
+from gutzbench.figures.style import Look
+from gutzbench.symbols import SCORED, SYMBOLS, method_name
 
 _FLOOR = 1e-8  # an exact result has no place on a logarithmic axis
+_STAR: Look = {"color": "k", "marker": "*", "markersize": 6, "linestyle": ""}
 
 
 def draw(sources: Sources) -> Figure:
     card = scorecard(sources.data)
-    figure = Figure(figsize=(style.COLUMN, 5.4))
-    column = figure.subplots(len(SCORED), sharex=True)
-    looks = dict(
-        zip(card.method.values, cycle(zip(style.COLOURS, style.MARKERS, strict=True)), strict=False)
-    )
-    for axes, observable in zip(column, SCORED, strict=True):
+    sheet = Sheet(style.COLUMN, [1.4] * len(SCORED))
+    shades = cycle(zip(style.COLOURS, style.MARKERS, strict=True))
+    looks: list[Look] = [
+        {"color": colour, "marker": marker, "markersize": 4.5, "linestyle": ""}
+        for _, (colour, marker) in zip(card.method.values, shades, strict=False)
+    ]
+    key = list(zip(map(method_name, card.method.values), looks, strict=True))
+    key.append((f"{style.reference_name(sources.data)}:\nits own standard error", _STAR))
+    if card.unphysical.any():
+        key.append(("has unphysical values", style.HALO))
+
+    # Over (method, δ), with DMFT as the last method.
+    seconds = np.vstack([card.cpu_time, card.dmft_cpu_time])
+    for (axes,), observable in zip(sheet.grid, SCORED, strict=True):
         scores = card.sel(observable=observable)
-        for method, (colour, marker) in looks.items():
-            own = scores.sel({"method": method})
-            axes.plot(own.cpu_time, own.mean_error.clip(_FLOOR), marker, color=colour, ms=4.5)
-        axes.plot(scores.dmft_cpu_time, scores.dmft_error.mean("method"), "k*", ms=6)
+        errors = np.vstack([scores.mean_error, scores.dmft_error.mean("method")]).clip(_FLOOR)
+        marks.log_axis(axes, "x", *marks.padded(seconds, 0.1))
         axes.set_ylabel(f"mean $|Δ{SYMBOLS[observable]}|$")
-        if scores.points.sum():
-            axes.set(xscale="log", yscale="log")
-            axes.margins(0.1, 0.15)
-            axes.grid(linewidth=0.3, color="0.85")
-        else:
+        if not scores.points.sum():
             axes.text(0.5, 0.5, "no DMFT value", ha="center", transform=axes.transAxes)
             axes.set_yticks([])
-    column[-1].set_xlabel("CPU seconds per point")
-    handles = [
-        Line2D([], [], color=colour, marker=marker, linestyle="", ms=4.5, label=method)
-        for method, (colour, marker) in looks.items()
-    ]
-    reference = f"{style.reference_name(sources.data)}:\nits own standard error"
-    handles.append(Line2D([], [], color="k", marker="*", linestyle="", ms=6, label=reference))
-    figure.legend(handles=handles, loc="outside lower center", ncols=2)
-    figure.suptitle(f"{style.heading(sources.data)}, one marker for each δ")
-    figure.align_ylabels(column)
-    return figure
+            continue
+        marks.log_axis(axes, "y", *marks.padded(errors, 0.15))
+        axes.grid(linewidth=0.3, color="0.85")
+        axes.set_axisbelow(True)
+        for x, y, look in zip(seconds, errors, [*looks, _STAR], strict=True):
+            axes.plot(x, y, **look)
+        if (unphysical := scores.unphysical.values > 0).any():
+            axes.plot(seconds[:-1][unphysical], errors[:-1][unphysical], **style.HALO)
+    axes.set_xlabel("CPU seconds per point")
+    return sheet.finish(f"{style.heading(sources.data)}\none marker for each δ", below=key)

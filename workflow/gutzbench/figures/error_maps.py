@@ -2,62 +2,85 @@
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from gutz.model.arrays import Array
-from gutzbench.analysis.scores import difference
-from gutzbench.figures import style
+from gutzbench.analysis.scores import compare
+from gutzbench.figures import marks, style
+from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
+from gutzbench.figures.style import Look
 from gutzbench.symbols import SCORED, SYMBOLS
 
 _LEVELS = np.array([1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1])
 _SCALES = {"double_occupancy": 1, "energy": 1, "entropy": 10}
 _UNKNOWN = "0.85"
+_BAR_ROOM = 0.78  # inches
+
+_DOT: Look = {"marker": "o", "linestyle": "", "markerfacecolor": "w"}
+# Light with a dark edge, to show on every colour of the map.
+_CROSS: Look = {"marker": "X", "linestyle": "", "color": "k", "mfc": style.HIGHLIGHT["color"]}
+_CROSS |= {"markersize": 4.5, "markeredgewidth": 0.4}
+_STALLED: Look = {"color": style.COLOURS[4], "linewidth": 2.4, "solid_capstyle": "butt"}
 
 
 def draw(sources: Sources, delta: float) -> Figure:
-    plane = sources.data.sel(delta=delta)
+    plane = sources.data.sel(delta=[delta])
     methods = [method for method in plane.method.values if method != "dmft"]
     U, T = plane["U"].values, plane["T"].values
-    edges = _cell_edges(U), np.exp(_cell_edges(np.log(T)))
-    figure = Figure(figsize=(style.COLUMN if len(methods) == 1 else style.PAGE, 6.2))
-    grid = figure.subplots(len(SCORED), len(methods), sharex=True, sharey=True, squeeze=False)
+    U_edges, T_edges = _cell_edges(U), np.exp(_cell_edges(np.log(T)))
+    width = style.COLUMN if len(methods) == 1 else style.PAGE
+    sheet = Sheet(width, [1.65] * len(SCORED), len(methods))
     colours = colormaps["viridis"].with_extremes(bad=_UNKNOWN)
-    for row, observable in zip(grid, SCORED, strict=True):
+    key: dict[str, Look] = {"within two DMFT errors": _DOT}
+
+    for row, observable in zip(sheet.grid, SCORED, strict=True):
         levels = _LEVELS * _SCALES[observable]
         norm = BoundaryNorm(levels, colours.N, extend="both")
-        noise = plane[f"{observable}_err"].sel({"method": "dmft"}).values
-        distances = np.abs(difference(plane, observable).sel({"method": methods}).values)
-        for axes, distance in zip(row, distances, strict=True):
-            mesh = axes.pcolormesh(*edges, distance.T, cmap=colours, norm=norm)
-            columns, rows = np.nonzero(distance < 2 * noise)
-            axes.plot(U[columns], T[rows], "o", color="w", markersize=1.6, markeredgewidth=0)
-        bar = figure.colorbar(
-            mesh, ax=row, label=f"$|Δ{SYMBOLS[observable]}|$", pad=0.02, aspect=14
-        )
-        bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
+        compared = {name: x[:, 0] for name, x in compare(plane, observable).items()}
+        for column, axes in enumerate(row):
+            distance, unphysical = compared["distance"][column], compared["unphysical"][column]
+            mesh = axes.pcolormesh(U_edges, T_edges, distance.T, cmap=colours, norm=norm)
+            marks.log_axis(axes, "y", T_edges[0], T_edges[-1])
+            if unphysical.any():
+                i, j = np.nonzero(unphysical)
+                axes.plot(U[i], T[j], **_CROSS)
+                key["unphysical"] = _CROSS
+            i, j = np.nonzero(distance < 2 * compared["joint_error"][column])
+            axes.plot(U[i], T[j], markersize=1.6, markeredgewidth=0, **_DOT)
+            if np.isnan(distance).any():
+                key["missing or not converged"] = _STALLED | {"color": _UNKNOWN, "linewidth": 6}
+        _add_colour_bar(row[-1], mesh, levels, f"$|Δ{SYMBOLS[observable]}|$", len(methods))
         row[0].set_ylabel("temperature $T/D$")
-    grid[0, 0].set_yscale("log")
-    style.plain_log_ticks(grid[0, 0].yaxis, edges[1][0], edges[1][-1])
-    for top, bottom, method in zip(grid[0], grid[-1], methods, strict=True):
-        top.set_title(method)
+
+    notes = []
+    for top, bottom, method in zip(sheet.grid[0], sheet.grid[-1], methods, strict=True):
+        top.set_title(style.column_title(method, len(methods)))
         bottom.set_xlabel("$U/D$")
-    figure.suptitle(f"{style.heading(plane, delta)}\ndistance from {style.reference_name(plane)}")
-    dot = Line2D([], [], marker="o", linestyle="", color="k", markerfacecolor="w")
-    figure.legend(
-        [dot, Patch(color=_UNKNOWN)],
-        ["within two DMFT errors", "missing or not converged"],
-        loc="outside lower center",
-        ncols=2,
-    )
-    return figure
+        if "stalled" in plane and (stalled := plane.stalled.loc[method].values.any((1, 2))).any():
+            spans = np.column_stack([U_edges[:-1], U_edges[1:], np.full(len(U), np.nan)])[stalled]
+            above: Look = {"transform": top.get_xaxis_transform(), "clip_on": False}
+            top.plot(spans.ravel(), np.full(spans.size, 1.012), scalex=False, **_STALLED | above)
+            key["stalled at these $U$"] = _STALLED
+            notes.append(style.stalled_note(method))
+    title = f"{style.heading(plane, delta)}\ndistance from {style.reference_name(plane)}"
+    return sheet.finish(title, below=key.items(), note=" ".join(notes), right=_BAR_ROOM)
+
+
+def _add_colour_bar(axes: Axes, mesh: QuadMesh, levels: Array, label: str, columns: int) -> None:
+    # An inset is measured in widths of its panel.
+    scale = max(columns, 3) / 3
+    place = axes.inset_axes((1 + 0.05 * scale, 0, 0.06 * scale, 1))
+    bar = axes.figure.colorbar(mesh, cax=place, label=label)
+    bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
+    bar.minorticks_off()
 
 
 def _cell_edges(centres: Array) -> Array:
     if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5])
+        return centres + np.array([-0.6, 0.6])
     padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2

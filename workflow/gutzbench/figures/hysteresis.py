@@ -1,36 +1,42 @@
 """DMFT against U from both starts. Where the two part, a metal and an insulator coexist."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
-from gutzbench.figures import style
-from gutzbench.figures.panels import draw_points
+from gutzbench.analysis.scores import impossible
+from gutzbench.figures import marks, style
+from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
+from gutzbench.figures.style import Look
 
-_STARTS: dict[str, tuple[str, dict[str, Any]]] = {
+_STARTS: dict[str, tuple[str, Look]] = {
     "dmft": ("from a metal", {"marker": ">", "linestyle": "-"}),
     "dmft-insulator": ("from an insulator", {"marker": "<", "linestyle": style.DASHES[1]}),
 }
 
 
 def draw(sources: Sources, delta: float) -> Figure:
-    plane = sources.data.sel(delta=delta)
-    figure = Figure(figsize=(style.COLUMN, 4.6))
-    column = figure.subplots(2, sharex=True)
+    plane, sheet = sources.data.sel(delta=delta), Sheet(style.COLUMN, [1.75, 1.75])
+    U = plane["U"].values
+    colours = dict(zip(style.spread(plane["T"].values.tolist()), style.COLOURS, strict=False))
     key = dict(_STARTS.values())
-    for axes, observable in zip(column, ("double_occupancy", "quasiparticle_weight"), strict=True):
-        for T, colour in zip(style.spread(plane["T"].values.tolist()), style.COLOURS, strict=False):
-            key[f"$T$ = {style.number(T)}"] = {"color": colour}
+    upper, lower = sheet.grid[:, 0]
+    upper.sharex(lower)
+    for axes, observable in ((upper, "double_occupancy"), (lower, "quasiparticle_weight")):
+        for T, colour in colours.items():
             for method, (_, look) in _STARTS.items():
                 curve = plane.sel({"method": method, "T": T})
-                if draw_points(axes, curve, "U", observable, color=colour, **look):
-                    key["not converged"] = {"marker": ">", "ls": "", "mfc": "w"}
+                y, error = curve[observable].values, curve[f"{observable}_err"].values
+                axes.plot(U, y, color=colour, linestyle=look["linestyle"])
+                points = look | {"color": colour}
+                if marks.dmft_points(axes, U, y, error, curve.converged.values, points):
+                    key["not converged"] = {"marker": ">"} | marks.HOLLOW
+                if (outside := impossible(curve, observable).values).any():
+                    axes.plot(U[outside], y[outside], **style.HALO)
+                    key["unphysical"] = style.HALO
         axes.set_ylabel(style.AXIS_LABELS[observable])
-    column[-1].set_xlabel("$U/D$")
-    figure.suptitle(f"{style.heading(plane, delta)}\n{style.reference_name(plane)}")
-    figure.legend(
-        [style.handle(look) for look in key.values()], key, loc="outside lower center", ncols=2
+    lower.set_xlabel("$U/D$")
+    return sheet.finish(
+        f"{style.heading(plane, delta)}\n{style.reference_name(plane)}",
+        above=[(f"$T$ = {style.number(T)}", {"color": colour}) for T, colour in colours.items()],
+        below=key.items(),
     )
-    figure.align_ylabels(column)
-    return figure

@@ -1,112 +1,161 @@
 """An observable against T: methods as lines, DMFT as points, and the user's data on top."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from copy import copy
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from gutzbench.figures import style
+from gutz.model.arrays import Array
+from gutz.model.limits import exact_limits, violations
+from gutzbench.figures import marks, style
+from gutzbench.figures.sheet import Key, Sheet
 from gutzbench.figures.sources import Sources
+from gutzbench.figures.style import Look
 
 _OVERLAY_MARKERS = ("x", "+", "*", "1", "2", "3", "4", "|")
+_OTHER_U = "0.4"
+_LIMIT: Look = {"color": "0.3", "linewidth": 0.6, "linestyle": (0, (1, 1.6)), "zorder": 1.2}
+_RING: Look = {"marker": "o", "linestyle": "", "markersize": 7, "markerfacecolor": "none"}
+
+
+class _Curves:
+    """One method at one δ, as plain arrays over (U, T)."""
+
+    def __init__(self, data: xr.Dataset, method: str, delta: float, U: list[float]) -> None:
+        part = data.sel({"method": method, "delta": delta, "U": U})
+        self.T = part["T"].values
+        self.values = {name: part.variables[name].values for name in part}
+        self.outside = violations(self.values, delta)
 
 
 class Panels:
     """Draws the panels of one δ, and remembers what their legend has to explain."""
 
     def __init__(self, sources: Sources, delta: float) -> None:
-        self._reference = sources.data.sel({"method": "dmft", "delta": delta})
-        self._curves = sources.curves.sel(delta=delta)
+        self.interactions = U = style.spread(sources.data["U"].values.tolist(), favourite=4.0)
+        self._reference = _Curves(sources.data, "dmft", delta, U)
+        self._curves = {name: _Curves(sources.curves, name, delta, U) for name in sources.methods}
         self._overlay = [datum for datum in sources.overlay if datum.point.delta == delta]
+        self._temperatures = np.append(sources.curves["T"], [d.point.T for d in self._overlay])
+        self._hottest = np.inf
+        self._limits = exact_limits(delta)
         self._title = style.heading(sources.data, delta)
-        self.interactions = style.spread(sources.data["U"].values.tolist(), favourite=4.0)
-        reference = style.reference_name(sources.data)
-        self._key: dict[str, dict[str, Any]] = {reference: {"marker": "o", "linestyle": ""}}
+        self._reference_name = style.reference_name(sources.data)
+        self._key: dict[str, Look] = {}
+        self._overlay_key: dict[str, Look] = {}
+        self._stalled: dict[float, str] = {}  # U: method
 
     def below(self, T: float) -> "Panels":
         """The same, with the data up to this temperature."""
         cold = copy(self)
-        cold._reference = self._reference.sel(T=slice(T))
-        cold._curves = self._curves.sel(T=slice(T))
-        cold._overlay = [datum for datum in self._overlay if datum.point.T <= T]
+        cold._hottest = T
         return cold
 
     def draw(
         self, axes: Axes, observable: str, dashes: Mapping[str, Any], only_U: float | None = None
     ) -> None:
         """`dashes` names the methods to draw, with the line style of each."""
-        for U, colour, marker in zip(self.interactions, style.COLOURS, style.MARKERS, strict=False):
-            if only_U in (None, U):
-                for method, dash in dashes.items():
-                    line = self._curves[observable].sel({"method": method, "U": U})
-                    axes.plot(line["T"], line, color=colour, linestyle=dash)
-                self._draw_reference(axes, observable, self._reference.sel(U=U), colour, marker)
+        shown = self._temperatures[self._temperatures <= self._hottest]
+        marks.log_axis(axes, "x", *marks.padded(shown, 0.025))
+        rows = [row for row, U in enumerate(self.interactions) if only_U in (None, U)]
+        for row in rows:
+            for method, dash in dashes.items():
+                self._draw_line(axes, observable, method, row, dash)
+            self._draw_reference(axes, observable, row)
+        self._highlight(axes, observable, [self._curves[method] for method in dashes], rows)
         self._draw_overlay(axes, observable, only_U)
-        style.temperature_axis(
-            axes, [*self._curves["T"].values, *(d.point.T for d in self._overlay)]
-        )
 
-    def _draw_reference(
-        self, axes: Axes, observable: str, curve: xr.Dataset, colour: str, marker: str
-    ) -> None:
-        if draw_points(axes, curve, "T", observable, color=colour, marker=marker, linestyle=""):
-            self._key["not converged"] = {"marker": "o", "linestyle": "", "markerfacecolor": "w"}
-        if len(missing := curve["T"].values[~curve.computed.values]):
-            height = np.full(len(missing), 0.025 + 0.03 * style.COLOURS.index(colour))
-            look: dict[str, Any] = {"marker": "$?$", "linestyle": "", "markeredgewidth": 0}
-            look["markersize"] = 5
+    def _draw_line(self, axes: Axes, observable: str, method: str, row: int, dash: Any) -> None:
+        curves = self._curves[method]
+        shown = self._hottest >= curves.T
+        y = curves.values[observable][row, shown]
+        look: Look = {"color": style.COLOURS[row], "linestyle": dash}
+        # A value without a neighbour would make no line.
+        known = np.pad(np.isfinite(y), 1)
+        if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+            look |= {"marker": "_", "markersize": 8, "markevery": alone.tolist()}
+        axes.plot(curves.T[shown], y, **look)
+        if "stalled" in curves.values and curves.values["stalled"][row].any():
+            self._stalled[self.interactions[row]] = method
+
+    def _draw_reference(self, axes: Axes, observable: str, row: int) -> None:
+        shown = self._hottest >= self._reference.T
+        T = self._reference.T[shown]
+        y, error, converged, computed = (
+            self._reference.values[name][row, shown]
+            for name in (observable, f"{observable}_err", "converged", "computed")
+        )
+        colour = style.COLOURS[row]
+        look: Look = {"color": colour, "marker": style.MARKERS[row]}
+        if marks.dmft_points(axes, T, y, error, converged, look):
+            self._key["not converged"] = {"marker": "o"} | marks.HOLLOW
+        if len(missing := T[~computed]):
+            height = np.full(len(missing), 0.025 + 0.03 * row)
+            look = {"marker": "$?$", "linestyle": "", "markeredgewidth": 0, "markersize": 5}
             axes.plot(missing, height, color=colour, transform=axes.get_xaxis_transform(), **look)
             self._key["DMFT point missing"] = look
+
+    def _highlight(
+        self, axes: Axes, observable: str, lines: list[_Curves], rows: list[int]
+    ) -> None:
+        """The values that this observable cannot have, and the limit that they pass."""
+        for side, limit in zip(("below", "above"), self._limits.get(observable, ()), strict=False):
+            found = False
+            for curves in (*lines, self._reference):
+                outside = curves.outside[observable][side][rows] & (self._hottest >= curves.T)
+                if outside.any():
+                    y = np.where(outside, curves.values[observable][rows], np.nan)
+                    joined = "" if curves is self._reference else "-"
+                    axes.plot(*_one_line(curves.T, y), linestyle=joined, **style.HIGHLIGHT)
+                    found = True
+            if found:
+                axes.axhline(float(limit), **_LIMIT)
+                self._key |= {"unphysical": style.HIGHLIGHT, "exact limit": _LIMIT}
 
     def _draw_overlay(self, axes: Axes, observable: str, only_U: float | None) -> None:
         labels = sorted({datum.label for datum in self._overlay})
         colours = dict(zip(self.interactions, style.COLOURS, strict=False))
-        wanted = (d for d in self._overlay if d.observable == observable)
-        for (label, U), group in groupby(wanted, lambda datum: (datum.label, datum.point.U)):
-            if only_U not in (None, U):
-                continue
-            T, value, error = zip(*((d.point.T, d.value, d.error) for d in group), strict=True)
+        groups = defaultdict(list)
+        for datum in self._overlay:
+            U, T = datum.point.U, datum.point.T
+            if datum.observable == observable and only_U in (None, U) and self._hottest >= T:
+                groups[datum.label, colours.get(U, _OTHER_U)].append((T, datum.value, datum.error))
+        for (label, colour), rows in groups.items():
+            T, value, error = np.transpose(rows)
             marker = _OVERLAY_MARKERS[labels.index(label) % len(_OVERLAY_MARKERS)]
-            look: dict[str, Any] = {"marker": marker, "linestyle": "", "markersize": 5.5}
-            colour = colours.get(U, "0.4")
-            axes.errorbar(T, value, error, color=colour, elinewidth=0.6, zorder=4, **look)
-            name = label if U in colours else f"{label} (other U)"
-            self._key[style.literal(name, 24)] = look | ({} if U in colours else {"color": "0.4"})
+            look: Look = {"marker": marker, "linestyle": "", "markersize": 5.5}
+            on_top: Look = {"color": colour, "clip_on": False}
+            edge = axes.get_xlim()[0]
+            marks.error_bars(axes, np.maximum(T, edge), value, error, look | on_top)
+            if len(ground := value[T == 0]):
+                axes.plot(np.full(len(ground), edge), ground, zorder=3, **_RING | on_top)
+                self._key["$T$ = 0, on the left edge"] = _RING
+            if colour == _OTHER_U:
+                label, look = f"{label} (other U)", look | {"color": colour}
+            self._overlay_key[style.literal(label, 24)] = look
 
-    def add_legends(self, figure: Figure, dashes: Mapping[str, Any], columns: int) -> None:
-        """The colours above the panels, and the kinds of lines and points below."""
+    def finish(self, sheet: Sheet, lines: Key) -> Figure:
+        """The colours go above the panels, and the kinds of lines and points below."""
         colours = [
-            Line2D([], [], color=colour, marker=marker, label=f"$U$ = {style.number(U)}")
-            for U, colour, marker in zip(
-                self.interactions, style.COLOURS, style.MARKERS, strict=False
-            )
+            (f"$U$ = {style.number(U)}" + " †" * (U in self._stalled), {"color": c, "marker": m})
+            for U, c, m in zip(self.interactions, style.COLOURS, style.MARKERS, strict=False)
         ]
-        figure.legend(
-            handles=colours,
-            loc="outside upper center",
-            ncols=len(colours) if columns > 2 else 3,
-            title=self._title,
-        )
-        key = {method: {"linestyle": dash} for method, dash in dashes.items()} | self._key
-        handles = [style.handle(look) for look in key.values()]
-        # Labels given apart from the handles may start with an underscore.
-        figure.legend(
-            handles, key, loc="outside lower center", ncols=3 if len(key) == 3 else columns
+        points: Key = [(self._reference_name, {"marker": "o", "linestyle": ""})]
+        notes = [f"† {style.stalled_note(method)}" for method in sorted({*self._stalled.values()})]
+        return sheet.finish(
+            self._title,
+            above=colours,
+            below=[*lines, *points, *self._overlay_key.items(), *self._key.items()],
+            note=" ".join(notes),
         )
 
 
-def draw_points(axes: Axes, curve: xr.Dataset, along: str, observable: str, **look: Any) -> bool:
-    """DMFT with error bars. Returns whether any point is hollow, which marks it as unconverged."""
-    x, y = curve[along].values, curve[observable].values
-    error = curve[f"{observable}_err"].values
-    doubtful = ~curve.converged.values & np.isfinite(y)
-    axes.errorbar(x, y, error, elinewidth=0.6, zorder=3, **look)
-    hollow: dict[str, Any] = look | {"linestyle": "", "markerfacecolor": "w", "markersize": 4.2}
-    axes.plot(x[doubtful], y[doubtful], zorder=3.5, **hollow)
-    return bool(doubtful.any())
+def _one_line(T: Array, rows: Array) -> tuple[Array, Array]:
+    """Several curves as one, with a gap after each."""
+    with_gaps = np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan)
+    return np.tile(np.append(T, np.nan), len(rows)), with_gaps.ravel()

@@ -6,20 +6,22 @@ from matplotlib.figure import Figure
 
 from gutzbench.figures import style
 from gutzbench.figures.panels import Panels
+from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
+from gutzbench.symbols import method_name
 
 _INSET = (0.2, 0.5, 0.41, 0.46)  # left, bottom, width, height
 _COLD = 0.3
 
 
 def draw(sources: Sources, delta: float) -> Figure:
-    available = sources.curves.method.values.tolist()
+    available = sources.methods
     in_paper = ("tdvp", "bound") if delta == 0 else ("tdvp",)
     methods = [name for name in in_paper if name in available] or available
     dashes = dict(zip(methods, style.DASHES, strict=False))
 
-    figure, panels = Figure(figsize=(style.COLUMN, 5.6)), Panels(sources, delta)
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=(1, 1.2))
+    sheet, panels = Sheet(style.COLUMN, [2.0, 2.4]), Panels(sources, delta)
+    upper, lower = sheet.grid[:, 0]
     for axes, observable in ((upper, "double_occupancy"), (lower, "energy")):
         panels.draw(axes, observable, dashes)
         axes.set_ylabel(style.AXIS_LABELS[observable])
@@ -29,13 +31,12 @@ def draw(sources: Sources, delta: float) -> Figure:
         inset = _add_inset(lower, "$S$")
         panels.draw(inset, "entropy", dashes, only_U=U)
         label = f"$U$ = {style.number(U)}"
-        inset.text(0.07, 0.92, label, transform=inset.transAxes, va="top", size=7)
+        inset.text(0.93, 0.08, label, transform=inset.transAxes, ha="right", size=7)
     elif sources.data["T"].min() < _COLD / 2 and sources.data["T"].max() > 3 * _COLD:
         # The climb to U/4 dwarfs all that happens to E in the cold.
         panels.below(_COLD).draw(_add_inset(lower, "$E/D$"), "energy", dashes)
-    panels.add_legends(figure, dashes, columns=2)
-    figure.align_ylabels([upper, lower])
-    return figure
+    lines = [(method_name(method), {"linestyle": dash}) for method, dash in dashes.items()]
+    return panels.finish(sheet, lines)
 
 
 def _add_inset(axes: Axes, label: str) -> Axes:

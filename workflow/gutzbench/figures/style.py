@@ -1,31 +1,39 @@
 """One look for all figures: journal widths, and colours that colour-blind readers tell apart."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from gutzbench.symbols import lattice_name, method_name
+
+Look = dict[str, Any]  # keywords of a Line2D
 
 COLUMN, PAGE = 3.4, 7.0  # inches
-# Okabe and Ito's palette, without its yellow. Markers repeat what the colours say.
+# Okabe and Ito's palette. Markers repeat what the colours say.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "p")
 DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
+# The palette's yellow is kept for highlighting what is unphysical, from behind.
+HIGHLIGHT: Look = {"color": "#F0E442", "marker": "o", "ms": 5.5, "mew": 0, "lw": 5.5, "zorder": 1}
+HIGHLIGHT |= {"solid_capstyle": "butt"}
+HALO: Look = HIGHLIGHT | {"ms": 9, "linestyle": ""}  # around a single marker
 
 STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # left to Matplotlib, it is worked out anew at every draw
+    "axes.titlepad": 5,
     "axes.linewidth": 0.6,
     "legend.fontsize": 7,
     "legend.frameon": False,
+    "legend.borderpad": 0.1,
     "legend.columnspacing": 1.0,
     "legend.handletextpad": 0.4,
     "legend.labelspacing": 0.3,
-    "legend.borderaxespad": 0.2,
+    "legend.borderaxespad": 0,
     "lines.linewidth": 1.0,
     "lines.markersize": 3.2,
     "lines.markeredgewidth": 0.7,
@@ -35,10 +43,8 @@ STYLE: dict[Any, Any] = {
     "ytick.right": True,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
-    "figure.constrained_layout.use": True,
-    "figure.titlesize": 8,
-    "savefig.dpi": 250,
-    "pdf.fonttype": 42,
+    "figure.dpi": 250,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 
 AXIS_LABELS = {
@@ -48,7 +54,6 @@ AXIS_LABELS = {
     "specific_heat": "specific heat $C$",
     "quasiparticle_weight": "quasiparticle weight $Z$",
 }
-_SOLVER_NAMES = {"segment": "segment CT-QMC", "triqs": "TRIQS cthyb", "ed": "ED"}
 
 
 def literal(text: str, longest: int = 40) -> str:
@@ -56,23 +61,28 @@ def literal(text: str, longest: int = 40) -> str:
     return "\n".join(textwrap.wrap(text, longest, max_lines=3)).replace("$", r"\$")
 
 
-def handle(look: Mapping[str, Any]) -> Line2D:
-    """An entry for a legend, black unless `look` has a colour."""
-    return Line2D([], [], **{"color": "k", **look})
-
-
 def number(value: float) -> str:
     return f"{value:.6g}".replace("-", "−")
 
 
 def reference_name(data: xr.Dataset) -> str:
-    return f"DMFT, {_SOLVER_NAMES.get(data.solver, data.solver)}"
+    return method_name("dmft", data.solver)
+
+
+def column_title(method: str, columns: int) -> str:
+    return literal(method_name(method), 90 // columns)
+
+
+def stalled_note(method: str) -> str:
+    return (
+        f"Stalled: on cooling, the {method_name(method)} ends at Z = 0 and d = 0, "
+        "even where the Gutzwiller ground state is a metal."
+    )
 
 
 def heading(data: xr.Dataset, delta: float | None = None) -> str:
-    lattice = "Bethe" if data.lattice == "bethe" else literal(data.lattice, 30)
     doping = "" if delta is None else f", δ = {number(delta)}"
-    return f"{lattice} lattice{doping}"
+    return literal(lattice_name(data.lattice), 36) + doping
 
 
 def spread(values: Sequence[float], favourite: float | None = None) -> list[float]:
@@ -82,19 +92,3 @@ def spread(values: Sequence[float], favourite: float | None = None) -> list[floa
     if favourite is not None and favourite in values:
         chosen[int(np.argmin(np.abs(np.subtract(chosen, favourite))))] = favourite
     return chosen
-
-
-def plain_log_ticks(axis: Any, low: float, high: float) -> None:
-    """0.01 and 0.1 in place of powers of ten, with ticks between them on a short axis."""
-    decades = np.log10(high / low)
-    steps = (1.0,) if decades > 1.3 else (1.0, 2.0, 5.0) if decades > 0.5 else range(1, 10)
-    axis.set_major_locator(LogLocator(subs=tuple(steps), numticks=7))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def temperature_axis(axes: Axes, temperatures: Sequence[float]) -> None:
-    low, high = min(temperatures), max(temperatures)
-    axes.set_xscale("log")
-    axes.set_xlim(low / (high / low) ** 0.02, high * (high / low) ** 0.03)
-    plain_log_ticks(axes.xaxis, low, high)

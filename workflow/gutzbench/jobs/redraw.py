@@ -1,14 +1,18 @@
-"""Draw every figure of a finished run again, from its datasets alone."""
+"""Draw the figures of a finished run again, from its datasets alone."""
 
 from pathlib import Path
 
 from gutzbench.figures import figure_names
-from gutzbench.figures.render import render
+from gutzbench.figures.render import render_all
 from gutzbench.figures.sources import Sources
 
 
-def run(benchmark: str, folder: str) -> None:
-    sources = Sources(Path(benchmark), [])
-    for name in figure_names(sources.data.delta.values, sources.data.method.values):
-        render(name, sources, Path(folder))
-        print(f"drew {Path(folder, name)}")
+def run(benchmark: str, folder: str, *names: str) -> None:
+    """Without `names`, all of them."""
+    sources = Sources(Path(benchmark))
+    possible = figure_names(sources.data.delta.values, sources.data.method.values)
+    if not sources.methods:
+        possible = [name for name in possible if not name.startswith("methods")]
+    if unknown := [name for name in names if name not in possible]:
+        raise ValueError(f"{benchmark} has no figure {unknown[0]}, only {', '.join(possible)}")
+    render_all(dict.fromkeys(names or possible, sources), Path(folder))

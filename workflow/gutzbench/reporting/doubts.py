@@ -6,7 +6,7 @@ They are plain ASCII, for any terminal.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -57,6 +57,12 @@ def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
     return sorted(found, key=lambda doubt: KINDS.index(doubt.kind))
 
 
+def all_clear(found: Sequence[Doubt]) -> str:
+    """Names the kinds of doubt that did not arise. Empty if all did."""
+    absent = [kind for kind in KINDS if all(doubt.kind != kind for doubt in found)]
+    return f"No result is {_joined(absent, 'or')}." if absent else ""
+
+
 class _Result:
     """One method's variables, each as a flat array over its points."""
 
@@ -86,7 +92,7 @@ class _Result:
                 f"{self.name}: not converged {self.at(failed)}.",
                 "The last estimate is kept, and is not scored."
                 if is_dmft(self.method)
-                else "No solution was found, so the values there are NaN.",
+                else "No solution was found there.",
             )
         for observable, sides in violations(self.values, self.values["delta"]).items():
             for side, outside in sides.items():
@@ -135,18 +141,22 @@ class _Result:
     def at(self, chosen: Array) -> str:
         if chosen.sum() == 1:
             return f"at {self.ranges(chosen)}"
-        return f"at {chosen.sum()} of {len(chosen)} points (among {self.ranges(chosen)})"
+        return f"at {chosen.sum()} of {len(chosen)} points ({self.ranges(chosen)})"
 
     def ranges(self, chosen: Array, axes: tuple[str, ...] = _AXES) -> str:
-        return ", ".join(f"{axis} = {listing(self.values[axis][chosen])}" for axis in axes)
+        separator = "; " if chosen.sum() > 1 else ", "
+        return separator.join(f"{axis} = {listing(self.values[axis][chosen])}" for axis in axes)
 
 
 def listing(values: Array) -> str:
     """The values that occur: "1, 2 and 4", or "1 to 8" if they are many."""
-    *others, last = (f"{value:.10g}" for value in np.unique(values))
-    if len(others) >= _LISTED:
-        return f"{others[0]} to {last}"
-    return f"{', '.join(others)} and {last}" if others else last
+    words = [f"{value:.10g}" for value in np.unique(values)]
+    return f"{words[0]} to {words[-1]}" if len(words) > _LISTED else _joined(words, "and")
+
+
+def _joined(words: Sequence[str], conjunction: str) -> str:
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def _told_apart(value: float, limit: float) -> tuple[str, str]:

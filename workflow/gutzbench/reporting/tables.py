@@ -1,27 +1,12 @@
-"""Rows of values as CSV, Markdown and HTML. Text stays text in each."""
+"""Rows of values as CSV and Markdown. Text stays text in each."""
 
 import csv
-import html
 import io
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 Rows = Sequence[Mapping[str, Any]]
-
-_PAGE = """<!doctype html>
-<meta charset="utf-8">
-<title>{title}</title>
-<style>
-body {{ font: 14px sans-serif; margin: 2em; }}
-table {{ border-collapse: collapse; }}
-th, td {{ border-bottom: 1px solid #ccc; padding: 0.3em 0.5em; text-align: left; }}
-</style>
-<h2>{title}</h2>
-<table>
-{rows}
-</table>
-"""
 
 
 def as_csv(rows: Rows) -> str:
@@ -42,14 +27,11 @@ def as_markdown(rows: Rows, digits: int = 3) -> str:
     return "".join(f"| {' | '.join(map(str.rjust, line, widths))} |\n" for line in lines)
 
 
-def as_html(title: str, rows: Rows) -> str:
-    def line(tag: str, values: Any) -> str:
-        cells = (f"<{tag}>{html.escape(_cell(value, 3))}</{tag}>" for value in values)
-        return f"<tr>{''.join(cells)}</tr>"
-
-    header = (name.replace("_", " ") for name in rows[0])
-    lines = [line("th", header), *(line("td", row.values()) for row in rows)]
-    return _PAGE.format(title=html.escape(title), rows="\n".join(lines))
+def rounded(value: float) -> str:
+    """Two digits, which is all that an error deserves."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:.0f}" if value >= 10 else f"{value:#.2g}".rstrip(".")
 
 
 def _cell(value: Any, digits: int) -> str:

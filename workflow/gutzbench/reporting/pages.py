@@ -1,0 +1,87 @@
+"""The HTML pages, from the templates beside this file. Users' text is escaped in all of them."""
+
+import base64
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from gutzbench.bundle import ROOT
+from gutzbench.figures import KINDS, figure_title, parse_figure_name
+from gutzbench.reporting.tables import rounded
+from gutzbench.symbols import is_dmft, method_name
+
+_SHRINK = 2.6  # pixels of a figure to one of the page, so that it prints at about its own size
+# The elements that index.html takes from the smaller pages, by their ids.
+_PARTS = {"scorecard.html": ("heading", "scorecard", "doubts"), "provenance.html": ("provenance",)}
+
+
+class _Figure(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    png: str  # in base 64
+    width: int
+
+
+def page(template: str, title: str, **content: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("gutzbench.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"method_name": method_name, "rounded": rounded, "typeset": _typeset}
+    environment.tests["dmft"] = is_dmft
+    return environment.get_template(template).render(title=title, **content)
+
+
+def index_page(folder: Path, names: Sequence[str]) -> str:
+    """Made of a run's finished pages and figures, so that no dataset has to be loaded."""
+    parts = {
+        part: _element(folder / file, part) for file, parts in _PARTS.items() for part in parts
+    }
+    figures: dict[str, list[_Figure]] = {kind: [] for kind in KINDS}
+    # Half filling comes first, as in the paper.
+    for name in sorted(names, key=lambda name: abs(parse_figure_name(name)[1] or 0)):
+        figures[parse_figure_name(name)[0]].append(_figure(folder, name))
+    paper = figures.pop("figure")
+    others = [figure for of_kind in figures.values() for figure in of_kind]
+    run_name = parts["heading"].partition("</h1>")[0].striptags()
+    return page("index.html", f"{run_name} – gutzbench", parts=parts, paper=paper, others=others)
+
+
+def caption(kind: str) -> str:
+    """Snakemake's report shows the same files, so they hold plain text and no markup."""
+    return " ".join((ROOT / "workflow" / "report" / f"{kind}.rst").read_text("utf-8").split())
+
+
+def _typeset(sentence: str) -> str:
+    """A terminal's ASCII in the paper's signs."""
+    sentence = re.sub(r"\bdelta\b", "δ", sentence).replace(" = ", "\xa0=\xa0")
+    return re.sub(r"(?<=\s)-(?=\d)", "−", sentence)
+
+
+def _element(path: Path, name: str) -> Markup:
+    found = re.search(rf'<(\w+) id="{name}">.*?</\1>', _read(path).decode(), re.DOTALL)
+    if not found:
+        raise ValueError(f"{path}: is damaged or out of date. Delete it, and run again")
+    return Markup(found[0])
+
+
+def _figure(folder: Path, name: str) -> _Figure:
+    png = _read(folder / "figures" / f"{name}.png")
+    pixels = int.from_bytes(png[16:20], "big")  # the width, in the header
+    text = caption(parse_figure_name(name)[0])
+    encoded = base64.b64encode(png).decode()
+    return _Figure(name, figure_title(name), text, encoded, round(pixels / _SHRINK))
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise ValueError(f"{path}: no such file") from None

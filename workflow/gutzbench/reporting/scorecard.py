@@ -1,0 +1,69 @@
+"""The scorecard for people, in Markdown and HTML, and the provenance as a page."""
+
+import json
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from gutzbench.analysis.scores import pooled
+from gutzbench.reporting.doubts import Doubt, all_clear, listing
+from gutzbench.reporting.pages import caption, page
+from gutzbench.reporting.tables import as_markdown
+from gutzbench.symbols import SCORED, SYMBOLS, lattice_name, method_name
+
+
+def score_rows(card: xr.Dataset) -> list[dict[str, Any]]:
+    frame = card.to_dataframe(["method", "delta", "observable"]).reset_index()
+    return frame.to_dict("records")
+
+
+def scorecard_markdown(card: xr.Dataset) -> str:
+    empty = [name for name in card if card[name].isnull().all()]
+    rows = [
+        {"name": method_name(row["method"])}
+        | row
+        | {"delta": f"{row['delta']:.12g}", "observable": SYMBOLS[row["observable"]]}
+        for row in score_rows(card.drop_vars(empty))
+    ]
+    note = (
+        f"{caption('scorecard')} The column `unphysical` counts such points. The reference is "
+        f"{method_name('dmft', card.solver)}, and GA is the Gutzwiller approximation. "
+        "Configs and datasets call a method by its key, in the column `method`."
+    )
+    return f"{as_markdown(rows)}\n{textwrap.fill(note, 100, break_on_hyphens=False)}\n"
+
+
+def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
+    # Half filling comes first, as in the paper.
+    scores: dict[float, dict[str, list[Any]]] = {x: {} for x in sorted(card.delta.values, key=abs)}
+    for row in score_rows(card):
+        scores[row["delta"]].setdefault(row["method"], []).append(row)
+    own_errors = pooled(card, "dmft_error", "method").transpose("delta", "observable")
+    axes = {axis: benchmark[axis].values for axis in ("U", "delta", "T")}
+    return page(
+        "scorecard.html",
+        f"Scorecard of {card.attrs['name']}",
+        name=card.attrs["name"],
+        lattice=lattice_name(card.lattice),
+        unit=card.energy_unit,
+        grid="; ".join(f"{axis} = {listing(values)}" for axis, values in axes.items()),
+        points=len(axes["U"]) * len(axes["T"]),
+        reference=method_name("dmft", card.solver),
+        symbols=[SYMBOLS[observable] for observable in SCORED],
+        scores=scores,
+        own_errors=dict(zip(card.delta.values, own_errors.values, strict=True)),
+        caption=caption("scorecard"),
+        doubts=doubts,
+        all_clear=all_clear(doubts),
+    )
+
+
+def provenance_page(benchmark: xr.Dataset) -> str:
+    facts = dict(benchmark.attrs)
+    for nested in ("config", "versions"):
+        for key, value in json.loads(facts.pop(nested)).items():
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            facts[f"{nested}: {key}"] = text
+    return page("provenance.html", f"Provenance of {benchmark.attrs['name']}", facts=facts)
