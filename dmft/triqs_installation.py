@@ -3,13 +3,13 @@
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from dmft.settings import checked_count
+from dmft.tether import run_tethered
 
 _HOW_TO_INSTALL = (
     "TRIQS is not on PyPI. Install it with `conda install -c conda-forge triqs triqs_cthyb` or "
@@ -82,7 +82,7 @@ class Installation:
             # TRIQS recognises only some launchers, and otherwise runs each rank on its own.
             environment |= {"TRIQS_FORCE_MPI_INIT": "1", "FORCE_MPI_INIT": "1"}
         command = [*launcher, self.interpreter, str(script), str(folder)]
-        finished = _run(command, environment)
+        finished = run_tethered(command, environment)
         if finished.returncode or not (folder / "reply.npz").exists():
             ending = "\n".join((finished.stdout + finished.stderr).strip().splitlines()[-30:])
             raise TriqsError(f"`{shlex.join(command)}` failed:\n{ending}")
@@ -96,16 +96,10 @@ def _environment() -> dict[str, str]:
     return _OPEN_MPI_DEFAULTS | own | one_thread
 
 
-def _run(command: list[str], environment: dict[str, str]) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, errors="replace"
-    )
-
-
 @cache
 def _probe(interpreter: str) -> tuple[str | None, str]:
     try:
-        finished = _run([interpreter, "-c", _VERSION_PROBE], _environment())
+        finished = run_tethered([interpreter, "-c", _VERSION_PROBE], _environment())
     except OSError as error:
         return None, str(error.strerror)
     if finished.returncode or "\ncthyb=" not in finished.stdout:

@@ -6,11 +6,16 @@ FOLDER and writes reply.npz there.
 
 from __future__ import annotations
 
+import os
+import signal
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+# TRIQS traps these at each solve, ends that solve early, and never hands them back.
+_TRAPPED = ("SIGINT", "SIGTERM", "SIGXCPU", "SIGQUIT", "SIGUSR1", "SIGUSR2")
 
 
 def solve_block(request: dict[str, Any], seed: int) -> tuple[float, float, Any]:
@@ -42,13 +47,33 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[float, float, Any]:
         use_norm_as_weight=True,
         perform_post_proc=False,
         verbosity=0,
+        **_exact_cycle_count(),
     )
+    _stop_if_cut_short(solver)
     d, filling = (
         trace_rho_op(solver.density_matrix, operator, solver.h_loc_diagonalization).real
         for operator in (pair, total)
     )
     green = sum(block.data[:, 0, 0].real for _, block in solver.G_tau) / 2
     return d, filling, green
+
+
+def _exact_cycle_count() -> dict[str, bool]:
+    """TRIQS 4 samples on until the clock lets it see that all ranks are done, unless told not to."""
+    import triqs_cthyb
+
+    option = "continue_after_ncycles_done"
+    known = hasattr(getattr(triqs_cthyb, "SolveParametersT", None), option)
+    return {option: False} if known else {}
+
+
+def _stop_if_cut_short(solver: Any) -> None:
+    for name in _TRAPPED:
+        signal.signal(getattr(signal, name), signal.SIG_DFL)
+    if solver.solve_status:
+        print("a signal cut the sampling short", file=sys.stderr, flush=True)
+        # An orderly exit would wait in MPI_Finalize, for ranks that wait for this one.
+        os._exit(1)
 
 
 def main(folder: Path) -> None:
@@ -63,6 +88,7 @@ def main(folder: Path) -> None:
             "unconnected copies, or the wrong number. Use the launcher of TRIQS's own MPI."
         )
     blocks = [solve_block(request, int(seeds[mpi.rank])) for seeds in request["seeds"]]
+    mpi.barrier()  # no reply unless every rank has finished
     if mpi.rank == 0:
         d, filling, green = (np.array([block[i] for block in blocks]) for i in range(3))
         np.savez(folder / "reply.npz", d=d, filling=filling, green=green)
