@@ -1,14 +1,21 @@
-"""How the sampler's functions are compiled."""
+"""How the sampler's functions are compiled, and kept on disk."""
 
+import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No function here allocates, so reference counting (_nrt) is pure overhead in the inner loop.
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def inner(function: Function) -> Function:
@@ -18,7 +25,47 @@ def inner(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk if there is a place to write."""
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:
-        return numba.njit(function, **_OPTIONS)
+    compiled = numba.njit(function, **_OPTIONS)
+    with suppress(RuntimeError):
+        compiled._cache = _CacheOfThisProcessor(function)
+    return compiled
+
+
+class _CacheOfThisProcessor(FunctionCache):
+    """Numba numbers the code for all processors in one index, without a lock.
+
+    Two kinds of node that start together can then draw the same number, and run each other's code.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        processor = repr(cpu_target.target_context.codegen().magic_tuple())
+        name = f"{self._impl.filename_base}.{hashlib.sha256(processor.encode()).hexdigest()[:8]}"
+        self._cache_file = _ForgivingFiles(
+            self.cache_path, name, self._impl.locator.get_source_stamp()
+        )
+
+    def save_overload(self, *signature_and_code: Any) -> None:
+        # On a full disk the code is still there for this process.
+        with suppress(OSError):
+            super().save_overload(*signature_and_code)
+
+
+class _ForgivingFiles(IndexDataCacheFile):
+    """A damaged file counts as absent, and is written anew."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # a broken pickle can raise anything
+            return {}
+
+    def _dump(self, content: Any) -> bytes:
+        # Damaged machine code could still unpickle. Pickle ignores what follows its own end.
+        pickled: bytes = super()._dump(content)
+        return pickled + hashlib.sha256(pickled).digest()
+
+    def _load_data(self, name: str) -> Any:
+        content = Path(self._data_path(name)).read_bytes()
+        pickled, digest = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
+        return pickle.loads(pickled) if hashlib.sha256(pickled).digest() == digest else None
