@@ -46,6 +46,8 @@ def candidate_columns(reading: Reading, rows: list[Row]) -> list[int]:
     """The energy, and then the other columns of numbers but for an index."""
     sample = rows[:: max(len(rows) // 50, 1)]
     numeric = sorted({position for row in sample for position in numeric_columns(row)})
+    if len(numeric) < 2:
+        raise reading.table.error(rows[0], "expected two or more finite numbers")
     if _is_index(reading, rows, numeric):
         numeric = numeric[1:]
     first, second = numeric[:2]

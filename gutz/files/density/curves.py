@@ -150,7 +150,7 @@ def windowed(reading: Reading, curve: Curve) -> Curve:
 def trimmed(reading: Reading, curve: Curve) -> Curve:
     """Without the zeros outside the band, and with a peak of 1."""
     energies, density = curve
-    if not curve.weight:
+    if curve.weight <= _NEGLIGIBLE * density.max():
         raise ValueError(
             f"{reading.table.path}: needs two or more rows of energy and density, not all zero"
         )

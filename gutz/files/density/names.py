@@ -1,10 +1,11 @@
 """The header of a density file, and what the names in it mean."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 from gutz.files.density.reading import Block, Reading
-from gutz.files.tables import Table
+from gutz.files.tables import Row, Table
 from gutz.files.text import parse_number
 
 # These match a `plain` name.
@@ -66,18 +67,34 @@ def find_header(reading: Reading, first: Block) -> None:
     if len(legends := grace_legends(table)) == width - 1 > 1:
         reading.names = ["", *legends]
         return
-    is_numbered = all(row.cells[0].isdigit() for row in first.rows)
-    for row in reversed(first.above):
-        if row.text.startswith("@"):
-            continue
-        for words in table.header_readings(replace(row, text=_FERMI_ENERGY.sub("", row.text))):
-            for names in (words, _joined(words)):
-                # R, and pandas when it prints, leave the index without a name.
-                if is_numbered and len(names) == width - 1 > 1:
-                    names = ["", *names]
-                if len(names) == width and _is_header(names, reading, is_comment=not row.cells):
-                    reading.names, reading.header_line = names, row.line
-                    return
+    headers = [
+        (names, row.line)
+        for row in reversed(first.above)
+        if not row.text.startswith("@")
+        for names in _readings(table, row, first, width)
+        if _is_header(names, reading, is_comment=not row.cells)
+    ]
+    # A row of units may stand under the names.
+    with_energy = [header for header in headers if _names_energy(header[0])]
+    if headers:
+        reading.names, reading.header_line = (with_energy or headers)[0]
+
+
+def _readings(table: Table, row: Row, first: Block, width: int) -> Iterator[list[str]]:
+    """The ways to find a name for each column in a line."""
+    if table.separator != " " and len(row.cells) > 1 and _names_energy(row.cells):
+        yield [*row.cells, *[""] * width][:width]
+    for words in table.header_readings(replace(row, text=_FERMI_ENERGY.sub("", row.text))):
+        for names in (words, _joined(words)):
+            if len(names) == width:
+                yield names
+            # R, and pandas when it prints, leave the index without a name.
+            elif len(names) == width - 1 > 1 and all(r.cells[0].isdigit() for r in first.rows):
+                yield ["", *names]
+
+
+def _names_energy(names: list[str]) -> bool:
+    return any(ENERGY.fullmatch(plain(name)) for name in names)
 
 
 def _joined(words: list[str]) -> list[str]:
@@ -98,4 +115,4 @@ def _is_header(names: list[str], reading: Reading, is_comment: bool) -> bool:
     if not is_comment or (wanted and wanted <= {name.lower() for name in names}):
         return True
     spins = {spin_of(name)[1] for name in names}
-    return any(ENERGY.fullmatch(plain(name)) for name in names) or {"up", "down"} <= spins
+    return _names_energy(names) or {"up", "down"} <= spins

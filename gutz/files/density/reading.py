@@ -10,6 +10,8 @@ from gutz.files.density.source import DensityFile
 from gutz.files.tables import Row, Table
 
 Floats = NDArray[np.float64]
+# The product of two numbers must not overflow.
+_LARGEST = 1e150
 
 
 @dataclass
@@ -30,10 +32,17 @@ class Reading:
     unit: str = ""
     remarks: list[str] = field(default_factory=list)  # what was taken and what was skipped
     warnings: list[str] = field(default_factory=list)
+    _parsed: dict[int, dict[int, float]] = field(default_factory=dict)  # by column, then by line
 
     def column(self, rows: Sequence[Row], position: int) -> Floats:
-        cells = ((row, row.cells[position] if position < len(row.cells) else "") for row in rows)
-        return np.array([self.table.number(row, cell) for row, cell in cells])
+        parsed = self._parsed.setdefault(position, {})
+        for row in rows:
+            if row.line not in parsed:
+                cell = row.cells[position] if position < len(row.cells) else ""
+                parsed[row.line] = self.table.number(row, cell)
+                if abs(parsed[row.line]) > _LARGEST:
+                    raise self.table.error(row, f"{cell[:40]!r} is too large to compute with")
+        return np.array([parsed[row.line] for row in rows])
 
     def warn(self, row: Row, remark: str) -> None:
         self.warnings.append(self.table.about(row, remark))

@@ -10,6 +10,7 @@ from gutz.files.tables import Row
 from gutz.files.text import parse_number
 
 _INTEGER = re.compile(r"\d+")
+_FAILED_NUMBER = re.compile(r"#?n/?a|none|null|missing|\*+|[a-z ~<>]+-?\d*\.\d+", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d]|&$|[-=_]{3}")
 # A row this many of the mesh's widest steps beyond its end is not on the mesh.
 _FAR = 5.0
@@ -62,6 +63,9 @@ def data_sections(reading: Reading) -> list[Block]:
 
 def _is_title(row: Row, numbers: tuple[int, ...], numeric: tuple[int, ...], width: int) -> bool:
     """Words, as against a row of data with a damaged cell."""
+    failed = sum(bool(_FAILED_NUMBER.fullmatch(cell)) for cell in row.cells)
+    if failed and failed + len(numbers) >= width:
+        return False
     if not numbers:
         return True
     if numeric[0] in numbers:
