@@ -23,7 +23,9 @@ class Problem:
         self.point, self.band = point, band
         self.symmetric = band.particle_hole_symmetric(point.delta)
         self._first_mu = mu = guess_chemical_potential(point, band)
-        reach = max(abs(mu), abs(point.U - mu)) + max(band.top, -band.bottom) + 3 * band.width
+        # How far a spectrum reaches beyond the atom's levels: the band, and scattering off it.
+        self.spectral_margin = max(band.top, -band.bottom) + 3 * band.width
+        reach = max(abs(mu), abs(point.U - mu)) + self.spectral_margin
         self.basis = Basis(point.beta, reach)
         self.lattice = SelfConsistency(band, self.basis.frequencies)
         # Particle–hole symmetry forbids the odd coefficients.

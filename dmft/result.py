@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmft.problem import Problem
+from dmft.self_energy import NoisyFunction, causal_self_energy
 from dmft.settings import Settings
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
@@ -70,23 +71,35 @@ def _add_green_function(record: Record, problem: Problem, spectrum: Spectrum) ->
 
 
 def _add_self_energy(record: Record, problem: Problem, spectrum: Spectrum) -> None:
-    """Σ = iω + μ − Δ − 1/G, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
+    """Σ, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
+    dyson = _dyson_self_energy(problem, spectrum)
+    kinetic_energy = float(record["kinetic_energy"]) - problem.point.filling * problem.band.mean
+    self_energy, error = causal_self_energy(problem, dyson, spectrum.values[-1], kinetic_energy)
+    record.add(
+        "omega",
+        omega=dyson.frequencies,
+        self_energy_real=self_energy.real,
+        self_energy_real_err=error.real,
+        self_energy_imag=self_energy.imag,
+        self_energy_imag_err=error.imag,
+    )
+    lowest = dyson.frequencies[0]
+    Z = 1 / (1 - self_energy.imag[0] / lowest)
+    record.add(quasiparticle_weight=Z, quasiparticle_weight_err=Z**2 * error.imag[0] / lowest)
+
+
+def _dyson_self_energy(problem: Problem, spectrum: Spectrum) -> NoisyFunction:
+    """Σ = iω + μ − Δ − 1/G."""
     basis = problem.basis
     count = int(np.clip(basis.cutoff * basis.beta / (2 * np.pi), *_FREQUENCIES))
     frequencies = (2 * np.arange(count) + 1) * np.pi / basis.beta
     transform = basis.at_frequencies(frequencies)
     green, hybridization = spectrum.values[:-1].reshape(2, -1) @ transform.T
-    self_energy = 1j * frequencies + spectrum.values[-1] - hybridization - 1 / green
     slopes = np.hstack([transform / green[:, None] ** 2, -transform, np.ones((count, 1))])
-    floor = _TRUNCATION / np.abs(green) * np.maximum(1, frequencies / frequencies[0]) ** 0.5
-    imag_err = np.hypot(spectrum.error(slopes.imag), floor)
-    record.add(
-        "omega",
-        omega=frequencies,
-        self_energy_real=self_energy.real,
-        self_energy_real_err=np.hypot(spectrum.error(slopes.real), floor),
-        self_energy_imag=self_energy.imag,
-        self_energy_imag_err=imag_err,
+    variances, directions = np.linalg.eigh(spectrum.covariance)
+    return NoisyFunction(
+        frequencies,
+        values=1j * frequencies + spectrum.values[-1] - hybridization - 1 / green,
+        modes=slopes @ directions * np.maximum(variances, 0) ** 0.5,
+        floor=_TRUNCATION / np.abs(green) * (frequencies / frequencies[0]) ** 0.5,
     )
-    Z = 1 / (1 - self_energy.imag[0] / frequencies[0])
-    record.add(quasiparticle_weight=Z, quasiparticle_weight_err=Z**2 * imag_err[0] / frequencies[0])
