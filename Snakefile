@@ -1,24 +1,18 @@
 # Finite-temperature Gutzwiller approximations against DMFT. The config is config/config.yaml.
 
-from gutzbench.planning.launch import JOB, plan_for
+from gutzbench.launch.tickets import JOB
 
-plan = plan_for(workflow)
-RUN = plan.workflow_folder
+# A compute node reads no config. All that its job needs is in the job's ticket.
+launch = None
+if workflow.is_main_process:
+    from gutzbench.launch.launch import Launch
 
-
-report: "workflow/report/workflow.rst"
-
-
-include: "workflow/rules/dmft.smk"
-include: "workflow/rules/gutzwiller.smk"
-include: "workflow/rules/merge.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/published.smk"
+    launch = Launch.of(workflow)
 
 
-rule all:
-    default_target: True
-    input:
-        point_files(),
-        RUN / "scorecard.csv",
-        [RUN / "figures" / f"{name}.png" for name in plan.figures],
+include: "workflow/rules/compute.smk"
+
+
+if launch:
+
+    include: "workflow/rules/run.smk"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +76,7 @@ def choose_solver(name: str, triqs: Installation) -> str:
     return name
 
 
+@cache
 def warm_up(solver: str) -> None:
     """Import and compile what `solver` needs, so that a timing holds the calculation alone."""
     resolve_name(SOLVERS[solver].function)

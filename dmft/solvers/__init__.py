@@ -15,7 +15,9 @@ SOLVERS = {
     "segment": Entry(
         "dmft.monte_carlo:solve_with_segment",
         monte_carlo=True,
-        seconds=lambda beta, samples: 1 + samples * (0.1 + 0.8 * (beta / 50) ** 1.7),
+        seconds=lambda beta, samples: (
+            0.06 + samples * (0.15 * min(beta, 1) ** 2 + 0.016 * beta * max(beta / 50, 1) ** 0.6)
+        ),
     ),
     "triqs": Entry(
         "dmft.monte_carlo:solve_with_triqs",
@@ -25,6 +27,6 @@ SOLVERS = {
     "ed": Entry(
         "dmft.solvers.ed:solve",
         monte_carlo=False,
-        seconds=lambda beta, samples: 1.5 if beta <= 10 and samples <= 1 else 6,
+        seconds=lambda beta, samples: 0.7 if beta <= 10 and samples <= 1 else 6,
     ),
 }

@@ -1,6 +1,7 @@
 """Where the workflow's own files are: in the checkout, or bundled in an installed package."""
 
 from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,6 +14,7 @@ LOCAL_CONFIG = Path("config.yaml")
 PUBLISHED = ROOT / "results" / "published"
 
 
+@cache
 def source_digest(package: str) -> str:
     """Changes with the package's source, so that an edit reruns the cheap jobs that use it."""
     paths = sorted(Path(str(files(package))).rglob("*.py"))

@@ -1,71 +1,64 @@
-# One job per DMFT point.
-#
-# Snakemake reruns a job when its params change. So they hold the point's own settings and nothing
-# else, and what belongs to this machine reaches the command through global names.
+# One job per ticket: a costly point or curve, or a batch of cheap ones.
+# The files that a job computes are not its outputs; gutzbench/store/tasks.py says why.
 
-from gutzbench.planning.launch import PointJobs, record_start
-
-jobs = PointJobs(plan)
-LATTICE = plan.config.lattice
-
-
-def point_files():
-    """A partial run makes do with the points that are finished."""
-    return [path for path in plan.point_files if not plan.config.partial or path.exists()]
+from gutzbench.launch.tickets import log_stem, request, ticket_stem
 
 
 wildcard_constraints:
-    point=r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+",
+    launch=r"[\w-]+",
+    number=r"\d+",
 
 
-onstart:
-    record_start(plan)
-
-
-onerror:
-    print(
-        "Finished points and checkpoints are kept. `gutzbench status` shows what failed.\n"
-        "Run again to go on, or add `--config partial=true` to merge and draw what is there."
-    )
+rule gutzwiller_curve:
+    input:
+        ticket_stem("curves") + ".json",
+    output:
+        touch(ticket_stem("curves") + ".done"),
+    log:
+        log_stem("curves") + ".log",
+    benchmark:
+        log_stem("curves") + ".tsv"
+    priority: 1
+    localrule: bool(launch) and not launch.has_costly_curves
+    resources:
+        runtime=request("curves", "runtime"),
+        mem_mb=request("curves", "mem_mb"),
+    shell:
+        "{JOB} curve {input:q} > {log:q} 2>&1"
 
 
 rule dmft_point:
+    input:
+        ticket_stem("points") + ".json",
     output:
-        "results/points/{series}/{point}.nc",
+        touch(ticket_stem("points") + ".done"),
     log:
-        "results/points/{series}/logs/{point}.log",
+        log_stem("points") + ".log",
     benchmark:
-        "results/points/{series}/logs/{point}.tsv"
-    wildcard_constraints:
-        series=jobs.pattern(triqs=False),
-    threads: 1
+        log_stem("points") + ".tsv"
     resources:
-        runtime=jobs.minutes,
-        mem_mb=jobs.megabytes,
-    params:
-        series=jobs.series,
+        runtime=request("points", "runtime"),
+        mem_mb=request("points", "mem_mb"),
     shell:
-        "{JOB} point {output:q} {params.series:q} {LATTICE:q} > {log:q} 2>&1"
+        "{JOB} point {input:q} > {log:q} 2>&1"
 
 
 rule triqs_point:
+    input:
+        ticket_stem("triqs") + ".json",
     output:
-        "results/points/{series}/{point}.nc",
+        touch(ticket_stem("triqs") + ".done"),
     log:
-        "results/points/{series}/logs/{point}.log",
+        log_stem("triqs") + ".log",
     benchmark:
-        "results/points/{series}/logs/{point}.tsv"
-    wildcard_constraints:
-        series=jobs.pattern(triqs=True),
+        log_stem("triqs") + ".tsv"
     conda:
         "../envs/triqs.yaml"
-    threads: 1 if jobs.as_tasks else jobs.ranks
+    threads: request("triqs", "threads")
     resources:
-        **({"mpi": "srun", "tasks": jobs.ranks} if jobs.as_tasks else {}),
-        runtime=jobs.minutes,
-        mem_mb=jobs.megabytes,
-    params:
-        series=jobs.series,
+        runtime=request("triqs", "runtime"),
+        mem_mb=request("triqs", "mem_mb"),
+        mpi=request("triqs", "mpi"),
+        tasks=request("triqs", "tasks"),
     shell:
-        "{JOB} point {output:q} {params.series:q} {LATTICE:q} {jobs.installation:q} {threads}"
-        " > {log:q} 2>&1"
+        "{JOB} point {input:q} {threads} > {log:q} 2>&1"

@@ -1,34 +1,63 @@
-# One job per figure, as PDF and PNG.
+# The figures, as PDF and PNG, and the page that holds them.
 
-from gutzbench.bundle import source_digest
-from gutzbench.figures import parse_figure_name
+from gutzbench.figures import figure_title, parse_figure_name
 from gutzbench.store.series import parse_point_name
 
 CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
+FIGURES = RUN / "figures"
+
+
+def reported_figure(name):
+    kind, _ = parse_figure_name(name)
+    return report(
+        FIGURES / f"{name}.png",
+        caption=f"../report/{kind}.rst",
+        category=CATEGORIES.get(kind, "Beyond the paper"),
+        labels={"figure": figure_title(name)},
+    )
 
 
 def figure_data(wildcards):
     kind, _, point = wildcards.figure.partition("_")
     if kind == "diagnostics":
         return plan.series["dmft"].path(parse_point_name(point))
-    return [RUN / "benchmark.nc", RUN / "curves.nc"]
+    return rules.merge.output
 
 
-def figure_category(wildcards):
-    return CATEGORIES.get(parse_figure_name(wildcards.figure)[0], "Beyond the paper")
+ruleorder: figures > figure
 
 
+# In one job, as loading Matplotlib takes longer than drawing a figure.
+rule figures:
+    input:
+        rules.merge.output,
+    output:
+        png=[reported_figure(name) for name in plan.figures],
+        pdf=[FIGURES / f"{name}.pdf" for name in plan.figures],
+    log:
+        RUN / "logs" / "figures.log",
+    benchmark:
+        RUN / "logs" / "figures.tsv"
+    localrule: True
+    threads: 4
+    resources:
+        runtime=30,
+        mem_mb=lambda wildcards, threads: 300 * threads,
+    params:
+        overlay=launch.overlay_digest,
+        point=str(plan.diagnosed_point or "none"),
+    shell:
+        "{JOB} figures {RUN:q} {launch.overlay_file:q} {threads} {params.point:q} {plan.figures:q}"
+        " > {log:q} 2>&1"
+
+
+# Any other figure that is named as a target.
 rule figure:
     input:
         figure_data,
     output:
-        png=report(
-            RUN / "figures" / "{figure}.png",
-            caption="../report/figure.rst",
-            category=figure_category,
-            labels={"figure": "{figure}"},
-        ),
-        pdf=RUN / "figures" / "{figure}.pdf",
+        png=FIGURES / "{figure}.png",
+        pdf=FIGURES / "{figure}.pdf",
     log:
         RUN / "logs" / "figures" / "{figure}.log",
     benchmark:
@@ -38,7 +67,25 @@ rule figure:
         runtime=10,
         mem_mb=500,
     params:
-        overlay=plan.overlay_digest,
-        code=source_digest("gutzbench.figures"),
+        overlay=launch.overlay_digest,
+        code=source_digest("gutzbench"),
     shell:
-        "{JOB} figure {output.png:q} {input[0]:q} {plan.config.overlay:q} > {log:q} 2>&1"
+        "{JOB} figure {output.png:q} {input[0]:q} {launch.overlay_file:q} > {log:q} 2>&1"
+
+
+rule page:
+    input:
+        rules.scorecard.output,
+        rules.figures.output.png,
+    output:
+        RUN / "index.html",
+    log:
+        RUN / "logs" / "page.log",
+    benchmark:
+        RUN / "logs" / "page.tsv"
+    localrule: True
+    resources:
+        runtime=10,
+        mem_mb=500,
+    shell:
+        "{JOB} page {RUN:q} {plan.figures:q} > {log:q} 2>&1"

@@ -4,12 +4,34 @@ from gutzbench.bundle import source_digest
 from gutzbench.store.records import short_digest
 
 CONFIG = plan.config.model_dump_json()
+RECEIPT = RUN / plan.receipt_file.relative_to(plan.folder)
+
+
+# Tickets differ from one invocation to the next. So the merge depends on the receipt alone, and
+# this rule exists only while that is out of date.
+if not launch.is_up_to_date:
+
+    rule receipt:
+        input:
+            launch.file_list,
+            list(launch.tickets),
+        output:
+            RECEIPT,
+        log:
+            RUN / "logs" / "receipt.log",
+        benchmark:
+            RUN / "logs" / "receipt.tsv"
+        localrule: True
+        resources:
+            runtime=10,
+            mem_mb=500,
+        shell:
+            "{JOB} receipt {input[0]:q} {output:q} > {log:q} 2>&1"
 
 
 rule merge:
     input:
-        point_files(),
-        plan.curve_files,
+        RECEIPT,
     output:
         RUN / "benchmark.nc",
         RUN / "curves.nc",
@@ -23,9 +45,9 @@ rule merge:
         mem_mb=500,
     params:
         config=short_digest(repr(plan.config.portable())),
-        code=source_digest("dmft"),
+        code=[source_digest(package) for package in ("gutz", "dmft", "gutzbench")],
     shell:
-        "{JOB} merge {CONFIG:q} > {log:q} 2>&1"
+        "{JOB} merge {CONFIG:q} {plan.lattice:q} > {log:q} 2>&1"
 
 
 rule scorecard:
@@ -35,6 +57,7 @@ rule scorecard:
         RUN / "scorecard.nc",
         RUN / "scorecard.csv",
         RUN / "scorecard.md",
+        RUN / "summary.txt",
         report(
             RUN / "scorecard.html",
             caption="../report/scorecard.rst",
@@ -57,3 +80,27 @@ rule scorecard:
         mem_mb=500,
     shell:
         "{JOB} scorecard {input:q} > {log:q} 2>&1"
+
+
+# So that one point or curve can be a target. update() keeps Snakemake from deleting it.
+rule point_file:
+    input:
+        lambda wildcards: launch.jobs_for(f"results/points/{wildcards.series}/{wildcards.point}.nc"),
+    output:
+        update("results/points/{series}/{point}.nc"),
+    wildcard_constraints:
+        series="|".join(series.name for series in plan.series.values()),
+        point=r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+",
+    localrule: True
+    shell:
+        "test -e {output:q}"
+
+
+rule curve_file:
+    input:
+        lambda wildcards: launch.jobs_for(RUN / "curves" / f"{wildcards.curve}.nc"),
+    output:
+        update(RUN / "curves" / "{curve}.nc"),
+    localrule: True
+    shell:
+        "test -e {output:q}"

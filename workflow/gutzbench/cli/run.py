@@ -1,46 +1,162 @@
-"""Hand over to Snakemake, with the bundled workflow and a config that it can read."""
+"""Run the workflow in this folder. Takes the arguments of snakemake, and one of its own."""
 
-from contextlib import chdir
+import io
+import logging
+import os
+import signal
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import redirect_stderr
 from pathlib import Path
+from tempfile import TemporaryFile
 
+import platformdirs
 from snakemake import cli
+from snakemake.logging import logger
 
 from gutzbench.bundle import ROOT, config_files
+from gutzbench.cli.display import progress_shown
 from gutzbench.config import load_config
-from gutzbench.store.records import short_digest, write_atomically
+from gutzbench.launch.command_line import overrides_from, split_command_line
+from gutzbench.launch.ending import answer, failures
+from gutzbench.launch.launch import Launch
 
+_FULL_OUTPUT = "--full-output"
+_USAGE = f"""usage: gutzbench run [options] [targets]
+
+{__doc__}
+
+  --configfile FILE   a config to lay over the default; otherwise ./config.yaml, if there is one
+  --config KEY=VALUE  single keys to lay over that, such as name=mine 'dmft={{seed: 1}}'
+  --cores N           how many cores to use, or `all`
+  --dry-run           show the grid and its cost, and compute nothing
+  --profile NAME      local, slurm, generic, or a Snakemake profile of your own
+  {_FULL_OUTPUT}       show Snakemake's own output, which otherwise goes to logs/snakemake.log
+
+`snakemake --help` lists the rest."""
 _PROFILE_OPTIONS = ("--profile", "--workflow-profile")
+# With an option that starts like these, Snakemake runs no job or was asked for output of its own.
+_SNAKEMAKE_SPEAKS = (
+    *("dryrun", "touch", "unlock", "lint", "list_", "cleanup_", "delete_", "archive", "export_"),
+    *("dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "containerize"),
+    *("print", "generate_", "conda_create_envs_only", "conda_cleanup_envs", "container_cleanup"),
+    *("verbose", "debug", "show_failed_logs"),
+)
+# These targets exist for what they print.
+_PRINTING_RULES = ("compare_published", "redraw_published")
 
 
 def main(words: list[str]) -> None:
-    words = _with_bundled_profiles(words)
-    split = words.index("--") if "--" in words else len(words)
-    options, targets = ["--snakefile", str(ROOT / "Snakefile"), *words[:split]], words[split:]
-    arguments = cli.get_argument_parser().parse_args([*options, *targets])
-
-    files = config_files([Path(name) for name in arguments.configfile or ()])
-    workdir = Path(arguments.directory or ".").absolute()
+    if {"-h", "--help"} & set(words):
+        print(_USAGE)
+        return
+    typed = split_command_line([word for word in words if word != _FULL_OUTPUT])
+    parser, arguments = _parsed(_with_bundled_profiles(typed.rest))
+    # What `arguments` still holds of these two options comes from a profile.
+    files = config_files(typed.files or [*map(Path, arguments.configfile or ())])
+    overrides = overrides_from([*(arguments.config or ()), *typed.entries])
+    arguments.configfile, arguments.config = [], None
+    arguments.targets = [*(arguments.targets or ()), *typed.targets]
     if arguments.directory:
         files = [path.absolute() for path in files]
-        workdir.mkdir(parents=True, exist_ok=True)
-    with chdir(workdir):
-        config = load_config(files, cli.parse_config(arguments.config)).model_dump_json()
-    # Snakemake itself reads only clean UTF-8. The copy also shields running jobs from edits.
-    copy = workdir / ".snakemake" / "configs" / f"{short_digest(config)}.json"
-    write_atomically(copy, config)
-    cli.main([*options, "--configfile", str(copy), *targets])
+        arguments.directory = Path(arguments.directory).absolute()
+        arguments.directory.mkdir(parents=True, exist_ok=True)
+        os.chdir(arguments.directory)
+
+    config = load_config(files, overrides)
+    _find_a_place_to_cache()
+    methods = {method.name for method in arguments.software_deployment_method}
+    is_local = arguments.executor in (None, "local")
+    cores = (arguments.cores or arguments.jobs or os.cpu_count() or 1) if is_local else 1
+    conda = arguments.use_conda or "CONDA" in methods
+    launch = Launch.prepared = Launch(config, conda=conda, cores=cores)
+    print(*launch.announcement, sep="\n", file=sys.stderr)
+    if _FULL_OUTPUT in words or _snakemake_speaks(arguments):
+        sys.exit(0 if cli.args_to_api(arguments, parser) else 1)
+    _run_quietly(launch, parser, arguments)
+
+
+def _parsed(words: list[str]) -> tuple[ArgumentParser, Namespace]:
+    """With the profiles applied. Snakemake's remark on them is kept only if it is a complaint."""
+    remarks = io.StringIO()
+    try:
+        with redirect_stderr(remarks):
+            parsed: tuple[ArgumentParser, Namespace]
+            parsed = cli.parse_args(["--snakefile", str(ROOT / "Snakefile"), *words])
+    except SystemExit as stop:
+        if not stop.code:
+            raise
+        complaint = remarks.getvalue().strip().splitlines()[-1]
+        raise ValueError(complaint.partition("rror: ")[2] or complaint) from None
+    except Exception as error:
+        raise ValueError(str(error)) from None
+    return parsed
 
 
 def _with_bundled_profiles(words: list[str]) -> list[str]:
-    """`slurm` and `workflow/profiles/slurm` mean ours, unless the user has such a folder."""
+    """`slurm` and `workflow/profiles/slurm` mean ours, unless the user or the site has one."""
     result: list[str] = []
     for word in words:
         option, equals, value = word.partition("=")
         if equals and option in _PROFILE_OPTIONS:
             result.append(option)
             word = value
-        if result and result[-1] in _PROFILE_OPTIONS and not Path(word).exists():
+        if result and result[-1] in _PROFILE_OPTIONS:
             bundled = ROOT / "workflow" / "profiles" / word.removeprefix("workflow/profiles/")
-            word = str(bundled) if bundled.is_dir() else word
+            is_global = result[-1] == "--profile"
+            own = cli.get_profile_dir(word) if is_global else Path("profiles", word).exists()
+            word = str(bundled) if bundled.is_dir() and not (own or Path(word).exists()) else word
         result.append(word)
     return result
+
+
+def _find_a_place_to_cache() -> None:
+    """Snakemake, Numba and Matplotlib cache in the home folder, which may be read-only."""
+    cache = platformdirs.user_cache_path("snakemake")
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=cache).close()
+    except OSError:
+        spare = Path(".snakemake", "cache").absolute()
+        os.environ["XDG_CACHE_HOME"] = str(spare)
+        os.environ.setdefault("MPLCONFIGDIR", str(spare / "matplotlib"))
+
+
+def _snakemake_speaks(arguments: Namespace) -> bool:
+    given = [name for name, value in vars(arguments).items() if value]
+    own_output = arguments.report or arguments.reporter or arguments.logger
+    return bool(own_output) or any(name.startswith(_SNAKEMAKE_SPEAKS) for name in given)
+
+
+def _run_quietly(launch: Launch, parser: ArgumentParser, arguments: Namespace) -> None:
+    launch.claim()
+    log = launch.plan.folder / "logs" / "snakemake.log"
+    complaints: list[str] = []
+    interrupted = False
+
+    def note(record: logging.LogRecord) -> bool:
+        complaints.extend([record.getMessage().strip()] * (record.levelno >= logging.ERROR))
+        return True
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    # Snakemake turns both its own errors and Ctrl-C into a plain False.
+    logger.addFilter(note)
+    signal.signal(signal.SIGINT, interrupt)
+    arguments.nocolor = True
+    with progress_shown(launch, log):
+        succeeded = cli.args_to_api(arguments, parser)
+    if interrupted:
+        raise KeyboardInterrupt
+    if launch.has_jobs:
+        for job in launch.workflow.dag.jobs:
+            if job.rule.name in _PRINTING_RULES and Path(job.log[0]).exists():
+                print(Path(job.log[0]).read_text(), end="")
+    if not succeeded:
+        causes = list(failures(launch)) or [f"error: {text}" for text in complaints[:1]]
+        print("", *causes, f"Snakemake's log: {log}", sep="\n", file=sys.stderr)
+        sys.exit(1)
+    print("Done." if launch.has_jobs else "Nothing to be done.", *answer(launch), sep="\n")

@@ -12,7 +12,7 @@ if __name__ == "__main__":
     job, *arguments = sys.argv[1:]
     try:
         import_module(f"gutzbench.jobs.{job}").run(*arguments)
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         sys.exit(f"error: {error}")
     sys.stdout.flush()
     # Unloading Numba and SciPy in an orderly way takes longer than a hot point does.

@@ -1,25 +1,34 @@
-"""One Gutzwiller method at one U and δ, on the dense mesh that holds the grid's temperatures."""
+"""Gutzwiller curves: a method at one U and δ, on the dense mesh that holds the grid's T."""
 
-import json
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+from gutz.model.hamiltonian import build_model
 
 from gutz.methods import METHODS, solve_curve
-from gutz.model.lattices import find_band
+from gutz.model.lattices import LatticeLike
+from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch
 from gutzbench.store.records import write_record
+from gutzbench.store.tasks import CurveTask, Ticket, require_unchanged
 
 
-def run(output: str, method: str, U: str, delta: str, lattice: str, settings: str) -> None:
-    T, options = json.loads(settings)
+def run(ticket_file: str) -> None:
+    ticket = Ticket.read(ticket_file)
+    work_through(Path(ticket_file), ticket, partial(_compute, ticket.lattice))
+
+
+def _compute(lattice: LatticeLike, task: CurveTask) -> None:
+    model, recipe = build_model(task.U, task.delta, lattice), task.recipe
+    require_unchanged(model.band, task.lattice)
     # Loading is no part of the method's cost.
-    import_module(METHODS[method].module)
-    find_band(lattice)
+    import_module(METHODS[task.method].module)
     stopwatch = Stopwatch()
-    record = solve_curve(float(U), float(delta), T, method, lattice, options)
-    record.add("T", cpu_time=np.full(len(T), stopwatch.seconds() / len(T)))
-    write_record(Path(output), record, labelled=True)
+    record = solve_curve(model, task.T, task.method, task.options)
+    record.add("T", cpu_time=np.full(len(task.T), stopwatch.seconds() / len(task.T)))
+    record.attrs["recipe"] = recipe
+    write_record(task.path, record, labelled=True)
     failed = record["T"][~record["converged"]].tolist()
-    print(f"{method} at U={U} delta={delta}:", f"no root at T = {failed}" if failed else "done")
+    print(f"{task}:", f"no root at T = {failed}" if failed else "done")

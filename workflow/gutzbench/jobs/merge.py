@@ -4,10 +4,12 @@ from gutzbench.analysis.merge import merge
 from gutzbench.config.schema import Config
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import write_dataset
+from gutzbench.store.tasks import require_unchanged
 
 
-def run(config: str) -> None:
+def run(config: str, fingerprint: str) -> None:
     plan = Plan(Config.model_validate_json(config))
+    require_unchanged(plan.band, fingerprint)
     benchmark, curves = merge(plan)
     write_dataset(plan.folder / "benchmark.nc", benchmark)
     write_dataset(plan.folder / "curves.nc", curves)

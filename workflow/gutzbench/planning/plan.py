@@ -13,15 +13,18 @@ from dmft.solvers import SOLVERS
 from gutz.methods import METHODS
 from gutz.model.lattices import find_band
 from gutz.model.point import MAX_TEMPERATURE, Point
-from gutzbench.config.overlay import read_overlay
+from gutzbench.config.overlay import Overlay, read_overlay
 from gutzbench.config.schema import Config
 from gutzbench.config.values import tidy
 from gutzbench.figures import figure_names
 from gutzbench.store.records import short_digest
-from gutzbench.store.series import Series, point_name
+from gutzbench.store.series import Series
+from gutzbench.store.tasks import CurveTask, PointTask, Task
 
 RESULTS = Path("results")
 POINT_LIST = "logs/points.txt"  # in the folder of a run
+# For each temperature of a curve. The other methods take under a millisecond.
+_SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 
 
 class Plan:
@@ -66,37 +69,49 @@ class Plan:
     def point_files(self) -> list[Path]:
         return [each.path(point) for each in self.series.values() for point in self.points(each)]
 
-    def seconds(self, series: Series, point: Point) -> float:
-        """A rough guess at the CPU time of a point."""
-        samples = (Settings.tolerance / series.settings_at(point).tolerance) ** 2
-        return SOLVERS[series.solver].seconds(point.beta * self.band.width, samples)
+    @cached_property
+    def tasks(self) -> list[Task]:
+        grid, T = self.grid, self.dense_temperatures
+        points = [PointTask(s.path(p), s) for s in self.series.values() for p in self.points(s)]
+        curves = [
+            CurveTask(self.curve_file(*key), *key, T, self.config.options(key[0]), self.lattice)
+            for key in product(self.config.methods, grid.U, grid.delta)
+        ]
+        return [*points, *curves]
+
+    def seconds(self, task: Task) -> float:
+        """A rough guess at the CPU time of a task."""
+        if isinstance(task, CurveTask):
+            return len(task.T) * _SECONDS_BY_GHOST_ORBITALS.get(task.options.get("B", 0), 5e-4)
+        samples = (Settings.tolerance / task.series.settings_at(task.point).tolerance) ** 2
+        return SOLVERS[task.series.solver].seconds(task.point.beta * self.band.width, samples)
 
     @property
     def folder(self) -> Path:
         return RESULTS / self.config.name
 
     @property
-    def workflow_folder(self) -> Path:
-        """Snakemake expands {this} and <this>, so it reaches odd names through a link."""
-        if re.fullmatch(r"[\w .,+=()@-]+", self.config.name):
-            return self.folder
-        return RESULTS / ".links" / short_digest(self.config.name)
+    def plain_name(self) -> str:
+        """The name or, if it is odd, that of a link to its folder. It is safe in any command."""
+        name = self.config.name
+        return name if re.fullmatch(r"[\w.-]+", name, re.ASCII) else f".links/{short_digest(name)}"
 
     @property
-    def overlay_digest(self) -> str:
-        data = [
-            read_overlay(Path(path), self.band, self.grid.delta).data
-            for path in self.config.overlay
-        ]
-        return short_digest(repr(data))
+    def workflow_folder(self) -> Path:
+        """Snakemake expands {this} and <this>, so it reaches such names through the link."""
+        is_literal = re.fullmatch(r"[\w .,+=()@-]+", self.config.name)
+        return self.folder if is_literal else RESULTS / self.plain_name
+
+    @property
+    def receipt_file(self) -> Path:
+        return self.folder / "logs" / "receipt.txt"
+
+    @cached_property
+    def overlays(self) -> list[Overlay]:
+        return [read_overlay(Path(p), self.band, self.grid.delta) for p in self.config.overlay]
 
     def curve_file(self, method: str, U: float, delta: float) -> Path:
         return self.workflow_folder / "curves" / f"{method}_U{U:.12g}_delta{delta:.12g}.nc"
-
-    @property
-    def curve_files(self) -> list[Path]:
-        curves = product(self.config.methods, self.grid.U, self.grid.delta)
-        return [self.curve_file(*curve) for curve in curves]
 
     @cached_property
     def dense_temperatures(self) -> list[float]:
@@ -106,12 +121,16 @@ class Plan:
         mesh = np.geomspace(lowest, highest, self.config.curve_points)
         return sorted({*map(tidy, mesh), *self.grid.T})
 
+    @cached_property
+    def diagnosed_point(self) -> Path | None:
+        """One diagnostics figure is drawn unasked: the coldest point, at a middle U."""
+        grid = self.grid
+        point = Point(grid.U[len(grid.U) // 2], min(grid.delta, key=abs), grid.T[0])
+        path = self.series["dmft"].path(point)
+        return None if self.config.partial and not path.exists() else path
+
     @property
     def figures(self) -> list[str]:
-        """One diagnostics figure is drawn unasked: the coldest point, at a middle U."""
-        grid, main = self.grid, self.series["dmft"]
-        point = Point(grid.U[len(grid.U) // 2], min(grid.delta, key=abs), grid.T[0])
-        names = figure_names(grid.delta, list(self.series))
-        if self.config.partial and not main.path(point).exists():
-            return names
-        return [*names, f"diagnostics_{point_name(point)}"]
+        names = figure_names(self.grid.delta, list(self.series))
+        point = self.diagnosed_point
+        return [*names, f"diagnostics_{point.stem}"] if point else names

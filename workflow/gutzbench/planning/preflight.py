@@ -5,16 +5,18 @@ from pathlib import Path
 
 from dmft.api import choose_solver
 from dmft.triqs_installation import Installation
-from gutzbench.config.overlay import read_overlay
 from gutzbench.config.schema import Config
-from gutzbench.planning.plan import Plan
+from gutzbench.planning.batches import kind_of
+from gutzbench.planning.plan import RESULTS, Plan
 from gutzbench.store.records import set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
+from gutzbench.store.tasks import PointTask, Task, is_finished
 
 _SWITCH = {
     "segment": "for TRIQS, set dmft.triqs.python or use --sdm conda",
     "triqs": "set dmft.solver: segment for the embedded solver, which is far cheaper",
 }
+_LONGEST_LIST = 16
 
 
 def make_plan(config: Config, conda: bool = False) -> Plan:
@@ -26,75 +28,76 @@ def make_plan(config: Config, conda: bool = False) -> Plan:
         dmft.solver = "triqs" if from_conda else choose_solver("auto", triqs)
     if dmft.solver in dmft.cross_check:
         raise ValueError(f"dmft.cross_check: {dmft.solver} is already the solver of this run")
-    plan = Plan(config)
     if from_conda:
         # The job runs inside the activated environment.
         dmft.triqs.python = "python"
-    elif _has_triqs_work(plan):
+    return Plan(config)
+
+
+def survey(plan: Plan) -> tuple[list[Task], list[str]]:
+    """The tasks that are left to do, and a warning for each damaged file that was set aside."""
+    unfinished = [task for task in plan.tasks if not is_finished(task)]
+    suspects = [path for task in unfinished for path in (task.path, checkpoint_path(task.path))]
+    warnings = [f"warning: {text}" for text in map(set_aside_if_damaged, suspects) if text]
+    wanted = [t for t in unfinished if not (plan.config.partial and isinstance(t, PointTask))]
+    return wanted, warnings
+
+
+def require_solver(plan: Plan, pending: Sequence[Task]) -> None:
+    """Finished points can be merged and drawn on a machine without TRIQS."""
+    if "triqs" in map(kind_of, pending):
+        triqs = Installation(**plan.config.dmft.triqs.model_dump())
         triqs.require()
         triqs.launch_words()
-    return plan
 
 
-def _has_triqs_work(plan: Plan) -> bool:
-    """Finished points can be merged and drawn on a machine without TRIQS."""
-    return not plan.config.partial and any(
-        not series.path(point).exists()
-        for series in plan.series.values()
-        if series.solver == "triqs"
-        for point in plan.points(series)
-    )
-
-
-def prepare_files(plan: Plan) -> Iterator[str]:
-    """Make the link that an odd name needs, and set damaged files aside. Yields warnings."""
-    if plan.workflow_folder != plan.folder:
+def make_links(plan: Plan) -> None:
+    """Snakemake reaches the folder of an oddly named run through a link."""
+    if (link := RESULTS / plan.plain_name) != plan.folder:
         plan.folder.mkdir(parents=True, exist_ok=True)
-        plan.workflow_folder.parent.mkdir(exist_ok=True)
-        if not plan.workflow_folder.is_symlink():
-            plan.workflow_folder.symlink_to(Path("..", plan.folder.name))
-    points = plan.point_files
-    for path in [*points, *map(checkpoint_path, points), *plan.curve_files]:
-        if warning := set_aside_if_damaged(path):
-            yield warning
+        link.parent.mkdir(exist_ok=True)
+        if not link.is_symlink():
+            link.symlink_to(Path("..", plan.folder.name))
 
 
-def announcement(plan: Plan, asked_solver: str) -> Iterator[str]:
+def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iterator[str]:
     """The run as it was understood."""
     config, grid = plan.config, plan.grid
-    yield f"Run {config.name!r}, on the lattice {config.lattice} ({plan.band.unit})"
+    yield f"Run {config.name!r}"
+    yield f"  Lattice {plan.band.description}"
     for name in ("U", "delta", "T"):
         yield f"  {name:<5} = {_listed(getattr(grid, name))}"
     yield f"  Methods: {', '.join([*config.methods, *plan.series])}"
     on_grid = len(grid.U) * len(grid.delta) * len(grid.T)
     for method, series in plan.series.items():
         points = plan.points(series)
-        missing = [point for point in points if not series.path(point).exists()]
+        left = [task for task in pending if isinstance(task, PointTask) and task.series == series]
         added = f", {len(points) - on_grid} of them for the entropy" * (len(points) > on_grid)
-        cost = duration(sum(plan.seconds(series, point) for point in missing))
-        work = f"{len(missing)} to compute, roughly {cost} of CPU time"
-        if config.partial or not missing:
-            work = f"{len(missing)} missing"
-        auto = method == "dmft" and asked_solver == "auto"
-        choice = f" (chosen by auto; {_SWITCH[series.solver]})" if auto else ""
-        tolerance = series.settings.tolerance
+        work = f"{len(left)} to compute, roughly {duration(sum(map(plan.seconds, left)))} of CPU"
+        if not left:
+            missing = sum(not series.path(point).exists() for point in points)
+            work = f"{missing} missing" if missing else "all finished"
         yield (
-            f"  Solver {series.solver}{choice}: {len(points)} point{'s' * (len(points) > 1)} "
-            f"at tolerance {tolerance:g}{added}; {work}"
+            f"  Solver {series.solver}: {len(points)} point{'s' * (len(points) > 1)} "
+            f"at tolerance {series.settings.tolerance:g}{added}; {work}"
         )
-    for path in config.overlay:
-        data = read_overlay(Path(path), plan.band, grid.delta).data
-        unused = sorted({datum.point.delta for datum in data} - set(grid.delta))
-        note = f"; not drawn, as the grid lacks it: delta = {_listed(unused)}" if unused else ""
-        yield f"  Overlay {path}: {len(data)} values{note}"
+        if method == "dmft" and asked_solver == "auto":
+            yield f"    (chosen by auto; {_SWITCH[series.solver]})"
+    for overlay in plan.overlays:
+        yield f"  Overlay {overlay.description}"
+        yield from (f"    {note}" for note in overlay.notes)
+    yield from (f"warning: {text}" for text in (*config.warnings, *plan.band.warnings))
 
 
 def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} s"
+    return f"{max(seconds, 1):.0f} s"
 
 
 def _listed(axis: Sequence[float]) -> str:
-    return f"[{', '.join(f'{value:.12g}' for value in axis)}]"
+    shown = [f"{value:.12g}" for value in axis]
+    if len(shown) <= _LONGEST_LIST:
+        return f"[{', '.join(shown)}]"
+    return f"[{', '.join([*shown[:3], '...', *shown[-2:]])}] ({len(shown)} values)"

@@ -7,6 +7,7 @@ import hashlib
 import io
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,8 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)
+    except OSError as error:
+        raise OSError(f"{path} cannot be written: {error.strerror}") from None
     finally:
         unfinished.unlink(missing_ok=True)
 
@@ -80,7 +83,7 @@ def write_record(path: Path, record: Record, *, labelled: bool = False) -> None:
 
 
 def read_record(path: Path) -> Record:
-    return _parsed(verified_bytes(path))
+    return parse_record(verified_bytes(path))
 
 
 def verified_bytes(path: Path) -> bytes:
@@ -106,6 +109,12 @@ def set_aside_if_damaged(path: Path) -> str | None:
     return None
 
 
+def receipt(paths: Iterable[Path]) -> str:
+    """A line for each of these records that exists, which changes with its content."""
+    checksums = ((_CHECKSUM.search(path.read_bytes()), path) for path in paths if path.exists())
+    return "".join(f"{found[0].decode()}  {path}\n" for found, path in checksums if found)
+
+
 def _signed(path: Path, content: bytes) -> bytes:
     """The checksum covers the folder and file name too, so one point cannot pass for another."""
     blank = _CHECKSUM.sub(_BLANK_CHECKSUM, content, count=1)
@@ -120,7 +129,7 @@ def _encoded(value: Any) -> Any:
     return value.encode() if isinstance(value, str) else value
 
 
-def _parsed(content: bytes) -> Record:
+def parse_record(content: bytes) -> Record:
     from scipy.io import netcdf_file
 
     record = Record()

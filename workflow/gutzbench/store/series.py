@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from dmft.settings import SMALLEST_TOLERANCE, Settings
 from dmft.solvers import SOLVERS
@@ -41,12 +42,8 @@ class Series:
         tightened = max(0.4 * asked, 0.006 * point.T, SMALLEST_TOLERANCE)
         return replace(self.settings, tolerance=min(asked, float(f"{tightened:.6g}")))
 
-    def to_json(self) -> str:
-        return json.dumps(asdict(self))
-
     @classmethod
-    def from_json(cls, text: str) -> "Series":
-        fields = json.loads(text)
+    def from_plain(cls, fields: dict[str, Any]) -> "Series":
         return cls(fields["solver"], fields["lattice"], Settings(**fields["settings"]))
 
 

@@ -1,0 +1,116 @@
+"""A task is one file to compute: a DMFT point or a Gutzwiller curve. A ticket is a job's tasks.
+
+Snakemake deletes a job's outputs before it starts and when it fails, and reruns it for many
+reasons. So points and curves are no job's outputs. Each says by itself whether it is finished, and
+Snakemake sees only tickets, which hold all that their jobs need to know.
+"""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from dmft.solvers import SOLVERS
+from gutz.model.band import Band
+from gutz.model.point import Point
+from gutzbench.bundle import source_digest
+from gutzbench.store.records import DamagedFileError, parse_record, short_digest, verified_bytes
+from gutzbench.store.series import Series, log_path, parse_point_name
+
+
+@dataclass(frozen=True)
+class PointTask:
+    path: Path
+    series: Series
+
+    def __str__(self) -> str:
+        return f"{self.series.solver} {self.point}"
+
+    @cached_property
+    def point(self) -> Point:
+        return parse_point_name(self.path.stem)
+
+    @property
+    def log(self) -> Path:
+        return log_path(self.path)
+
+    def is_finished(self, content: bytes) -> bool:
+        """An unconverged Monte Carlo point goes on if its budget was raised."""
+        # Its reason ends in this word. Planning reads every point, and should not parse each.
+        if b" iterations" not in content or not SOLVERS[self.series.solver].monte_carlo:
+            return True
+        record = parse_record(content)
+        spent = len(record["iteration"]) >= self.series.settings.max_iterations
+        return bool(record["converged"]) or spent
+
+    @classmethod
+    def from_plain(cls, fields: dict[str, Any]) -> "PointTask":
+        return cls(Path(fields["path"]), Series.from_plain(fields["series"]))
+
+
+@dataclass(frozen=True)
+class CurveTask:
+    path: Path
+    method: str
+    U: float
+    delta: float
+    T: list[float]
+    options: dict[str, Any]
+    lattice: str  # a fingerprint
+
+    def __str__(self) -> str:
+        return f"{self.method} U={self.U:.12g} delta={self.delta:.12g}"
+
+    @property
+    def log(self) -> Path:
+        return self.path.parents[1] / "logs" / f"{self.path.stem}.log"
+
+    @property
+    def recipe(self) -> str:
+        """A digest of all that decides the curve, its code included. The file records it."""
+        decisive = [self.method, self.U, self.delta, self.T, self.options, self.lattice]
+        return short_digest(json.dumps([*decisive, source_digest("gutz")]))
+
+    def is_finished(self, content: bytes) -> bool:
+        return self.recipe.encode() in content
+
+    @classmethod
+    def from_plain(cls, fields: dict[str, Any]) -> "CurveTask":
+        return cls(**fields | {"path": Path(fields["path"])})
+
+
+Task = PointTask | CurveTask
+
+
+def is_finished(task: Task) -> bool:
+    try:
+        return task.is_finished(verified_bytes(task.path))
+    except (FileNotFoundError, DamagedFileError):
+        return False
+
+
+@dataclass(frozen=True)
+class Ticket:
+    tasks: list[Task]
+    seconds: float  # a rough guess at their CPU time
+    lattice: Any  # what `find_band` takes
+    triqs: dict[str, Any]  # what `Installation` takes
+    resources: dict[str, Any]  # for Snakemake
+    # Tickets in the same folder, whose tasks this job may take if it is done early.
+    siblings: list[str]
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=str)
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Ticket":
+        fields = json.loads(Path(path).read_text())
+        tasks = [(PointTask if "series" in t else CurveTask).from_plain(t) for t in fields["tasks"]]
+        return cls(**fields | {"tasks": tasks})
+
+
+def require_unchanged(band: Band, fingerprint: str) -> None:
+    """The user's file may have been replaced since the run began."""
+    if band.fingerprint != fingerprint:
+        raise ValueError(f"{band.name} has changed since the run began; start the run again")
