@@ -12,8 +12,8 @@ from scipy.special import xlogy
 
 from gutz.amplitudes import LOWEST_X, site
 from gutz.model.arrays import Array
-from gutz.model.band import Band
 from gutz.model.free_band import FreeBand, free_band
+from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
 # Stands for T = 0, and is far enough above e^LOWEST_X that an insulator's Z/T is still zero.
@@ -77,7 +77,8 @@ class _Functional:
         return relaxation - beta_star**2 * band_slope
 
 
-def solve(U: float, delta: float, T: Array, band: Band) -> dict[str, Array]:
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    U, delta, band = model.U, model.delta, model.band
     functional = _Functional(U, delta, free_band(band, 1 + delta))
     finite_T = np.maximum(T, _LOWEST_T)
     x = functional.global_minimum(finite_T)

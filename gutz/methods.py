@@ -9,21 +9,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.lattices import LatticeLike, find_band
+from gutz.model.hamiltonian import MODEL_OPTIONS, Model, Scope, build_model
+from gutz.model.lattices import LatticeLike
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
-from gutz.model.point import checked_doping, checked_interaction, checked_name, checked_temperature
+from gutz.model.point import checked_name, checked_temperature
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 class Method(NamedTuple):
-    """`module` has `solve(U, delta, T, band, **options)`, which returns arrays over T."""
+    """`module` has `solve(model, T, **options)`, which returns arrays over T."""
 
     module: str
     lowest_T: float = 0.0
     options: tuple[str, ...] = ()
+    scope: Scope = Scope()
 
 
 METHODS = {
@@ -52,37 +54,39 @@ def solve(
     >>> solve(2, 0, [1, 0.1]).double_occupancy.values.round(4).tolist()
     [0.1416, 0.0473]
     """
-    return solve_curve(U, delta, T, method, lattice, options).to_dataset()
+    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+    model = build_model(U, delta, lattice, **of_model)
+    return solve_curve(model, T, method, options).to_dataset()
 
 
-def ground_state(U: float, delta: float, *, lattice: LatticeLike = "bethe") -> xr.Dataset:
+def ground_state(
+    U: float, delta: float, *, lattice: LatticeLike = "bethe", **model: Any
+) -> xr.Dataset:
     """The ordinary zero-temperature Gutzwiller solution, which `tdvp` need not flow to.
 
     >>> round(float(ground_state(2, 0).quasiparticle_weight), 4)
     0.653
     """
-    state = solve(U, delta, 0, method="bound", lattice=lattice).isel(T=0)
+    state = solve(U, delta, 0, method="bound", lattice=lattice, **model).isel(T=0)
     names = ["double_occupancy", "energy", "kinetic_energy", "quasiparticle_weight", "filling"]
     return state[names].assign_attrs(method="ground state")
 
 
 def solve_curve(
-    U: float,
-    delta: float,
+    model: Model,
     T: float | Iterable[float],
     method: str,
-    lattice: LatticeLike,
     options: dict[str, Any],
 ) -> Record:
-    U, delta = checked_interaction(U), checked_doping(delta)
     method = checked_name("method", method, METHODS)
     entry = METHODS[method]
     if unknown := options.keys() - entry.options:
         raise ValueError(f"method {method!r} takes no option {min(unknown)!r}")
     temperatures = _checked_temperatures(T, entry.lowest_T)
-    band = find_band(lattice)
+    entry.scope.check(f"method {method!r}", model)
+    U, delta, band = model.U, model.delta, model.band
 
-    values = import_module(entry.module).solve(U, delta, temperatures, band, **options)
+    values = import_module(entry.module).solve(model, temperatures, **options)
     values["filling"] = np.full(len(temperatures), 1 + delta)
     values["kinetic_energy"] = values["kinetic_energy"] + (1 + delta) * band.mean
     values["energy"] = values["kinetic_energy"] + U * values["double_occupancy"]
@@ -90,7 +94,7 @@ def solve_curve(
     if "chemical_potential" in values:
         values["chemical_potential"] = values["chemical_potential"] + band.mean
     values["unphysical"] = unphysical(values, delta)
-    attrs = {"method": method, "lattice": band.name, "energy_unit": band.unit, **options}
+    attrs = {"method": method, **model.attrs, **options}
     return Record(attrs=attrs).add(U=U, delta=delta).add("T", T=temperatures, **values)
 
 

@@ -13,12 +13,13 @@ from scipy.integrate import odeint
 
 from gutz.amplitudes import LOWEST_X, Site, site
 from gutz.model.arrays import Array
-from gutz.model.band import Band
 from gutz.model.free_band import free_band
+from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
 
-def solve(U: float, delta: float, T: Array, band: Band) -> dict[str, Array]:
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    U, delta, band = model.U, model.delta, model.band
     free = free_band(band, 1 + delta)
     # A doped Mott insulator keeps its spin entropy down to T ≈ Z ≈ |δ|.
     final_beta = 1e9 / (band.width * (abs(delta) or 1))

@@ -10,7 +10,7 @@ from gutz.ghost.roots import follow
 from gutz.ghost.search import search
 from gutz.methods import GHOST_ORBITALS
 from gutz.model.arrays import Array
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 
 _SEVERAL_ROOTS_BELOW = 0.16  # in band widths
@@ -24,7 +24,8 @@ _NAMES = (
 )
 
 
-def solve(U: float, delta: float, T: Array, band: Band, *, B: int = 3) -> dict[str, Array]:
+def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
+    U, delta, band = model.U, model.delta, model.band
     if isinstance(B, bool) or B not in GHOST_ORBITALS:
         raise ValueError(f"B must be 1, 3 or 5, not {B!r}")
     temperatures, position = np.unique(T, return_inverse=True)

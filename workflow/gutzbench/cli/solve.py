@@ -19,6 +19,7 @@ from dmft.settings import Settings
 from dmft.solvers import SOLVERS
 from dmft.triqs_installation import Installation
 from gutz.methods import METHODS, solve_curve
+from gutz.model.hamiltonian import build_model
 from gutz.model.lattices import find_band
 from gutz.model.observables import Record
 from gutz.model.point import checked_name
@@ -117,7 +118,8 @@ def _solve(arguments: argparse.Namespace, scratch: Path) -> xr.Dataset:
         return _solve_dmft(arguments, delta, T, scratch)
     options = _given(arguments, "B")
     show_progress(f"{method}: solving {len(T)} temperature{'s' * (len(T) > 1)}")
-    return solve_curve(arguments.U, delta, T, method, arguments.lattice, options).to_dataset()
+    model = build_model(arguments.U, delta, arguments.lattice)
+    return solve_curve(model, T, method, options).to_dataset()
 
 
 def _solve_dmft(
