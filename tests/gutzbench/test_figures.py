@@ -4,13 +4,14 @@ import re
 import numpy as np
 import pytest
 from matplotlib import rc_context
+from matplotlib.figure import Figure
 from PIL import Image
 
 import gutzbench
 from gutz.model.point import Point
 from gutzbench.bundle import PUBLISHED
 from gutzbench.config.overlay import Datum, to_json
-from gutzbench.figures import figure_names, render
+from gutzbench.figures import figure_names, marks, render
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import HIGHLIGHT, STYLE
 from gutzbench.jobs import figures, redraw
@@ -169,3 +170,19 @@ def test_named_figures_are_redrawn_from_a_benchmark_without_its_curves(tmp_path)
     assert {path.stem for path in tmp_path.iterdir()} == {"hysteresis_delta0", "figure1"}
     with pytest.raises(ValueError, match="has no figure figure2"):
         redraw.run(benchmark, str(tmp_path), "figure2")
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "labels"),
+    [
+        (0.009, 12, "0.01 0.1 1 10"),
+        (0.03, 0.3, "0.05 0.1 0.2"),
+        (0.105, 0.125, "0.11 0.12"),
+        (1.5e-5, 1e-4, "2×10⁻⁵ 5×10⁻⁵ 10⁻⁴"),
+        (1e-3, 1e8, "10⁻³ 10⁻¹ 10¹ 10³ 10⁵ 10⁷"),
+    ],
+)
+def test_a_logarithmic_axis_of_any_length_has_labels(low, high, labels):
+    axes = Figure().subplots()
+    marks.log_axis(axes, "x", low, high)
+    assert [text.get_text() for text in axes.get_xticklabels()] == labels.split()

@@ -45,6 +45,8 @@ def draw(sources: Sources, delta: float) -> Figure:
             distance, unphysical = compared["distance"][column], compared["unphysical"][column]
             mesh = axes.pcolormesh(U_edges, T_edges, distance.T, cmap=colours, norm=norm)
             marks.log_axis(axes, "y", T_edges[0], T_edges[-1])
+            if len(U) == 1:
+                axes.set_xticks(U)
             if unphysical.any():
                 i, j = np.nonzero(unphysical)
                 axes.plot(U[i], T[j], **_CROSS)
@@ -52,7 +54,10 @@ def draw(sources: Sources, delta: float) -> Figure:
             i, j = np.nonzero(distance < 2 * compared["joint_error"][column])
             axes.plot(U[i], T[j], markersize=1.6, markeredgewidth=0, **_DOT)
             if np.isnan(distance).any():
-                key["missing or not converged"] = _STALLED | {"color": _UNKNOWN, "linewidth": 6}
+                key["missing, unconverged or undefined"] = _STALLED | {
+                    "color": _UNKNOWN,
+                    "linewidth": 6,
+                }
         _add_colour_bar(row[-1], mesh, levels, f"$|Δ{SYMBOLS[observable]}|$", len(methods))
         row[0].set_ylabel("temperature $T/D$")
 
@@ -81,6 +86,6 @@ def _add_colour_bar(axes: Axes, mesh: QuadMesh, levels: Array, label: str, colum
 
 def _cell_edges(centres: Array) -> Array:
     if len(centres) == 1:
-        return centres + np.array([-0.6, 0.6])
+        return centres + np.array([-0.7, 0.7])
     padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullLocator
 
 from gutz.model.arrays import Array
 from gutzbench.figures.style import Look
@@ -24,22 +24,27 @@ def log_axis(axes: Axes, which: Literal["x", "y"], low: float, high: float) -> N
     """With 0.01 and 0.1 in place of powers of ten, and labels between them on a short axis."""
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    ticks = [(m, e) for e in exponents for m in range(1, 10) if low <= m * 10.0**e <= high]
-    for mantissas in ((1,), (1, 2, 5), range(1, 10)):
-        if len(major := [(m, e) for m, e in ticks if m in mantissas]) >= 2:
-            break
-    stride = math.ceil(len(major) / _MOST_LABELS) or 1
+
+    def multiples(*mantissas: int) -> list[float]:
+        return [x for e in exponents for m in mantissas if low <= (x := float(f"{m}e{e}")) <= high]
+
+    even = [x for x in MaxNLocator(3, steps=[1, 2, 5]).tick_values(low, high) if low <= x <= high]
+    major = next((ticks for ticks in (multiples(1), multiples(1, 2, 5)) if len(ticks) > 1), even)
+    stride = math.ceil(len(major) / _MOST_LABELS)
     major = major[::stride]
-    places = [m * 10.0**e for m, e in major]
-    if all(_PLAIN[0] <= place <= _PLAIN[1] for place in places):
-        labels = [f"{place:g}" for place in places]
-    else:
-        labels = [f"{m}×" * (m > 1) + "10" + str(e).translate(_SUPERSCRIPTS) for m, e in major]
+    plain = _PLAIN[0] <= major[0] and major[-1] <= _PLAIN[1]
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(FixedLocator(places))
-    axis.set_major_formatter(FixedFormatter(labels))
+    axis.set_major_locator(FixedLocator(major))
+    axis.set_major_formatter(FixedFormatter([f"{x:g}" if plain else _power(x) for x in major]))
     axis.set_minor_locator(NullLocator())
-    bare_ticks(axes, which, [m * 10.0**e for m, e in ticks if m == 1 or stride == 1], "minor")
+    bare_ticks(axes, which, multiples(*range(1, 10)) if stride == 1 else multiples(1), "minor")
+
+
+def _power(value: float) -> str:
+    """Such as 2×10⁻⁵, without the cost of Matplotlib's math mode."""
+    mantissa, exponent = f"{value:e}".split("e")
+    factor = f"{float(mantissa):g}×" if float(mantissa) != 1 else ""
+    return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
 
 def bare_ticks(axes: Axes, which: str, places: Sequence[float], size: str) -> None:
@@ -58,8 +63,7 @@ def padded(values: Array, margin: float) -> tuple[float, float]:
     """Limits for a logarithmic axis, a share `margin` of its length beyond the positive values."""
     known = values[values > 0]
     low, high = (known.min(), known.max()) if len(known) else (1.0, 1.0)
-    # A shorter axis might hold no two ticks.
-    factor = max((high / low) ** margin, math.sqrt(3 * low / high))
+    factor = (high / low) ** margin if high > low else 2.0
     return low / factor, high * factor
 
 

@@ -62,6 +62,8 @@ class Panels:
         """`dashes` names the methods to draw, with the line style of each."""
         shown = self._temperatures[self._temperatures <= self._hottest]
         marks.log_axis(axes, "x", *marks.padded(shown, 0.025))
+        if (shown == 0).any():
+            axes.tick_params(axis="y", pad=5.5)  # room for the rings on the edge
         rows = [row for row, U in enumerate(self.interactions) if only_U in (None, U)]
         for row in rows:
             for method, dash in dashes.items():
@@ -95,7 +97,7 @@ class Panels:
         if marks.dmft_points(axes, T, y, error, converged, look):
             self._key["not converged"] = {"marker": "o"} | marks.HOLLOW
         if len(missing := T[~computed]):
-            height = np.full(len(missing), 0.025 + 0.03 * row)
+            height = np.full(len(missing), 0.045 + 0.04 * row)
             look = {"marker": "$?$", "linestyle": "", "markeredgewidth": 0, "markersize": 5}
             axes.plot(missing, height, color=colour, transform=axes.get_xaxis_transform(), **look)
             self._key["DMFT point missing"] = look

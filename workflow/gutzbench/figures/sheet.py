@@ -128,9 +128,12 @@ class Sheet:
     def _place_y_labels(self, column: Sequence[Axes]) -> float:
         """In line with each other. Returns the room that they and the ticks' labels take."""
         labelled = [axes for axes in column if axes.get_ylabel()]
-        ticks = (label for axes in labelled for label in axes.get_yticklabels())
-        widest = max((label.get_window_extent().width for label in ticks), default=0)
-        offset = widest / self.figure.dpi + 2 * _PAD
+        reaches = (
+            axes.bbox.x0 - label.get_window_extent().x0
+            for axes in labelled
+            for label in axes.get_yticklabels()
+        )
+        offset = max(reaches, default=0) / self.figure.dpi + _PAD
         for axes in column:
             shift = ScaledTranslation(-offset, 0, self.figure.dpi_scale_trans)
             axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + shift)
