@@ -16,3 +16,13 @@ include: "workflow/rules/compute.smk"
 if launch:
 
     include: "workflow/rules/run.smk"
+
+    # Snakemake rebuilds a missing file only if the target names it.
+    rule all:
+        default_target: True
+        input:
+            RECEIPT,
+            rules.merge.output,
+            rules.scorecard.output,
+            rules.figures.output,
+            rules.page.output,

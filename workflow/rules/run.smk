@@ -26,14 +26,3 @@ onerror:
 include: "merge.smk"
 include: "figures.smk"
 include: "published.smk"
-
-
-# Snakemake rebuilds a missing file only if the target names it.
-rule all:
-    default_target: True
-    input:
-        RECEIPT,
-        rules.merge.output,
-        rules.scorecard.output,
-        rules.figures.output,
-        rules.page.output,

@@ -59,7 +59,7 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[float, float, Any]:
 
 
 def _exact_cycle_count() -> dict[str, bool]:
-    """TRIQS 4 samples on until the clock lets it see that all ranks are done, unless told not to."""
+    """Left alone, TRIQS 4 samples on until it next looks at the other ranks, by the clock."""
     import triqs_cthyb
 
     option = "continue_after_ncycles_done"
