@@ -15,9 +15,9 @@ from numpy.random import SeedSequence
 import dmft
 from benchmarks.timing import show, timed
 from dmft.api import warm_up
-from dmft.solvers.cthyb import CthybSolver
+from dmft.solvers.cthyb.adapter import CthybSolver
+from dmft.solvers.cthyb.installation import Installation, TriqsError
 from dmft.solvers.segment import SegmentSolver
-from dmft.triqs_installation import Installation, TriqsError
 from gutz.model.arrays import Array
 from tests.support.reference import impurity_of, table
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from benchmarks.timing import show
 from dmft.api import solve_point
-from dmft.run import Run
-from dmft.settings import Settings
+from dmft.point.run import Run
+from dmft.point.settings import Settings
 from gutz.model.point import Point
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cache
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from dmft.run import Run
-from dmft.settings import LOWEST_T, Settings
+from dmft.point.run import Run
+from dmft.point.settings import LOWEST_T, Settings
 from dmft.solvers import SOLVERS
-from dmft.triqs_installation import Installation
-from gutz.model.band import Band
-from gutz.model.lattices import LatticeLike, find_band
+from dmft.solvers.cthyb.installation import Installation
+from gutz.model.hamiltonian import Model, build_model
+from gutz.model.lattices import LatticeLike
 from gutz.model.observables import Record
 from gutz.model.point import (
-    Point,
-    checked_doping,
-    checked_interaction,
     checked_name,
     checked_temperature,
 )
@@ -40,37 +37,41 @@ def solve(
     start: str = "metal",
     max_iterations: int = 200,
     triqs: Mapping[str, Any] | None = None,
+    **model: Any,
 ) -> xr.Dataset:
     """Solve the paramagnetic Hubbard model in DMFT, at filling 1 + `delta`.
 
     `tolerance` is the target for `double_occupancy_err` and for `energy_err / max(1, T)`. If it is
     not met within `max_iterations`, `converged` is False and the attribute `reason` says why.
     `solver` is "segment", "triqs", "ed" or "auto". `start` is "metal" or "insulator", and picks the
-    branch where both exist. `triqs` may hold `python`, `ranks` and `launcher`.
+    branch where both exist. `triqs` may hold `python`, `ranks` and `launcher`. `model` is as in
+    `gutz.solve`, but every solver needs one band.
 
     >>> round(float(solve(2, 0, 2).double_occupancy), 3)
     0.19
     """
-    band = find_band(lattice)
-    point = checked_point(U, delta, T, band)
+    hamiltonian = build_model(U, delta, lattice, **model)
+    T = checked_dmft_temperature(hamiltonian, T)
     if unknown := set(triqs or ()) - {"python", "ranks", "launcher"}:
         raise ValueError(f"triqs takes python, ranks and launcher, not {min(unknown)!r}")
-    run = Run(Settings(tolerance, seed, start, max_iterations), Installation(**(triqs or {})))
-    return solve_point(point, band, choose_solver(solver, run.triqs), run).to_dataset()
+    run = Run(Settings(tolerance, seed, start, max_iterations))
+    installation = Installation(**(triqs or {}))
+    solver = choose_solver(solver, hamiltonian, installation)
+    return solve_point(hamiltonian, T, solver, run, installation).to_dataset()
 
 
-def checked_point(U: object, delta: object, T: object, band: Band) -> Point:
-    U = checked_interaction(U)
+def checked_dmft_temperature(model: Model, T: object) -> float:
     # The τ mesh grows as U/T, and the matrices as (bandwidth/T)².
-    lowest = LOWEST_T * max(1, round(band.width, 6), U / 20)
-    return Point(U, checked_doping(delta), checked_temperature(T, lowest))
+    width = max(round(band.width, 6) for band in model.bands)
+    return checked_temperature(T, LOWEST_T * max(1, width, model.U / 20))
 
 
-def choose_solver(name: str, triqs: Installation) -> str:
+def choose_solver(name: str, model: Model, triqs: Installation) -> str:
     """Resolve "auto". A Python that the user named must have TRIQS: no silent fallback."""
     name = checked_name("solver", name, ("auto", *SOLVERS))
     if name == "auto":
         name = "triqs" if triqs.python or triqs.version() else "segment"
+    SOLVERS[name].scope.check(f"solver {name!r}", model)
     if name == "triqs":
         triqs.require()
     return name
@@ -79,18 +80,20 @@ def choose_solver(name: str, triqs: Installation) -> str:
 @cache
 def warm_up(solver: str) -> None:
     """Import and compile what `solver` needs, so that a timing holds the calculation alone."""
-    resolve_name(SOLVERS[solver].function)
+    import_module(SOLVERS[solver].module)
     if SOLVERS[solver].monte_carlo:
-        solve_point(Point(1, 0, 1), find_band("bethe"), "segment", Run(Settings(max_iterations=1)))
+        solve_point(build_model(1, 0), 1.0, "segment", Run(Settings(max_iterations=1)))
 
 
-def solve_point(point: Point, band: Band, solver: str, run: Run) -> Record:
+def solve_point(
+    model: Model, T: float, solver: str, run: Run, triqs: Installation | None = None
+) -> Record:
     # Planning a workflow imports this module, and should not wait for SciPy and Numba.
-    from dmft.problem import Problem
+    from dmft.point.problem import Problem
 
-    solve_with = resolve_name(SOLVERS[solver].function)
+    module = import_module(SOLVERS[solver].module)
     # Threads would use cores that the job did not ask for, and make rounding irreproducible.
     with threadpool_limits(1):
-        record: Record = solve_with(Problem(point, band), run)
+        record: Record = module.solve(Problem(model, T), run, triqs or Installation())
     record.attrs["solver"] = solver
     return record

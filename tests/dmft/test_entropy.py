@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gutz
-from dmft.entropy import integrate_energy
-from dmft.ladder import supporting_temperatures
+from dmft.entropy.integral import integrate_energy
+from dmft.entropy.temperatures import supporting_temperatures
 from gutz.model.lattices import find_band
 
 BETHE = find_band("bethe")

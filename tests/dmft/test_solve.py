@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dmft
-from dmft.settings import Settings
+from dmft.point.settings import Settings
 from gutz.model.lattices import LATTICES, find_band
 from gutz.model.point import Point
 from support.bands import free_electrons, write_density

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dmft.basis import Basis
-from dmft.impurity import Impurity
+from dmft.functions.basis import Basis
+from dmft.point.impurity import Impurity
 
 
 def table(name):

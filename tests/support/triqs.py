@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from dmft.triqs_installation import Installation
+from dmft.solvers.cthyb.installation import Installation
 
 PYTHON = os.environ.get("GUTZBENCH_TRIQS_PYTHON")
 needs_triqs = pytest.mark.skipif(

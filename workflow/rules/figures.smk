@@ -1,10 +1,13 @@
 # The figures, as PDF and PNG, and the page that holds them.
 
-from gutzbench.figures import figure_title, parse_figure_name
+from gutzbench.figures import figure_names, figure_title, parse_figure_name
 from gutzbench.store.series import parse_point_name
 
 CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
 FIGURES = RUN / "figures"
+FIGURE_NAMES = figure_names(plan.grid.delta, plan.series)
+if plan.diagnosed_point:
+    FIGURE_NAMES.append(f"diagnostics_{plan.diagnosed_point.stem}")
 
 
 def reported_figure(name):
@@ -32,8 +35,8 @@ rule figures:
     input:
         rules.merge.output,
     output:
-        png=[reported_figure(name) for name in plan.figures],
-        pdf=[FIGURES / f"{name}.pdf" for name in plan.figures],
+        png=[reported_figure(name) for name in FIGURE_NAMES],
+        pdf=[FIGURES / f"{name}.pdf" for name in FIGURE_NAMES],
     log:
         RUN / "logs" / "figures.log",
     benchmark:
@@ -47,7 +50,7 @@ rule figures:
         overlay=launch.overlay_digest,
         point=str(plan.diagnosed_point or "none"),
     shell:
-        "{JOB} figures {RUN:q} {launch.overlay_file:q} {threads} {params.point:q} {plan.figures:q}"
+        "{JOB} figures {RUN:q} {launch.overlay_file:q} {threads} {params.point:q} {FIGURE_NAMES:q}"
         " > {log:q} 2>&1"
 
 
@@ -88,4 +91,4 @@ rule page:
         runtime=10,
         mem_mb=500,
     shell:
-        "{JOB} page {RUN:q} {plan.figures:q} > {log:q} 2>&1"
+        "{JOB} page {RUN:q} {FIGURE_NAMES:q} > {log:q} 2>&1"

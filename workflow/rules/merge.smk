@@ -1,7 +1,6 @@
 # Points and curves into datasets, and the datasets into a scorecard.
 
-from gutzbench.bundle import source_digest
-from gutzbench.store.records import short_digest
+from gutzbench.digests import short_digest, source_digest
 
 CONFIG = plan.config.model_dump_json()
 RECEIPT = RUN / plan.receipt_file.relative_to(plan.folder)

@@ -5,9 +5,9 @@ Each error is the change from a bath of one level fewer. It is no standard devia
 
 import numpy as np
 
-from dmft.problem import Problem
-from dmft.result import Outcome, Spectrum, build_record
-from dmft.run import Run
+from dmft.point.problem import Problem
+from dmft.point.result import Outcome, Spectrum, build_record
+from dmft.point.run import Run
 from dmft.solvers.ed.cycle import Iterate, converge
 from gutz.model.observables import Record
 
@@ -16,7 +16,7 @@ _BATH_SIZES = (3, 4, 5, 6)
 _ERROR_FLOOR = 3e-6
 
 
-def solve(problem: Problem, run: Run) -> Record:
+def solve(problem: Problem, run: Run, _: object) -> Record:
     settings, point = run.settings, problem.point
     field = problem.first_field(settings.start)
     history: list[dict[str, float]] = []

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dmft.problem import Problem
+from dmft.point.problem import Problem
 from gutz.model.arrays import Array
 from gutz.model.bath import Bath, BathFitter
 from gutz.model.fock import GibbsState, star

@@ -3,13 +3,21 @@
 import numpy as np
 from numpy.random import SeedSequence
 
-from dmft.impurity import Impurity, Measurement
+from dmft.loop.monte_carlo import run_loop
+from dmft.point.impurity import Impurity, Measurement
+from dmft.point.problem import Problem
+from dmft.point.run import Run
 from dmft.solvers.segment.kernel import SUMS
 from dmft.solvers.segment.sampler import Sampler
-from dmft.statistics import block_average, reweighted
+from dmft.solvers.statistics import block_average, reweighted
 from gutz.model.arrays import Array
+from gutz.model.observables import Record
 
 _SWEEPS_PER_EFFORT = 8192
+
+
+def solve(problem: Problem, run: Run, _: object) -> Record:
+    return run_loop(problem, run, SegmentSolver())
 
 
 class SegmentSolver:
@@ -26,6 +34,12 @@ class SegmentSolver:
         residual = _dyson_residual(impurity, weight, green, interacting)
         controls = [sums[:, SUMS:], residual @ _well_sampled_functions(impurity)]
         return block_average(reweighted(observables, weight), np.hstack(controls))
+
+    def moments(
+        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
+    ) -> Array:
+        sampler = Sampler(impurity, seed)
+        return np.array([sampler.moments(sweeps, functions) for _ in range(replicas)])
 
 
 def _dyson_residual(impurity: Impurity, weight: Array, green: Array, interacting: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from dmft.impurity import Impurity
+from dmft.point.impurity import Impurity
 from dmft.solvers.segment.kernel import CONTROLS, SUMS, Chain, Model, Probe, sample
 from gutz.model.arrays import Array
 

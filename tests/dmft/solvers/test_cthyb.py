@@ -5,8 +5,8 @@ import pytest
 from numpy.random import SeedSequence
 
 import dmft
-from dmft.solvers.cthyb import CthybSolver, distinct_seeds
-from dmft.triqs_installation import Installation, TriqsError
+from dmft.solvers.cthyb.adapter import CthybSolver, distinct_seeds
+from dmft.solvers.cthyb.installation import Installation, TriqsError
 from support.reference import dmft_row, impurity_of, table, z_score
 from support.triqs import PYTHON, needs_triqs
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.random import SeedSequence
 
-from dmft.impurity import GREEN
+from dmft.point.impurity import GREEN
 from dmft.solvers.segment import SegmentSolver
 from gutz.model.fock import GibbsState, star
 from support.reference import bath_of, impurity_of, table

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dmft.entropy import integrate_energy
+from dmft.entropy.branches import below_jump
+from dmft.entropy.integral import integrate_energy
 from gutz.model.arrays import Array
 from gutz.model.band import Band
 from gutz.model.limits import unphysical
@@ -64,16 +65,21 @@ def dmft_curve(
 ) -> Curve:
     """The scalars of these points. With a `band`, also what integrating E gives."""
     curve = {name: np.zeros(len(T), dtype=bool) for name in ("computed", "converged")}
-    curve |= {name: np.full(len(T), np.nan) for name in ("energy", "energy_err")}
+    curve |= {
+        name: np.full(len(T), np.nan) for name in ("energy", "energy_err", "quasiparticle_weight")
+    }
     for index, record in enumerate(records):
         curve["computed"][index] = record is not None
         for name, (dims, value) in record.variables.items() if record else ():
             if not dims and name not in ("U", "delta", "T"):
                 curve.setdefault(name, np.full(len(T), np.nan))[index] = value
     if band is not None:
-        trusted = np.where(curve["converged"], curve["energy"], np.nan)
+        converged, temperatures = curve["converged"], np.array(T)
+        Z = np.where(converged, curve["quasiparticle_weight"], np.nan)
+        curve["below_jump"] = below_jump(delta, band.width, temperatures, Z)
+        trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
         # A solver's own entropy beats the integral.
-        curve = integrate_energy(U, delta, band, np.array(T), trusted, curve["energy_err"]) | curve
+        curve = integrate_energy(U, delta, band, temperatures, trusted, curve["energy_err"]) | curve
     return curve | {"unphysical": unphysical(curve, delta) & curve["computed"]}
 
 

@@ -106,8 +106,9 @@ def _watch(launch: Launch, screen: TextIO, ended: threading.Event) -> None:
     columns = (SpinnerColumn(), BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
     # Rich would ask the standard streams for the width, and they are a file now.
     console = Console(file=screen, width=os.get_terminal_size(screen.fileno()).columns or 80)
-    own_streams = {"redirect_stdout": False, "redirect_stderr": False}
-    with Progress(*columns, console=console, transient=True, **own_streams) as bar:
+    with Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False
+    ) as bar:
         line = bar.add_task("planning", total=1)
         for share, words in readings:
             bar.update(line, completed=share, description=words)

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,19 +14,21 @@ from typing import Any
 
 import xarray as xr
 
-from dmft.api import checked_point, choose_solver, solve_point
-from dmft.run import Run
-from dmft.settings import Settings
+from dmft.api import checked_dmft_temperature, choose_solver, solve_point
+from dmft.point.run import Run
+from dmft.point.settings import Settings
 from dmft.solvers import SOLVERS
-from dmft.triqs_installation import Installation
+from dmft.solvers.cthyb.installation import Installation
 from gutz.methods import METHODS, solve_curve
-from gutz.model.hamiltonian import build_model
+from gutz.model.hamiltonian import Model, build_model
 from gutz.model.lattices import find_band
 from gutz.model.observables import Record
-from gutz.model.point import checked_name
+from gutz.model.point import Point, checked_name
 from gutzbench.analysis.merge import dmft_curve
 from gutzbench.cli import INTERRUPTED
+from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.config import values
+from gutzbench.reporting.doubts import doubts
 from gutzbench.reporting.progress import iteration_line, show_progress
 from gutzbench.reporting.tables import as_csv, as_markdown
 from gutzbench.store.datasets import write_dataset
@@ -34,7 +37,7 @@ from gutzbench.symbols import SYMBOLS
 
 _SETTINGS = ("tolerance", "seed", "start", "max_iterations")
 _TRIQS = ("triqs_python", "triqs_ranks", "triqs_launcher")
-_PRINTED = ("T", *SYMBOLS, "chemical_potential", "stalled", "converged")
+_PRINTED = ("T", *SYMBOLS, "chemical_potential", "stalled", "unphysical", "converged")
 
 
 def main(words: list[str]) -> None:
@@ -44,6 +47,11 @@ def main(words: list[str]) -> None:
         raise ValueError(f"{output}: the output must end in .csv or .nc")
     if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
         raise ValueError(f"{output}: cannot write a file there")
+    delta = arguments.delta if arguments.filling is None else values.doping_of(arguments.filling)
+    lattice = lattice_of(arguments)
+    model, band = build_model(arguments.U, delta, lattice), find_band(lattice)
+    for warning in band.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     with TemporaryDirectory(prefix="gutzbench-") as scratch:
 
         def stop(*_: object) -> None:
@@ -54,12 +62,15 @@ def main(words: list[str]) -> None:
 
         usual = signal.signal(signal.SIGINT, stop)
         try:
-            curve = _solve(arguments, Path(scratch))
+            curve = _solve(arguments, model, Path(scratch))
         finally:
             signal.signal(signal.SIGINT, usual)
             show_progress("")
 
+    print(f"Lattice {band.description}")
     _print(curve)
+    for doubt in doubts(curve):
+        print(textwrap.fill(doubt, 100, initial_indent="- ", subsequent_indent="  "))
     if output and output.suffix.lower() == ".nc":
         write_dataset(output, curve)
     elif output:
@@ -85,9 +96,9 @@ def _parser() -> argparse.ArgumentParser:
     heat.add_argument("-T", "--T", type=number, nargs="+", help="one or more temperatures")
     heat.add_argument("--beta", type=number, nargs="+", help="or their inverses")
     add("--method", help=f"{', '.join(METHODS)} or dmft (default: tdvp; dmft with --solver)")
-    add("--lattice", default="bethe", help="a name, or a density-of-states file (default: bethe)")
     add("--B", type=int, help="the orbitals of ghost: 1, 3 or 5")
     add("-o", "--output", type=Path, help="also write this .csv or .nc file")
+    add_lattice_options(parser)
     add = parser.add_argument_group("DMFT", "as under `dmft` in the config").add_argument
     add("--solver", help=f"{', '.join(SOLVERS)} or auto (default: segment)")
     add("--tolerance", type=number)
@@ -105,8 +116,7 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name, value in chosen.items() if value is not None}
 
 
-def _solve(arguments: argparse.Namespace, scratch: Path) -> xr.Dataset:
-    delta = arguments.delta if arguments.filling is None else values.doping_of(arguments.filling)
+def _solve(arguments: argparse.Namespace, model: Model, scratch: Path) -> xr.Dataset:
     T = list(dict.fromkeys(arguments.T or map(values.temperature_of, arguments.beta)))
     method = arguments.method or ("dmft" if arguments.solver else "tdvp")
     method = checked_name("method", method, (*METHODS, "dmft"))
@@ -115,21 +125,18 @@ def _solve(arguments: argparse.Namespace, scratch: Path) -> xr.Dataset:
         if getattr(arguments, name) is not None:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to the method {method}")
     if method == "dmft":
-        return _solve_dmft(arguments, delta, T, scratch)
-    options = _given(arguments, "B")
+        return _solve_dmft(arguments, model, T, scratch)
     show_progress(f"{method}: solving {len(T)} temperature{'s' * (len(T) > 1)}")
-    model = build_model(arguments.U, delta, arguments.lattice)
-    return solve_curve(model, T, method, options).to_dataset()
+    return solve_curve(model, T, method, _given(arguments, "B")).to_dataset()
 
 
 def _solve_dmft(
-    arguments: argparse.Namespace, delta: float, T: list[float], scratch: Path
+    arguments: argparse.Namespace, model: Model, T: list[float], scratch: Path
 ) -> xr.Dataset:
-    band = find_band(arguments.lattice)
-    points = [checked_point(arguments.U, delta, value, band) for value in T]
+    T = [checked_dmft_temperature(model, value) for value in T]
     settings = Settings(**_given(arguments, *_SETTINGS))
-    triqs = Installation(**_given(arguments, *_TRIQS))
-    solver = choose_solver(arguments.solver or "segment", triqs)
+    triqs = Installation(**_given(arguments, *_TRIQS), scratch=scratch)
+    solver = choose_solver(arguments.solver or "segment", model, triqs)
     records: list[Record] = []
 
     def report(history: Sequence[dict[str, float]], _: str) -> None:
@@ -137,13 +144,14 @@ def _solve_dmft(
         show_progress(f"point {len(records) + 1} of {len(T)}, {line}")
 
     show_progress(f"starting the solver {solver}")
-    for point in points:
-        record = solve_point(point, band, solver, Run(settings, triqs, scratch, report=report))
+    for value in T:
+        record = solve_point(model, value, solver, Run(settings, report=report), triqs)
+        point = Point(model.U, model.delta, value)
         if (reason := record.attrs.pop("reason")) != "converged":
             show_progress("")
             print(f"warning: {point} is not converged: {reason}", file=sys.stderr)
         records.append(record)
-    curve = dmft_curve(point.U, point.delta, T, records, band)
+    curve = dmft_curve(point.U, point.delta, T, records, model.band)
     del curve["computed"]
     result = Record(attrs={"method": "dmft"} | record.attrs).add(U=point.U, delta=point.delta)
     return result.add("T", T=T, **curve).to_dataset()
@@ -151,9 +159,7 @@ def _solve_dmft(
 
 def _print(curve: xr.Dataset) -> None:
     about = [f"U = {curve['U']:.12g}", f"delta = {curve['delta']:.12g}"]
-    about += [
-        f"{key} {curve.attrs[key]}" for key in ("lattice", "method", "solver") if key in curve.attrs
-    ]
+    about += [f"{key} {curve.attrs[key]}" for key in ("method", "solver") if key in curve.attrs]
     print(", ".join(about))
     names = [name + end for name in _PRINTED for end in ("", "_err") if name + end in curve]
     table = curve.to_dataframe().reset_index()[names].dropna(axis="columns", how="all")

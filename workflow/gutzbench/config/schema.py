@@ -16,12 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from dmft.api import checked_point
-from dmft.self_consistency import STARTS
-from dmft.settings import Settings, checked_tolerance
+from dmft.api import checked_dmft_temperature
+from dmft.functions.self_consistency import STARTS
+from dmft.point.settings import Settings, checked_tolerance
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
 from gutz.methods import GHOST_ORBITALS, METHODS
+from gutz.model.hamiltonian import build_model
 from gutz.model.lattices import LATTICES, find_band, is_file_name
 from gutz.model.point import checked_doping, checked_interaction, checked_name
 from gutzbench.config import values
@@ -167,7 +168,7 @@ class Config(_Section):
         band = find_band(self.lattice)
         for T in (self.grid.T[0], self.grid.T[-1]):
             try:
-                checked_point(self.grid.U[-1], 0, T, band)
+                checked_dmft_temperature(build_model(self.grid.U[-1], 0, self.lattice), T)
             except ValueError as error:
                 raise ConflictError("grid.beta" if self.grid.beta else "grid.T", error) from None
         # They have served, and a config should equal its own JSON.

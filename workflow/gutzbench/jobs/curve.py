@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from gutz.model.hamiltonian import build_model
 
 from gutz.methods import METHODS, solve_curve
+from gutz.model.hamiltonian import build_model
 from gutz.model.lattices import LatticeLike
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch

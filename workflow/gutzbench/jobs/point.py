@@ -2,13 +2,15 @@
 
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from dmft.api import checked_point, solve_point, warm_up
-from dmft.run import Run
-from dmft.triqs_installation import Installation
-from gutz.model.lattices import LatticeLike, find_band
+from dmft.api import checked_dmft_temperature, solve_point, warm_up
+from dmft.point.run import Run
+from dmft.solvers.cthyb.installation import Installation
+from gutz.model.hamiltonian import build_model
+from gutz.model.lattices import LatticeLike
 from gutz.model.observables import Record
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch, iteration_line
@@ -20,7 +22,7 @@ from gutzbench.store.tasks import PointTask, Ticket, require_unchanged
 def run(ticket_file: str, cores: str = "1") -> None:
     """Unless the ticket names the ranks, there is one for each core that Snakemake granted."""
     ticket = Ticket.read(ticket_file)
-    triqs = Installation(**{"ranks": int(cores)} | ticket.triqs)
+    triqs = replace(Installation(ranks=int(cores)), **ticket.triqs)
     work_through(Path(ticket_file), ticket, partial(_in_scratch, ticket.lattice, triqs))
 
 
@@ -32,15 +34,16 @@ def _in_scratch(lattice: LatticeLike, triqs: Installation, task: PointTask) -> N
         unfinished.unlink()
     scratch.mkdir()
     try:
-        _compute(task, lattice, triqs, scratch)
+        _compute(task, lattice, replace(triqs, scratch=scratch))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation, scratch: Path) -> None:
-    path, series, band = task.path, task.series, find_band(lattice)
-    require_unchanged(band, series.lattice)
-    point = checked_point(task.point.U, task.point.delta, task.point.T, band)
+def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None:
+    path, series, point = task.path, task.series, task.point
+    model = build_model(point.U, point.delta, lattice)
+    require_unchanged(model.band, series.lattice)
+    checked_dmft_temperature(model, point.T)
     settings = series.settings_at(point)
     print(f"{point}: solver {series.solver}, tolerance {settings.tolerance:g}")
 
@@ -67,9 +70,8 @@ def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation, scratch
             print(iteration_line(number, entry, "from the checkpoint"))
         print(f"resumed after iteration {inherited}")
 
-    record = solve_point(
-        point, band, series.solver, Run(settings, triqs, scratch, checkpoint, save, report)
-    )
+    run = Run(settings, checkpoint, save, report)
+    record = solve_point(model, point.T, series.solver, run, triqs)
     write_record(path, record.add(cpu_time=seconds or stopwatch.seconds()), labelled=True)
     print(
         record.attrs["reason"] if record["converged"] else f"UNCONVERGED: {record.attrs['reason']}"

@@ -16,13 +16,14 @@ from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
 from gutzbench.config.overlay import to_json
 from gutzbench.config.schema import Config
+from gutzbench.digests import short_digest
 from gutzbench.launch.command_line import config_of
 from gutzbench.launch.tickets import LAUNCHES
 from gutzbench.planning.batches import is_costly, kind_of, ticket_for, tickets_for
 from gutzbench.planning.plan import POINT_LIST
 from gutzbench.planning.preflight import announcement, make_links, make_plan, require_solver, survey
 from gutzbench.store.activity import BusyError, claimed
-from gutzbench.store.records import receipt, short_digest, write_atomically
+from gutzbench.store.records import receipt, write_atomically
 from gutzbench.store.tasks import PointTask, Task, Ticket, is_finished
 
 
@@ -43,9 +44,8 @@ class Launch:
         self._held = ExitStack()
         atexit.register(self._held.close)
         LAUNCHES.mkdir(parents=True, exist_ok=True)
-        self._folder = (
-            LAUNCHES / Path(mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=LAUNCHES)).name
-        )
+        started = time.strftime("%Y%m%d-%H%M%S-")
+        self._folder = LAUNCHES / Path(mkdtemp(prefix=started, dir=LAUNCHES)).name
         self._held.callback(shutil.rmtree, self._folder.absolute(), ignore_errors=True)
         self._is_claimed = False
         self._done_file: dict[Path, str] = {}  # of the job that computes a file

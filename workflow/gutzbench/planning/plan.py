@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dmft.ladder import supporting_temperatures
-from dmft.settings import Settings
+from dmft.entropy.temperatures import supporting_temperatures
+from dmft.point.settings import Settings
 from dmft.solvers import SOLVERS
 from gutz.methods import METHODS
 from gutz.model.lattices import find_band
@@ -16,8 +16,7 @@ from gutz.model.point import MAX_TEMPERATURE, Point
 from gutzbench.config.overlay import Overlay, read_overlay
 from gutzbench.config.schema import Config
 from gutzbench.config.values import tidy
-from gutzbench.figures import figure_names
-from gutzbench.store.records import short_digest
+from gutzbench.digests import short_digest
 from gutzbench.store.series import Series
 from gutzbench.store.tasks import CurveTask, PointTask, Task
 
@@ -128,9 +127,3 @@ class Plan:
         point = Point(grid.U[len(grid.U) // 2], min(grid.delta, key=abs), grid.T[0])
         path = self.series["dmft"].path(point)
         return None if self.config.partial and not path.exists() else path
-
-    @property
-    def figures(self) -> list[str]:
-        names = figure_names(self.grid.delta, list(self.series))
-        point = self.diagnosed_point
-        return [*names, f"diagnostics_{point.stem}"] if point else names

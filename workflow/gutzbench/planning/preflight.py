@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dmft.api import choose_solver
-from dmft.triqs_installation import Installation
+from dmft.solvers.cthyb.installation import Installation
+from gutz.model.hamiltonian import build_model
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
 from gutzbench.planning.plan import RESULTS, Plan
@@ -25,7 +26,7 @@ def make_plan(config: Config, conda: bool = False) -> Plan:
     dmft, triqs = config.dmft, Installation(**config.dmft.triqs.model_dump())
     from_conda = conda and not triqs.python
     if dmft.solver == "auto":
-        dmft.solver = "triqs" if from_conda else choose_solver("auto", triqs)
+        dmft.solver = "triqs" if from_conda else choose_solver("auto", build_model(0, 0), triqs)
     if dmft.solver in dmft.cross_check:
         raise ValueError(f"dmft.cross_check: {dmft.solver} is already the solver of this run")
     if from_conda:

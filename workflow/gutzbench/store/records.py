@@ -41,10 +41,6 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def short_digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
-
-
 def check_format(path: Path, version: Any) -> None:
     if not isinstance(version, int | np.integer):
         raise ValueError(f"{path}: not a gutzbench result, as it has no format_version")

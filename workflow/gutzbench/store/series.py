@@ -6,10 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dmft.settings import SMALLEST_TOLERANCE, Settings
+from dmft.point.settings import SMALLEST_TOLERANCE, Settings
 from dmft.solvers import SOLVERS
 from gutz.model.point import Point
-from gutzbench.store.records import short_digest
+from gutzbench.digests import short_digest
 
 POINTS = Path("results/points")
 # Raise this when a change makes stored points wrong, or their checkpoints unreadable.

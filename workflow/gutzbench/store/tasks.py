@@ -14,8 +14,8 @@ from typing import Any
 from dmft.solvers import SOLVERS
 from gutz.model.band import Band
 from gutz.model.point import Point
-from gutzbench.bundle import source_digest
-from gutzbench.store.records import DamagedFileError, parse_record, short_digest, verified_bytes
+from gutzbench.digests import short_digest, source_digest
+from gutzbench.store.records import DamagedFileError, parse_record, verified_bytes
 from gutzbench.store.series import Series, log_path, parse_point_name
 
 
@@ -77,7 +77,7 @@ class CurveTask:
 
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "CurveTask":
-        return cls(**fields | {"path": Path(fields["path"])})
+        return cls(Path(fields.pop("path")), **fields)
 
 
 Task = PointTask | CurveTask
@@ -106,7 +106,10 @@ class Ticket:
     @classmethod
     def read(cls, path: str | Path) -> "Ticket":
         fields = json.loads(Path(path).read_text())
-        tasks = [(PointTask if "series" in t else CurveTask).from_plain(t) for t in fields["tasks"]]
+        tasks = [
+            PointTask.from_plain(task) if "series" in task else CurveTask.from_plain(task)
+            for task in fields["tasks"]
+        ]
         return cls(**fields | {"tasks": tasks})
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from dmft.statistics import block_average
+from dmft.solvers.statistics import block_average
 
 
 def test_the_error_covers_autocorrelation():

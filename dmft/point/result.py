@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmft.problem import Problem
-from dmft.self_energy import NoisyFunction, causal_self_energy
-from dmft.settings import Settings
+from dmft.point.problem import Problem
+from dmft.point.self_energy import NoisyFunction, causal_self_energy
+from dmft.point.settings import Settings
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
 
@@ -37,7 +37,7 @@ class Outcome:
 
 
 def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Record:
-    point, band = problem.point, problem.band
+    point = problem.point
     columns = {
         name: np.array([entry[name] for entry in outcome.history]) for name in outcome.history[-1]
     }
@@ -49,8 +49,7 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     record.add("iteration", iteration=np.arange(1, len(outcome.history) + 1, dtype=np.int32))
     record.add("iteration", **{f"history_{name}": columns[name] for name in tracked})
     record.attrs = {
-        "lattice": band.name,
-        "energy_unit": band.unit,
+        **problem.model.attrs,
         "tolerance": settings.tolerance,
         "seed": settings.seed,
         "start": settings.start,

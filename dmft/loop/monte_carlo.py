@@ -2,28 +2,17 @@
 
 import numpy as np
 
-from dmft import checkpoint
-from dmft.impurity import GREEN, Solver
-from dmft.loop import State, estimate, iterate
-from dmft.problem import Problem
-from dmft.result import Outcome, Spectrum, build_record
-from dmft.run import Run
-from dmft.solvers.cthyb import CthybSolver
-from dmft.solvers.segment import SegmentSolver
+from dmft.loop import checkpoint
+from dmft.loop.iteration import State, iterate
+from dmft.loop.stopping import estimate
+from dmft.point.impurity import GREEN, Solver
+from dmft.point.problem import Problem
+from dmft.point.result import Outcome, Spectrum, build_record
+from dmft.point.run import Run
 from gutz.model.observables import Record
 
 
-def solve_with_segment(problem: Problem, run: Run) -> Record:
-    return solve(problem, run, SegmentSolver())
-
-
-def solve_with_triqs(problem: Problem, run: Run) -> Record:
-    record = solve(problem, run, CthybSolver(run.triqs, run.scratch))
-    record.attrs["triqs_cthyb_version"] = run.triqs.require()
-    return record
-
-
-def solve(problem: Problem, run: Run, solver: Solver) -> Record:
+def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
     state = State(problem.first_field(run.settings.start))
     if run.checkpoint:
         state = checkpoint.from_record(run.checkpoint)

@@ -1,11 +1,9 @@
 """One calculation of a point: its settings, and its ties to the outside world."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 
-from dmft.settings import Settings
-from dmft.triqs_installation import Installation
+from dmft.point.settings import Settings
 from gutz.model.observables import Record
 
 
@@ -16,8 +14,6 @@ def _ignore(*_: object) -> None:
 @dataclass(frozen=True)
 class Run:
     settings: Settings
-    triqs: Installation = field(default_factory=Installation)
-    scratch: Path | None = None
     # A checkpoint that `save` was once handed.
     checkpoint: Record | None = None
     save: Callable[[Record], None] = _ignore

@@ -1,8 +1,7 @@
 """The impurity's linear response: how d, E_kin, n and G change with Δ and μ.
 
-These derivatives are covariances in the segment ensemble, so a short run of the embedded sampler
-gives them, whichever solver measures the observables. They steer the iteration and carry errors
-through the self-consistency. They cannot move its fixed point.
+These derivatives are covariances in the Monte Carlo ensemble, so a short run gives them. They steer
+the iteration and carry errors through the self-consistency. They cannot move its fixed point.
 """
 
 from dataclasses import replace
@@ -10,31 +9,24 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import SeedSequence
 
-from dmft.basis import Basis
-from dmft.impurity import DOUBLE_OCCUPANCY, FILLING, GREEN, KINETIC_ENERGY, Impurity
-from dmft.solvers.segment.sampler import Sampler
+from dmft.point.impurity import DOUBLE_OCCUPANCY, FILLING, GREEN, KINETIC_ENERGY, Impurity, Solver
 from gutz.model.arrays import Array
 
-_REPLICAS = 16
+_REPLICAS = 16  # for the jackknife
 _SWEEPS_PER_EFFORT = 128
 _OUTLIER = 3.0  # in median deviations
-# The vertex is as compact as G. Finer basis functions would only add noise.
-_SMALLEST_PROBED = 3e-3
-
-
-def probed_functions(basis: Basis, allowed: Array) -> Array:
-    leading = basis.singular_values > _SMALLEST_PROBED * basis.singular_values[0]
-    return np.flatnonzero(leading & allowed)
+# The estimator goes as 1/Δ(τ)², so Δ is kept above this share of a metal's.
+_FLOOR = 0.04
 
 
 def measure_covariances(
-    impurity: Impurity, functions: Array, effort: float, seed: SeedSequence
+    solver: Solver, impurity: Impurity, functions: Array, effort: float, seed: SeedSequence
 ) -> Array:
-    """Independent estimates of the second derivatives of ln Z in (−U, μ, h_l)."""
-    sampler = Sampler(_with_floor(impurity), seed)
+    """Independent estimates of the second derivatives of ln Z in (−U, μ, −Δ_l): (replica, a, b)."""
     sweeps = int(_SWEEPS_PER_EFFORT * effort)
-    moments = np.array([sampler.moments(sweeps, functions) for _ in range(_REPLICAS)])
+    moments = solver.moments(_with_floor(impurity), functions, sweeps, _REPLICAS, seed)
     moments /= moments[:, 0, 0].mean()
+    # ∂_a ∂_b ln Z = ⟨(a − ⟨a⟩)(b − ⟨b⟩)⟩
     centring = np.column_stack([-moments[:, 0, 1:].mean(axis=0), np.eye(len(functions) + 2)])
     return _tamed(centring @ moments @ centring.T)
 
@@ -42,7 +34,7 @@ def measure_covariances(
 def _with_floor(impurity: Impurity) -> Impurity:
     """Lift an insulator's Δ(τ) off zero, where its response could not be sampled."""
     basis = impurity.basis
-    shortfall = 0.04 * impurity.metallic_level + (basis.table @ impurity.hybridization).max()
+    shortfall = _FLOOR * impurity.metallic_level + (basis.table @ impurity.hybridization).max()
     levels = np.array([-4, -1.5, 0, 1.5, 4]) / basis.beta
     bath = basis.fit(np.sum(1 / (1j * basis.frequencies[:, None] - levels), axis=1))
     lift = max(shortfall, 0) / -(basis.table @ bath).max()
@@ -58,7 +50,11 @@ def _tamed(replicas: Array) -> Array:
 
 
 def jacobian(impurity: Impurity, green: Array, functions: Array, covariance: Array) -> Array:
-    """∂(d, E_kin, n, G_l)/∂(Δ_m, μ)."""
+    """∂(d, E_kin, n, G_l)/∂(Δ_m, μ), as (observable, unknown).
+
+    The observables are first derivatives: βd = ∂ ln Z/∂(−U), βn = ∂ ln Z/∂μ, and
+    −2β(−1)^l G_l = ∂ ln Z/∂(−Δ_l). E_kin = −2 Σ_l (−1)^l Δ_l G_l follows by the product rule.
+    """
     basis = impurity.basis
     result = np.zeros((3 + basis.size, basis.size + 1))
     # Where nothing was probed, Σ counts as fixed: δG = G²(δΔ − δμ).

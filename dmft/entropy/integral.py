@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from dmft.ladder import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough
+from dmft.entropy.temperatures import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.band import Band
 from gutz.model.thermodynamics import high_temperature_series, infinite_temperature_entropy

@@ -1,8 +1,14 @@
 """From one noisy sample near the fixed point to the fixed point itself, with its errors.
 
-The conditions Δ = Φ(Δ, G) and n = 1 + δ are linearised with the impurity's measured response. The
-same linear map that corrects the observables carries their noise, so the errors include what the
-self-consistency feeds back and what the search for μ adds.
+The unknowns are the field x = (Δ_l, μ), and the observables are y = (d, E_kin, n, G_l), measured
+with covariance C. With the impurity's response R = ∂y/∂x, the conditions Δ = Φ(Δ, G) and n = 1 + δ
+are linear in the step:
+
+    (1 − M) δΔ = Φ − Δ + Φ_G R_Gμ δμ,    M = Φ_Δ + Φ_G R_GΔ,    n + R_n δx = 1 + δ.
+
+The result is y + R δx. The step depends on the measured y through S = ∂δx/∂y, so the result's
+covariance is (1 + R S) C (1 + R S)ᵀ. That holds what the self-consistency feeds back and what the
+search for μ adds. docs/methods.md has the whole derivation.
 """
 
 from dataclasses import dataclass
@@ -10,33 +16,41 @@ from functools import cached_property
 
 import numpy as np
 
-from dmft.impurity import DOUBLE_OCCUPANCY, FILLING, GREEN, KINETIC_ENERGY
-from dmft.problem import Problem, Sample
-from dmft.response import jacobian
+from dmft.functions.basis import DISCRETISATION_ERROR
+from dmft.loop.response import jacobian
+from dmft.loop.sample import Sample
+from dmft.point.impurity import DOUBLE_OCCUPANCY, FILLING, GREEN, KINETIC_ENERGY
+from dmft.point.problem import Problem
 from gutz.model.arrays import Array
 
-# Above this eigenvalue the step is damped, so that it follows the plain iteration away from an
-# unstable fixed point. A pure Newton step would converge on the one between metal and insulator.
+# Above this eigenvalue λ of M the step is damped, so that it follows the plain iteration away from
+# an unstable fixed point. A pure Newton step would converge on the one between metal and insulator.
 _LARGEST_EIGENVALUE = 0.98
-# What the basis cut-off and the τ mesh leave, relative to the quantity's scale.
-DISCRETISATION_ERROR = 1e-6
+# 1 − M then gains a damping of 1.2 λ − 1.1, which leaves all its eigenvalues positive.
+_DAMPING_SLOPE, _DAMPING_OFFSET = 1.2, 1.1
+# dn/dμ counts as zero unless it moves n by this many errors over the scale of μ.
+_RESOLVED_COMPRESSIBILITY = 10
+# Then μ is left where it is, if n is within this many errors of its target.
+_FILLING_IS_MET = 4
+# Past this error of μ/T, n is no longer linear in μ, and the error grows by up to this factor.
+_LINEAR_IN_MU, _LARGEST_WIDENING = 0.1, 10
 
 
 @dataclass(frozen=True)
 class Step:
     """A Newton step for one estimate of the response."""
 
-    response: Array  # ∂observables/∂field
-    change: Array  # of the field
-    sensitivity: Array  # ∂change/∂observables
-    eigenvalue: float  # the leading one of the plain iteration at fixed μ
-    compressibility: float
+    response: Array  # R, as (observable, unknown)
+    change: Array  # δx, as (unknown,)
+    sensitivity: Array  # S, as (unknown, observable)
+    eigenvalue: float  # the leading one of M, the plain iteration at fixed μ
+    compressibility: float  # dn/dμ along self-consistent Δ
     filling_error: float  # at fixed μ
     pinned: bool  # μ lies in a gap, and the filling does not determine it
 
     @cached_property
     def propagator(self) -> Array:
-        """∂(observables at the fixed point)/∂(measured observables)."""
+        """1 + R S = ∂(observables at the fixed point)/∂(measured observables)."""
         return np.eye(len(self.response)) + self.response @ self.sensitivity
 
 
@@ -44,7 +58,9 @@ class FixedPoint:
     def __init__(self, problem: Problem, sample: Sample) -> None:
         self.problem, self.sample = problem, sample
         basis, self._impurity = problem.basis, problem.impurity(sample.field)
-        kept = np.concatenate([[True, True, not problem.symmetric], problem.allowed])
+        # Particle–hole symmetry fixes n and the odd G_l, so what was measured of them is noise.
+        kept = np.ones(len(sample.mean), dtype=bool)
+        kept[FILLING], kept[GREEN] = not problem.symmetric, problem.allowed
         self._measured = sample.mean * kept
         self._noise = sample.covariance * np.outer(kept, kept)
         if problem.symmetric:
@@ -53,9 +69,10 @@ class FixedPoint:
         hybridization = basis.to_frequencies @ self._impurity.hybridization
         green = basis.to_frequencies @ self._measured[GREEN]
         updated, by_hybridization, by_green = problem.lattice.update(hybridization, green)
-        self._mismatch = basis.fit(updated - hybridization) * problem.allowed
+        self._mismatch = basis.fit(updated - hybridization) * problem.allowed  # Φ − Δ
         plain_step = problem.relative_change(sample.field, np.append(self._mismatch, 0))
         self.residual = float(np.abs(plain_step).max())
+        # Φ_Δ and Φ_G, as (l, l)
         self._by_hybridization = basis.multiplication(by_hybridization) * problem.allowed[:, None]
         self._by_green = basis.multiplication(by_green) * problem.allowed[:, None]
 
@@ -64,12 +81,14 @@ class FixedPoint:
         self.observables = self._measured + self.step.response @ self.step.change
 
     def _step(self, covariances: Array, like: Step | None = None) -> Step:
+        """With `like`, μ is pinned or free as it is there."""
         problem, identity = self.problem, np.eye(self.problem.basis.size)
         response = jacobian(self._impurity, self._measured[GREEN], problem.probed, covariances)
-        feedback = self._by_green @ response[GREEN]
-        iteration = self._by_hybridization + feedback[:, :-1]
+        feedback = self._by_green @ response[GREEN]  # Φ_G R_G, as (l, unknown)
+        iteration = self._by_hybridization + feedback[:, :-1]  # M
         eigenvalue = float(np.linalg.eigvals(iteration).real.max())
-        damping = 0.0 if eigenvalue < _LARGEST_EIGENVALUE else 1.2 * eigenvalue - 1.1
+        is_stable = eigenvalue < _LARGEST_EIGENVALUE
+        damping = 0.0 if is_stable else _DAMPING_SLOPE * eigenvalue - _DAMPING_OFFSET
         resummed = np.linalg.inv((1 + damping) * identity - iteration)
 
         # First Δ at fixed μ, then μ along the self-consistent direction.
@@ -78,15 +97,17 @@ class FixedPoint:
         sensitivity[:-1, GREEN] = resummed @ self._by_green
         if problem.symmetric:
             return Step(response, change, sensitivity, eigenvalue, 0.0, 0.0, False)
-        direction = np.append(resummed @ feedback[:, -1], 1)
+        direction = np.append(resummed @ feedback[:, -1], 1)  # dx/dμ
         compressibility = float(response[FILLING] @ direction)
         missing = problem.point.filling - self._measured[FILLING] - response[FILLING] @ change
+        # ∂(n after the step in Δ)/∂y
         filling_noise = response[FILLING] @ sensitivity + np.eye(len(response))[FILLING]
         filling_error = float(filling_noise @ self._noise @ filling_noise + 1e-18) ** 0.5
 
-        resolvable = 10 * filling_error / problem.chemical_potential_scale
+        resolvable = _RESOLVED_COMPRESSIBILITY * filling_error / problem.chemical_potential_scale
         flat = compressibility < resolvable
-        pinned = like.pinned if like else bool(flat and abs(missing) < 4 * filling_error)
+        is_met = abs(missing) < _FILLING_IS_MET * filling_error
+        pinned = like.pinned if like else bool(flat and is_met)
         if not pinned:
             direction /= max(compressibility, resolvable)
             change += direction * missing
@@ -97,13 +118,14 @@ class FixedPoint:
 
     @cached_property
     def _jackknife_steps(self) -> list[Step]:
+        """The step again, with each replica of the response left out in turn."""
         replicas = self.sample.response
         left_out = (replicas.sum(axis=0) - replicas) / (len(replicas) - 1)
         return [self._step(covariances, like=self.step) for covariances in left_out]
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the observables and the field, in one vector, with the response's noise included."""
+        """Of (y, x) at the fixed point, as one vector, with the response's noise included."""
         linear_map = np.vstack([self.step.propagator, self.step.sensitivity])
         shifts = [np.append(s.response @ s.change, s.change) for s in self._jackknife_steps]
         from_response = np.cov(np.transpose(shifts), ddof=0) * (len(shifts) - 1)
@@ -126,15 +148,16 @@ class FixedPoint:
             # Stray carriers may lie anywhere within the error of n, in either Hubbard band.
             loose = step.filling_error
             mu_variance = min(loose / (abs(step.compressibility) + 1e-300), point.U / 2) ** 2
-        elif mu_variance > (0.1 * point.T) ** 2:
+        elif mu_variance > (_LINEAR_IN_MU * point.T) ** 2:
             # Next to a Mott gap, |δ| goes as exp(±μ/T). Its slope at the true μ is then |δ|/T, and
             # the slope at our μ may be far steeper.
             steepness = step.compressibility * point.T / max(abs(point.delta), 1e-300)
-            mu_variance *= np.clip(steepness, 1, 10) ** 2
+            mu_variance *= np.clip(steepness, 1, _LARGEST_WIDENING) ** 2
         width = self.problem.band.width
         rounding = DISCRETISATION_ERROR * min(1, point.beta * width)
         floor = DISCRETISATION_ERROR * width
         filling = step.filling_error + (0 if self.problem.symmetric else rounding)
+        # name: (variance from sampling, then errors that add to it in quadrature)
         errors = {
             "double_occupancy": (variance[DOUBLE_OCCUPANCY], loose, rounding),
             "energy": (energy_variance, loose * mu, floor),

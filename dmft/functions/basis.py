@@ -17,6 +17,8 @@ from scipy.optimize import nnls
 from gutz.model.arrays import Array, gauss_panels
 
 _SMALLEST_SINGULAR_VALUE = 1e-6
+# What that cut-off and the τ mesh leave, relative to a quantity's scale.
+DISCRETISATION_ERROR = 1e-6
 _DENSE_FREQUENCIES = 24
 
 

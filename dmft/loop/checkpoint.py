@@ -4,8 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
-from dmft.loop import State
-from dmft.problem import Sample
+from dmft.loop.iteration import State
+from dmft.loop.sample import Sample
 from gutz.model.observables import Record
 
 _SAMPLE_DIMENSIONS = {

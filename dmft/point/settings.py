@@ -7,7 +7,7 @@ from numbers import Integral
 
 from numpy.random import SeedSequence
 
-from dmft.self_consistency import STARTS
+from dmft.functions.self_consistency import STARTS
 from gutz.model.band import Band
 from gutz.model.point import Point, checked_name, finite_number
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from dmft.settings import checked_count
-from dmft.tether import run_tethered
+from dmft.point.settings import checked_count
+from dmft.solvers.cthyb.tether import run_tethered
 
 _HOW_TO_INSTALL = (
     "TRIQS is not on PyPI. Install it with `conda install -c conda-forge triqs triqs_cthyb` or "
@@ -43,6 +43,7 @@ class Installation:
     python: str | None = None
     ranks: int = 1
     launcher: str | None = None
+    scratch: Path | None = None  # a folder that every rank can see
 
     def __post_init__(self) -> None:
         checked_count("ranks", self.ranks, 1)

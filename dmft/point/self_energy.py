@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from dmft.newton import DISCRETISATION_ERROR
-from dmft.problem import Problem
+from dmft.functions.basis import DISCRETISATION_ERROR
+from dmft.point.problem import Problem
 from gutz.model.arrays import Array
 
 _DRAWS = 64  # gives an error bar to 9 %
@@ -58,12 +58,13 @@ def causal_self_energy(
     fitted = np.unique(np.geomspace(1, count, _FITTED_FREQUENCIES).round().astype(int)) - 1
 
     def rows(function: Array, last: Array | float) -> Array:
-        last = np.broadcast_to(last, (1, *function.shape[1:]))
-        return np.concatenate([function[fitted].real, function[fitted].imag, last])
+        """The rows of the fit: real parts, imaginary parts, and the poles' mean."""
+        mean = np.broadcast_to(last, (1, *function.shape[1:]))
+        return np.concatenate([function[fitted].real, function[fitted].imag, mean])
 
     random = np.random.default_rng(0)
-    noise = dyson.modes @ random.standard_normal((dyson.modes.shape[1], _DRAWS))
-    noise += dyson.floor[:, None] * (random.standard_normal((count, _DRAWS, 2)) @ [1, 1j])
+    noise: Array = dyson.modes @ random.standard_normal((dyson.modes.shape[1], _DRAWS))
+    noise += dyson.floor[:, None] * (random.standard_normal((count, _DRAWS, 2)) @ np.array([1, 1j]))
     errors = rows(dyson.errors, leeway)[:, None]
     design = rows(kernel, poles * (not problem.symmetric)) / errors
     data = rows(dyson.values - hartree, centre)[:, None] / errors

@@ -28,9 +28,11 @@ class SelfConsistency:
 
     def update(self, hybridization: Array, green: Array) -> tuple[Array, Array, Array]:
         """The next Δ, and its derivatives with respect to the present Δ and to G."""
-        if self._band.name == "bethe":
-            # Linear in G, so that no amount of noise can bias it.
-            return green / 4, np.zeros_like(green), np.full_like(green, 1 / 4)
+        # Not by name, which a user's file may share. A level and a width follow a star.
+        if self._band.fingerprint.partition("*")[0] == "bethe":
+            # Δ = t*² G is linear in G, so that no amount of noise can bias it.
+            squared = (self._band.top / 2) ** 2
+            return squared * green, np.zeros_like(green), np.full_like(green, squared)
         zeta = hybridization + 1 / green
         # Noise in a short run can push ζ across the band's branch cut.
         acausal = zeta.imag < self._frequencies / 2

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.random import SeedSequence
 
-from dmft.basis import Basis
+from dmft.functions.basis import Basis
 from gutz.model.arrays import Array
 
 # Where the scalars stand in a vector of observables. The coefficients of G follow.
@@ -59,3 +59,11 @@ class Solver(Protocol):
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
         """Sample from scratch, for a time proportional to `effort`. 1 is a short, rough run."""
+
+    def moments(
+        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
+    ) -> Array:
+        """Estimates of (∂_a ∂_b Z)/Z, each up to a factor, as (replica, a, b).
+
+        a and b run over 1 (no derivative), −U, μ, and −Δ_l for each l in `functions`.
+        """

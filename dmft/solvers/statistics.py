@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmft.impurity import Measurement
+from dmft.point.impurity import Measurement
 from gutz.model.arrays import Array
 
 _FEWEST_BLOCKS = 32

@@ -1,26 +1,27 @@
-"""What stays fixed while one point is iterated, and the samples that the iterations gather."""
-
-from __future__ import annotations
-
-from dataclasses import dataclass
+"""What stays fixed while one point is iterated."""
 
 import numpy as np
 
-from dmft.basis import Basis
-from dmft.impurity import Impurity
-from dmft.response import probed_functions
-from dmft.self_consistency import SelfConsistency
+from dmft.functions.basis import Basis
+from dmft.functions.self_consistency import SelfConsistency
+from dmft.point.impurity import Impurity
 from gutz.model.arrays import Array
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 from gutz.model.thermodynamics import guess_chemical_potential
+
+# The vertex is as compact as G. Finer basis functions would only add noise to the response.
+_SMALLEST_PROBED = 3e-3
+# In band widths. Where Δ is smaller, as in a gap, its changes are measured against this.
+_SMALLEST_SCALE = 0.1
 
 
 class Problem:
     """The unknowns of a point form one vector, the `field`: the coefficients of Δ, then μ."""
 
-    def __init__(self, point: Point, band: Band) -> None:
-        self.point, self.band = point, band
+    def __init__(self, model: Model, T: float) -> None:
+        self.model = model
+        self.point, self.band = point, band = Point(model.U, model.delta, T), model.band
         self.symmetric = band.particle_hole_symmetric(point.delta)
         self._first_mu = mu = guess_chemical_potential(point, band)
         # How far a spectrum reaches beyond the atom's levels: the band, and scattering off it.
@@ -30,7 +31,8 @@ class Problem:
         self.lattice = SelfConsistency(band, self.basis.frequencies)
         # Particle–hole symmetry forbids the odd coefficients.
         self.allowed = (self.basis.parity > 0) | (not self.symmetric)
-        self.probed = probed_functions(self.basis, self.allowed)
+        leading = self.basis.singular_values > _SMALLEST_PROBED * self.basis.singular_values[0]
+        self.probed = np.flatnonzero(leading & self.allowed)
 
     def first_field(self, start: str) -> Array:
         hybridization = self.basis.fit(self.lattice.first_hybridization(self.point, start))
@@ -55,36 +57,11 @@ class Problem:
     def relative_change(self, field: Array, change: Array) -> Array:
         """`change`, or its columns, in units where 1 is far outside the linear regime."""
         to_frequencies = self.basis.to_frequencies
-        scale = np.abs(to_frequencies @ field[:-1]) + 0.1 * self.band.width
+        scale = np.abs(to_frequencies @ field[:-1]) + _SMALLEST_SCALE * self.band.width
         in_hybridization = to_frequencies / scale[:, None] @ change[:-1]
         return np.concatenate([in_hybridization, change[-1:] / self.chemical_potential_scale])
 
     @property
     def chemical_potential_scale(self) -> float:
+        """The change of μ over which n stops being linear in it."""
         return 2 * self.point.T + 0.2 * self.band.width
-
-
-@dataclass(frozen=True)
-class Sample:
-    """One iteration, or the average of several. Near the fixed point the two are alike."""
-
-    effort: float
-    field: Array
-    mean: Array
-    covariance: Array
-    response_effort: float
-    response: Array
-
-    def __add__(self, later: Sample) -> Sample:
-        # The weights are set before sampling. Weights from measured variances would be biased.
-        share = later.effort / (self.effort + later.effort)
-        response_effort = self.response_effort + later.response_effort
-        response_share = later.response_effort / response_effort
-        return Sample(
-            self.effort + later.effort,
-            (1 - share) * self.field + share * later.field,
-            (1 - share) * self.mean + share * later.mean,
-            (1 - share) ** 2 * self.covariance + share**2 * later.covariance,
-            response_effort,
-            (1 - response_share) * self.response + response_share * later.response,
-        )

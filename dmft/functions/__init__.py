@@ -1,0 +1,1 @@
+"""Functions of imaginary time and frequency: their basis, and the lattice's equation for them."""

@@ -1,0 +1,1 @@
+"""The self-consistency loop of the Monte Carlo solvers. It is handed its solver."""

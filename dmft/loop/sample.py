@@ -1,0 +1,33 @@
+"""What an iteration gathers, and how iterations are pooled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gutz.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One iteration, or the average of several. Near the fixed point the two are alike."""
+
+    effort: float
+    field: Array  # (Δ_l, then μ) at which it ran
+    mean: Array  # (observable,)
+    covariance: Array  # (observable, observable)
+    response_effort: float
+    response: Array  # (replica, probe, probe), from `measure_covariances`
+
+    def __add__(self, later: Sample) -> Sample:
+        # The weights are set before sampling. Weights from measured variances would be biased.
+        share = later.effort / (self.effort + later.effort)
+        response_effort = self.response_effort + later.response_effort
+        response_share = later.response_effort / response_effort
+        return Sample(
+            self.effort + later.effort,
+            (1 - share) * self.field + share * later.field,
+            (1 - share) * self.mean + share * later.mean,
+            (1 - share) ** 2 * self.covariance + share**2 * later.covariance,
+            response_effort,
+            (1 - response_share) * self.response + response_share * later.response,
+        )

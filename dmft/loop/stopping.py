@@ -1,0 +1,64 @@
+"""When the loop has arrived, when it may stop, and how long its next iteration samples."""
+
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from dmft.loop.newton import FixedPoint
+from dmft.loop.sample import Sample
+from dmft.point.problem import Problem
+
+Pool = tuple[Sample, ...]
+
+# An iteration is pooled if the linear step from it can be trusted. Its field must be this near the
+# fixed point in relative change, and in standard errors of the observables.
+_MAX_DISTANCE = 0.15
+_MAX_SIGNIFICANCE = 6.0
+# The share to which the error bars themselves must be known.
+MAX_ERROR_UNCERTAINTY = 0.2
+# Aiming this far past the tolerance, in variance, makes the stop all but independent of luck.
+_OVERSHOOT = 1.15
+# An iteration adds between these multiples of the pooled effort: enough to be worth its overhead,
+# yet not so much that one unlucky error estimate wastes a long run.
+_LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 4
+
+
+def estimate(problem: Problem, pool: Pool) -> FixedPoint:
+    return FixedPoint(problem, reduce(add, pool))
+
+
+def trimmed(problem: Problem, pool: Pool) -> tuple[Pool, FixedPoint, bool]:
+    """Drop the oldest iterations until the rest all ran near the fixed point that they give.
+
+    Returns the rest, that fixed point, and whether the loop has arrived there.
+    """
+    while True:
+        best = estimate(problem, pool)
+        arrived = all(
+            best.distance(sample.field) < _MAX_DISTANCE
+            and best.significance(sample.field) < _MAX_SIGNIFICANCE
+            for sample in pool
+        )
+        if arrived or len(pool) == 1:
+            return pool, best, arrived
+        pool = pool[1:]
+
+
+def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
+    """Why `best` is not yet the answer, or nothing. `excess` is its error over the tolerance."""
+    if not best.stable:
+        return "the fixed point is unstable or critical, as at the edge of coexistence"
+    if not is_confirmed:
+        return "the hybridization or the chemical potential is still moving"
+    if excess > 1:
+        return f"the error is {excess:.3g} times the tolerance"
+    if best.error_uncertainty > MAX_ERROR_UNCERTAINTY:
+        return "the feedback is too poorly known to trust the error bars"
+    return ""
+
+
+def effort_to_finish(pooled: float, excess: float) -> float:
+    """The variance falls as 1/effort, so the tolerance takes excess² times the pooled effort."""
+    missing = pooled * (_OVERSHOOT * excess**2 - 1)
+    return float(np.clip(missing, max(pooled * _LEAST_GROWTH, 1), _MOST_GROWTH * pooled))

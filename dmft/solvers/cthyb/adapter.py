@@ -1,0 +1,76 @@
+"""The adapter for TRIQS cthyb, which runs in a process of its own."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from dmft.loop.monte_carlo import run_loop
+from dmft.point.impurity import Impurity, Measurement
+from dmft.point.problem import Problem
+from dmft.point.run import Run
+from dmft.solvers.cthyb.installation import Installation
+from dmft.solvers.segment import SegmentSolver
+from dmft.solvers.statistics import block_average
+from gutz.model.arrays import Array
+from gutz.model.observables import Record
+
+# cthyb reports no errors, so they come from the scatter of independent runs.
+_RUNS = 24
+_MOVES_PER_EFFORT = 1_500_000
+
+
+def solve(problem: Problem, run: Run, triqs: Installation) -> Record:
+    record = run_loop(problem, run, CthybSolver(triqs))
+    record.attrs["triqs_cthyb_version"] = triqs.require()
+    return record
+
+
+class CthybSolver:
+    max_effort = 40.0
+    worker = Path(__file__).with_name("worker.py")
+
+    def __init__(self, installation: Installation) -> None:
+        installation.require()
+        installation.launch_words()
+        self._installation = installation
+
+    def moments(
+        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
+    ) -> Array:
+        """cthyb does not measure these. They steer the loop, and cannot move its fixed point."""
+        return SegmentSolver().moments(impurity, functions, sweeps, replicas, seed)
+
+    def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
+        basis, ranks = impurity.basis, self._installation.ranks
+        # cthyb rounds every time difference to this mesh, so it has to be fine.
+        times = np.linspace(0, basis.beta, min(10 * len(basis.table), 100_000) + 1)
+        functions = basis.at_times(times)
+        cycle_length = int(10 + impurity.scaled_beta / 2)
+        with TemporaryDirectory(prefix=".triqs-", dir=self._installation.scratch) as name:
+            folder = Path(name).resolve()
+            np.savez(
+                folder / "request.npz",
+                beta=basis.beta,
+                U=impurity.U,
+                mu=impurity.chemical_potential,
+                hybridization=functions @ impurity.hybridization,
+                cycle_length=cycle_length,
+                cycles=max(round(effort * _MOVES_PER_EFFORT / (_RUNS * ranks * cycle_length)), 50),
+                warm_up=200 + 2 * impurity.scaled_beta,
+                seeds=distinct_seeds(seed, ranks),
+            )
+            self._installation.run(self.worker, folder)
+            with np.load(folder / "reply.npz") as reply:
+                d, filling, binned = reply["d"], reply["filling"], reply["green"]
+        binned[:, [0, -1]] /= 2
+        green = binned @ functions * times[1]
+        # Not −T⟨k⟩: cthyb does not reweight the expansion order when it measures a density matrix.
+        kinetic = green @ impurity.kinetic_weights
+        return block_average(np.column_stack([d, kinetic, filling, green]))
+
+
+def distinct_seeds(seed: SeedSequence, ranks: int) -> Array:
+    """One per run and rank. cthyb makes a seed odd and 32 bits wide, so these already are."""
+    return 2 * np.random.default_rng(seed).choice(2**30, (_RUNS, ranks), replace=False) + 1
