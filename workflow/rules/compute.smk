@@ -52,6 +52,7 @@ rule triqs_point:
         log_stem("triqs") + ".log",
     benchmark:
         log_stem("triqs") + ".tsv"
+    priority: 2
     conda:
         "../envs/triqs.yaml"
     threads: request("triqs", "threads")
