@@ -1,7 +1,5 @@
 """Finite-temperature ghost Gutzwiller with B auxiliary orbitals (arXiv:2603.20559)."""
 
-from dataclasses import replace
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -33,7 +31,7 @@ def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
     # The matrices are small, so threads only get in each other's way.
     with threadpool_limits(1):
         roots = _lowest_roots(ladder)
-        rows = [r.observables | {"specific_heat": _specific_heat(r)} if r else {} for r in roots]
+        rows = [{n: getattr(r, n) for n in _NAMES} if r else {} for r in roots]
     values = {name: np.array([row.get(name, np.nan) for row in rows]) for name in _NAMES}
     values["converged"] = np.array([root is not None for root in roots])
     return {name: column[position] for name, column in values.items()}
@@ -66,13 +64,3 @@ def _lowest(candidates: list[Trial | None]) -> Trial | None:
     roots = list(filter(None, candidates))
     lowest = min((root.free_energy for root in roots), default=0.0)
     return next((root for root in roots if root.free_energy < lowest + 1e-7), None)
-
-
-def _specific_heat(root: Trial) -> float:
-    """dE/dT along the root's own branch, by linear response."""
-    point, band, B = root.equations.point, root.equations.band, root.equations.B
-    step = 1e-5 * point.T
-    warmer = Equations(replace(point, T=point.T + step), band, B)
-    pushed = Trial(warmer, root.unknowns).residual - root.residual
-    change = np.linalg.lstsq(root.jacobian, -pushed, rcond=1e-7)[0]
-    return (Trial(warmer, root.unknowns + change).energy - root.energy) / step

@@ -38,7 +38,7 @@ def _iterated(equations: Equations, quasiparticles: Bath, mu: float) -> Iterator
     fitter = BathFitter(frequencies, equations.B, equations.symmetric, reach)
     zeta, bath = 1 / quasiparticles.hybridization(frequencies), None
     for done in range(_PASSES[-1]):
-        resolvent = equations.weights / (zeta[:, None] - equations.energies)
+        resolvent = equations.moments[0] / (zeta[:, None] - equations.energies)
         wanted = resolvent @ equations.energies / resolvent.sum(axis=1)
         bath = (
             fitter.fit(wanted, bath)
@@ -60,7 +60,7 @@ def _chemical_potential(equations: Equations, bath: Bath, mu: float) -> float:
     for _ in range(8):
         state = GibbsState(star(-mu, bath.levels, bath.couplings), point.U, point.beta)
         missing = point.filling / 2 - state.density_matrix()[0, 0]
-        slope = abs(state.response(equations.operators[:1]).item()) + 1e-12
+        slope = abs(state.response(equations.layout.operators[:1]).item()) + 1e-12
         mu += float(np.clip(missing / slope, -longest, longest))
         if abs(missing) < 0.02 * longest * slope + 1e-7:
             break

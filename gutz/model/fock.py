@@ -2,116 +2,90 @@
 
     H = Σ_σ Σ_ab h_ab c†_aσ c_bσ + U n_0↑ n_0↓,    with orbital 0 the interacting one.
 
-H conserves N↑ and N↓, and is symmetric in the two spins, so only sectors N↑ ≤ N↓ are solved.
+H conserves the electron number and the total spin, so it is solved block by block, for one member
+of each spin multiplet. An eigenstate m then stands for g_m = 2S + 1 states, and has the probability
+
+    p_m = g_m exp(−β E_m) / Z.
 """
 
 from collections.abc import Iterator
-from functools import cache
-from itertools import combinations, combinations_with_replacement, product
-from typing import NamedTuple
 
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.multiplets import multiplets
 
-
-@cache
-def _creation(orbitals: int, count: int) -> Array:
-    """c†_a for one spin, from `count` electrons to one more, as (a, new state, old state)."""
-    old = list(combinations(range(orbitals), count)) if count >= 0 else []
-    new = {state: i for i, state in enumerate(combinations(range(orbitals), count + 1))}
-    matrices = np.zeros((orbitals, len(new), len(old)))
-    for j, state in enumerate(old):
-        for a in set(range(orbitals)) - set(state):
-            matrices[a, new[tuple(sorted((a, *state)))], j] = (-1) ** sum(b < a for b in state)
-    return matrices
-
-
-@cache
-def _hopping(orbitals: int, count: int) -> Array:
-    """c†_a c_b for one spin with `count` electrons, as (a, b, state, state)."""
-    creation = _creation(orbitals, count - 1)
-    return np.einsum("aik,bjk->abij", creation, creation)
-
-
-class _Sector(NamedTuple):
-    energies: Array
-    vectors: Array  # (up state, down state, eigenstate)
+# A state less probable than this adds only rounding to a response.
+_POPULATED = 1e-14
+# A pole of G with less weight is left out, which in the cold is most of them.
+_FAINT_POLE = 1e-11
+# Levels closer than this, in units of T, count as degenerate: (1 − e⁻ˣ)/x is 1 to rounding.
+_DEGENERATE = 1e-15
 
 
 class GibbsState:
+    """The thermal state of H, for a real symmetric `h`."""
+
     def __init__(self, h: Array, U: float, beta: float) -> None:
         self._orbitals, self._beta = len(h), beta
-        counts = range(len(h) + 1)
-        one_spin = [np.einsum("ab,abij->ij", h, _hopping(len(h), n)) for n in counts]
-        self._on_site = [_hopping(len(h), n)[0, 0].diagonal() for n in counts]
-        self._sectors = {}
-        for up, down in combinations_with_replacement(counts, 2):
-            rows, columns = len(one_spin[up]), len(one_spin[down])
-            matrix = np.zeros((rows, columns, rows, columns))
-            np.einsum("ikjk->kij", matrix)[:] = one_spin[up]
-            np.einsum("kikj->kij", matrix)[:] += one_spin[down]
-            np.einsum("ijij->ij", matrix)[:] += U * self._on_site[up][:, None] * self._on_site[down]
-            energies, vectors = np.linalg.eigh(matrix.reshape(rows * columns, -1))
-            self._sectors[up, down] = _Sector(energies, vectors.reshape(rows, columns, -1))
-        self._ground = min(sector.energies[0] for sector in self._sectors.values())
-        weights = {
-            (up, down): (1 + (up != down)) * np.exp(-beta * (sector.energies - self._ground))
-            for (up, down), sector in self._sectors.items()
-        }
-        self._partition = sum(weight.sum() for weight in weights.values())
-        # The probability of an eigenstate, together with its spin-flipped twin.
-        self._probability = {key: weight / self._partition for key, weight in weights.items()}
-        self.grand_potential = self._ground - np.log(self._partition) / beta
+        self._space = space = multiplets(len(h))
+        packed = space.hopping @ h.ravel()
+        packed[space.diagonal] += U * space.double
+        solved = [np.linalg.eigh(stack.matrices(packed)) for stack in space.stacks]
+        # One array for each stack, with the axes (block, basis state, eigenstate).
+        self._vectors = [vectors for _, vectors in solved]
+        energies = np.concatenate([values for values, _ in solved], axis=None)
+        ground = energies.min()
+        self._excitation = energies - ground
+        weights = space.multiplicity * np.exp(-beta * self._excitation)
+        self._partition = weights.sum()
+        self._probability = weights / self._partition
+        self.grand_potential = ground - np.log(self._partition) / beta
+        # Σ_m p_m |m⟩⟨m|, packed.
+        parts = [
+            vectors * self._probability[stack.states].reshape(-1, 1, stack.size) @ vectors.mT
+            for stack, vectors in zip(space.stacks, self._vectors, strict=True)
+        ]
+        self._mixture = np.concatenate(parts, axis=None)
 
     def entropy(self) -> float:
-        energy = sum(self._probability[key] @ s.energies for key, s in self._sectors.items())
-        return float(self._beta * (energy - self.grand_potential))
+        """β⟨H⟩ + ln Z."""
+        return float(self._beta * self._probability @ self._excitation + np.log(self._partition))
 
     def double_occupancy(self) -> float:
-        return float(
-            sum(
-                self._on_site[up] @ (vectors**2 @ self._probability[up, down]) @ self._on_site[down]
-                for (up, down), (_, vectors) in self._sectors.items()
-            )
-        )
+        return float(self._mixture[self._space.diagonal] @ self._space.double)
 
     def density_matrix(self) -> Array:
         """⟨c†_a c_b⟩ per spin."""
-        total = np.zeros((self._orbitals, self._orbitals))
-        for key, (_, vectors) in self._sectors.items():
-            weighted = vectors * np.sqrt(self._probability[key])
-            for count, by_spin in zip(key, (weighted, weighted.swapaxes(0, 1)), strict=True):
-                flat = by_spin.reshape(len(by_spin), -1)
-                total += np.einsum("abij,ij->ab", _hopping(self._orbitals, count), flat @ flat.T)
-        return total / 2
+        return (self._space.hopping_transposed @ self._mixture).reshape(self._orbitals, -1) / 2
 
     def response(self, operators: Array) -> Array:
-        """∂⟨O_i⟩/∂θ_j per spin, for H → H + θ_j O_j with symmetric one-body matrices O."""
-        one_spin = [
-            np.einsum("kab,abij->kij", operators, _hopping(self._orbitals, count))[:, None]
-            for count in range(self._orbitals + 1)
-        ]
-        mean, kubo = np.zeros(len(operators)), np.zeros((len(operators), len(operators)))
-        for (up, down), (energies, vectors) in self._sectors.items():
-            probability, size = self._probability[up, down], len(energies)
-            # Only transitions from a populated state count, and in the cold those are few.
-            if not (populated := int(np.sum(probability > 1e-14))):
+        """∂⟨O_i⟩/∂θ_j per spin, for H → H + θ_j O_j. `operators` are symmetric, as (i, a, b).
+
+        This is half of Kubo's formula for the operators of both spins,
+
+            β ⟨O_i⟩⟨O_j⟩ − Σ_mn ⟨m|O_i|n⟩ ⟨n|O_j|m⟩ (p_n − p_m) / (E_m − E_n).
+        """
+        count = len(operators)
+        packed = np.ascontiguousarray((self._space.hopping @ operators.reshape(count, -1).T).T)
+        mean, kubo = packed @ self._mixture, np.zeros((count, count))
+        for stack, vectors in zip(self._space.stacks, self._vectors, strict=True):
+            # Axes (block, m, 1), by rising energy.
+            probability = self._probability[stack.states].reshape(-1, stack.size, 1)
+            scaled = self._beta * self._excitation[stack.states].reshape(-1, stack.size, 1)
+            # One of m and n must be populated, and in the cold few are. Let it be n.
+            if not (few := np.count_nonzero(probability.max(axis=0) > _POPULATED)):
                 continue
-            low = np.ascontiguousarray(vectors[..., :populated])
-            applied = one_spin[down] @ low
-            applied += (one_spin[up] @ low.swapaxes(0, 1)).swapaxes(1, 2)
-            elements = vectors.reshape(size, size).T @ applied.reshape(-1, size, populated)
-            gap = np.maximum(self._beta * np.abs(energies[:, None] - energies[:populated]), 1e-12)
-            kernel = np.maximum.outer(probability, probability[:populated]) * -np.expm1(-gap) / gap
-            kernel[populated:] *= 2  # for the way back
-            mean += np.einsum("kii->ki", elements[:, :populated]) @ probability[:populated]
-            elements *= np.sqrt(kernel)
-            kubo += elements.reshape(len(mean), -1) @ elements.reshape(len(mean), -1).T
+            # Axes (operator, block, m, n).
+            elements = vectors.mT @ (stack.matrices(packed) @ vectors[..., :few])
+            kernel = np.maximum(probability, probability.mT[..., :few])
+            kernel *= mean_decay(scaled - scaled.mT[..., :few])
+            kernel[:, few:] *= 2  # for the terms with m and n exchanged
+            kubo += (elements * kernel).reshape(count, -1) @ elements.reshape(count, -1).T
         return self._beta * (np.outer(mean, mean) - kubo) / 2
 
     def green_function(self, times: Array) -> Array:
-        """G(τ) of the interacting site."""
+        """G(τ) = −Σ_mn |⟨m|c†_0↑|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
         total = np.zeros(len(times))
         for before, after, squared in self._transitions():
             forward, back = np.outer(times, after), np.outer(self._beta - times, before)
@@ -119,28 +93,32 @@ class GibbsState:
         return total / self._partition
 
     def green_at_frequencies(self, frequencies: Array) -> Array:
-        """G(iω) of the interacting site, without its faintest poles."""
-        total = np.zeros(len(frequencies), dtype=complex)
+        """G(iω) = Σ_mn |⟨m|c†_0↑|n⟩|² (exp(−β E_m) + exp(−β E_n)) / (iω − E_m + E_n) / Z."""
+        weights, poles = [], []
         for before, after, squared in self._transitions():
-            weights = squared * np.add.outer(*(np.exp(-self._beta * x) for x in (after, before)))
-            kept = weights > 1e-11
-            poles = np.subtract.outer(after, before)[kept]
-            total += [weights[kept] @ (1 / (1j * omega - poles)) for omega in frequencies]
-        return total / self._partition
+            weight = squared * np.add.outer(*(np.exp(-self._beta * x) for x in (after, before)))
+            kept = weight > _FAINT_POLE
+            weights.append(weight[kept])
+            poles.append(np.subtract.outer(after, before)[kept])
+        weight, pole = np.concatenate(weights) / self._partition, np.concatenate(poles)
+        return np.array([weight @ (1 / (1j * omega - pole)) for omega in frequencies])
 
     def _transitions(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Excitation energies before and after c†↑ acts, and its squared matrix elements."""
-        for up, down in product(range(self._orbitals), range(self._orbitals + 1)):
-            before, after = self._sector(up, down), self._sector(up + 1, down)
-            created = np.tensordot(_creation(self._orbitals, up)[0], before.vectors, 1)
-            squared = np.tensordot(after.vectors, created, ((0, 1), (0, 1))) ** 2
-            yield before.energies - self._ground, after.energies - self._ground, squared
+        """For each pair of blocks: E_n, E_m, and |⟨m|c†_0↑|n⟩|² with the axes (m, n)."""
+        energies, vectors = {}, {}
+        for stack, stacked in zip(self._space.stacks, self._vectors, strict=True):
+            excitation = self._excitation[stack.states].reshape(-1, stack.size)
+            energies.update(zip(stack.blocks, excitation, strict=True))
+            vectors.update(zip(stack.blocks, stacked, strict=True))
+        for (before, after), creation in self._space.additions.items():
+            elements = vectors[after].T @ (creation @ vectors[before])
+            yield energies[before], energies[after], elements**2
 
-    def _sector(self, up: int, down: int) -> _Sector:
-        if up <= down:
-            return self._sectors[up, down]
-        energies, vectors = self._sectors[down, up]
-        return _Sector(energies, vectors.swapaxes(0, 1))
+
+def mean_decay(gap: Array) -> Array:
+    """(1 − e⁻ˣ)/x at x = |gap|. It gives a difference of thermal weights without cancellation."""
+    exponent = -np.maximum(np.abs(gap), _DEGENERATE)
+    return np.expm1(exponent) / exponent
 
 
 def star(site_level: float, levels: Array, couplings: Array) -> Array:
