@@ -1,4 +1,7 @@
-"""Roots of the ghost Gutzwiller equations: the iteration, and continuation."""
+"""Roots of the ghost Gutzwiller equations: the iteration, and continuation.
+
+Lengths in the space of the unknowns are in units of `_scale`, and energies in band widths.
+"""
 
 import numpy as np
 
@@ -10,34 +13,70 @@ from gutz.model.thermodynamics import guess_chemical_potential
 _TARGET_MISMATCH = 1e-8
 # Flat directions at high T stall the iteration a little above its target. E is off by as much.
 _ACCEPTED_MISMATCH = 2e-7
-_PATIENCE = 6  # steps
+# It has stalled if so many steps leave more than this share of the mismatch.
+_PATIENCE, _STALLED_SHARE = 6, 0.7
+# A start that leads to a root at all nearly always does so within this many steps.
+STEPS_FROM_GUESS, STEPS_FROM_NEIGHBOUR = 70, 30
+# The longest step. Longer ones hop between basins.
 _TRUST_RADIUS = 0.1
+# From none to more than any step needs, as a column.
+_DAMPINGS = np.geomspace(1e-20, 1e4, 73)[:, None]
+# After a step this short the old Jacobian is still good, and it costs more than a trial.
+_SHORT_STEP = 1e-3
+
+# RᵀR is the spectral weight, at most 1 in an exact theory. Well above, a level runs off to infinity.
+_HIGHEST_WEIGHT, _HOPELESS_WEIGHT = 1.02, 1.5
+# With less than this missing, further orbitals have nothing to add.
+_MISSING_WEIGHT = 1e-3
+# An orbital is idle if its level is this close to another, or its R or V is this small.
+_SAME_LEVEL, _DECOUPLED = 1e-3, 1e-6
+
+# Temperatures within this ratio are neighbours: a root's tangent predicts the next root.
+NEIGHBOURING = 1.3
+# Above this T the atom's entropy sets μ, and every level moves with it.
+_HOT = 0.5
+# `carry` takes this share of the way at first, and gives up where the branch allows only the second.
+_FIRST_STRIDE, _SHORTEST_STRIDE = 0.2, 2e-3
+# A failure costs far more than a success, so strides grow slowly and shrink fast.
+_LENGTHEN, _SHORTEN = 1.4, 1 / 3
 
 
-def refine(equations: Equations, unknowns: Array, steps: int = 70) -> Trial | None:
+def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS) -> Trial | None:
     """The root near `unknowns`, by Levenberg–Marquardt steps of bounded length.
 
-    A step may raise the mismatch. Insisting that it falls makes the iteration crawl along the
-    curved valleys of the flat directions.
+    With the residual r and the Jacobian J = Σ_i s_i u_i v_iᵀ, a step is
+
+        −Σ_i v_i (u_i · r) s_i / (s_i² + λ),
+
+    with the least damping λ that keeps it within the trust radius. A step may raise the mismatch.
+    Insisting that it falls makes the iteration crawl along the curved valleys of the flat directions.
     """
-    point, width, B = equations.point, equations.band.width, equations.B
-    level_scale = 2 * width + 4 * point.T
-    scale = np.append(np.repeat([1, level_scale, width / 2, level_scale], B), width + point.T)
+    scale = _scale(equations)
     trial = best = Trial(equations, equations.symmetrised(unknowns))
-    progress = [np.inf] * _PATIENCE
+    progress, outdated = [np.inf] * _PATIENCE, True
     for _ in range(steps):
         progress.append(best.mismatch)
-        stalled = 0.7 * progress[-_PATIENCE] < best.mismatch < _ACCEPTED_MISMATCH
-        if trial.mismatch < _TARGET_MISMATCH or stalled or trial.R @ trial.R > 1.5:
+        stalled = _STALLED_SHARE * progress[-_PATIENCE] < best.mismatch < _ACCEPTED_MISMATCH
+        if trial.mismatch < _TARGET_MISMATCH or stalled or trial.R @ trial.R > _HOPELESS_WEIGHT:
             break
-        left, singular, right = np.linalg.svd(trial.jacobian * scale, full_matrices=False)
-        damping = np.geomspace(1e-20, 1e4, 73)[:, None]
-        candidates = singular / (singular**2 + damping) * (trial.residual @ left)
-        step = candidates[np.argmax(np.linalg.norm(candidates, axis=1) <= _TRUST_RADIUS)]
-        trial = Trial(equations, equations.symmetrised(trial.unknowns - scale * (step @ right)))
+        if outdated:
+            left, singular, right = np.linalg.svd(trial.jacobian * scale, full_matrices=False)
+        candidates = singular / (singular**2 + _DAMPINGS) * (trial.residual @ left)  # (λ, i)
+        lengths = np.linalg.norm(candidates, axis=1)
+        chosen = np.argmax(lengths <= _TRUST_RADIUS)
+        moved = trial.unknowns - scale * (candidates[chosen] @ right)
+        trial = Trial(equations, equations.symmetrised(moved))
+        outdated = not outdated or lengths[chosen] > _SHORT_STEP
         best = min(best, trial, key=lambda candidate: candidate.mismatch)
-    # RᵀR is the spectral weight. Well above 1, a level is running off to infinity.
-    return best if best.mismatch < _ACCEPTED_MISMATCH and best.R @ best.R < 1.02 else None
+    found = best.mismatch < _ACCEPTED_MISMATCH and best.R @ best.R < _HIGHEST_WEIGHT
+    return best if found else None
+
+
+def _scale(equations: Equations) -> Array:
+    """The natural size of each unknown."""
+    width, T = equations.band.width, equations.point.T
+    level = 2 * width + 4 * T
+    return np.append(np.repeat([1, level, width / 2, level], equations.B), width + T)
 
 
 def uses_all_orbitals(root: Trial) -> bool:
@@ -45,31 +84,52 @@ def uses_all_orbitals(root: Trial) -> bool:
 
     Such a root counts if it already holds the whole spectral weight, as at U = 0 or high T.
     """
-    R, levels, V, bath = root.unknowns[:-1].reshape(4, -1)
-    gaps = np.diff(np.sort([levels, bath])) / root.equations.band.width
-    idle = np.sum(gaps < 1e-3, axis=1) + np.sum(np.abs([R, V]) < 1e-6, axis=1)
+    B = root.equations.B
+    # The first axis is (quasiparticles, bath).
+    gaps = np.diff(np.sort([root.levels, root.bath])) / root.equations.band.width
+    couplings = np.abs([root.R, root.V])
+    idle = np.sum(gaps < _SAME_LEVEL, axis=1) + np.sum(couplings < _DECOUPLED, axis=1)
+    complete = abs(root.R @ root.R - 1) < _MISSING_WEIGHT
     # With one of five idle, as in a Mott insulator, there are still more than three.
-    return bool(len(R) == 1 or abs(R @ R - 1) < 1e-3 or idle.max() <= (len(R) - 3) // 2)
+    return bool(B == 1 or complete or idle.max() <= (B - 3) // 2)
 
 
-def follow(root: Trial, equations: Equations) -> Trial | None:
-    """The root at a nearby point that continues `root`."""
+def follow(root: Trial, equations: Equations, start: Array | None = None) -> Trial | None:
+    """The root at a nearby point that continues `root`. A good `start` saves steps."""
     old, new, band = root.equations.point, equations.point, equations.band
-    # At high T, μ and every level move with T.
-    shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
-    shift *= 0.5 * band.width < new.T
-    moved = root.unknowns + shift * np.append(np.repeat([0, -1, 0, -1], equations.B), 1)
-    found = refine(equations, moved, steps=30)
+    if start is None:
+        start = root.unknowns
+        if _HOT * band.width < new.T:
+            shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
+            start = start + shift * np.append(np.repeat([0, -1, 0, -1], equations.B), 1)
+    found = refine(equations, start, STEPS_FROM_NEIGHBOUR)
     return found if found and uses_all_orbitals(found) else None
+
+
+def extend(branch: list[Trial], equations: Equations) -> Trial | None:
+    """The next root of a branch along T, from a Taylor series about its last root.
+
+    The tangent gives dx/dT, and its change since the root before gives d²x/dT².
+    """
+    root, T = branch[-1], branch[-1].equations.point.T
+    step, slope = equations.point.T - T, root.tangent / T
+    change = step * slope
+    if len(branch) > 1:
+        before, earlier_T = branch[-2], branch[-2].equations.point.T
+        change += step**2 / 2 * (slope - before.tangent / earlier_T) / (T - earlier_T)
+    # Along a flat direction, or where the branch ends, the series is wild.
+    trusted = np.linalg.norm(change / _scale(equations)) < 2 * _TRUST_RADIUS
+    predicted = follow(root, equations, root.unknowns + change) if trusted else None
+    return predicted or follow(root, equations)
 
 
 def carry(root: Trial | None, goal: Point) -> Trial | None:
     """Follow `root` to a distant point, in as many steps as it takes."""
-    if root is None:
-        return None
+    if root is None or root.equations.point == goal:
+        return root
     start, band, B = root.equations.point, root.equations.band, root.equations.B
-    done, stride = 0.0, 0.2
-    while done < 1 and stride > 2e-3:
+    done, stride = 0.0, _FIRST_STRIDE
+    while done < 1 and stride > _SHORTEST_STRIDE:
         share = min(done + stride, 1)
         between = Point(
             start.U + share * (goal.U - start.U),
@@ -77,7 +137,7 @@ def carry(root: Trial | None, goal: Point) -> Trial | None:
             start.T * (goal.T / start.T) ** share,
         )
         if following := follow(root, Equations(goal if share == 1 else between, band, B)):
-            root, done, stride = following, share, 1.4 * stride
+            root, done, stride = following, share, _LENGTHEN * stride
         else:
-            stride /= 3
+            stride *= _SHORTEN
     return root if done == 1 else None

@@ -1,14 +1,32 @@
-"""The roots at one point, found without a starting point from the user."""
+"""The roots at one point, found without a starting point from the user.
+
+U and T below are in band widths, so on the Bethe lattice in D.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from gutz.ghost import fitted_guesses, guesses
 from gutz.ghost.equations import Equations, Trial
-from gutz.ghost.roots import carry, refine, uses_all_orbitals
+from gutz.ghost.roots import (
+    STEPS_FROM_GUESS,
+    STEPS_FROM_NEIGHBOUR,
+    carry,
+    refine,
+    uses_all_orbitals,
+)
 from gutz.model.arrays import Array
 from gutz.model.point import Point
+
+# A generous box around the coexistence of metal and insulator, which has U > 2.3 and T < 0.03.
+_COEXISTENCE = Point(U=1.7, delta=0.05, T=0.06)
+# Here the guesses lead to the insulator: the half-filled metal ends near U = 3 on any band.
+_DEEP_INSULATOR = Point(U=3.5, delta=0.0, T=0.05)
+# And here to the metal, which is correlated enough to need every orbital.
+_EASY_METAL = Point(U=1.5, delta=0.15, T=0.07)
+# From the free band to the isolated atom, the only insulator that one orbital can describe.
+_WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
 
 
 def search(equations: Equations) -> list[Trial]:
@@ -16,41 +34,61 @@ def search(equations: Equations) -> list[Trial]:
     point, band = equations.point, equations.band
     found: list[Trial | None]
     if equations.B == 1:
-        # Weight 0 is the isolated atom, the only insulator that one orbital can describe.
-        starts = [guesses.with_weight(equations, weight, 0) for weight in (1, 0.5, 0.1, 0)]
+        starts = [guesses.with_weight(equations, weight, 0) for weight in _WEIGHTS_OF_ONE_ORBITAL]
         found = [refine(equations, start) for start in starts]
     elif equations.B == 3:
-        found = [_metal(equations)]
-        if abs(point.delta) < 0.05 and 0.06 * band.width > point.T and 1.7 * band.width < point.U:
-            found.append(_insulator(equations))
+        insulator = _insulator(equations) if _may_coexist(equations) else None
+        no_metal = insulator and not point.delta and _DEEP_INSULATOR.U * band.width <= point.U
+        found = [None if no_metal else _metal(equations), insulator]
     else:
         fewer = search(Equations(point, band, 3))
         found = [_first(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer]
     return list(filter(None, found if any(found) else [_from_warm_metal(equations)]))
 
 
-def _first(equations: Equations, starts: Iterable[Array]) -> Trial | None:
-    roots = (refine(equations, start) for start in starts)
+def quick_search(equations: Equations) -> list[Trial]:
+    """A second opinion where a root is known, from the two starts that succeed most often."""
+    if equations.B != 3:
+        return search(equations)
+    root = _first(equations, islice(_starts(equations), 2), STEPS_FROM_NEIGHBOUR)
+    return [root] if root else []
+
+
+def _may_coexist(equations: Equations) -> bool:
+    point, width, box = equations.point, equations.band.width, _COEXISTENCE
+    return abs(point.delta) < box.delta and box.T * width > point.T and box.U * width < point.U
+
+
+def _first(
+    equations: Equations, starts: Iterable[Array], steps: int = STEPS_FROM_GUESS
+) -> Trial | None:
+    roots = (refine(equations, start, steps) for start in starts)
     return next((root for root in roots if root and uses_all_orbitals(root)), None)
+
+
+def _starts(equations: Equations) -> Iterator[Array]:
+    """The best of each kind first. Each is made only when it is asked for."""
+    cheap, fitted = guesses.metals(equations), fitted_guesses.from_metal(equations)
+    return chain(islice(cheap, 1), islice(fitted, 1), cheap, fitted)
 
 
 def _metal(equations: Equations) -> Trial | None:
     """Or the insulator, where no metal exists."""
-    cheap, fitted = guesses.metals(equations), fitted_guesses.from_metal(equations)
-    starts = chain(islice(cheap, 1), islice(fitted, 1), cheap, fitted)
-    return _first(equations, starts)
+    return _first(equations, _starts(equations))
 
 
 def _insulator(equations: Equations) -> Trial | None:
     """Its central orbital fades with T. Only continuation keeps track of it in the cold."""
     goal, band = equations.point, equations.band
-    deep = Point(max(goal.U, 3.5 * band.width), goal.delta, 0.05 * band.width)
+    U = max(goal.U, _DEEP_INSULATOR.U * band.width)
+    deep = Point(U, goal.delta, _DEEP_INSULATOR.T * band.width)
     root = _metal(Equations(deep, band, equations.B))
-    return carry(carry(root, Point(deep.U, goal.delta, goal.T)), goal)
+    return carry(carry(root, Point(U, goal.delta, goal.T)), goal)
 
 
 def _from_warm_metal(equations: Equations) -> Trial | None:
+    """The last resort: continuation from a point where the search is easy."""
     goal, band = equations.point, equations.band
-    delta = math.copysign(0.15, goal.delta) if goal.delta else 0.0
-    easy = Equations(Point(1.5 * band.width, delta, 0.07 * band.width), band, equations.B)
-    return carry(_metal(easy), goal)
+    delta = math.copysign(_EASY_METAL.delta, goal.delta) if goal.delta else 0.0
+    easy = Point(_EASY_METAL.U * band.width, delta, _EASY_METAL.T * band.width)
+    return carry(_metal(Equations(easy, band, equations.B)), goal)
