@@ -6,7 +6,7 @@ new one is followed back down for as long as it is the lower one.
 """
 
 from gutz.ghost.equations import Equations, Trial
-from gutz.ghost.roots import NEIGHBOURING, extend, follow
+from gutz.ghost.roots import NEIGHBOURING, extend, follow, without_excess_weight
 from gutz.ghost.search import quick_search, search
 
 # In band widths. Above this T, every search has led to the same root.
@@ -43,7 +43,7 @@ def lowest_roots(ladder: list[Equations]) -> list[Trial | None]:
         warmer, equations = roots[index + 1], ladder[index]
         if warmer and warmer not in continued and (_is_cold(equations) or not roots[index]):
             roots[index] = _lowest([roots[index], follow(warmer, equations)])
-    return roots
+    return [root and without_excess_weight(root) for root in roots]
 
 
 def _is_cold(equations: Equations) -> bool:
@@ -51,7 +51,7 @@ def _is_cold(equations: Equations) -> bool:
 
 
 def _joins_smoothly(colder: Trial, warmer: Trial) -> bool:
-    """Where a metal's branch ends, the iteration may slide over to the insulator without failing."""
+    """Where a metal's branch ends, the iteration may slide over to the insulator."""
     step = warmer.equations.point.T - colder.equations.point.T
     heat = step * (colder.specific_heat + warmer.specific_heat) / 2
     return abs(warmer.energy - colder.energy - heat) < _SMOOTH * abs(heat) + _SAME_FREE_ENERGY

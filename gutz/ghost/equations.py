@@ -17,6 +17,7 @@ surplus follows from the rest, because the gauge is fixed.
 """
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 
@@ -34,8 +35,9 @@ _PANEL_WIDTH = 4.0
 _RULES_PER_OCTAVE = 4
 # The relative step in T of difference quotients. It balances their curvature against rounding.
 _WARMING = 1e-6
-# A direction is flat, and left alone, if the residual changes this much less than along the steepest.
+# A direction is flat, and left alone, if the residual's slope is this share of the steepest one.
 _FLAT = 1e-7
+_ONE_NODE = np.ones((1, 1))  # the weights of a stack that holds h₀ alone
 
 
 @lru_cache(maxsize=128)
@@ -54,7 +56,7 @@ class _Layout:
         self.embedding_triangle = rows, columns = np.triu_indices(B + 1)
         one_way = np.eye(B + 1)[rows, :, None] * np.eye(B + 1)[columns, None]
         self.operators = (one_way + one_way.mT) / 2
-        # What a unit change of each unknown does to R, Λ, V and e, with the axes (unknown, orbital).
+        # What a unit change of each unknown does to R, Λ, V and e, as (unknown, orbital).
         units = np.eye(4 * B + 1)
         self.dR, d_levels, self.dV, d_bath = units[:, :-1].reshape(-1, 4, B).swapaxes(0, 1)
         # And to the diagonal of h₀, with the axes (unknown, orbital, orbital).
@@ -68,10 +70,14 @@ _layout = cache(_Layout)
 
 
 class Equations:
-    """What is fixed while a root is sought: the point, the band and its quadrature, and B."""
+    """What is fixed while a root is sought: the point, the band and its quadrature, and B.
 
-    def __init__(self, point: Point, band: Band, B: int) -> None:
+    `sum_rule` adds a last equation, RᵀR = 1.
+    """
+
+    def __init__(self, point: Point, band: Band, B: int, *, sum_rule: bool = False) -> None:
         self.point, self.band, self.B, self.layout = point, band, B, _layout(B)
+        self.sum_rule = sum_rule
         self.symmetric = band.particle_hole_symmetric(point.delta)
         # Past half the band's width, the rule no longer changes.
         octaves = min(math.log2(_PANEL_WIDTH * point.T / band.width), -1)
@@ -90,12 +96,9 @@ class Equations:
 
     def warmed(self) -> "Equations":
         """At a slightly higher T, with the same quadrature, so that differences are smooth."""
-        warmer = Equations(replace(self.point, T=self.point.T * (1 + _WARMING)), self.band, self.B)
-        warmer.energies, warmer.moments = self.energies, self.moments
+        warmer = copy(self)
+        warmer.point = replace(self.point, T=self.point.T * (1 + _WARMING))
         return warmer
-
-
-_ONE_NODE = np.ones((1, 1))
 
 
 class Trial:
@@ -118,6 +121,8 @@ class Trial:
         embedded[0] -= point.filling / 2
         self.residual = self._free_side(self._F, P, self._K)
         self.residual[-len(embedded) :] -= embedded
+        if equations.sum_rule:
+            self.residual = np.append(self.residual, R @ R - 1)
         self.mismatch = math.sqrt(self.residual @ self.residual)
 
     def _free_side(self, F: Array, P: Array, K: Array) -> Array:
@@ -162,7 +167,7 @@ class Trial:
         d_residual[:, second:third] += dV @ F_fb.T - dR @ self._K
         d_residual[:, third + 1 : third + 1 + B] += dR @ F_fb
         d_residual[:, third:] -= layout.d_fields @ self._embedding.response(layout.operators)
-        return d_residual.T
+        return np.vstack([d_residual.T, 2 * dR @ R]) if self.equations.sum_rule else d_residual.T
 
     @cached_property
     def kinetic_energy(self) -> float:

@@ -15,30 +15,42 @@ from gutz.model.bath import Bath, BathFitter
 from gutz.model.fock import GibbsState, star
 from gutz.model.thermodynamics import guess_chemical_potential
 
+# A guess is made after this many passes of the DMFT loop. The first usually does.
 _PASSES = (2, 6, 14)
+# The fit takes the lowest Matsubara frequencies one by one, and then a geometric series of them.
+_LOW_FREQUENCIES, _HIGH_FREQUENCIES = 12, 20
+# μ need only be rough. In band widths, its longest step, short enough not to jump over a gap.
+_LONGEST_STEP, _MOST_STEPS = 0.2, 8
+# It is settled once the next step is this share of the longest, or, in a gap, n/2 is this close.
+_SETTLED_STEP, _SETTLED_FILLING = 0.02, 1e-7
 
 
 def from_metal(equations: Equations) -> Iterator[Array]:
+    """Start the loop from Σ = constant."""
     point, band = equations.point, equations.band
     free = Bath(np.array([-band.fermi_energy(point.filling)]), np.ones(1))
     return _iterated(equations, free, guess_chemical_potential(point, band))
 
 
 def from_fewer_orbitals(equations: Equations, root: Trial) -> Iterator[Array]:
-    R, levels, _, _ = root.unknowns[:-1].reshape(4, -1)
-    return _iterated(equations, Bath(levels, R), root.unknowns[-1])
+    """Start the loop from the Σ of a root with a smaller B."""
+    return _iterated(equations, Bath(root.levels, root.R), root.chemical_potential)
 
 
 def _iterated(equations: Equations, quasiparticles: Bath, mu: float) -> Iterator[Array]:
-    """Ever better converged guesses."""
+    """Ever better converged guesses. Each pass fits the bath, solves it, and renews ζ:
+
+    Δ = ∫ρ ε/(ζ − ε) / ∫ρ/(ζ − ε),      ζ = Δ_fitted + 1/G.
+    """
     point, band = equations.point, equations.band
-    reach = point.U + 3 * band.width + 4 * point.T
-    indices = np.union1d(np.arange(12), np.geomspace(1, 12 + reach / point.T, 20).round())
+    reach = point.U + 3 * band.width + 4 * point.T  # the spectrum lies well within it
+    high = np.geomspace(1, _LOW_FREQUENCIES + reach / point.T, _HIGH_FREQUENCIES)
+    indices = np.union1d(np.arange(_LOW_FREQUENCIES), high.round())
     frequencies = (2 * indices + 1) * np.pi * point.T
     fitter = BathFitter(frequencies, equations.B, equations.symmetric, reach)
     zeta, bath = 1 / quasiparticles.hybridization(frequencies), None
     for done in range(_PASSES[-1]):
-        resolvent = equations.moments[0] / (zeta[:, None] - equations.energies)
+        resolvent = equations.moments[0] / (zeta[:, None] - equations.energies)  # axes (ω, ε)
         wanted = resolvent @ equations.energies / resolvent.sum(axis=1)
         bath = (
             fitter.fit(wanted, bath)
@@ -56,12 +68,12 @@ def _iterated(equations: Equations, quasiparticles: Bath, mu: float) -> Iterator
 
 def _chemical_potential(equations: Equations, bath: Bath, mu: float) -> float:
     """Newton steps of bounded length towards the wanted filling."""
-    point, longest = equations.point, 0.2 * equations.band.width + equations.point.T
-    for _ in range(8):
+    point, longest = equations.point, _LONGEST_STEP * equations.band.width + equations.point.T
+    for _ in range(_MOST_STEPS):
         state = GibbsState(star(-mu, bath.levels, bath.couplings), point.U, point.beta)
         missing = point.filling / 2 - state.density_matrix()[0, 0]
-        slope = abs(state.response(equations.layout.operators[:1]).item()) + 1e-12
+        slope = abs(state.response(equations.layout.operators[:1]).item()) + 1e-12  # not 0
         mu += float(np.clip(missing / slope, -longest, longest))
-        if abs(missing) < 0.02 * longest * slope + 1e-7:
+        if abs(missing) < _SETTLED_STEP * longest * slope + _SETTLED_FILLING:
             break
     return mu

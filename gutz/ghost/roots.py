@@ -13,6 +13,8 @@ from gutz.model.thermodynamics import guess_chemical_potential
 _TARGET_MISMATCH = 1e-8
 # Flat directions at high T stall the iteration a little above its target. E is off by as much.
 _ACCEPTED_MISMATCH = 2e-7
+# A smaller part of the residual is left alone. Removing it would mean far trips in flat directions.
+_NEGLIGIBLE = _TARGET_MISMATCH / 5
 # It has stalled if so many steps leave more than this share of the mismatch.
 _PATIENCE, _STALLED_SHARE = 6, 0.7
 # A start that leads to a root at all nearly always does so within this many steps.
@@ -24,10 +26,12 @@ _DAMPINGS = np.geomspace(1e-20, 1e4, 73)[:, None]
 # After a step this short the old Jacobian is still good, and it costs more than a trial.
 _SHORT_STEP = 1e-3
 
-# RᵀR is the spectral weight, at most 1 in an exact theory. Well above, a level runs off to infinity.
+# RᵀR is the spectral weight, 1 in an exact theory. Well above that, a level runs off to infinity.
 _HIGHEST_WEIGHT, _HOPELESS_WEIGHT = 1.02, 1.5
 # With less than this missing, further orbitals have nothing to add.
 _MISSING_WEIGHT = 1e-3
+# A smaller excess over 1 is the iteration's rounding.
+_EXCESS_WEIGHT = 1e-6
 # An orbital is idle if its level is this close to another, or its R or V is this small.
 _SAME_LEVEL, _DECOUPLED = 1e-3, 1e-6
 
@@ -35,7 +39,7 @@ _SAME_LEVEL, _DECOUPLED = 1e-3, 1e-6
 NEIGHBOURING = 1.3
 # Above this T the atom's entropy sets μ, and every level moves with it.
 _HOT = 0.5
-# `carry` takes this share of the way at first, and gives up where the branch allows only the second.
+# Shares of the way, for `carry`. Where only shorter strides succeed, the branch is ending.
 _FIRST_STRIDE, _SHORTEST_STRIDE = 0.2, 2e-3
 # A failure costs far more than a success, so strides grow slowly and shrink fast.
 _LENGTHEN, _SHORTEN = 1.4, 1 / 3
@@ -49,7 +53,7 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
         −Σ_i v_i (u_i · r) s_i / (s_i² + λ),
 
     with the least damping λ that keeps it within the trust radius. A step may raise the mismatch.
-    Insisting that it falls makes the iteration crawl along the curved valleys of the flat directions.
+    Insisting that it falls makes the iteration crawl along curved, almost flat valleys.
     """
     scale = _scale(equations)
     trial = best = Trial(equations, equations.symmetrised(unknowns))
@@ -61,7 +65,9 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
             break
         if outdated:
             left, singular, right = np.linalg.svd(trial.jacobian * scale, full_matrices=False)
-        candidates = singular / (singular**2 + _DAMPINGS) * (trial.residual @ left)  # (λ, i)
+        components = trial.residual @ left
+        components[np.abs(components) < _NEGLIGIBLE] = 0
+        candidates = singular / (singular**2 + _DAMPINGS) * components  # axes (λ, i)
         lengths = np.linalg.norm(candidates, axis=1)
         chosen = np.argmax(lengths <= _TRUST_RADIUS)
         moved = trial.unknowns - scale * (candidates[chosen] @ right)
@@ -75,7 +81,8 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
 def _scale(equations: Equations) -> Array:
     """The natural size of each unknown."""
     width, T = equations.band.width, equations.point.T
-    level = 2 * width + 4 * T
+    # The levels spread with T, but no further than the Hubbard bands.
+    level = 2 * width + 4 * min(T, width + equations.point.U)
     return np.append(np.repeat([1, level, width / 2, level], equations.B), width + T)
 
 
@@ -92,6 +99,19 @@ def uses_all_orbitals(root: Trial) -> bool:
     complete = abs(root.R @ root.R - 1) < _MISSING_WEIGHT
     # With one of five idle, as in a Mott insulator, there are still more than three.
     return bool(B == 1 or complete or idle.max() <= (B - 3) // 2)
+
+
+def without_excess_weight(root: Trial) -> Trial:
+    """An equally good root with RᵀR = 1, if this one has more and there is such a root.
+
+    When hot, the equations cannot tell a change of RᵀR from a shift of Λ, and the iteration ends
+    anywhere along that valley. E and S are the same all along it, but Z ≤ RᵀR is not.
+    """
+    if root.R @ root.R < 1 + _EXCESS_WEIGHT:
+        return root
+    old = root.equations
+    constrained = Equations(old.point, old.band, old.B, sum_rule=True)
+    return refine(constrained, root.unknowns, STEPS_FROM_NEIGHBOUR) or root
 
 
 def follow(root: Trial, equations: Equations, start: Array | None = None) -> Trial | None:
@@ -112,6 +132,9 @@ def extend(branch: list[Trial], equations: Equations) -> Trial | None:
     The tangent gives dx/dT, and its change since the root before gives d²x/dT².
     """
     root, T = branch[-1], branch[-1].equations.point.T
+    if _HOT * equations.band.width < T:
+        # The tangent omits flat directions. It would leave some levels behind, and spoil Z.
+        return follow(root, equations)
     step, slope = equations.point.T - T, root.tangent / T
     change = step * slope
     if len(branch) > 1:

@@ -55,8 +55,67 @@ def test_a_point_without_a_root_is_flagged_and_left_empty(monkeypatch):
     assert np.isnan(point.energy.item())
 
 
-def test_jacobian_is_the_derivative_of_the_residual():
-    equations = Equations(Point(2, -0.2, 0.2), find_band("square"), 3)
+def test_a_dense_curve_leaves_the_metal_where_the_insulator_is_lower():
+    # The metal's branch goes on past the transition, and then slides over to the insulator.
+    T = np.geomspace(0.008, 0.2, 18)[:8]
+    curve = gutz.solve(2.4, 0, T, method="ghost")
+    lone = [gutz.solve(2.4, 0, value, method="ghost").free_energy.item() for value in T[4:7]]
+    np.testing.assert_allclose(curve.free_energy[4:7], lone, atol=1e-7, rtol=0)
+    assert np.diff(curve.double_occupancy).min() < -0.01
+
+
+@pytest.fixture(scope="module")
+def peaked(tmp_path_factory):
+    """A narrow peak on a wide band. At U = 2, δ = 0 and T = 0.02, DMFT has E = −0.3124(5)."""
+    path = tmp_path_factory.mktemp("band") / "peak.dat"
+    energies = [-4, -3, -1.5, 0.25, 0.3, 0.35, 1.5, 3, 4]
+    np.savetxt(path, np.transpose([energies, [0, 0.053, 0.074, 0.08, 10, 0.08, 0.074, 0.053, 0]]))
+    return path
+
+
+def test_three_orbitals_cannot_hold_a_narrow_peak_and_are_flagged(peaked):
+    curve = gutz.solve(2, 0, [0.0199, 0.02, 0.0201, 0.1], method="ghost", lattice=peaked)
+    assert curve.unphysical.values.tolist() == [True, True, True, False]
+    assert curve.converged.all()
+    slope = (curve.energy[2] - curve.energy[0]).item() / 2e-4
+    assert curve.specific_heat[1] == pytest.approx(slope, abs=1e-3)
+    assert slope == pytest.approx(-0.138, abs=1e-3)
+
+
+@pytest.mark.parametrize("start", [(2, 0, 0.2), (4, 0, 0.02), (2, -0.4, 0.02), (2, 0.4, 0.02)])
+def test_every_way_to_the_flagged_point_leads_to_the_same_root(peaked, start):
+    band, goal = find_band(peaked), Point(2, 0, 0.02)
+    (carried,) = (roots.carry(root, goal) for root in search(Equations(Point(*start), band, 3)))
+    (direct,) = search(Equations(goal, band, 3))
+    assert carried.free_energy == pytest.approx(direct.free_energy, abs=1e-7)
+
+
+def test_five_orbitals_hold_the_narrow_peak(peaked):
+    point = gutz.solve(2, 0, 0.02, method="ghost", lattice=peaked, B=5)
+    assert not point.unphysical.item()
+    assert point.energy.item() == pytest.approx(-0.3124, abs=1e-3)
+
+
+@pytest.mark.parametrize(("U", "delta"), [(0, 0.3), (4, 0), (1, -0.95)])
+@pytest.mark.parametrize("count", [16, 70], ids=["searched", "followed"])
+def test_flat_directions_do_not_spoil_hot_points(U, delta, count):
+    curve = gutz.solve(U, delta, np.geomspace(5, 1e8, count), method="ghost")
+    assert curve.converged.all()
+    assert not curve.unphysical.any()
+    np.testing.assert_allclose(curve.quasiparticle_weight[curve["T"] > 100], 1, atol=1e-3)
+
+
+def test_a_curve_without_interaction_is_the_free_band():
+    T = np.geomspace(0.01, 10, 30)
+    curve, exact = (gutz.solve(0, -0.2, T, method=method) for method in ("ghost", "tdvp"))
+    assert not curve.unphysical.any()
+    for name in ("energy", "entropy", "specific_heat"):
+        np.testing.assert_allclose(curve[name], exact[name], atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("sum_rule", [False, True])
+def test_jacobian_is_the_derivative_of_the_residual(sum_rule):
+    equations = Equations(Point(2, -0.2, 0.2), find_band("square"), 3, sum_rule=sum_rule)
     unknowns = np.random.default_rng(0).uniform(-0.6, 0.6, 13)
     differences = [
         (Trial(equations, unknowns + step).residual - Trial(equations, unknowns - step).residual)

@@ -1,5 +1,8 @@
+from functools import reduce
+
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.special import expit
 
 from gutz.model.fock import GibbsState, star
@@ -22,3 +25,41 @@ def test_green_function_without_interaction():
     energies, vectors = np.linalg.eigh(h)
     exact = -np.exp(-np.outer(times, energies)) @ (vectors[0] ** 2 * expit(5 * energies))
     np.testing.assert_allclose(GibbsState(h, 0, 5).green_function(times), exact, atol=1e-12)
+
+
+def random_symmetric(rng, *shape):
+    matrices = rng.normal(size=shape)
+    return (matrices + matrices.mT) / 2
+
+
+@pytest.mark.parametrize("orbitals", [1, 2, 3, 4])
+def test_multiplets_agree_with_the_whole_fock_space(orbitals):
+    h, U, beta = random_symmetric(np.random.default_rng(orbitals), orbitals, orbitals), 1.7, 0.9
+    modes, lower, sign = 2 * orbitals, np.array([[0, 1], [0, 0]]), np.diag([1, -1])
+    factors = [[sign] * i + [lower] + [np.eye(2)] * (modes - i - 1) for i in range(modes)]
+    c = np.array([reduce(np.kron, row) for row in factors], dtype=float)
+    up, down = (spin.mT[:, None] @ spin for spin in (c[:orbitals], c[orbitals:]))
+    double = up[0, 0] @ down[0, 0]
+    H = np.tensordot(h, up + down) + U * double
+    weights = expm(-beta * H)
+    Z, tau = np.trace(weights), 0.3
+    green = -np.trace(expm((tau - beta) * H) @ c[0] @ expm(-tau * H) @ c[0].T) / Z
+
+    state = GibbsState(h, U, beta)
+    assert state.grand_potential == pytest.approx(-np.log(Z) / beta, abs=1e-11)
+    assert state.entropy() == pytest.approx(np.log(Z) + beta * np.vdot(weights, H) / Z, abs=1e-11)
+    assert state.double_occupancy() == pytest.approx(np.vdot(weights, double) / Z, abs=1e-11)
+    assert state.green_function(np.array([tau])).item() == pytest.approx(green, abs=1e-11)
+    np.testing.assert_allclose(state.density_matrix(), np.tensordot(up, weights) / Z, atol=1e-11)
+
+
+@pytest.mark.parametrize("beta", [0.5, 40])
+def test_response_is_the_derivative_of_the_averages(beta):
+    h, *operators = random_symmetric(np.random.default_rng(0), 4, 4, 4)
+
+    def averages(change):
+        return np.tensordot(operators, GibbsState(h + change, 2, beta).density_matrix())
+
+    expected = [(averages(1e-5 * o) - averages(-1e-5 * o)) / 2e-5 for o in operators]
+    response = GibbsState(h, 2, beta).response(np.array(operators))
+    np.testing.assert_allclose(response, expected, atol=1e-6)
