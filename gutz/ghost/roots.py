@@ -33,6 +33,7 @@ _MISSING_WEIGHT = 1e-3
 # A smaller excess over 1 is the iteration's rounding.
 _EXCESS_WEIGHT = 1e-6
 # An orbital is idle if its level is this close to another, or its R or V is this small.
+# The second is tiny, because the central orbital of a Mott insulator is.
 _SAME_LEVEL, _DECOUPLED = 1e-3, 1e-6
 
 # Temperatures within this ratio are neighbours: a root's tangent predicts the next root.
@@ -86,16 +87,16 @@ def _scale(equations: Equations) -> Array:
     return np.append(np.repeat([1, level, width / 2, level], equations.B), width + T)
 
 
-def uses_all_orbitals(root: Trial) -> bool:
+def uses_all_orbitals(root: Trial, decoupled: float = _DECOUPLED) -> bool:
     """False for a root of a smaller B in disguise, with levels that coincide or are decoupled.
 
     Such a root counts if it already holds the whole spectral weight, as at U = 0 or high T.
     """
-    B = root.equations.B
+    B, width = root.equations.B, root.equations.band.width
     # The first axis is (quasiparticles, bath).
-    gaps = np.diff(np.sort([root.levels, root.bath])) / root.equations.band.width
-    couplings = np.abs([root.R, root.V])
-    idle = np.sum(gaps < _SAME_LEVEL, axis=1) + np.sum(couplings < _DECOUPLED, axis=1)
+    gaps = np.diff(np.sort([root.levels, root.bath])) / width
+    couplings = np.abs([root.R, root.V / width])
+    idle = np.sum(gaps < _SAME_LEVEL, axis=1) + np.sum(couplings < decoupled, axis=1)
     complete = abs(root.R @ root.R - 1) < _MISSING_WEIGHT
     # With one of five idle, as in a Mott insulator, there are still more than three.
     return bool(B == 1 or complete or idle.max() <= (B - 3) // 2)

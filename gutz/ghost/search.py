@@ -25,6 +25,8 @@ _COEXISTENCE = Point(U=1.7, delta=0.05, T=0.06)
 _DEEP_INSULATOR = Point(U=3.5, delta=0.0, T=0.05)
 # And here to the metal, which is correlated enough to need every orbital.
 _EASY_METAL = Point(U=1.5, delta=0.15, T=0.07)
+# The iteration stops short of decoupling an orbital, and leaves its R or V up to this size.
+_FAINT = 1e-4
 # From the free band to the isolated atom, the only insulator that one orbital can describe.
 _WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
 
@@ -43,7 +45,9 @@ def search(equations: Equations) -> list[Trial]:
     else:
         fewer = search(Equations(point, band, 3))
         found = [_first(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer]
-    return list(filter(None, found if any(found) else [_from_warm_metal(equations)]))
+    if not any(root and _is_convincing(root) for root in found):
+        found.append(_from_warm_metal(equations))
+    return list(filter(None, found))
 
 
 def quick_search(equations: Equations) -> list[Trial]:
@@ -62,8 +66,19 @@ def _may_coexist(equations: Equations) -> bool:
 def _first(
     equations: Equations, starts: Iterable[Array], steps: int = STEPS_FROM_GUESS
 ) -> Trial | None:
-    roots = (refine(equations, start, steps) for start in starts)
-    return next((root for root in roots if root and uses_all_orbitals(root)), None)
+    """The first convincing root, or else the first root."""
+    doubtful = None
+    for start in starts:
+        if (root := refine(equations, start, steps)) and uses_all_orbitals(root):
+            if _is_convincing(root):
+                return root
+            doubtful = doubtful or root
+    return doubtful
+
+
+def _is_convincing(root: Trial) -> bool:
+    """Only an insulator has a reason for a faint orbital. In a metal it hints at a lower root."""
+    return abs(root.equations.point.delta) < _COEXISTENCE.delta or uses_all_orbitals(root, _FAINT)
 
 
 def _starts(equations: Equations) -> Iterator[Array]:

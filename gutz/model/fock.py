@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.multiplets import multiplets
+from gutz.model.multiplets import Block, multiplets
 
 # A state less probable than this adds only rounding to a response.
 _POPULATED = 1e-14
@@ -105,7 +105,8 @@ class GibbsState:
 
     def _transitions(self) -> Iterator[tuple[Array, Array, Array]]:
         """For each pair of blocks: E_n, E_m, and |⟨m|c†_0↑|n⟩|² with the axes (m, n)."""
-        energies, vectors = {}, {}
+        energies: dict[Block, Array] = {}
+        vectors: dict[Block, Array] = {}
         for stack, stacked in zip(self._space.stacks, self._vectors, strict=True):
             excitation = self._excitation[stack.states].reshape(-1, stack.size)
             energies.update(zip(stack.blocks, excitation, strict=True))

@@ -64,6 +64,14 @@ def test_a_dense_curve_leaves_the_metal_where_the_insulator_is_lower():
     assert np.diff(curve.double_occupancy).min() < -0.01
 
 
+def test_a_root_with_a_faint_orbital_does_not_end_the_search():
+    # From the fitted guess, the iteration ends at a root of two orbitals, 2e-5 too high.
+    band, goal = find_band("square"), Point(4.685, -0.8454, 0.00955)
+    (warm,) = search(Equations(Point(2, -0.3, 0.05), band, 3))
+    found = gutz.solve(goal.U, goal.delta, goal.T, method="ghost", lattice="square")
+    assert found.free_energy.item() == pytest.approx(roots.carry(warm, goal).free_energy, abs=1e-7)
+
+
 @pytest.fixture(scope="module")
 def peaked(tmp_path_factory):
     """A narrow peak on a wide band. At U = 2, δ = 0 and T = 0.02, DMFT has E = −0.3124(5)."""
