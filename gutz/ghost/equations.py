@@ -34,7 +34,7 @@ _PANEL_WIDTH = 4.0
 # Nearby temperatures share a rule, since making one costs as much as using it.
 _RULES_PER_OCTAVE = 4
 # The relative step in T of difference quotients. It balances their curvature against rounding.
-_WARMING = 1e-6
+_WARMING = 1e-5
 # A direction is flat, and left alone, if the residual's slope is this share of the steepest one.
 _FLAT = 1e-7
 _ONE_NODE = np.ones((1, 1))  # the weights of a stack that holds h₀ alone
@@ -118,6 +118,7 @@ class Trial:
         P, self._K = self._quasiparticles.density(equations.moments[:2])
         self._F = self._quadratic.density(_ONE_NODE)[0]
         embedded = self._embedding.density_matrix()[equations.layout.embedding_triangle]
+        self._filling = 2 * embedded[0]
         embedded[0] -= point.filling / 2
         self.residual = self._free_side(self._F, P, self._K)
         self.residual[-len(embedded) :] -= embedded
@@ -216,4 +217,8 @@ class Trial:
     def specific_heat(self) -> float:
         """dE/dT along a root's branch."""
         warmer = Trial(self.equations.warmed(), self.unknowns + _WARMING * self.tangent)
-        return (warmer.energy - self.energy) / (_WARMING * self.equations.point.T)
+        point, change = self.equations.point, warmer.energy - self.energy
+        if point.delta > 0:
+            # Here each electron costs U, which would magnify the rounding of n.
+            change -= point.U * (warmer._filling - self._filling)
+        return change / (_WARMING * point.T)

@@ -113,6 +113,11 @@ def test_flat_directions_do_not_spoil_hot_points(U, delta, count):
     np.testing.assert_allclose(curve.quasiparticle_weight[curve["T"] > 100], 1, atol=1e-3)
 
 
+def test_electrons_and_holes_have_the_same_specific_heat_at_a_huge_interaction():
+    holes, electrons = (gutz.solve(1000, delta, 0.05, method="ghost") for delta in (-0.3, 0.3))
+    assert electrons.specific_heat.item() == pytest.approx(holes.specific_heat.item(), abs=1e-5)
+
+
 def test_a_curve_without_interaction_is_the_free_band():
     T = np.geomspace(0.01, 10, 30)
     curve, exact = (gutz.solve(0, -0.2, T, method=method) for method in ("ghost", "tdvp"))
