@@ -87,7 +87,9 @@ def _scale(equations: Equations) -> Array:
     return np.append(np.repeat([1, level, width / 2, level], equations.B), width + T)
 
 
-def uses_all_orbitals(root: Trial, decoupled: float = _DECOUPLED) -> bool:
+def uses_all_orbitals(
+    root: Trial, same_level: float = _SAME_LEVEL, decoupled: float = _DECOUPLED
+) -> bool:
     """False for a root of a smaller B in disguise, with levels that coincide or are decoupled.
 
     Such a root counts if it already holds the whole spectral weight, as at U = 0 or high T.
@@ -96,7 +98,7 @@ def uses_all_orbitals(root: Trial, decoupled: float = _DECOUPLED) -> bool:
     # The first axis is (quasiparticles, bath).
     gaps = np.diff(np.sort([root.levels, root.bath])) / width
     couplings = np.abs([root.R, root.V / width])
-    idle = np.sum(gaps < _SAME_LEVEL, axis=1) + np.sum(couplings < decoupled, axis=1)
+    idle = np.sum(gaps < same_level, axis=1) + np.sum(couplings < decoupled, axis=1)
     complete = abs(root.R @ root.R - 1) < _MISSING_WEIGHT
     # With one of five idle, as in a Mott insulator, there are still more than three.
     return bool(B == 1 or complete or idle.max() <= (B - 3) // 2)

@@ -25,8 +25,11 @@ _COEXISTENCE = Point(U=1.7, delta=0.05, T=0.06)
 _DEEP_INSULATOR = Point(U=3.5, delta=0.0, T=0.05)
 # And here to the metal, which is correlated enough to need every orbital.
 _EASY_METAL = Point(U=1.5, delta=0.15, T=0.07)
-# The iteration stops short of decoupling an orbital, and leaves its R or V up to this size.
-_FAINT = 1e-4
+# The iteration nears a root of fewer orbitals slowly. It may stop with two levels still this far
+# apart, or with R or V still this large.
+_CLOSE_LEVELS, _FAINT = 0.02, 0.01
+# Above this U/T, the central orbital of an insulator can be as faint as that.
+_OPEN_GAP = 20.0
 # From the free band to the isolated atom, the only insulator that one orbital can describe.
 _WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
 
@@ -66,19 +69,21 @@ def _may_coexist(equations: Equations) -> bool:
 def _first(
     equations: Equations, starts: Iterable[Array], steps: int = STEPS_FROM_GUESS
 ) -> Trial | None:
-    """The first convincing root, or else the first root."""
-    doubtful = None
+    """The lowest of the roots up to the first convincing one."""
+    found = []
     for start in starts:
         if (root := refine(equations, start, steps)) and uses_all_orbitals(root):
+            found.append(root)
             if _is_convincing(root):
-                return root
-            doubtful = doubtful or root
-    return doubtful
+                break
+    return min(found, key=lambda root: root.free_energy, default=None)
 
 
 def _is_convincing(root: Trial) -> bool:
-    """Only an insulator has a reason for a faint orbital. In a metal it hints at a lower root."""
-    return abs(root.equations.point.delta) < _COEXISTENCE.delta or uses_all_orbitals(root, _FAINT)
+    """An almost idle orbital hints at a lower root, unless it lies in a Mott gap or B is large."""
+    point, width, box = root.equations.point, root.equations.band.width, _COEXISTENCE
+    gapped = abs(point.delta) < box.delta and max(box.U * width, _OPEN_GAP * point.T) < point.U
+    return gapped or root.equations.B != 3 or uses_all_orbitals(root, _CLOSE_LEVELS, _FAINT)
 
 
 def _starts(equations: Equations) -> Iterator[Array]:

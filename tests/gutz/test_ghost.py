@@ -72,6 +72,13 @@ def test_a_root_with_a_faint_orbital_does_not_end_the_search():
     assert found.free_energy.item() == pytest.approx(roots.carry(warm, goal).free_energy, abs=1e-7)
 
 
+@pytest.mark.parametrize(("U", "delta", "T"), [(1, 0, 0.3), (1.5, 0, 0.3), (2, -0.2, 0.5)])
+def test_a_lone_warm_point_lies_on_the_curve(U, delta, T):
+    curve = gutz.solve(U, delta, np.geomspace(0.1, T, 12), method="ghost")
+    lone = gutz.solve(U, delta, T, method="ghost")
+    assert lone.energy.item() == pytest.approx(curve.energy[-1].item(), abs=1e-6)
+
+
 @pytest.fixture(scope="module")
 def peaked(tmp_path_factory):
     """A narrow peak on a wide band. At U = 2, δ = 0 and T = 0.02, DMFT has E = −0.3124(5)."""
