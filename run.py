@@ -37,9 +37,11 @@ def set_up() -> None:
     stamp.write_text(digest)
 
 
-def main(words: list[str]) -> None:
+def main(words: "list[str]") -> None:
+    # Up to here this file must run on any Python 3 that a cluster may have.
     if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("error: gutzbench needs Python 3.11 or newer")
+        found = sys.version.split()[0]
+        sys.exit(f"error: gutzbench needs Python 3.11 or newer, and this is {found}")
     if words[:1] in (["-h"], ["--help"]):
         print(__doc__)
         return

@@ -9,6 +9,8 @@ from scipy.optimize import least_squares
 
 from gutz.model.arrays import Array
 
+_RUNAWAY = 1e50  # far beyond any level or coupling, and far from overflow
+
 
 @dataclass(frozen=True)
 class Bath:
@@ -57,6 +59,12 @@ class BathFitter:
                 self._to_levels @ parameters[:count], self._to_couplings @ parameters[count:]
             )
 
+        def residual(parameters: Array) -> Array:
+            # Along an idle level the step has no bound. A large residual has it taken back.
+            if not np.abs(parameters).max() < _RUNAWAY:
+                return np.full(2 * len(target), _RUNAWAY)
+            return self._residual(target, unpack(parameters))
+
         def jacobian(parameters: Array) -> Array:
             bath = unpack(parameters)
             amplitude = bath.couplings / (1j * self._frequencies[:, None] - bath.levels)
@@ -69,7 +77,7 @@ class BathFitter:
             np.linalg.pinv(self._to_couplings) @ start.couplings,
         )
         solution = least_squares(
-            lambda parameters: self._residual(target, unpack(parameters)),
+            residual,
             first,
             jacobian,
             method="lm",

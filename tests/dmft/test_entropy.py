@@ -4,9 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gutz
+from dmft.api import solve_point
+from dmft.entropy.branches import below_jump
 from dmft.entropy.integral import integrate_energy
 from dmft.entropy.temperatures import supporting_temperatures
+from dmft.point.run import Run
+from dmft.point.settings import Settings
+from gutz.model.hamiltonian import build_model
 from gutz.model.lattices import find_band
+from gutzbench.analysis.merge import dmft_curve
 
 BETHE = find_band("bethe")
 GRID = np.array([0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10])
@@ -51,3 +57,21 @@ def test_too_few_temperatures_give_no_entropy(T):
 def test_nothing_is_integrated_across_a_gap():
     energy = np.where((GRID > 0.06) & (GRID < 0.4), np.nan, gutz.solve(0, 0, GRID).energy)
     assert (np.isfinite(integrated(0, 0, GRID, energy)["entropy"]) == (GRID > 0.4)).all()
+
+
+def test_the_integral_stops_at_a_jump_from_insulator_to_metal():
+    T = [4, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.025, 0.01]
+    points = [solve_point(build_model(2.45, 0), each, "segment", Run(Settings(3e-3))) for each in T]
+    curve = dmft_curve(2.45, 0, T, points, BETHE)
+    assert curve["converged"].all()
+    assert curve["quasiparticle_weight"][-1] > 2 * curve["quasiparticle_weight"][-2]
+    assert curve["below_jump"].tolist() == [False] * 8 + [True]
+    for name in ("entropy", "specific_heat", "free_energy"):
+        assert (np.isnan(curve[name]) == curve["below_jump"]).all()
+
+
+@pytest.mark.parametrize(("U", "delta"), [(2, 0), (4, 0), (4, -0.05)])
+def test_a_metal_an_insulator_and_a_doped_crossover_have_no_jump(U, delta):
+    T = np.array([0.1, 0.05, 0.03, 0.02, 0.01])
+    Z = gutz.solve(U, delta, T, method="ghost").quasiparticle_weight.values
+    assert not below_jump(delta, 1, T, Z).any()

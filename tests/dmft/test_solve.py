@@ -122,6 +122,7 @@ def test_a_spent_budget_is_reported():
         ({"T": 0}, "T must lie"),
         ({"T": [1, 2]}, "T must be a number"),
         ({"tolerance": 0}, "tolerance must lie"),
+        ({"orbitals": 2}, "solver 'segment' can do one band only"),
         ({"seed": -1}, "seed must be"),
         ({"solver": "segmnt"}, "did you mean 'segment'"),
         ({"start": "liquid"}, "unknown start"),
@@ -131,3 +132,15 @@ def test_a_spent_budget_is_reported():
 def test_bad_arguments_are_named(changes, message):
     with pytest.raises(ValueError, match=message):
         dmft.solve(**{"U": 2, "delta": 0, "T": 1} | changes)
+
+
+@pytest.mark.parametrize("solver", ["segment", "ed"])
+def test_a_level_and_a_width_only_shift_and_scale_the_model(solver):
+    result = dmft.solve(4, -0.2, 0.2, solver=solver, levels=[3], widths=[2])
+    scaled = {"energy": (result.energy - 0.8 * 3) / 2, "energy_err": result.energy_err / 2}
+    assert abs(z_score(scaled, dmft_row(2, -0.2, 0.1), "energy")) < 4
+
+
+def test_a_file_named_bethe_is_not_taken_for_the_semicircle(tmp_path):
+    result = dmft.solve(0, -0.2, 0.2, solver="ed", lattice=write_density(tmp_path / "bethe"))
+    assert result.energy == pytest.approx(free_electrons("skewed", -0.2, 0.2)["energy"], abs=1e-4)

@@ -3,6 +3,7 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -27,6 +28,35 @@ def test_solve_prints_a_table_and_writes_the_same_numbers(capsys):
     assert f"{expected[1]:.6g}" in printed.out
     assert not printed.err
     assert pd.read_csv("out.csv").energy.values == pytest.approx(expected, rel=1e-11)
+
+
+def test_solve_says_what_it_read_and_what_is_impossible(capsys):
+    assert main(["solve", "-U", "2.37", "-T", "1"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "unphysical entropy S = 5.78 at U = 2.37, delta = 0, T = 1, above its limit" in printed
+
+    Path("dos").write_text("# a b c\n-1 9 1\n0 9 1\n1 9 1\n2 9 0\n")
+    assert (
+        main(
+            [
+                "solve",
+                "-U",
+                "0",
+                "-T",
+                "1",
+                "--lattice",
+                "dos",
+                "--columns",
+                "a",
+                "c",
+                "--window",
+                "-1",
+                "1",
+            ]
+        )
+        == 0
+    )
+    assert "energies -1 to 1, mean 0, width 1.15" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("solver", ["segment", "ed"])

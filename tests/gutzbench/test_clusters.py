@@ -8,6 +8,7 @@ import subprocess
 import psutil
 import pytest
 
+from support import ROOT
 from support.project import Project, wait_for
 from support.triqs import PYTHON, needs_triqs
 
@@ -18,7 +19,7 @@ needs_slurm = pytest.mark.skipif(
 ON_SLURM = (
     *("run", "merge", "--profile", "slurm", "--slurm-no-account", "--latency-wait", "5"),
     *("--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"),
-    *("--seconds-between-status-checks", "2"),
+    *("--seconds-between-status-checks", "2", "--full-output"),
 )
 
 # A scheduler that notes each request, and lets the first job run out of time.
@@ -55,11 +56,47 @@ def test_the_generic_profile_submits_points_only_and_asks_for_more_on_retry(tmp_
     assert project.benchmark().converged.all()
 
 
-def test_requests_follow_from_the_point(tmp_path):
+def test_requests_follow_from_the_points(tmp_path):
     planned = Project(tmp_path).configure(T=[0.002, 1], dmft={"tolerance": 3e-4}).merge("-n")
     for resource in ("runtime", "mem_mb"):
-        asked = dict(re.findall(rf"point=U2_delta0_T(\S+)\n.*{resource}=(\d+)", planned))
-        assert int(asked["0.002"]) > int(asked["1"])
+        asked = dict(re.findall(rf"points-(\d).json.*?{resource}=(\d+)", planned, re.DOTALL))
+        assert int(asked["1"]) > int(asked["2"])
+
+
+def test_a_node_decides_nothing_by_itself(tmp_path):
+    """It sees a TRIQS that the submitting machine lacks, and a config that has since changed."""
+    project = Project(tmp_path).configure(T=[1, 2], dmft={"solver": "auto"})
+    (tmp_path / "node" / "triqs_cthyb").mkdir(parents=True)
+    (tmp_path / "node" / "triqs_cthyb" / "version.py").write_text("version = '3.2.1'")
+    script = 'echo "{name: other}" > config.yaml; PYTHONPATH=node:$PYTHONPATH "$1" > job.log 2>&1 &'
+    (tmp_path / "submit").write_text(f"{script}\necho $$ | tee -a submitted")
+    options = ("--cluster-generic-submit-cmd", "sh submit", "--seconds-between-status-checks", "1")
+    profile = ROOT / "workflow" / "profiles" / "generic"
+    project.snakemake("merge", "--configfile", "config.yaml", "--profile", profile, *options)
+    assert len((tmp_path / "submitted").read_text().split()) == 1
+    assert project.benchmark().solver == "segment"
+    assert project.benchmark().converged.all()
+
+
+@pytest.mark.parametrize(
+    ("qstat", "expected"),
+    [
+        ("echo '    job_state = Q'", "running"),
+        ("echo '    job_state = F'; echo '    Exit_status = 0'", "success"),
+        ("echo '    job_state = C'; echo '    exit_status = 271'", "failed"),
+        ("echo '    job_state = F'", "failed"),
+        ('[ "$1" = -fx ] && echo "    Exit_status = -29"', "failed"),
+        ("echo 'qstat: Unknown Job Id 1' >&2; exit 153", "success"),
+        ("echo 'cannot connect to server' >&2; exit 1", "failed"),
+    ],
+)
+def test_the_manuals_pbs_script_always_comes_to_an_end(qstat, expected):
+    (script,) = re.findall(r"#!/bin/sh.*?(?=```)", (ROOT / "docs/clusters.md").read_text(), re.S)
+    mocks = f"qstat() ({qstat})\nsleep() (:)\n"
+    assert (
+        subprocess.check_output(["sh", "-c", mocks + script, "-", "1"], text=True)
+        == f"{expected}\n"
+    )
 
 
 def slurm_jobs(output):
@@ -72,7 +109,7 @@ def slurm_jobs(output):
 def test_a_grid_runs_through_slurm(tmp_path):
     project = Project(tmp_path / "a folder").configure(T=[1, 2])
     jobs = list(slurm_jobs(project.command(*ON_SLURM)))
-    assert [(job["JobState"], job["NumCPUs"]) for job in jobs] == [("COMPLETED", "1")] * 2
+    assert [(job["JobState"], job["NumCPUs"]) for job in jobs] == [("COMPLETED", "1")]
     assert project.benchmark().converged.all()
 
 

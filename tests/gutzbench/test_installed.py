@@ -53,11 +53,11 @@ def test_installed_from_git_and_then_edited(tmp_path):
     options = does_the_main_job(project)
 
     # As after another commit: a changed figure and a changed loop rerun no QMC.
-    for module in ("gutzbench/figures/style.py", "dmft/loop.py"):
+    for module in ("gutzbench/figures/style.py", "dmft/loop/iteration.py"):
         (path,) = python.parents[1].glob(f"lib/*/site-packages/{module}")
         path.write_text(path.read_text("utf-8") + "# edited\n", "utf-8")
     jobs = planned_jobs(project.command("run", "--dry-run", *options))
-    assert "figure" in jobs and "dmft_point" not in jobs
+    assert "figures" in jobs and "dmft_point" not in jobs
 
 
 def test_a_read_only_wheel_on_a_cold_cache_without_file_locks(from_wheel, tmp_path):
@@ -85,3 +85,10 @@ def test_a_read_only_wheel_on_a_cold_cache_without_file_locks(from_wheel, tmp_pa
     finally:
         subprocess.run(["chmod", "-R", "u+w", environment], check=True)
     assert list((tmp_path / "cache").rglob("kernel.*.nbi"))
+
+
+def test_a_home_folder_that_cannot_be_written(from_wheel, tmp_path):
+    (tmp_path / "home").touch()
+    project = Project(tmp_path / "work", from_wheel, HOME=tmp_path / "home", XDG_CACHE_HOME="")
+    assert "Mean distance" in project.configure().run()
+    assert (project.folder / "results/test/index.html").exists()

@@ -1,7 +1,8 @@
 """Nothing is lost and nothing is computed twice, shown with real runs, kills and damage."""
 
+import json
 import os
-import re
+import shutil
 import signal
 
 import psutil
@@ -9,19 +10,15 @@ import pytest
 import xarray as xr
 
 import dmft
-from support.project import Project, planned_jobs, wait_for
+from support import ROOT
+from support.project import Project, points_to_compute, wait_for
 
 # Its first checkpoint comes at once, and its result some seconds later.
 SLOW = {"U": 2, "delta": 0, "T": 0.1, "dmft": {"tolerance": 1e-4}}
 
 
-def point_job(process):
-    children = psutil.Process(process.pid).children(recursive=True)
-    return next(
-        child
-        for child in children
-        if "gutzbench.jobs" in child.cmdline() and "point" in child.cmdline()
-    )
+def point_job(project):
+    return psutil.Process(json.loads(project.files("*.job")[0].read_text())["pid"])
 
 
 @pytest.mark.parametrize("victim", ["the job", "everything"])
@@ -29,7 +26,7 @@ def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
     project = Project(tmp_path).configure(**SLOW)
     process = project.start("run", "merge", "--cores", "2")
     wait_for(lambda: project.files("*.checkpoint"), process)
-    job = point_job(process)
+    job = point_job(project)
     job.suspend()
     assert "0 done, 0 unconverged, 1 running" in project.command("status")
     if victim == "the job":
@@ -40,8 +37,6 @@ def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
     assert not project.files()
     assert "1 failed" in project.command("status")
 
-    if victim == "everything":
-        project.run("--unlock")
     project.merge()
     assert "resumed after iteration" in project.files("logs/*.log")[0].read_text()
     resumed, unbroken = xr.load_dataset(project.files()[0]), dmft.solve(2, 0, 0.1, tolerance=1e-4)
@@ -54,7 +49,8 @@ def test_ctrl_c_leaves_no_traceback_and_keeps_the_checkpoint(tmp_path):
     process = project.start("run", "merge", "--cores", "1")
     wait_for(lambda: project.files("*.checkpoint"), process)
     os.killpg(process.pid, signal.SIGINT)
-    assert "Traceback" not in process.communicate()[0]
+    assert process.communicate()[0].endswith("interrupted\n")
+    assert process.returncode == 130
     assert "checkpoint at iteration" in project.command("status", "--all")
 
 
@@ -67,6 +63,7 @@ def test_damaged_files_are_named_and_recomputed(tmp_path):
         path.write_bytes(path.read_bytes()[:length])
     output = project.merge()
     assert all(f"{path.name} is damaged" in output for path in damaged)
+    assert len(project.files()) == 2
     assert project.benchmark().energy.equals(before.energy)
 
 
@@ -76,10 +73,10 @@ def test_only_new_points_are_computed_and_finer_ones_are_left_alone(tmp_path):
     first = project.fingerprints()
 
     project.configure(U=[2.0, 3], T=["1e0", 2], name="renamed", methods="bound", curve_points=9)
-    assert planned_jobs(project.merge())["dmft_point"] == 3
+    assert points_to_compute(project.merge()) == 3
     for change in ({"tolerance": 0.1}, {"seed": 1}, {"solver": "ed"}):
-        assert planned_jobs(project.configure(dmft=change).merge())["dmft_point"] == 1
-    assert "dmft_point" not in planned_jobs(project.configure().merge())
+        assert points_to_compute(project.configure(dmft=change).merge()) == 1
+    assert not points_to_compute(project.configure().merge("--forceall"))
     assert first.items() <= project.fingerprints().items()
 
 
@@ -95,11 +92,14 @@ def test_a_raised_budget_continues_an_unconverged_point(tmp_path):
 
 def test_one_failed_point_does_not_cost_the_rest(tmp_path):
     project = Project(tmp_path).configure(T=[0.5, 1])
-    series = re.search(r"results/points/[\w-]+", project.merge("--dry-run"))[0]
-    obstacle = tmp_path / series / "U2_delta0_T0.5.scratch"
+    point = tmp_path / project.plan().point_files[0]
+    obstacle = point.with_suffix(".scratch")
     obstacle.parent.mkdir(parents=True)
     obstacle.touch()
-    assert "partial=true" in project.merge(fails=True)
+    ending = project.merge(fails=True).split("error: ")[1].splitlines()
+    assert ending[0].startswith("segment U=2 delta=0 T=0.5: [Errno 17] File exists")
+    assert "File exists" in (tmp_path / ending[1].removeprefix("  log: ")).read_text()
+    assert "partial=true" in ending[3]
     assert "1 done, 0 unconverged, 0 running, 1 failed" in project.command("status")
 
     project.run("--config", "partial=true")
@@ -107,5 +107,43 @@ def test_one_failed_point_does_not_cost_the_rest(tmp_path):
     assert (tmp_path / "results/test/figures/figure1.png").exists()
 
     obstacle.unlink()
-    assert planned_jobs(project.merge())["dmft_point"] == 1
+    assert points_to_compute(project.merge()) == 1
     assert project.benchmark().computed.all()
+
+
+def test_a_point_does_not_depend_on_its_batch_and_can_be_a_target(tmp_path):
+    together, alone = (Project(tmp_path / name).configure(T=[0.5, 1]) for name in "ab")
+    together.merge()
+    alone.configure(T=3).run(together.plan().point_files[1])
+    (point,) = alone.files()
+    first, second = (xr.load_dataset(path) for path in (together.files()[1], point))
+    assert first.drop_vars("cpu_time").equals(second.drop_vars("cpu_time"))
+
+
+def test_two_runs_share_an_unfinished_point_but_not_a_name(tmp_path):
+    project = Project(tmp_path).configure(**SLOW)
+    first = project.start("run", "merge", "--cores", "1")
+    wait_for(lambda: project.files("*.checkpoint"), first)
+    job = point_job(project)
+    job.suspend()
+    refusal = project.merge(fails=True)
+    assert "the run 'test' is already going on" in refusal and "unlock" not in refusal
+    second = project.start("run", "merge", "--cores", "1", "--config", "name=other")
+    logs = "results/other/logs/jobs/*/points-1.log"
+    wait_for(lambda: any("waiting" in log.read_text() for log in tmp_path.glob(logs)), second)
+    job.resume()
+    for process in (first, second):
+        assert "Done." in process.communicate()[0]
+    assert "resumed" not in project.files("logs/*.log")[0].read_text()
+    assert project.benchmark().energy.equals(project.benchmark("other").energy)
+
+
+def test_points_and_checkpoints_of_format_1_are_still_used(tmp_path):
+    (stored,) = (ROOT / "tests" / "fixtures" / "format-1").glob("segment-*")
+    shutil.copytree(stored, tmp_path / "results" / "points" / stored.name)
+    project = Project(tmp_path).configure(U=1, T=[0.5, 1], dmft={"tolerance": 3e-4})
+    finished = project.fingerprints()
+    assert points_to_compute(project.merge()) == 1
+    assert finished.items() < project.fingerprints().items()
+    assert "resumed after iteration 2" in project.files("logs/*.log")[0].read_text()
+    assert project.benchmark().converged.all()

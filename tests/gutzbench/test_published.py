@@ -96,4 +96,5 @@ def test_a_fresh_clone_computes_every_point(tmp_path):
     shutil.copytree(PUBLISHED, tmp_path / "results" / "published")
     planned = Project(tmp_path).snakemake("--dry-run", "--config", "dmft={solver: segment}")
     assert "140 to compute" in planned
-    assert planned_jobs(planned)["dmft_point"] == 140
+    assert sum(planned_jobs(planned).values()) < 12
+    assert max(map(len, planned.splitlines())) < 2000

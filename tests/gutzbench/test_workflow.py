@@ -10,7 +10,7 @@ import pytest
 
 import gutz
 from support.bands import write_density
-from support.project import Project, planned_jobs
+from support.project import Project, planned_jobs, points_to_compute
 from support.reference import dmft_row, z_score
 from support.triqs import PYTHON, needs_triqs
 
@@ -30,8 +30,10 @@ def project(tmp_path_factory):
 
 def test_the_run_starts_by_echoing_the_grid(project):
     assert "  delta = [-0.2, 0]\n  T     = [0.5, 1, 2]\n" in project.output
-    jobs = planned_jobs(project.output)
-    assert (jobs["dmft_point"], jobs["gutzwiller_curve"]) == (12, 6)
+    assert "  Lattice bethe: energies -1 to 1, mean 0, width 1" in project.output
+    assert "  Overlay my data.csv: 1 value" in project.output
+    assert points_to_compute(project.output) == len(project.files()) == 12
+    assert "Mean distance from DMFT" in project.output
 
 
 def test_the_dataset_holds_every_method_with_its_provenance(project):
@@ -68,13 +70,28 @@ def test_figures_and_logs_are_there_and_the_name_stayed_text(project):
 
 
 def test_a_second_run_does_nothing(project):
-    assert "Nothing to be done" in project.run()
+    output = project.run()
+    assert "Nothing to be done" in output and "Mean distance from DMFT" in output
+
+
+def test_every_missing_output_is_rebuilt(project):
+    outputs = [path for path in project.results.glob("*.*") if path.is_file()]
+    outputs += [*project.results.glob("figures/*.*"), *project.results.glob("curves/*")]
+    planned = project.run("--dry-run", "--forceall")
+    wanted = planned.split("rule all:")[1].split("jobid")[0]
+    assert all(path.name in wanted for path in outputs if path.parent.name != "curves")
+    points = project.fingerprints()
+    for name in ("benchmark.nc", "figures/cost.pdf", "curves/tdvp_U2_delta0.nc"):
+        (project.results / name).unlink()
+        project.run()
+        assert (project.results / name).exists()
+    assert project.fingerprints() == points
 
 
 def test_diagnostics_are_drawn_for_any_point(project):
     project.configure(2, [0, -0.2], [0.5, 1, 2], name="other")
     target = "results/other/figures/diagnostics_U2.0_delta-0.2_T1.png"
-    assert planned_jobs(project.run(target)) == {"figure": 1}
+    assert planned_jobs(project.run(target, "--full-output")) == {"figure": 1}
 
 
 def test_the_report_is_one_page_with_everything(project):
@@ -92,7 +109,7 @@ def test_one_point_is_one_job_with_a_figure_and_agrees_with_the_published_run(tm
     config = "grid: {U: 2, filling: 0.8, beta: 1}\ndmft: {solver: Segment, seed: 5}\nmethods: tdvp"
     (tmp_path / "config.yaml").write_bytes(config.encode("utf-16"))
     output = project.run("all", "compare_published")
-    assert planned_jobs(output)["dmft_point"] == len(project.files()) == 1
+    assert points_to_compute(output) == len(project.files()) == 1
     assert (tmp_path / "results/paper/figures/figure2.pdf").exists()
     assert project.benchmark("paper").entropy.loc["dmft"].isnull().all()
     assert "The run agrees with the published one" in output
@@ -138,6 +155,6 @@ def test_a_mistake_stops_both_front_ends_before_any_job(changes, message, tmp_pa
 def test_auto_takes_real_triqs(ranks, tmp_path):
     dmft = {"solver": "auto", "triqs": {"python": PYTHON, "ranks": ranks}}
     project = Project(tmp_path).configure(2, 0, 0.5, dmft)
-    assert "Solver triqs (chosen by auto" in project.merge()
+    assert "(chosen by auto; set dmft.solver: segment" in project.merge()
     point = project.benchmark().sel({"method": "dmft"}).squeeze()
     assert abs(z_score(point, dmft_row(2, 0, 0.5), "energy")) < 4

@@ -9,6 +9,9 @@ import time
 
 import xarray as xr
 
+from gutzbench.bundle import DEFAULT_CONFIG
+from gutzbench.config import load_config
+from gutzbench.planning.preflight import make_plan
 from support import ROOT
 
 
@@ -55,6 +58,9 @@ class Project:
         words = (*words, "--snakefile", ROOT / "Snakefile", "--cores", "2")
         return self.command(*words, fails=fails, module="snakemake")
 
+    def plan(self):
+        return make_plan(load_config([DEFAULT_CONFIG, self.folder / "config.yaml"]))
+
     def benchmark(self, name="test"):
         return xr.load_dataset(self.folder / "results" / name / "benchmark.nc")
 
@@ -66,9 +72,14 @@ class Project:
 
 
 def planned_jobs(output):
-    """From Snakemake's table of job counts."""
+    """From Snakemake's table of job counts, in a dry run or the full output."""
     counts = re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE)
     return {rule: int(count) for rule, count in counts if rule != "total"}
+
+
+def points_to_compute(output):
+    """From the run's announcement."""
+    return sum(map(int, re.findall(r"(\d+) to compute", output)))
 
 
 def wait_for(condition, process):

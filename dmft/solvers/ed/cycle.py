@@ -10,6 +10,7 @@ from gutz.model.bath import Bath, BathFitter
 from gutz.model.fock import GibbsState, star
 
 _MIXING_DEPTH = 6
+_DILUTE = 0.9  # in |δ|
 
 
 class Iterate:
@@ -23,13 +24,20 @@ class Iterate:
         self._density = self._state.density_matrix()
         self.fitted = bath.hybridization(basis.frequencies)
         self._green_iw = basis.to_frequencies @ self.green
-        updated = basis.fit(problem.lattice.update(self.fitted, self._green_iw)[0])
-        # No μ moves n faster than this, so dividing by it gives a step that cannot overshoot.
-        n0 = point.filling / 2
-        fastest = 2 * n0 * (1 - n0) / (point.T + 0.3 * n0 * problem.band.width)
-        missing = 0 if problem.symmetric else point.filling - 2 * self._density[0, 0]
-        self.step = np.append(updated * problem.allowed - field[:-1], missing / max(fastest, 1e-9))
+        updated = problem.lattice.update(self.fitted, self._green_iw)[0]
+        shift = 0.0 if problem.symmetric else self._step_of_mu()
+        if abs(point.delta) > _DILUTE:
+            # There Δ's band edge decides n, and the loop would oscillate if Δ lagged behind μ.
+            updated = problem.lattice.cavity(self.fitted + 1 / self._green_iw + shift)[0]
+        self.step = np.append(basis.fit(updated) * problem.allowed - field[:-1], shift)
         self.residual = float(np.abs(problem.relative_change(field, self.step)).max())
+
+    def _step_of_mu(self) -> float:
+        point = self.problem.point
+        rarer = (1 - abs(point.delta)) / 2  # electrons or holes, per spin
+        # No μ moves n faster than this, so dividing by it gives a step that cannot overshoot.
+        fastest = 2 * rarer * (1 - rarer) / (point.T + 0.3 * rarer * self.problem.band.width)
+        return float(point.filling - 2 * self._density[0, 0]) / max(fastest, 1e-9)
 
     @cached_property
     def scalars(self) -> dict[str, float]:

@@ -1,12 +1,20 @@
+import signal
+import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from numpy.random import SeedSequence
 
 import dmft
+from dmft.solvers.cthyb import worker
 from dmft.solvers.cthyb.adapter import CthybSolver, distinct_seeds
 from dmft.solvers.cthyb.installation import Installation, TriqsError
+from support.project import wait_for
 from support.reference import dmft_row, impurity_of, table, z_score
 from support.triqs import PYTHON, needs_triqs
 
@@ -58,3 +66,43 @@ def test_unconnected_copies_are_an_error():
     solver = CthybSolver(Installation(PYTHON, 2, copies))
     with pytest.raises(TriqsError, match="unconnected copies"):
         solver.measure(impurity_of(table("impurity").iloc[0]), 1, SeedSequence(0))
+
+
+def test_a_worker_that_ignores_signals_does_not_outlive_its_parent(tmp_path):
+    stubborn = ["sh", "-c", "trap '' TERM; sleep 600 & echo $! > new; mv new pid; wait"]
+    module = "from dmft.solvers.cthyb.tether import run_tethered; import os"
+    code = f"{module}; run_tethered({stubborn}, os.environ)"
+    parent = subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path)
+    wait_for((tmp_path / "pid").exists, parent)
+    grandchild = psutil.Process(int((tmp_path / "pid").read_text()))
+    parent.kill()
+    assert not psutil.wait_procs([grandchild], timeout=60)[1]
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_triqs_4_is_told_to_stop_at_its_cycles(version, monkeypatch):
+    option = {"continue_after_ncycles_done": False}
+    names = {"SolveParametersT": SimpleNamespace(**option)} if version == 4 else {}
+    monkeypatch.setitem(sys.modules, "triqs_cthyb", SimpleNamespace(**names))
+    assert worker._exact_cycle_count() == (option if version == 4 else {})
+
+
+@needs_triqs
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_run_that_a_signal_cut_short_is_an_error(ranks):
+    def sampling():
+        children = psutil.Process().children(recursive=True)
+        workers = [c for c in children if str(CthybSolver.worker) in c.cmdline()[:2]]
+        return [each for each in workers if each.cpu_times().user > 4]
+
+    solver = CthybSolver(Installation(PYTHON, ranks))
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(
+            solver.measure, impurity_of(table("impurity").iloc[1]), 40, SeedSequence(0)
+        )
+        while not (workers := sampling()):
+            assert not run.done()
+            time.sleep(0.2)
+        workers[-1].send_signal(signal.SIGTERM)
+        with pytest.raises(TriqsError):
+            run.result()

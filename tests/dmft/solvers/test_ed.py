@@ -1,6 +1,7 @@
 import pytest
 
 import dmft
+from support.bands import free_electrons
 from support.reference import dmft_row, z_score
 
 
@@ -16,3 +17,11 @@ def test_says_when_its_largest_bath_is_not_enough():
     result = dmft.solve(2, 0, 0.05, solver="ed", tolerance=5e-6)
     assert not result.converged
     assert "with 6 bath levels" in result.reason
+
+
+@pytest.mark.parametrize(("delta", "T"), [(-0.999, 0.5), (0.999, 0.05)])
+def test_an_almost_empty_or_full_band_is_almost_free(delta, T):
+    result = dmft.solve(2, delta, T, solver="ed")
+    assert result.converged
+    free = free_electrons("bethe", delta, T)["energy"] + 2 * max(delta, 0)
+    assert float(result.energy) == pytest.approx(free, abs=5e-6)

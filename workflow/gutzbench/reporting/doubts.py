@@ -29,6 +29,7 @@ _REMEDIES = {
         ", as they set S = 0 at T = 0. At high T, use entropy_from_above in its place"
     ),
     ("tdvp", "entropy_from_above", "below"): ". At low T, use the entropy of ghost or DMFT",
+    ("ghost", "specific_heat", "below"): ", and E is then poor too. Try ghost with B = 5",
     ("bound", "entropy", "below"): ", as they underestimate S. Use the entropy of ghost or DMFT",
 }
 
@@ -106,9 +107,10 @@ class _Result:
                 "is a metal. S then lacks the entropy of the spins, which entropy_from_above has.",
             )
         if (below := self.flag("below_jump", False)).any():
+            lacking = "C" if np.isfinite(self.values["entropy"][below]).all() else "S, C or F"
             yield Doubt(
                 "below a jump",
-                f"{self.name}: no S, C or F {self.at(below)}.",
+                f"{self.name}: no {lacking} {self.at(below)}.",
                 "The solution jumps to another branch at a higher T, and E cannot be integrated "
                 "across a jump. The solver ed gives S without an integral.",
             )

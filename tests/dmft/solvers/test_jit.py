@@ -1,0 +1,57 @@
+"""The cache of compiled code, on a function that compiles in a moment."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+MODULE = """
+import runpy, sys
+entry = runpy.run_path(sys.argv[1])["entry"]
+
+@entry
+def cube(x):
+    return x * x * x
+
+{before}
+print(cube(3), sum(cube.stats.cache_hits.values()))
+"""
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+COMPILED, LOADED = "27 0\n", "27 1\n"
+
+
+@pytest.fixture
+def run(tmp_path):
+    from dmft.solvers.segment import jit
+
+    def run(before="", **more):
+        script = tmp_path / "small.py"
+        if not script.exists():
+            script.write_text(MODULE.format(before=before))
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | more
+        command = [sys.executable, script, jit.__file__]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        return done.stdout + done.stderr
+
+    return run
+
+
+def test_damaged_files_are_written_anew(run, tmp_path):
+    assert run() == COMPILED
+    (index,), (code,) = (list(tmp_path.rglob(pattern)) for pattern in ("*.nbi", "*.nbc"))
+    whole = code.read_bytes()
+    flipped = whole[:500] + bytes([whole[500] ^ 1]) + whole[501:]
+    for path, content in ((index, b""), (code, b""), (code, flipped)):
+        path.write_bytes(content)
+        assert run() == COMPILED
+    assert run() == LOADED
+
+
+def test_a_full_disk_costs_only_the_cache(run):
+    assert run(before=FULL_DISK) == COMPILED
+
+
+def test_two_kinds_of_processor_share_no_file(run, tmp_path):
+    assert run() == run(NUMBA_CPU_NAME="generic") == COMPILED
+    assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.rglob("*.nbc"))) == 2

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import dmft
+
+
+def self_energy(result, suffix=""):
+    return (result[f"self_energy_real{suffix}"] + 1j * result[f"self_energy_imag{suffix}"]).values
+
+
+@pytest.mark.parametrize(
+    "point", [(2, -0.2, 2), (2, 0, 10), (4, 0.3, 0.3), (4, 0, 0.05), (8, -0.5, 1e4)]
+)
+def test_is_causal_and_has_the_exact_tail(point):
+    U, delta, _ = point
+    result, n0 = dmft.solve(*point, tolerance=3e-3), (1 + delta) / 2
+    scaled = 1j * result.omega.values * (self_energy(result) - U * n0) / (U**2 * n0 * (1 - n0))
+    # It is Σ p ω²/(ω² + ε²), which rises to 1.
+    assert (scaled.real > 0).all() and (scaled.real <= 1 + 1e-9).all()
+    assert (np.diff(scaled.real) > -1e-9).all()
+    assert scaled.real[-1] == pytest.approx(1, abs=(U / result.omega.values[-1]) ** 2 + 1e-3)
+    assert 0 < result.quasiparticle_weight <= 1
+
+
+def test_is_that_of_the_atom_far_above_the_band():
+    U, n0, result = 40, 0.4, dmft.solve(40, -0.2, 20)
+    pole = U * (1 - n0) - float(result.chemical_potential)
+    atomic = U**2 * n0 * (1 - n0) / (1j * result.omega.values - pole)
+    np.testing.assert_allclose(self_energy(result) - U * n0, atomic, rtol=3e-3)
+
+
+def test_vanishes_without_interaction():
+    assert not self_energy(dmft.solve(0, -0.2, 1)).any()
+
+
+@pytest.mark.parametrize("point", [(2, -0.2, 2), (4, -0.2, 0.5)])
+def test_its_errors_cover_the_distance_from_diagonalisation(point):
+    exact = self_energy(dmft.solve(*point, solver="ed"))
+    runs = [dmft.solve(*point, tolerance=2e-3, seed=seed) for seed in range(20)]
+    for part in (np.real, np.imag):
+        z = [part(self_energy(run) - exact) / part(self_energy(run, "_err")) for run in runs]
+        assert 0.5 < np.sqrt(np.mean(np.square(z)[:, :4])) < 1.5
