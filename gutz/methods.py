@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import MODEL_OPTIONS, Model, Scope, build_model
+from gutz.model.hamiltonian import MAX_ORBITALS, MODEL_OPTIONS, Model, Scope, build_model
 from gutz.model.lattices import LatticeLike
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
@@ -29,8 +29,8 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "tdvp": Method("gutz.tdvp"),
-    "bound": Method("gutz.bound"),
+    "tdvp": Method("gutz.tdvp", scope=Scope(orbitals=MAX_ORBITALS)),
+    "bound": Method("gutz.bound", scope=Scope(orbitals=MAX_ORBITALS)),
     "ghost": Method("gutz.ghost", lowest_T=1e-3, options=("B",)),
 }
 # Here, so that a config can be checked without importing the method and SciPy.
@@ -46,13 +46,19 @@ def solve(
     lattice: LatticeLike = "bethe",
     **options: Any,
 ) -> xr.Dataset:
-    """Solve the Hubbard model at filling 1 + `delta`, at each temperature in the order given.
+    """Solve the Hubbard model at each temperature, in the order given.
 
     `method` is "tdvp", "bound" or "ghost". `ghost` takes the option `B`, its number of auxiliary
     orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic" or a density-of-states file.
 
+    The model's options are `orbitals` (1, 2 or 3), `J`, `interaction` ("kanamori" or "density"), and
+    the lists `levels` and `widths`. The filling is `orbitals` × (1 + `delta`).
+
     >>> solve(2, 0, [1, 0.1]).double_occupancy.values.round(4).tolist()
     [0.1416, 0.0473]
+    >>> curve = solve(1.2, 0, 0.1, orbitals=2, J=0.3, interaction="density", widths=[1, 0.5])
+    >>> round(curve.local_moment.item(), 4)
+    2.5649
     """
     of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
     model = build_model(U, delta, lattice, **of_model)
@@ -69,6 +75,9 @@ def ground_state(
     """
     state = solve(U, delta, 0, method="bound", lattice=lattice, **model).isel(T=0)
     names = ["double_occupancy", "energy", "kinetic_energy", "quasiparticle_weight", "filling"]
+    if "orbital" in state.dims:
+        names += ["local_moment", *(str(name) for name in state if "orbital" in state[name].dims)]
+        names += ["converged"]
     return state[names].assign_attrs(method="ground state")
 
 
@@ -84,18 +93,37 @@ def solve_curve(
         raise ValueError(f"method {method!r} takes no option {min(unknown)!r}")
     temperatures = _checked_temperatures(T, entry.lowest_T)
     entry.scope.check(f"method {method!r}", model)
-    U, delta, band = model.U, model.delta, model.band
 
     values = import_module(entry.module).solve(model, temperatures, **options)
-    values["filling"] = np.full(len(temperatures), 1 + delta)
-    values["kinetic_energy"] = values["kinetic_energy"] + (1 + delta) * band.mean
-    values["energy"] = values["kinetic_energy"] + U * values["double_occupancy"]
-    values["free_energy"] = values["energy"] - temperatures * values["entropy"]
+    values = _completed(values, model, temperatures)
+    record = Record(attrs={"method": method, **model.attrs, **options})
+    record.add(U=model.U, delta=model.delta).add("T", T=temperatures)
+    if model.orbitals > 1:
+        record.add("orbital", orbital=np.arange(1, model.orbitals + 1))
+    for name, column in values.items():
+        record.add(*("T", "orbital")[: column.ndim], **{name: column})
+    return record
+
+
+def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:
+    """Add what follows from a method's own values in the same way for every method."""
+    values["filling"] = np.full(len(T), model.filling)
+    if model.orbitals == 1:
+        fillings = values["filling"][:, None]
+        local_energy = model.U * values["double_occupancy"]
+    else:
+        fillings, local_energy = values["orbital_filling"], values.pop("interaction_energy")
+        means = ("double_occupancy", "quasiparticle_weight")
+        values = {name: values[f"orbital_{name}"].mean(axis=1) for name in means} | values
+    # The mean of a lattice's density of states counts as kinetic energy, and `levels` do not.
+    values["kinetic_energy"] = values["kinetic_energy"] + fillings @ model.lattice_means
+    local_energy = local_energy + fillings @ np.subtract(model.levels, model.lattice_means)
+    values["energy"] = values["kinetic_energy"] + local_energy
+    values["free_energy"] = values["energy"] - T * values["entropy"]
     if "chemical_potential" in values:
-        values["chemical_potential"] = values["chemical_potential"] + band.mean
-    values["unphysical"] = unphysical(values, delta)
-    attrs = {"method": method, **model.attrs, **options}
-    return Record(attrs=attrs).add(U=U, delta=delta).add("T", T=temperatures, **values)
+        values["chemical_potential"] = values["chemical_potential"] + model.band.mean
+    values["unphysical"] = unphysical(values, model.delta, model.orbitals)
+    return values
 
 
 def _checked_temperatures(T: float | Iterable[float], lowest: float) -> Array:

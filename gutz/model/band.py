@@ -59,6 +59,11 @@ class Band:
         return 2 * self.variance**0.5
 
     @property
+    def breakpoints(self) -> Array:
+        """Energies of the centred band, between which a polynomial follows the density."""
+        return np.unique(self._breakpoints - self.mean)
+
+    @property
     def description(self) -> str:
         """One line, from which a user can tell whether this is the band that was meant."""
         low, high = self.bottom + self.mean, self.top + self.mean

@@ -13,7 +13,7 @@ from typing import Any
 
 from gutz.model.band import Band
 from gutz.model.lattices import LatticeLike, find_band
-from gutz.model.placed_band import PlacedBand, placed_band
+from gutz.model.placed_band import placed_band, unplaced
 from gutz.model.point import (
     MAX_INTERACTION,
     checked_doping,
@@ -64,6 +64,11 @@ class Model:
         return tuple(band.mean for band in self.bands)
 
     @property
+    def lattice_means(self) -> tuple[float, ...]:
+        """The part of `levels` that the lattice brought, which counts as kinetic energy."""
+        return tuple(unplaced(band).mean for band in self.bands)
+
+    @property
     def band(self) -> Band:
         """The band of a one-band model."""
         (band,) = self.bands
@@ -76,7 +81,7 @@ class Model:
         attrs: dict[str, Any] = {"lattice": first.name, "energy_unit": first.unit}
         if self.orbitals > 1:
             attrs |= {"orbitals": self.orbitals, "J": self.J, "interaction": self.interaction}
-        if self.orbitals > 1 or isinstance(first, PlacedBand):
+        if self.orbitals > 1 or first is not unplaced(first):
             attrs["on_site_energies"] = " ".join(f"{level:.12g}" for level in self.levels)
             attrs["widths"] = " ".join(f"{width:.12g}" for width in self.widths)
         return attrs

@@ -16,26 +16,30 @@ _ROUNDING_OF_HEAT = 1e-4
 _SIGNIFICANCE = 4.0
 
 
-def exact_limits(delta: Any) -> dict[str, tuple[Any, Any]]:
+def exact_limits(delta: Any, orbitals: int = 1) -> dict[str, tuple[Any, Any]]:
     """The lowest and the highest value of each observable, at one doping or an array of them."""
     n0 = (1 + np.asarray(delta)) / 2
-    entropy = (0.0, np.vectorize(infinite_temperature_entropy)(2 * n0))
+    entropy = (0.0, orbitals * np.vectorize(infinite_temperature_entropy)(2 * n0))
     return {
         "double_occupancy": (np.maximum(2 * n0 - 1, 0), n0),
         "entropy": entropy,
         "entropy_from_above": entropy,
         "specific_heat": (0.0, np.inf),
         "quasiparticle_weight": (0.0, 1.0),
+        # |N↑ − N↓| exceeds neither the number of orbitals, nor of electrons, nor of holes.
+        "local_moment": (0.0, 2 * orbitals**2 * np.minimum(n0, 1 - n0)),
     }
 
 
-def violations(values: Mapping[Any, Any], delta: Any) -> dict[str, dict[str, Array]]:
+def violations(
+    values: Mapping[Any, Any], delta: Any, orbitals: int = 1
+) -> dict[str, dict[str, Array]]:
     """Where each observable in `values` lies "below" its limits, and where "above" them.
 
     `values` holds arrays, with `X_err` beside a sampled `X`. `delta` broadcasts against them.
     """
     found = {}
-    for name, (lowest, highest) in exact_limits(delta).items():
+    for name, (lowest, highest) in exact_limits(delta, orbitals).items():
         if name in values:
             value = np.asarray(values[name])
             slack = _SIGNIFICANCE * np.nan_to_num(np.asarray(values.get(f"{name}_err", 0.0)))
@@ -44,7 +48,7 @@ def violations(values: Mapping[Any, Any], delta: Any) -> dict[str, dict[str, Arr
     return found
 
 
-def unphysical(values: Mapping[Any, Any], delta: Any) -> Array:
+def unphysical(values: Mapping[Any, Any], delta: Any, orbitals: int = 1) -> Array:
     """Where any observable lies outside its limits."""
-    sides = [side for both in violations(values, delta).values() for side in both.values()]
-    return np.logical_or.reduce(sides)
+    found = violations(values, delta, orbitals).values()
+    return np.logical_or.reduce([side for both in found for side in both.values()])

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _DESCRIPTIONS = {
     "U": ("D", "on-site interaction"),
     "delta": ("1", "doping, n - 1"),
+    "orbital": ("1", "orbital, counted from 1"),
     "T": ("D", "temperature"),
     "method": ("1", "method"),
     "double_occupancy": ("1", "double occupancy"),
@@ -27,6 +28,10 @@ _DESCRIPTIONS = {
     "free_energy": ("D", "free energy per site, energy - T entropy"),
     "quasiparticle_weight": ("1", "quasiparticle weight"),
     "filling": ("1", "electrons per site"),
+    "local_moment": ("1", "local moment, the mean of (N_up - N_down)^2"),
+    "orbital_filling": ("1", "electrons in the orbital"),
+    "orbital_double_occupancy": ("1", "double occupancy of the orbital"),
+    "orbital_quasiparticle_weight": ("1", "quasiparticle weight of the orbital"),
     "chemical_potential": ("D", "chemical potential"),
     "beta_star": ("1/D", "inverse temperature of the quasiparticles"),
     "stalled": ("1", "the flow ends at Z = 0"),

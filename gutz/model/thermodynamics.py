@@ -6,9 +6,9 @@ from gutz.model.band import Band
 from gutz.model.point import Point
 
 
-def infinite_temperature_entropy(filling: float) -> float:
-    n0 = filling / 2
-    return -2 * (n0 * math.log(n0) + (1 - n0) * math.log1p(-n0))
+def infinite_temperature_entropy(filling: float, orbitals: int = 1) -> float:
+    n0 = filling / (2 * orbitals)
+    return -2 * orbitals * (n0 * math.log(n0) + (1 - n0) * math.log1p(-n0))
 
 
 def high_temperature_series(U: float, filling: float, band: Band) -> tuple[float, float]:

@@ -1,0 +1,13 @@
+"""The entropy-inequality scheme: the global minimum of E − T·S, with a lower bound for S.
+
+Its entropy is negative at low T. At T = 0 it is the ordinary Gutzwiller ground state.
+"""
+
+from gutz.bound import one_band, orbitals
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    # One band has a single free amplitude, which is scanned many times faster.
+    return (one_band if model.orbitals == 1 else orbitals).solve(model, T)

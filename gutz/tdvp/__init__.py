@@ -1,0 +1,10 @@
+"""The imaginary-time flow of Lanatà, Deng and Kotliar, Phys. Rev. B 92, 081108(R) (2015)."""
+
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.tdvp import one_band, orbitals
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    # One band has a single free amplitude, which plain floats integrate several times faster.
+    return (one_band if model.orbitals == 1 else orbitals).solve(model, T)

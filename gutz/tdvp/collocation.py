@@ -1,0 +1,150 @@
+"""A stiff integrator: Radau IIA collocation with many stages (Hairer and Wanner, vol. II, IV.8).
+
+SciPy's stiff integrators ask for one velocity at a time, thousands in all, and NumPy's overhead is
+then the whole cost. Here a step is long and evaluates all its stages in one call. Each step leaves
+a polynomial, whose derivative is free of the noise that stiffness puts into the velocity itself.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.linalg.lapack import zgetrf, zgetrs
+
+from gutz.model.arrays import Array
+
+STAGES = 8  # even, so that the stage matrix's eigenvalues come in conjugate pairs
+# On −1 < x ≤ 1, which a step is mapped to.
+NODES = legendre.legroots([0] * (STAGES - 1) + [1, -1])
+# From the increments at the nodes to the Legendre series of the polynomial through them and 0.
+_TO_SERIES = np.linalg.inv(legendre.legvander(np.append(-1, NODES), STAGES))[:, 1:]
+_DERIVATIVE = legendre.legder(np.eye(STAGES + 1))
+_SLOPES = 2 * legendre.legvander(NODES, STAGES - 1) @ _DERIVATIVE @ _TO_SERIES
+_RATES, _MODES = np.linalg.eig(_SLOPES)
+_TO_MODES, _FROM_MODES = np.linalg.inv(_MODES)[_RATES.imag > 0], 2 * _MODES[:, _RATES.imag > 0]
+_RATES = _RATES[_RATES.imag > 0]
+
+_NEWTON_STEPS = 12
+_NEWTON_SHARE = 0.1  # of the tolerance
+_MOST_GROWTH = 6.0  # of the step from one to the next
+_MOST_ATTEMPTS = 1500  # several times what a hard flow takes
+
+
+class System(Protocol):
+    rounding: float  # of a velocity. Where nothing damps it, it adds up over a long step
+
+    def velocity(self, states: Array) -> Array: ...
+    def jacobian(self, state: Array) -> Array: ...
+    def importance(self, state: Array) -> Array: ...
+
+
+class Step(NamedTuple):
+    start: float
+    length: float
+    series: Array  # (Legendre degree, variable)
+    state: Array  # at the end
+    velocity: Array  # at the end
+
+
+class Path:
+    """Steps joined into one function of time."""
+
+    def __init__(self, steps: list[Step]) -> None:
+        self.starts, self.lengths, self._series = (np.array(x) for x in list(zip(*steps))[:3])
+        self.end = self.starts[-1] + self.lengths[-1]
+        self.nodes = self.starts[:, None] + self.lengths[:, None] * (NODES + 1) / 2
+
+    def __call__(self, times: Array) -> tuple[Array, Array]:
+        """States and velocities, as (time, variable)."""
+        step, basis = self._located(times)
+        series = self._series[step]
+        slopes = basis[:, :-1] @ _DERIVATIVE * (2 / self.lengths[step, None])
+        return (basis[:, None] @ series)[:, 0], (slopes[:, None] @ series)[:, 0]
+
+    def integral(self, values: Array, times: Array) -> Array:
+        """∫ from 0 to each time, of a function that has `values` at `nodes`."""
+        series = values @ (_TO_SERIES @ np.linalg.inv(_SLOPES)).T * self.lengths[:, None]
+        whole = series.sum(axis=1)
+        step, basis = self._located(times)
+        return (whole.cumsum() - whole)[step] + np.vecdot(basis, series[step])
+
+    def _located(self, times: Array) -> tuple[Array, Array]:
+        step = np.searchsorted(self.starts[1:], times)
+        x = 2 * (times - self.starts[step]) / self.lengths[step] - 1
+        return step, legendre.legvander(x, STAGES)
+
+
+def integrate(system: System, state: Array, length: float, tolerance: float) -> Iterator[Step]:
+    """Steps from time 0, for as long as the caller wants them and they can be found.
+
+    `tolerance` bounds the polynomial's last coefficient times the variable's importance. The error
+    within a step is about a tenth of that, and at its end far less.
+    """
+    time, velocity, most_growth = 0.0, system.velocity(state[None])[0], _MOST_GROWTH
+    jacobian, weights = system.jacobian(state), system.importance(state) / tolerance
+    for _ in range(_MOST_ATTEMPTS):
+        guess = np.outer(length * (NODES + 1) / 2, velocity)
+        rounding = system.rounding * length / tolerance
+        stages = _collocate(system, state, guess, length, jacobian, weights, rounding)
+        if stages is None:
+            length, most_growth = length / 2.5, 1.0
+            if time + length == time:
+                return
+            continue
+        series = _TO_SERIES @ stages.increments
+        error = np.abs(series[-1] * weights).max() / (1 + stages.noise / _NEWTON_SHARE)
+        if error <= 1:
+            series[0] += state
+            state = state + stages.increments[-1]
+            velocity = _SLOPES[-1] @ stages.increments / length
+            yield Step(time, length, series, state, velocity)
+            time += length
+            weights = system.importance(state) / tolerance
+            jacobian = system.jacobian(state)
+        # A step that took Newton's method long is not made much longer.
+        limit = min(most_growth, _NEWTON_STEPS / stages.iterations)
+        length, most_growth = (
+            length * min(0.9 / (error + 1e-300) ** (1 / STAGES), limit),
+            _MOST_GROWTH,
+        )
+
+
+class _Stages(NamedTuple):
+    increments: Array  # (node, variable)
+    iterations: int
+    noise: float  # in tolerances, if rounding ended the iteration
+
+
+def _collocate(
+    system: System,
+    state: Array,
+    increments: Array,
+    length: float,
+    jacobian: Array,
+    weights: Array,
+    rounding: float,
+) -> _Stages | None:
+    """Newton's method for the increments at the nodes, with a fixed Jacobian. None if it fails."""
+    factors = [zgetrf(rate / length * np.eye(len(state)) - jacobian)[:2] for rate in _RATES]
+    previous = np.inf
+    for iteration in range(1, _NEWTON_STEPS + 1):
+        try:
+            velocities = system.velocity(state + increments)
+        except np.linalg.LinAlgError:  # a wild guess
+            return None
+        residual = _TO_MODES @ (velocities - _SLOPES @ increments / length)
+        modes = [zgetrs(*factor, row)[0] for factor, row in zip(factors, residual, strict=True)]
+        change = (_FROM_MODES @ modes).real
+        increments = increments + change
+        size = np.abs(change * weights).max()
+        rate = size / previous
+        remaining = size * rate / (1 - rate) if 0 < rate < 0.5 else size
+        if remaining < _NEWTON_SHARE:
+            return _Stages(increments, iteration, 0.0)
+        if rate > 0.5 and size < rounding:
+            return _Stages(increments, iteration, size)
+        if not rate < 2:
+            return None
+        previous = size
+    return None

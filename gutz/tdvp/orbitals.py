@@ -1,0 +1,90 @@
+"""The flow of several orbitals, integrated from infinite temperature until it comes to rest."""
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import infinite_temperature_entropy
+from gutz.orbitals.projector import Projector, equivalence_classes
+from gutz.tdvp.collocation import Path, Step, integrate
+from gutz.tdvp.equations import LEAST_S, Flow
+
+_TOLERANCE = 1e-7
+# At rest no amplitude changes by more than this when β grows by a factor e. What is left falls as
+# T, and is extrapolated.
+_AT_REST = 1e-5
+# Rounding, which grows with β, may pass for this much motion.
+_MOST_NOISE = 1e-3
+# An R or s = √(q(1 − q)) that ends below this is zero but for its floor.
+_DEAD = 1e-17
+# One that has felt its floor and then grows enough to matter has come back too early.
+_FELT_FLOOR, _MATTERS = 1e4 * LEAST_S, 1e-4
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    projector = Projector(model, equivalence_classes(model))
+    flow = Flow(projector)
+    path, at_rest = _cooled(flow)
+
+    nodes = path.nodes.ravel()
+    states, velocities = path(nodes)
+    heat = nodes * flow.cooling_rate(states, velocities, flow.bands(states))  # −dS/dβ
+    filling, holes, R = projector.quasiparticles(flow.amplitudes(states))
+    vitality = np.abs(np.hstack([R, np.sqrt(filling * holes)]))
+    revived = (np.minimum.accumulate(vitality) < _FELT_FLOOR) & (vitality > _MATTERS)
+    dead, empty_or_full = np.split(vitality[-1] < _DEAD, 2)
+
+    beta = 1 / np.maximum(T, 1 / path.end)
+    # Beyond the path's end, S and C fall in proportion to T, and so does what the state lacks.
+    fading = np.minimum(T * path.end, 1)
+    released = path.integral(heat.reshape(path.nodes.shape), np.append(beta, path.end))
+    tail = path.end * heat[-1]
+    entropy = np.maximum(released[-1] - released[:-1], 0) + tail * fading
+
+    states, velocities = path(beta)
+    bands = flow.bands(states)
+    band = bands.averages
+    ahead = states + velocities * (beta * (1 - fading) * at_rest)[:, None]
+    amplitudes = projector.at_filling(flow.amplitudes(ahead))
+    filling, holes, R = projector.quasiparticles(amplitudes)
+    weight = np.where(np.abs(R) < _DEAD, 0, R**2)
+    # The band's filling is that of φ up to the tolerance, which would be first order in E.
+    surplus = filling * band.holes - holes * band.filling
+    values = projector.observables(amplitudes, weight, band.energy + band.edge * surplus)
+
+    beta_star = states[:, flow.beta_star]
+    with np.errstate(divide="ignore"):
+        beta_star = np.where(dead, beta_star, beta_star / fading[:, None])
+    infinite = infinite_temperature_entropy(model.filling, model.orbitals)
+    return values | {
+        "beta_star": beta_star[:, projector.classes],
+        "entropy": entropy,
+        "entropy_from_above": infinite - released[-1] - tail + entropy,
+        "specific_heat": beta**2 * flow.cooling_rate(states, velocities, bands) * fading,
+        "stalled": np.full(len(T), (dead & ~empty_or_full).any()),
+        "converged": np.full(len(T), at_rest and not revived.any()),
+    }
+
+
+def _cooled(flow: Flow) -> tuple[Path, bool]:
+    """The path, and whether it reached its end."""
+    steps = []
+    # A trial step may overflow. The integrator then shortens it.
+    with np.errstate(all="ignore"):
+        for step in integrate(flow, flow.start(), 1 / flow.projector.largest_scale, _TOLERANCE):
+            steps.append(step)
+            if _is_at_rest(flow, step):
+                return Path(steps), True
+    return Path(steps), False
+
+
+def _is_at_rest(flow: Flow, step: Step) -> bool:
+    beta, projector = step.start + step.length, flow.projector
+    motion = np.abs(beta * step.velocity * flow.importance(step.state))[: flow.beta_star.start]
+    if motion.max() > _AT_REST + min(beta * flow.rounding, _MOST_NOISE):
+        return False
+    dead = np.abs(projector.quasiparticles(flow.amplitudes(step.state[None]))[2][0]) < _DEAD
+    # Localised electrons feel the smallest splitting in the end, though it does not show before.
+    if dead.any() and beta * projector.smallest_scale < 1:
+        return False
+    return all(dead | (step.state[flow.beta_star] > projector.bands.coldest))

@@ -1,0 +1,62 @@
+"""Random models of several orbitals, and what must hold for each of them."""
+
+import numpy as np
+
+from gutz.model.lattices import LATTICES
+
+# From T = 0 upwards.
+TEMPERATURES = np.append(0, np.geomspace(1e-5, 100, 29))
+
+
+def random_model(seed, lattices=tuple(LATTICES)):
+    """Keywords for `gutz.solve`. Special values, where the numerics are hardest, come often."""
+    rng = np.random.default_rng(seed)
+
+    def either(*choices):
+        return choices[rng.integers(len(choices))]
+
+    M = either(2, 3)
+    U = either(0, *rng.uniform(0, 4, 4), *rng.uniform(3, 10, 4), 10 ** rng.uniform(-2, 2))
+    whole = rng.integers(1, 2 * M)
+    near = whole + either(-1, 1) * 10 ** rng.uniform(-6, -1)
+    n = either(whole, whole, near, rng.uniform(0.02, 2 * M - 0.02))
+    twins = either([0, 0, 1], [0, 1, 1], [0, 1, 0])[:M]
+    levels = rng.normal(size=M) * either(0, 0, 0.1, 0.5, 3, 10 ** rng.uniform(-8, -2))
+    widths = either(np.ones(M), rng.uniform(0.2, 1.5, M))
+    if rng.random() < 0.15:
+        levels, widths = levels[twins], widths[twins]
+    return {
+        "U": float(U),
+        "delta": float(n / M - 1),
+        "orbitals": M,
+        "J": float(U * either(0, 1 / 3, *rng.uniform(0, 1 / 3, 3))),
+        "interaction": either("kanamori", "kanamori", "density"),
+        "levels": levels.tolist(),
+        "widths": widths.tolist(),
+        "lattice": either(*lattices),
+    }
+
+
+def faults(flow, bound):
+    """What is wrong with the `tdvp` and `bound` curves of one model, over ascending T from 0."""
+    slack = 1e-8 * (1 + float(flow.U))
+    checks = {
+        "the flow's energy rises on cooling": (np.diff(flow.energy) > -slack).all(),
+        "the flow ends below the ground state": flow.energy[0] > bound.energy[0] - 10 * slack,
+        # Each local minimum has F concave in T, and so has the lowest. A missed one leaves a step.
+        "bound is not the lowest minimum": (
+            bound.energy.values[:, None] - np.outer(bound.entropy, bound["T"])
+            > bound.free_energy.values - slack * (1 + bound["T"].values)
+        ).all(),
+    }
+    for curve in (flow, bound):
+        finite = np.isfinite(curve.drop_vars("beta_star", errors="ignore").to_array())
+        checks |= {
+            f"{curve.method} is not converged": curve.converged.all(),
+            f"{curve.method} is not finite": finite.all() and curve.notnull().to_array().all(),
+            f"{curve.method} has a negative specific heat": (curve.specific_heat > -1e-8).all(),
+            f"{curve.method} loses electrons": np.allclose(
+                curve.orbital_filling.sum("orbital"), curve.filling, rtol=0, atol=1e-10
+            ),
+        }
+    return [fault for fault, sound in checks.items() if not sound]
