@@ -1,4 +1,4 @@
-"""Finite-temperature Gutzwiller approximations for the single-band Hubbard model."""
+"""Finite-temperature Gutzwiller approximations for Hubbard models of up to three orbitals."""
 
 from gutz.methods import ground_state, solve
 

@@ -51,8 +51,8 @@ def solve(
     `method` is "tdvp", "bound" or "ghost". `ghost` takes the option `B`, its number of auxiliary
     orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic" or a density-of-states file.
 
-    The model's options are `orbitals` (1, 2 or 3), `J`, `interaction` ("kanamori" or "density"), and
-    the lists `levels` and `widths`. The filling is `orbitals` × (1 + `delta`).
+    The model's options are `orbitals` (1, 2 or 3), `J`, `interaction` ("kanamori" or "density"),
+    and the lists `levels` and `widths`. The filling is `orbitals` × (1 + `delta`).
 
     >>> solve(2, 0, [1, 0.1]).double_occupancy.values.round(4).tolist()
     [0.1416, 0.0473]

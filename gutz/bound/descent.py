@@ -12,7 +12,9 @@ _MOST_HALVINGS = 30
 _LONGEST_STEP = 0.4  # φ has norm 1
 # A minimum is found when Newton's step moves no amplitude, and no R, by more than this.
 _SETTLED = 1e-7
-# A step that gains less than this many T does not count. What shows in the results is stiffer than T.
+# What a tether may still lend to q. This counts in first order.
+_REPAID = 1e-9
+# A step that gains less than this many T is idle: what shows in the results is stiffer than T.
 _IDLE = 1e-12
 # Times the gradient's length, this is added to each curvature, so that soft modes wait their turn.
 _DAMPING = 0.3
@@ -62,8 +64,9 @@ def descend(functional: Functional, starts: Array, T: Array) -> Minima:
         moved = np.abs(step).max(axis=1) * (-slope > _IDLE * state.T)
         moved = np.maximum(moved, np.abs(new.R**2 - state.R**2).max(axis=1))
         lent = np.abs(new.filling - new.band.filling).max(axis=1)
-        size, loose = moved + lent, moved < lent
-        converged[moving] = (size < _SETTLED) & (curvatures[:, 0] > -_FLAT * bands.widths.max())
+        settled = (moved < _SETTLED) & (lent < _REPAID)
+        loose = moved < np.maximum(lent, _SETTLED)
+        converged[moving] = settled & (curvatures[:, 0] > -_FLAT * bands.widths.max())
         distinct[_joined(found, rivals)] = False
         rivals = rivals[distinct[rivals].all(axis=1)]
         going = distinct[moving] & ~converged[moving]

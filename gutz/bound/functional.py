@@ -2,8 +2,8 @@
 
     F = Tr φ†H_loc φ − T·S_site + Σ G(t, q),    G = A(t²/s², q) − T[q ln q + (1 − q) ln(1 − q)].
 
-The sum is over spin-orbitals, t = Tr φ†c†φc, and s² = q(1 − q). A(Z, q) = Z·K − T·s_band is the free
-energy of the band, narrowed by Z = R², at filling q.
+The sum is over spin-orbitals, t = Tr φ†c†φc, and s² = q(1 − q). A(Z, q) = Z·K − T·s_band is the
+free energy of the band, narrowed by Z = R², at filling q.
 
 Axes: `point`, each with its own T, and then `class` or `amplitude`.
 """
@@ -21,7 +21,7 @@ from gutz.orbitals.thermal_bands import Averages
 # constraint singular. −`_SOURCE`·W·t·s² holds R near this value in a Mott insulator, ...
 _SOURCE = 1e-10
 # ... and `_LEAST_FILLING`²·W/s² holds q near this one in an empty orbital.
-_LEAST_FILLING = 1e-11
+_LEAST_FILLING = 1e-12
 # Relative to the model's largest energy: the rounding of a slope or a curvature, and a soft mode.
 _ROUNDING, _SOFT = 2e-15, 1e-6
 
@@ -29,8 +29,8 @@ _ROUNDING, _SOFT = 2e-15, 1e-6
 class Tether(NamedTuple):
     """Where q crosses a gap, A has a kink, at which Newton's method would zigzag.
 
-    A tether rounds it off: A becomes max_μ [Ω(μ) + μq − give·(μ − rest)²/2]. With `rest` at the last
-    μ and `give` shrinking, this is the method of multipliers, and it ends at the true minimum.
+    A tether rounds it off: A becomes max_μ [Ω(μ) + μq − give·(μ − rest)²/2]. With `rest` at the
+    last μ and `give` shrinking, this is the method of multipliers, and it ends at the true minimum.
     """
 
     give: Array
@@ -43,7 +43,7 @@ class State(NamedTuple):
     filling: Array  # q
     holes: Array  # 1 − q
     R: Array
-    # A band is never colder than its quadrature resolves: its temperature is θ = √(T² + (Z/β_max)²).
+    # θ = √(T² + (Z/β_max)²), the band's temperature. It is never colder than can be resolved.
     theta: Array
     nu: Array
     band: Averages
@@ -168,7 +168,7 @@ class Functional:
         return Expansion(modes, curvatures, stiffness, tangents[:, 0] * real, tangents[:, 1])
 
     def _band_derivatives(self, state: State) -> tuple[Array, Array, Array]:
-        """Of ΣG with respect to each t and then each q: the first, the second, and −∂/∂T of the first."""
+        """ΣG's gradient, its Hessian, and −∂/∂T of its gradient, by each t and then each q."""
         p, band, theta, nu = self.projector, state.band, state.theta, state.nu
         T, q, h, W = state.T[:, None], state.filling, state.holes, p.bands.widths
         variance, Z = q * h, state.R**2

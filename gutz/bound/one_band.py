@@ -1,8 +1,6 @@
-"""The entropy-inequality scheme: the global minimum over d of
+"""The bound for one band: the global minimum over d of
 
-    F = Z·K(Z/T) + U·d − T·[S_free(Z/T) − Σ_Γ P_Γ ln(P_Γ/P⁰_Γ)].
-
-Its entropy is negative at low T. At T = 0 it is the ordinary Gutzwiller ground state.
+F = Z·K(Z/T) + U·d − T·[S_free(Z/T) − Σ_Γ P_Γ ln(P_Γ/P⁰_Γ)].
 """
 
 from dataclasses import dataclass

@@ -28,7 +28,8 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     warm_enough = np.maximum(T, np.clip(1e-5 * smallest, 1e-13 * largest, 1e-9 * largest))
     temperatures, position = np.unique(warm_enough, return_inverse=True)
 
-    record, values = np.full(len(temperatures), np.inf), {}
+    record = np.full(len(temperatures), np.inf)  # the lowest F so far
+    values: dict[str, Array] = {}
     for projector in projectors:
         functional = Functional(projector)
         # By rounding alone, a less symmetric minimum does not win.
@@ -46,7 +47,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
 def _lower_minima(
     functional: Functional, T: Array, to_beat: Array, twins: tuple[int, ...]
 ) -> tuple[Array, State, Array] | None:
-    """Where in the ascending `T` a minimum lies below `to_beat`, the lowest, and if it converged."""
+    """Places in the ascending `T`, their lowest minima if below `to_beat`, and which converged."""
     projector = functional.projector
     anchors = _anchors(T / projector.bands.widths.min())
     guesses = [starts(projector, T[anchor], twins) for anchor in anchors]

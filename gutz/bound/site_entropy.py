@@ -1,8 +1,8 @@
 """The site's entropy −Tr φ†φ ln φ†φ = −Σ σ² ln σ², over the singular values σ of φ's blocks.
 
-Its derivatives are those of any function Σ g(σ) of singular values (Lewis and Sendov, Set-Valued
-Anal. 13, 213 (2005)). For a change X = Uᵀ dφ V in the frame of the singular vectors, the symmetric
-part of X_ij has the curvature (g′_i − g′_j)/(σ_i − σ_j), and the other part (g′_i + g′_j)/(σ_i + σ_j).
+Its derivatives are those of any sum Σ g(σ). For a change X = Uᵀ dφ V in the frame of the singular
+vectors, the slope is Σ g′_i X_ii. The symmetric part of X_ij has the curvature
+(g′_i − g′_j)/(σ_i − σ_j), and the antisymmetric part (g′_i + g′_j)/(σ_i + σ_j).
 """
 
 from collections import Counter, defaultdict

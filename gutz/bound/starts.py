@@ -1,7 +1,7 @@
 """Where the search for the bound's global minimum starts.
 
-F has a local minimum for many ways of making orbitals empty, localised, full or metallic. Equivalent
-orbitals, or twins, may even do best by playing different parts.
+F has a local minimum for many ways of making orbitals empty, localised, full or metallic.
+Equivalent orbitals, or twins, may even do best by playing different parts.
 """
 
 from itertools import product

@@ -37,7 +37,7 @@ class Atom:
             self.flips_and_pair_hopping -= up_1 @ down_1.T @ down_2 @ up_2.T
             self.flips_and_pair_hopping += up_1 @ down_1 @ down_2.T @ up_2.T
 
-        # H_loc conserves N↑, N↓ and which orbitals hold one electron (arXiv:1209.0915).
+        # H_loc conserves N↑, N↓ and which orbitals hold one electron.
         conserved = np.vstack([up, down, self.occupation.sum(axis=1) == 1])
         self.block = np.unique(conserved, axis=1, return_inverse=True)[1].ravel()
 

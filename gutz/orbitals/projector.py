@@ -21,6 +21,8 @@ from gutz.orbitals.thermal_bands import ThermalBands
 _RANK = 1e-9
 # Multiplets this close, relative to the largest energy, count as degenerate.
 _DEGENERATE = 1e-12
+# Newton's method for the filling: how many steps, the longest, and one that leaves only rounding.
+_FILLING_STEPS, _LONGEST_TILT, _LAST_TILT = 60, 4.0, 1e-8
 
 
 class _Space:
@@ -64,7 +66,7 @@ class _Space:
 def _orthonormal(vectors: Array, entries: Array) -> Array:
     """A basis for the parts of the rows of `vectors` that lie within `entries`."""
     _, singular, rows = np.linalg.svd(vectors[:, entries], full_matrices=False)
-    basis = np.zeros((np.sum(singular > _RANK), len(entries)))
+    basis = np.zeros((int(np.sum(singular > _RANK)), len(entries)))
     basis[:, entries] = rows[: len(basis)]
     return basis
 
@@ -102,7 +104,7 @@ class Projector:
         electrons = site.occupation.sum(axis=1)
         diagonal = (model.U * site.pairs + levels @ electrons)[self.rows]
         energies, self.basis = _diagonalised(np.diag(diagonal) + model.J * space.exchange, space)
-        # Counted from the lowest multiplet near the filling, a Mott insulator's energy is exactly 0.
+        # Counted from the lowest multiplet near n, a Mott insulator's energy is exactly 0.
         lowest = energies[np.abs(self.excess[self.sector]) <= 0.5].min()
         self.energies = energies - lowest
         self.energy_offset = lowest + model.filling * min(model.levels)
@@ -118,7 +120,7 @@ class Projector:
         self.smallest_scale = min(gaps.min(initial=np.inf), doping * self.bands.widths.min())
 
     def at_filling(self, amplitudes: Array) -> Array:
-        """Normalised amplitudes with the model's filling, from a factor exp(μN/2) on those given."""
+        """The amplitudes times exp(μN/2), normalised, with μ such that the filling is right."""
         probability = amplitudes**2 @ self.in_sector
         sides = np.maximum(np.outer(self.excess, [1, -1]), 0)
         mu = np.zeros((len(amplitudes), 1))
@@ -155,10 +157,6 @@ class Projector:
             "orbital_double_occupancy": probability @ site.doubles.T[self.rows],
             "orbital_quasiparticle_weight": weight[:, self.classes],
         }
-
-
-# Newton's method for the filling: its steps in μ, and the one after which the error is rounding.
-_FILLING_STEPS, _LONGEST_TILT, _LAST_TILT = 60, 4.0, 1e-8
 
 
 def _diagonalised(hamiltonian: Array, space: _Space) -> tuple[Array, Array]:

@@ -128,7 +128,7 @@ class _Panels:
         piece = first[panel] + np.arange(len(panel)) - starts[panel]
         energies, weights = self._rule(piece, low[panel], high[panel])
         local = 2 * (energies - low[panel, None]) / (high - low)[panel, None] - 1
-        moments = np.vecdot(legvander(local, _ORDER - 1), weights[..., None], axis=1)
+        moments = (weights[:, None] @ legvander(local, _ORDER - 1))[:, 0]
         columns = [np.add.reduceat(moments, starts) @ _LEGENDRE.T * _WEIGHTS]
         for whole_pieces, (energies, weights) in (
             (self._below[first], self._rule(first, -np.inf, low)),
@@ -182,7 +182,7 @@ class ThermalBands:
     def at_filling(
         self, beta: Array, filling: Array, holes: Array, guess: Array, give: Array, rest: Array
     ) -> tuple[Array, Averages]:
-        """The ν for which ∫ρf + `give`·(ν − `rest`) is `filling`, by Newton's method in a bracket."""
+        """The ν for which ∫ρf + `give`·(ν − `rest`) is `filling`, by Newton or bisection."""
         logit = np.log(filling / holes)
         low, high = logit + beta * self.bottoms, logit + beta * self.tops
         low, high = np.where(give > 0, [np.minimum(low, rest), np.maximum(high, rest)], [low, high])

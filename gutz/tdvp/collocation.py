@@ -1,4 +1,4 @@
-"""A stiff integrator: Radau IIA collocation with many stages (Hairer and Wanner, vol. II, IV.8).
+"""A stiff integrator: Radau IIA collocation with many stages.
 
 SciPy's stiff integrators ask for one velocity at a time, thousands in all, and NumPy's overhead is
 then the whole cost. Here a step is long and evaluates all its stages in one call. Each step leaves
@@ -51,7 +51,9 @@ class Path:
     """Steps joined into one function of time."""
 
     def __init__(self, steps: list[Step]) -> None:
-        self.starts, self.lengths, self._series = (np.array(x) for x in list(zip(*steps))[:3])
+        self.starts = np.array([step.start for step in steps])
+        self.lengths = np.array([step.length for step in steps])
+        self._series = np.array([step.series for step in steps])
         self.end = self.starts[-1] + self.lengths[-1]
         self.nodes = self.starts[:, None] + self.lengths[:, None] * (NODES + 1) / 2
 

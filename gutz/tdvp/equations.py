@@ -5,9 +5,15 @@ With s² = q(1 − q), R = Tr φ†c†φc/s and E = Σ R²K + Tr φ†H_loc φ,
     dβ*/dβ = R²,    dφ/dβ = ½[−∂E/∂φ† + Σ λ φ n̂ + E_c φ],    λ = d/dβ[ln(q/(1 − q)) − ν] + μ′.
 
 The state is (a, u, β*, m, β). The amplitudes are v = eᵃu, with a logarithm a for each sector and u
-of length near 1 within it. m = ν/√(1 + (β*W)²) is a band's chemical potential in units of its width W.
+of length near 1 within it. In the cold,
+m = ν/√(1 + (β*W)²) is a band's chemical potential over its width W.
+
 The constraints are written as logarithms too, so their multipliers stay regular in a Mott insulator
 and in an empty orbital.
+
+Each constraint, and |u| = 1, pulls a stray state back, which changes nothing on the exact path. The
+pull is fast where the variables are fast anyway, and as slow as 1/β elsewhere. Either way no slow
+mode hides among fast variables, where Newton's method in the integrator would lose it.
 
 Axes: `point`, and then `class`, `sector` or `amplitude`.
 """
@@ -26,8 +32,9 @@ from gutz.orbitals.thermal_bands import Averages
 LEAST_R, LEAST_S = math.exp(-160), math.exp(-110)
 # A sector this faint is still followed to a fixed relative accuracy, since it may grow again.
 _FAINT = 1e-4
-# A violated constraint decays as β to this power. A faster pull would add stiffness of its own.
-_PULL = 1.0
+# A band whose d ln(q/(1 − q))/dν has fallen below this is rigid: only φ can still yield.
+_RIGID = 1e-6
+# The step for the Jacobian, which is also its relative error.
 _DIFFERENCE = 1e-7
 
 
@@ -69,8 +76,7 @@ class Flow:
         # What the multipliers multiply. N − round(n) is exactly 0 where a Mott insulator lives.
         charge = p.electrons.sum(axis=1) - round(p.model.filling)
         self._charges = np.column_stack([p.electrons, charge])
-        # The filling is pulled back fast, or the balance of a few holes and doublons would drift.
-        self._filling_pull = p.bands.widths.max()
+        self._fast_pull = p.bands.widths.max()
         # No sector grows or decays this fast, unless its amplitude is passing through zero.
         self._fastest = 2 * np.ptp(p.energies) + 2 * p.bands.widths @ p.spin_orbitals
         self.rounding = 1e-15 * self._fastest
@@ -113,7 +119,7 @@ class Flow:
         p, now, bands = self.projector, self.snapshot(states), bands or self.bands(states)
         u, band, q, h = now.directions, bands.averages, now.more[:, :-1], now.less[:, :-1]
         variance, widths = q * h, p.bands.widths  # s² and W
-        pull = _PULL / (states[:, -1:] + 1 / p.largest_scale)
+        pull = 1 / (states[:, -1:] + 1 / p.largest_scale)
 
         # (point, class, amplitude): the hopping form applied to v, over the sector's norm.
         links = np.exp(now.logs @ self._link_rise) * u[:, self._source]
@@ -134,7 +140,9 @@ class Flow:
         # How a sector's growth is shared between a and |u| is our choice. It goes to a, except
         # where the amplitude changes sign, which a logarithm could not follow.
         haste = (growth**2 + turning**2 @ p.in_sector) / self._fastest**2
-        logs = growth / (1 + haste**2) + pull * (1 - 2 / (1 + now.lengths**2))
+        # A sector that its neighbours feed is a fast variable.
+        fed = (sector_energy - (p.energies * u**2) @ p.in_sector) ** 2 / self._fastest
+        logs = (growth + (pull + fed) * (1 - 2 / (1 + now.lengths**2))) / (1 + haste**2)
         directions = turning + (growth - logs)[:, p.sector] * u
         potential = weight * bands.m_drift + y * bands.m_per_y
         parts = logs, directions * now.lengths[:, p.sector], weight, potential, np.ones_like(pull)
@@ -143,7 +151,7 @@ class Flow:
     def _constrained(
         self, now: Snapshot, bands: Bands, growth: Array, pull: Array
     ) -> tuple[Array, Array]:
-        """y = (dν/dβ − R²·drift)/thaw, and the sectors' d ln P/dβ with the multipliers' share added.
+        """y = (dν/dβ − R²·drift)/thaw, and the sectors' d ln P/dβ with the multipliers added.
 
         The unknowns are y, μ′ and a slack. The equations: each class's q moves alike in φ and in
         its band, and the filling stays in both. The last follows from the others but for rounding,
@@ -154,21 +162,22 @@ class Flow:
         response = self._more.T / now.more[..., None] - self._less.T / now.less[..., None]
         response *= now.probability[:, None]
         violation = np.log(now.more / now.less)
+        softness = band.compressibility / (band.filling * band.holes)  # d ln(q/(1 − q))/dν
+        pull = pull + self._fast_pull / (1 + (softness / bands.thaw / _RIGID) ** 8)
         violation[:, :-1] = pull * (violation[:, :-1] - np.log(band.filling / band.holes))
-        violation[:, -1] *= self._filling_pull
+        violation[:, -1] *= self._fast_pull
         wanted = -violation[..., None] - response @ growth[..., None]
         if classes == 1:
             # No charge moves between equivalent orbitals, so only μ′ is left.
             shift = wanted[:, -1] / (response[:, -1] @ self._charges[:, -1:])
             return 0 * shift, growth + shift * self._charges[:, -1]
 
-        softness = band.compressibility / (band.filling * band.holes)  # d ln(q/(1 − q))/dν
         lever = np.ones_like(violation)  # from y and μ′ to λ
         lever[:, :-1] = softness - bands.thaw
         matrix = np.zeros((points, classes + 2, classes + 2), growth.dtype)
         matrix[:, :-1, :-1] = response @ self._charges * lever[:, None]
         matrix[:, :classes, :classes] -= softness[:, None] * np.eye(classes)
-        matrix[:, :classes, -1] = 1
+        matrix[:, :classes, -1] = pull / pull.sum(axis=1, keepdims=True)
         share = self.projector.spin_orbitals * softness * (now.more * now.less)[:, :-1]
         matrix[:, -1, :classes] = share / share.sum(axis=1, keepdims=True)
         wanted = np.concatenate([wanted, np.zeros((points, 1, 1))], axis=1)

@@ -1,4 +1,4 @@
-"""The imaginary-time flow of Lanatà, Deng and Kotliar, Phys. Rev. B 92, 081108(R) (2015).
+"""The paper's flow for one band.
 
 From x = β* = 0 at infinite temperature,
 

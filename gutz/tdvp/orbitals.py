@@ -14,10 +14,10 @@ _TOLERANCE = 1e-7
 # T, and is extrapolated.
 _AT_REST = 1e-5
 # Rounding, which grows with β, may pass for this much motion.
-_MOST_NOISE = 1e-3
-# An R or s = √(q(1 − q)) that ends below this is zero but for its floor.
+_MOST_NOISE = 0.01
+# An R below this is zero but for the floors.
 _DEAD = 1e-17
-# One that has felt its floor and then grows enough to matter has come back too early.
+# An R or s = √(q(1 − q)) that feels its floor, then grows enough to matter, is back too early.
 _FELT_FLOOR, _MATTERS = 1e4 * LEAST_S, 1e-4
 
 
@@ -32,7 +32,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     filling, holes, R = projector.quasiparticles(flow.amplitudes(states))
     vitality = np.abs(np.hstack([R, np.sqrt(filling * holes)]))
     revived = (np.minimum.accumulate(vitality) < _FELT_FLOOR) & (vitality > _MATTERS)
-    dead, empty_or_full = np.split(vitality[-1] < _DEAD, 2)
+    dead, occupied = np.abs(R[-1]) < _DEAD, np.sqrt(filling[-1] * holes[-1]) > _MATTERS
 
     beta = 1 / np.maximum(T, 1 / path.end)
     # Beyond the path's end, S and C fall in proportion to T, and so does what the state lacks.
@@ -61,7 +61,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
         "entropy": entropy,
         "entropy_from_above": infinite - released[-1] - tail + entropy,
         "specific_heat": beta**2 * flow.cooling_rate(states, velocities, bands) * fading,
-        "stalled": np.full(len(T), (dead & ~empty_or_full).any()),
+        "stalled": np.full(len(T), (dead & occupied).any()),
         "converged": np.full(len(T), at_rest and not revived.any()),
     }
 
@@ -80,8 +80,9 @@ def _cooled(flow: Flow) -> tuple[Path, bool]:
 
 def _is_at_rest(flow: Flow, step: Step) -> bool:
     beta, projector = step.start + step.length, flow.projector
-    motion = np.abs(beta * step.velocity * flow.importance(step.state))[: flow.beta_star.start]
-    if motion.max() > _AT_REST + min(beta * flow.rounding, _MOST_NOISE):
+    motion = np.abs(beta * step.velocity)
+    allowed = _AT_REST / flow.importance(step.state)[: flow.beta_star.start]
+    if (motion[: len(allowed)] > allowed + min(beta * flow.rounding, _MOST_NOISE)).any():
         return False
     dead = np.abs(projector.quasiparticles(flow.amplitudes(step.state[None]))[2][0]) < _DEAD
     # Localised electrons feel the smallest splitting in the end, though it does not show before.

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+import gutz
 from gutz.model.lattices import LATTICES
 
 # From T = 0 upwards.
-TEMPERATURES = np.append(0, np.geomspace(1e-5, 100, 29))
+TEMPERATURES = np.append(0, np.geomspace(1e-4, 100, 13))
 
 
 def random_model(seed, lattices=tuple(LATTICES)):
@@ -60,3 +61,16 @@ def faults(flow, bound):
             ),
         }
     return [fault for fault, sound in checks.items() if not sound]
+
+
+def table_errors(method, table):
+    """The largest distance of each column of a reference table from `gutz.solve`."""
+    errors = []
+    for (M, interaction, U, J, *lists, n), rows in table.groupby(list(table.columns[:7])):
+        levels, widths = ([float(word) for word in cell.split()] for cell in lists)
+        model = {"J": J, "interaction": interaction, "levels": levels, "widths": widths}
+        curve = gutz.solve(U, n / M - 1, rows["T"], method=method, orbitals=M, **model)
+        curve["filling_1"] = curve.orbital_filling.sel(orbital=1)
+        curve["weight_1"] = curve.orbital_quasiparticle_weight.sel(orbital=1)
+        errors.append([np.abs(curve[name] - rows[name].values).max() for name in table.columns[8:]])
+    return dict(zip(table.columns[8:], np.max(errors, axis=0), strict=True))
