@@ -16,6 +16,7 @@ from gutz.orbitals.projector import Projector, equivalence_classes
 
 # The ratio of neighbouring anchors' T, above `COLD` and below.
 _ANCHOR_SPACING, _COLD_ANCHOR_SPACING = 2.5, 10.0
+_BATCH = 250  # temperatures at a time, which bounds the memory
 _DEAD = 1e-6  # an R below this is zero but for the functional's faint source
 _UNEQUAL = 1e-4  # twins that differ by this much in q or R play different parts
 
@@ -28,19 +29,28 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     warm_enough = np.maximum(T, np.clip(1e-5 * smallest, 1e-13 * largest, 1e-9 * largest))
     temperatures, position = np.unique(warm_enough, return_inverse=True)
 
-    record = np.full(len(temperatures), np.inf)  # the lowest F so far
+    functionals = [Functional(projector) for projector in projectors]
+    batches = np.split(temperatures, range(_BATCH, len(temperatures), _BATCH))
+    parts = [_global_minima(functionals, batch, twins) for batch in batches]
+    values = {name: np.concatenate([part[name] for part in parts])[position] for name in parts[0]}
+    values["specific_heat"] *= T / warm_enough
+    return values
+
+
+def _global_minima(
+    functionals: list[Functional], T: Array, twins: tuple[int, ...]
+) -> dict[str, Array]:
+    """The results at the ascending `T`. The first functional has the most symmetry."""
+    record = np.full(len(T), np.inf)  # the lowest F so far
     values: dict[str, Array] = {}
-    for projector in projectors:
-        functional = Functional(projector)
+    for functional in functionals:
+        scale, offset = functional.projector.largest_scale, functional.projector.energy_offset
         # By rounding alone, a less symmetric minimum does not win.
-        to_beat = record - ROUGHNESS * (largest + temperatures) - projector.energy_offset
-        if found := _lower_minima(functional, temperatures, to_beat, twins):
+        if found := _lower_minima(functional, T, record - offset - ROUGHNESS * (scale + T), twins):
             places, state, converged = found
-            record[places] = state.free_energy + projector.energy_offset
+            record[places] = state.free_energy + offset
             for name, column in _results(functional, state, converged, twins).items():
                 values.setdefault(name, column)[places] = column
-    values = {name: column[position] for name, column in values.items()}
-    values["specific_heat"] *= T / warm_enough
     return values
 
 
@@ -58,7 +68,8 @@ def _lower_minima(
 
     padded, index = np.concatenate([anchors[:1], anchors, anchors[-1:]]), np.arange(len(T))[:, None]
     near = (padded[place] <= index) & (index <= padded[place + 2])
-    near &= distinct & _needs_every_class(found, projector, twins)
+    is_lower = found.free_energy < to_beat[anchors[place]]
+    near &= distinct & (is_lower | _needs_every_class(found, projector, twins))
     target, source = np.nonzero(_may_win(found, near, projector, T, to_beat))
     if not len(target):
         return None
@@ -86,7 +97,7 @@ def _needs_every_class(minima: State, projector: Projector, twins: tuple[int, ..
     one, other = projector.classes[one], projector.classes[other]
     values = signature(minima)
     unequal = np.abs(values[..., one] - values[..., other]).max(axis=1) > _UNEQUAL
-    return unequal[:, one != other].any(axis=1) | (one == other).all()
+    return unequal[:, one != other].all(axis=1)
 
 
 def _may_win(minima: State, near: Array, projector: Projector, T: Array, to_beat: Array) -> Array:

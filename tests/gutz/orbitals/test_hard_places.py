@@ -9,6 +9,7 @@ from gutz.bound.functional import Functional
 from gutz.model.hamiltonian import build_model
 from gutz.orbitals.projector import Projector
 from gutz.tdvp import collocation
+from gutz.tdvp import orbitals as cooling
 from support.orbitals import faults, random_model
 
 T = np.array([0, 1e-4, 0.02, 0.1, 1])
@@ -135,3 +136,12 @@ def test_the_hessian_is_that_of_the_free_energy():
 def test_a_result_that_was_cut_short_says_so(method, module, limit, monkeypatch):
     monkeypatch.setattr(module, limit, 1)
     assert not gutz.solve(2, -0.2, [0, 0.1], method=method, orbitals=2, J=0.3).converged.any()
+
+
+def test_an_orbital_that_comes_back_from_its_floor_is_not_trusted(monkeypatch):
+    model = {"orbitals": 2, "J": 1, "levels": [0, 1.07], "interaction": "density"}
+    arguments = (5.9, -0.500006, 0.1)
+    # Near T = 1e-5 the empty orbital takes up 1e-11 electrons again, too few to matter.
+    assert gutz.solve(*arguments, lattice="hypercubic", **model).converged
+    monkeypatch.setattr(cooling, "_MATTERS", 1e-8)
+    assert not gutz.solve(*arguments, lattice="hypercubic", **model).converged
