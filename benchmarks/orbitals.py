@@ -48,18 +48,24 @@ def speed(name: str) -> dict[str, Any]:
 
 
 def sweep(count: int) -> list[dict[str, Any]]:
-    found = 0
-    seconds = np.zeros((count, len(METHODS)))
+    seconds, converged = np.zeros((2, len(METHODS), count))
+    unsound = 0
     for seed in range(count):
         work = partial(gutz.solve, T=TEMPERATURES, **random_model(seed))
-        seconds[seed], curves = zip(*(timed(partial(work, method=m)) for m in METHODS), strict=True)
-        for fault in faults(*curves):
-            print(f"seed {seed}: {fault}", flush=True)
-            found += 1
+        times, curves = zip(*(timed(partial(work, method=m)) for m in METHODS), strict=True)
+        seconds[:, seed], converged[:, seed] = times, [curve.converged.all() for curve in curves]
+        if found := faults(*curves):
+            print(f"seed {seed}: {', '.join(found)}", flush=True)
+            unsound += 1
+    print(f"\n{unsound} of {count} random models have a fault.")
     return [
-        {"method": method, "median seconds": median(own), "most seconds": max(own)}
-        | {"faults of both": found}
-        for method, own in zip(METHODS, seconds.T, strict=True)
+        {
+            "method": method,
+            "median seconds": median(seconds[row]),
+            "most seconds": max(seconds[row]),
+            "seeds not converged": " ".join(map(str, np.flatnonzero(converged[row] == 0))),
+        }
+        for row, method in enumerate(METHODS)
     ]
 
 

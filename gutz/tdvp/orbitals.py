@@ -1,5 +1,7 @@
 """The flow of several orbitals, integrated from infinite temperature until it comes to rest."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gutz.model.arrays import Array
@@ -10,11 +12,13 @@ from gutz.tdvp.collocation import Path, Step, integrate
 from gutz.tdvp.equations import LEAST_S, Flow
 
 _TOLERANCE = 1e-7
-# At rest no amplitude changes by more than this when β grows by a factor e. What is left falls as
-# T, and is extrapolated.
+# At rest no amplitude changes by more than this when β grows by a factor e. What is left is
+# extrapolated.
 _AT_REST = 1e-5
 # Rounding, which grows with β, may pass for this much motion.
 _MOST_NOISE = 0.01
+# The error allowed in the extrapolated entropy, a C that is none, and a power too near 0 to trust.
+_ENTROPY_ERROR, _NO_HEAT, _LEAST_POWER = 1e-4, 1e-30, 0.02
 # An R below this is zero but for the floors.
 _DEAD = 1e-17
 # An R or s = √(q(1 − q)) that feels its floor, then grows enough to matter, is back too early.
@@ -35,16 +39,16 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     dead, occupied = np.abs(R[-1]) < _DEAD, np.sqrt(filling[-1] * holes[-1]) > _MATTERS
 
     beta = 1 / np.maximum(T, 1 / path.end)
-    # Beyond the path's end, S and C fall in proportion to T, and so does what the state lacks.
-    fading = np.minimum(T * path.end, 1)
+    fading = np.minimum(T * path.end, 1)  # below 1 beyond the path's end
+    tail = _tail(flow, path)
     released = path.integral(heat.reshape(path.nodes.shape), np.append(beta, path.end))
-    tail = path.end * heat[-1]
-    entropy = np.maximum(released[-1] - released[:-1], 0) + tail * fading
+    entropy = np.maximum(released[-1] - released[:-1], 0) + tail.entropy * fading**tail.power
 
     states, velocities = path(beta)
     bands = flow.bands(states)
     band = bands.averages
-    ahead = states + velocities * (beta * (1 - fading) * at_rest)[:, None]
+    power = (1 + tail.power) / 2
+    ahead = states + velocities * (beta * (1 - fading**power) / power * at_rest)[:, None]
     amplitudes = projector.at_filling(flow.amplitudes(ahead))
     filling, holes, R = projector.quasiparticles(amplitudes)
     weight = np.where(np.abs(R) < _DEAD, 0, R**2)
@@ -59,11 +63,35 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     return values | {
         "beta_star": beta_star[:, projector.classes],
         "entropy": entropy,
-        "entropy_from_above": infinite - released[-1] - tail + entropy,
-        "specific_heat": beta**2 * flow.cooling_rate(states, velocities, bands) * fading,
+        "entropy_from_above": infinite - released[-1] - tail.entropy + entropy,
+        "specific_heat": beta**2
+        * flow.cooling_rate(states, velocities, bands)
+        * fading**tail.power,
         "stalled": np.full(len(T), (dead & occupied).any()),
-        "converged": np.full(len(T), at_rest and not revived.any()),
+        "converged": np.full(len(T), at_rest and tail.known and not revived.any()),
     }
+
+
+class _Tail(NamedTuple):
+    power: float  # of T in the specific heat
+    entropy: float  # that is still to be given off
+    known: bool
+
+
+def _tail(flow: Flow, path: Path) -> _Tail:
+    """What lies beyond the path's end.
+
+    A Fermi liquid has C ∝ T. But charge that moves between orbitals settles as a power Tᵖ, where p
+    is its stiffness over that of the free quasiparticles. That adds T^(2p − 1) to C, and for p ≤ ½
+    the entropy has no limit at T = 0.
+    """
+    beta = path.end / np.array([4, 2, 1])
+    states, velocities = path(beta)
+    heat = beta**2 * flow.cooling_rate(states, velocities, flow.bands(states))
+    powers = np.log2((heat[:-1] + _NO_HEAT) / (heat[1:] + _NO_HEAT)).clip(_LEAST_POWER, 1)
+    earlier, entropy = heat[-1] / powers
+    error = entropy if powers[-1] == _LEAST_POWER else abs(entropy - earlier)
+    return _Tail(powers[-1], entropy, error < _ENTROPY_ERROR)
 
 
 def _cooled(flow: Flow) -> tuple[Path, bool]:

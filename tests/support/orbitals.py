@@ -53,7 +53,6 @@ def faults(flow, bound):
     for curve in (flow, bound):
         finite = np.isfinite(curve.drop_vars("beta_star", errors="ignore").to_array())
         checks |= {
-            f"{curve.method} is not converged": curve.converged.all(),
             f"{curve.method} is not finite": finite.all() and curve.notnull().to_array().all(),
             f"{curve.method} has a negative specific heat": (curve.specific_heat > -1e-8).all(),
             f"{curve.method} loses electrons": np.allclose(

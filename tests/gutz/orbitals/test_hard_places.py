@@ -18,6 +18,7 @@ T = np.array([0, 1e-4, 0.02, 0.1, 1])
 def sound_curves(U, delta, **model):
     curves = [gutz.solve(U, delta, T, method=method, **model) for method in ("tdvp", "bound")]
     assert not faults(*curves)
+    assert all(curve.converged.all() for curve in curves)
     return curves
 
 
@@ -145,3 +146,10 @@ def test_an_orbital_that_comes_back_from_its_floor_is_not_trusted(monkeypatch):
     assert gutz.solve(*arguments, lattice="hypercubic", **model).converged
     monkeypatch.setattr(cooling, "_MATTERS", 1e-8)
     assert not gutz.solve(*arguments, lattice="hypercubic", **model).converged
+
+
+def test_an_entropy_without_a_limit_at_zero_temperature_is_not_trusted():
+    model = {"orbitals": 2, "J": 1.088, "widths": [0.767, 1.179], "lattice": "cubic"}
+    curve = gutz.solve(6.365, 0.50287, [1e-8, 1e-6], **model)
+    assert curve.specific_heat[0] > curve.specific_heat[1] > 1e-3
+    assert not curve.converged.any()
