@@ -5,11 +5,9 @@ With s² = q(1 − q), R = Tr φ†c†φc/s and E = Σ R²K + Tr φ†H_loc φ,
     dβ*/dβ = R²,    dφ/dβ = ½[−∂E/∂φ† + Σ λ φ n̂ + E_c φ],    λ = d/dβ[ln(q/(1 − q)) − ν] + μ′.
 
 The state is (a, u, β*, m, β). The amplitudes are v = eᵃu, with a logarithm a for each sector and u
-of length near 1 within it. In the cold,
-m = ν/√(1 + (β*W)²) is a band's chemical potential over its width W.
-
-The constraints are written as logarithms too, so their multipliers stay regular in a Mott insulator
-and in an empty orbital.
+of length near 1 within it. In the cold, m = ν/√(1 + (β*W)²) is a band's chemical potential over its
+width W. The constraints are written as logarithms too, so their multipliers stay regular in a Mott
+insulator and in an empty orbital.
 
 Each constraint, and |u| = 1, pulls a stray state back, which changes nothing on the exact path. The
 pull is fast where the variables are fast anyway, and as slow as 1/β elsewhere. Either way no slow

@@ -42,7 +42,8 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     fading = np.minimum(T * path.end, 1)  # below 1 beyond the path's end
     tail = _tail(flow, path)
     released = path.integral(heat.reshape(path.nodes.shape), np.append(beta, path.end))
-    entropy = np.maximum(released[-1] - released[:-1], 0) + tail.entropy * fading**tail.power
+    left = fading**tail.power  # of the tail's entropy and specific heat
+    entropy = np.maximum(released[-1] - released[:-1], 0) + tail.entropy * left
 
     states, velocities = path(beta)
     bands = flow.bands(states)
@@ -57,16 +58,14 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     values = projector.observables(amplitudes, weight, band.energy + band.edge * surplus)
 
     beta_star = states[:, flow.beta_star]
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         beta_star = np.where(dead, beta_star, beta_star / fading[:, None])
     infinite = infinite_temperature_entropy(model.filling, model.orbitals)
     return values | {
         "beta_star": beta_star[:, projector.classes],
         "entropy": entropy,
-        "entropy_from_above": infinite - released[-1] - tail.entropy + entropy,
-        "specific_heat": beta**2
-        * flow.cooling_rate(states, velocities, bands)
-        * fading**tail.power,
+        "entropy_from_above": infinite - released[:-1] - tail.entropy * (1 - left),
+        "specific_heat": beta**2 * flow.cooling_rate(states, velocities, bands) * left,
         "stalled": np.full(len(T), (dead & occupied).any()),
         "converged": np.full(len(T), at_rest and tail.known and not revived.any()),
     }
