@@ -5,13 +5,21 @@ name: paper           # the results go to results/<name>/
 lattice: bethe        # bethe, square, cubic, hypercubic, or a file of energy and density
 # To choose among a file's numbers: lattice: {file: dos.dat, columns: [1, 2, 3], window: [-2, 3]}
 
+model:
+  orbitals: 1         # 1, 2 or 3; the filling is n = orbitals * (1 + delta)
+  J: 0                # Hund's coupling; or give `J_over_U`
+  interaction: kanamori   # or density, without spin flips and pair hopping
+  levels:             # an on-site energy for each orbital
+  widths:             # a factor on each orbital's band
+  order: none
+
 # An axis is a number, a list, or a range such as {from: 0.02, to: 10, points: 14, spacing: log}.
 grid:
   U: [1, 1.5, 2, 3, 4]
-  delta: [0, -0.2]    # n - 1; or give `filling`
+  delta: [0, -0.2]    # the doping of each orbital; or give `filling`
   T: [0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10]    # or give `beta`
 
-methods: [tdvp, bound, ghost]
+methods: auto         # a list from tdvp, bound and ghost; auto takes all that can do the model
 ghost:
   B: 3                # auxiliary orbitals: 1, 3 or 5
 curve_points: 60      # temperatures along the lines of the figures

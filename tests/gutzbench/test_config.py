@@ -40,7 +40,7 @@ def load(tmp_path):
 def test_the_default_file_has_every_key_at_its_default():
     config = load_config([DEFAULT_CONFIG])
     assert config == Config(grid=config.grid)
-    alternatives = {("grid", "filling"), ("grid", "beta")}
+    alternatives = {("grid", "filling"), ("grid", "beta"), ("model", "J_over_U")}
     assert set(read_yaml(DEFAULT_CONFIG)[1]) - {()} == set(all_keys()) - alternatives
 
 

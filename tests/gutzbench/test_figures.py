@@ -138,7 +138,7 @@ def test_every_figure_copes_with_no_dmft_at_all(sources):
             values.loc["dmft"] = False if values.dtype == bool else np.nan
         return data
 
-    keys = [drawn(name, sources(empty, U=[4]))[1] for name in figure_names([-0.2], [])]
+    keys = [drawn(name, sources(empty, U=[4]))[1] for name in figure_names([-0.2], ["dmft"])]
     assert ["missing" in " ".join(key) for key in keys] == [True, True, True, False]
 
 

@@ -88,7 +88,7 @@ rule point_file:
     output:
         update("results/points/{series}/{point}.nc"),
     wildcard_constraints:
-        series="|".join(series.name for series in plan.series.values()),
+        series="|".join(series.name for series in plan.series.values()) or "none",
         point=r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+",
     localrule: True
     shell:

@@ -17,8 +17,9 @@ from gutz.model.point import Point
 from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
 from gutzbench.store.records import read_record
+from gutzbench.symbols import orbitals_of
 
-Curve = dict[str, Array]  # variables over T
+Curve = dict[str, Array]  # variables over T, or over (T, orbital)
 _ALWAYS = [
     name + suffix
     for name in (
@@ -37,7 +38,7 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     in_grid = np.isin(plan.dense_temperatures, grid.T)
     for key in product(methods, grid.U, grid.delta):
         variables = read_record(plan.curve_file(*key)).variables
-        dense[key] = {name: x for name, (dims, x) in variables.items() if dims and name != "T"}
+        dense[key] = {k: x for k, (dims, x) in variables.items() if "T" in dims and k != "T"}
         dense[key]["computed"] = np.full(len(in_grid), True)
         on_grid[key] = {name: column[in_grid] for name, column in dense[key].items()}
 
@@ -55,7 +56,9 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     attrs = provenance(plan, versions)
     axes = {"U": grid.U, "delta": grid.delta}
     return (
-        _stack(on_grid, {"method": [*methods, *plan.series], **axes, "T": grid.T}, attrs),
+        _stack(
+            on_grid, {"method": [*methods, *(plan.series or ["dmft"])], **axes, "T": grid.T}, attrs
+        ),
         _stack(dense, {"method": methods, **axes, "T": plan.dense_temperatures}, attrs),
     )
 
@@ -93,9 +96,14 @@ def _stack(
         index = tuple(axis.index(value) for axis, value in zip(axes.values(), key, strict=False))
         for name, column in curve.items():
             if name not in arrays:
-                arrays[name] = np.full(shape, False if column.dtype == bool else np.nan)
+                blank = False if column.dtype == bool else np.nan
+                arrays[name] = np.full([*shape, *column.shape[1:]], blank)
             arrays[name][index] = column
-    record = Record(attrs=attrs).add(*axes, **arrays)
+    if (orbitals := orbitals_of(attrs)) > 1:
+        axes = axes | {"orbital": np.arange(1, orbitals + 1)}
+    record = Record(attrs=attrs)
+    for name, array in arrays.items():
+        record.add(*list(axes)[: array.ndim], **{name: array})
     for name, axis in axes.items():
         record.add(name, **{name: axis})
     return record.to_dataset()

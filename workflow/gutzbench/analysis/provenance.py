@@ -9,6 +9,7 @@ from typing import Any
 
 from gutzbench.bundle import ROOT
 from gutzbench.planning.plan import Plan
+from gutzbench.symbols import NO_SOLVER
 
 _PACKAGES = ("gutzbench", "numpy", "scipy", "numba", "xarray", "matplotlib", "snakemake")
 
@@ -18,14 +19,13 @@ def package_versions() -> dict[str, str]:
 
 
 def provenance(plan: Plan, more_versions: dict[str, str]) -> dict[str, Any]:
-    main = plan.series["dmft"]
+    main = plan.series.get("dmft")
     return {
         "name": plan.config.name,
-        "lattice": plan.band.name,
+        **plan.model_attrs,
         "lattice_fingerprint": plan.lattice,
-        "energy_unit": plan.band.unit,
-        "solver": main.solver,
-        "start": main.settings.start,
+        "solver": main.solver if main else NO_SOLVER,
+        "start": main.settings.start if main else plan.config.dmft.start,
         "config": json.dumps(plan.config.portable()),
         "versions": json.dumps(package_versions() | more_versions),
         "commit": _commit(),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gutz.model.arrays import Array
 from gutz.model.limits import violations
-from gutzbench.symbols import SCORED, is_dmft
+from gutzbench.symbols import SCORED, is_dmft, orbitals_of
 
 _DESCRIPTIONS = {
     "points": ("1", "points at which both the method and DMFT converged"),
@@ -30,7 +30,7 @@ def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
     value = data[observable]
     own = {name: data[name].values for name in (observable, f"{observable}_err") if name in data}
     delta = data.variables["delta"].set_dims(value.sizes).values
-    sides = violations(own, delta).get(observable)
+    sides = violations(own, delta, orbitals_of(data.attrs)).get(observable)
     outside = sides["below"] | sides["above"] if sides else np.full(value.shape, False)
     return value.copy(data=outside)
 

@@ -27,17 +27,16 @@ from gutz.model.point import Point, checked_name
 from gutzbench.analysis.merge import dmft_curve
 from gutzbench.cli import INTERRUPTED
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
+from gutzbench.cli.model_options import add_model_options, model_options_of
 from gutzbench.config import values
+from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.doubts import doubts
 from gutzbench.reporting.progress import iteration_line, show_progress
-from gutzbench.reporting.tables import as_csv, as_markdown
 from gutzbench.store.datasets import write_dataset
 from gutzbench.store.records import write_atomically
-from gutzbench.symbols import SYMBOLS
 
 _SETTINGS = ("tolerance", "seed", "start", "max_iterations")
 _TRIQS = ("triqs_python", "triqs_ranks", "triqs_launcher")
-_PRINTED = ("T", *SYMBOLS, "chemical_potential", "stalled", "unphysical", "converged")
 
 
 def main(words: list[str]) -> None:
@@ -47,9 +46,11 @@ def main(words: list[str]) -> None:
         raise ValueError(f"{output}: the output must end in .csv or .nc")
     if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
         raise ValueError(f"{output}: cannot write a file there")
-    delta = arguments.delta if arguments.filling is None else values.doping_of(arguments.filling)
-    lattice = lattice_of(arguments)
-    model, band = build_model(arguments.U, delta, lattice), find_band(lattice)
+    lattice, options = lattice_of(arguments), model_options_of(arguments)
+    model, band = build_model(arguments.U, arguments.delta, lattice, **options), find_band(lattice)
+    if arguments.filling is not None:
+        delta = values.doping_of(arguments.filling, model.orbitals)
+        model = build_model(arguments.U, delta, lattice, **options)
     for warning in band.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     with TemporaryDirectory(prefix="gutzbench-") as scratch:
@@ -68,16 +69,13 @@ def main(words: list[str]) -> None:
             show_progress("")
 
     print(f"Lattice {band.description}")
-    _print(curve)
+    print(printed_curve(curve), end="")
     for doubt in doubts(curve):
         print(textwrap.fill(doubt, 100, initial_indent="- ", subsequent_indent="  "))
     if output and output.suffix.lower() == ".nc":
         write_dataset(output, curve)
     elif output:
-        table = curve.to_dataframe().reset_index()
-        write_atomically(
-            output, as_csv(table[["U", "delta", "T", *sorted(map(str, curve))]].to_dict("records"))
-        )
+        write_atomically(output, curve_as_csv(curve))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -90,7 +88,9 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("-U", "--U", type=number, required=True, help="the interaction")
     doping = parser.add_mutually_exclusive_group()
-    doping.add_argument("--delta", type=number, default=0.0, help="the doping n - 1 (default: 0)")
+    doping.add_argument(
+        "--delta", type=number, default=0.0, help="the doping of each orbital (default: 0)"
+    )
     doping.add_argument("--filling", type=number, help="or the electrons per site")
     heat = parser.add_mutually_exclusive_group(required=True)
     heat.add_argument("-T", "--T", type=number, nargs="+", help="one or more temperatures")
@@ -98,6 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", help=f"{', '.join(METHODS)} or dmft (default: tdvp; dmft with --solver)")
     add("--B", type=int, help="the orbitals of ghost: 1, 3 or 5")
     add("-o", "--output", type=Path, help="also write this .csv or .nc file")
+    add_model_options(parser, number)
     add_lattice_options(parser)
     add = parser.add_argument_group("DMFT", "as under `dmft` in the config").add_argument
     add("--solver", help=f"{', '.join(SOLVERS)} or auto (default: segment)")
@@ -155,16 +156,3 @@ def _solve_dmft(
     del curve["computed"]
     result = Record(attrs={"method": "dmft"} | record.attrs).add(U=point.U, delta=point.delta)
     return result.add("T", T=T, **curve).to_dataset()
-
-
-def _print(curve: xr.Dataset) -> None:
-    about = [f"U = {curve['U']:.12g}", f"delta = {curve['delta']:.12g}"]
-    about += [f"{key} {curve.attrs[key]}" for key in ("method", "solver") if key in curve.attrs]
-    print(", ".join(about))
-    names = [name + end for name in _PRINTED for end in ("", "_err") if name + end in curve]
-    table = curve.to_dataframe().reset_index()[names].dropna(axis="columns", how="all")
-    for name in table.filter(like="_err"):
-        table[name] = table[name].map("{:.1e}".format).replace("nan", "")
-    short = SYMBOLS | {"chemical_potential": "mu"}
-    short |= {f"{name}_err": f"{symbol}_err" for name, symbol in short.items()}
-    print(as_markdown(table.rename(columns=short).to_dict("records"), digits=6), end="")

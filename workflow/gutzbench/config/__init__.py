@@ -32,5 +32,5 @@ def load_config(files: Iterable[Path], overrides: Mapping[str, Any] | None = Non
         key = getattr(cause, "key", tuple(part for part in first["loc"] if isinstance(part, str)))
         # A misread letter may be why a file was not found.
         raise ValueError("; ".join([f"{layers.describe(key)}: {cause}", *guesses[:1]])) from None
-    config._warnings = tuple(guesses)
+    config._warnings += tuple(guesses)
     return config

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gutzbench.config.schema import SAME_AXIS, Config
+from gutzbench.config.schema import RIVALS, Config
 from gutzbench.config.yaml_file import Key
 
 
@@ -24,7 +24,7 @@ class Layers:
                 name = _field_name(section, key, str(spelled), place)
                 if name in seen:
                     raise ValueError(f"{place}: the key {spelled!r} is repeated")
-                if (rival := SAME_AXIS.get(name, "")) in seen:
+                if (rival := RIVALS.get(name, "")) in seen:
                     raise ValueError(f"{place}: give either {rival} or {name}, not both")
                 seen.add(name)
                 old.pop(rival, None)

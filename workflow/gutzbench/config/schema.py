@@ -1,7 +1,8 @@
 """Every config key, with its type, default and check."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -22,14 +23,17 @@ from dmft.point.settings import Settings, checked_tolerance
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
 from gutz.methods import GHOST_ORBITALS, METHODS
-from gutz.model.hamiltonian import build_model
+from gutz.model.hamiltonian import Model, build_model, snapped_doping
 from gutz.model.lattices import LATTICES, find_band, is_file_name
 from gutz.model.point import checked_doping, checked_interaction, checked_name
 from gutzbench.config import values
+from gutzbench.config.model import Atom
 from gutzbench.config.overlay import read_overlay
 
 MAX_POINTS = 20_000
-SAME_AXIS = {"delta": "filling", "filling": "delta", "T": "beta", "beta": "T"}
+# Keys that say the same thing in two ways, so that each replaces the other.
+_PAIRS = [("delta", "filling"), ("T", "beta"), ("J", "J_over_U")]
+RIVALS = dict([*_PAIRS, *((second, first) for first, second in _PAIRS)])
 
 
 class ConflictError(ValueError):
@@ -40,6 +44,14 @@ class ConflictError(ValueError):
         self.key = tuple(key.split("."))
 
 
+@contextmanager
+def _blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ConflictError(key, error) from None
+
+
 def _axis(convert: Callable[[float], float]) -> BeforeValidator:
     return BeforeValidator(lambda given: sorted({convert(x) for x in values.axis_values(given)}))
 
@@ -48,12 +60,9 @@ def _choice(kind: str, known: Mapping[str, object] | tuple[str, ...]) -> BeforeV
     return BeforeValidator(lambda given: checked_name(kind, given, known))
 
 
-def _choices(kind: str, known: Mapping[str, object]) -> BeforeValidator:
-    def parse(given: Any) -> list[str]:
-        names = {checked_name(kind, each, known) for each in values.as_list(given)}
-        return [name for name in known if name in names]
-
-    return BeforeValidator(parse)
+def _names(kind: str, given: Any, known: Mapping[str, object]) -> list[str]:
+    names = {checked_name(kind, each, known) for each in values.as_list(given)}
+    return [name for name in known if name in names]
 
 
 def _count(lowest: int, highest: int) -> BeforeValidator:
@@ -86,6 +95,12 @@ def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
     return lattice
 
 
+def _methods(given: Any) -> list[str]:
+    if isinstance(given, str) and given.strip().lower() == "auto":
+        return ["auto"]
+    return _names("method", given, METHODS)
+
+
 def _overlays(given: Any, info: ValidationInfo) -> list[str]:
     beside = (info.context or {}).get("overlay", Path())
     return list(dict.fromkeys(values.existing_file(f, beside) for f in values.as_list(given)))
@@ -104,14 +119,14 @@ class Grid(_Section):
 
     U: Annotated[_Numbers, _axis(lambda U: checked_interaction(values.tidy(U)))]
     delta: Annotated[_Numbers, _axis(lambda delta: checked_doping(values.tidy(delta)))] = ()
-    filling: Annotated[_Numbers, _axis(values.doping_of), Field(exclude=True)] = ()
+    filling: Annotated[_Numbers, _axis(values.tidy), Field(exclude=True)] = ()
     T: Annotated[_Numbers, _axis(_temperature)] = ()
     beta: Annotated[_Numbers, _axis(values.temperature_of), Field(exclude=True)] = ()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        self.delta, self.T = self.delta or self.filling, self.T or self.beta
-        size = math.prod(len(axis) for axis in (self.U, self.delta, self.T))
+        self.T = self.T or self.beta
+        size = math.prod(len(axis) for axis in (self.U, self.delta or self.filling, self.T))
         if not size:
             raise ValueError("needs delta or filling, and T or beta")
         if size > MAX_POINTS:
@@ -140,15 +155,18 @@ class Dmft(_Section):
     start: Annotated[str, _choice("start", (*STARTS, "both"))] = Settings.start
     max_iterations: Annotated[int, _count(1, 100_000)] = Settings.max_iterations
     entropy: bool = True
-    cross_check: Annotated[tuple[str, ...], _choices("solver", SOLVERS)] = ()
+    cross_check: Annotated[
+        tuple[str, ...], BeforeValidator(lambda x: _names("solver", x, SOLVERS))
+    ] = ()
     triqs: Triqs = Triqs()
 
 
 class Config(_Section):
     name: Annotated[str, BeforeValidator(values.run_name)] = "paper"
     lattice: Annotated[str | dict[str, Any], BeforeValidator(_lattice)] = "bethe"
+    model: Atom = Atom()
     grid: Grid
-    methods: Annotated[tuple[str, ...], _choices("method", METHODS)] = tuple(METHODS)
+    methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = ("auto",)
     ghost: Ghost = Ghost()
     curve_points: Annotated[int, _count(2, 2000)] = 60
     dmft: Dmft = Dmft()
@@ -158,27 +176,50 @@ class Config(_Section):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What had to be guessed to read the config files themselves, a line each."""
+        """What had to be guessed or left out, a line each."""
         return self._warnings
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        grid, orbitals = self.grid, self.model.orbitals
+        with _blaming("grid.filling"):
+            dopings = grid.delta or [values.doping_of(n, orbitals) for n in grid.filling]
+        grid.delta = tuple(sorted({values.tidy(snapped_doping(x, orbitals)) for x in dopings}))
+        with _blaming("model"):
+            models = [self.hamiltonian(U, grid.delta[0]) for U in grid.U]
+        self._choose_methods(models[-1])
+        self._check_solvers(models[-1])
+        with _blaming("grid.beta" if grid.beta else "grid.T"):
+            for T in (grid.T[0], grid.T[-1]):
+                checked_dmft_temperature(models[-1], T)
+        # They have served, and a config should equal its own JSON.
+        grid.filling = grid.beta = ()
+        with _blaming("overlay"):
+            if self.overlay and orbitals > 1:
+                raise ValueError("can be drawn for one band only")
+            for path in self.overlay:
+                read_overlay(Path(path), models[-1].band, grid.delta)
+        return self
+
+    def _choose_methods(self, model: Model) -> None:
+        refusals = {name: x.scope.refusal(f"method {name!r}", model) for name, x in METHODS.items()}
+        if self.methods == ("auto",):
+            self._warnings += tuple(f"{why}, so it is left out" for why in refusals.values() if why)
+            self.methods = tuple(name for name, why in refusals.items() if not why)
         if not self.methods:
             raise ConflictError("methods", f"is empty; choose from {', '.join(METHODS)}")
-        band = find_band(self.lattice)
-        for T in (self.grid.T[0], self.grid.T[-1]):
-            try:
-                checked_dmft_temperature(build_model(self.grid.U[-1], 0, self.lattice), T)
-            except ValueError as error:
-                raise ConflictError("grid.beta" if self.grid.beta else "grid.T", error) from None
-        # They have served, and a config should equal its own JSON.
-        self.grid.filling = self.grid.beta = ()
-        for path in self.overlay:
-            try:
-                read_overlay(Path(path), band, self.grid.delta)
-            except ValueError as error:
-                raise ConflictError("overlay", error) from None
-        return self
+        for why in filter(None, map(refusals.get, self.methods)):
+            raise ConflictError("methods", why)
+
+    def _check_solvers(self, model: Model) -> None:
+        named = {"solver": {self.dmft.solver} - {"auto"}, "cross_check": self.dmft.cross_check}
+        for key, names in named.items():
+            with _blaming(f"dmft.{key}"):
+                for name in names:
+                    SOLVERS[name].scope.check(f"solver {name!r}", model)
+
+    def hamiltonian(self, U: float, delta: float) -> Model:
+        return build_model(U, delta, self.lattice, **self.model.options(U))
 
     def options(self, method: str) -> dict[str, Any]:
         """A method's options are the section of its name."""

@@ -43,10 +43,10 @@ def tidy(value: float) -> float:
     return float(f"{value:.12g}") + 0.0 if abs(value) > 1e-13 else 0.0
 
 
-def doping_of(filling: float) -> float:
-    if not 0 < filling < 2:
-        raise ValueError(f"filling must lie strictly between 0 and 2, not {filling:g}")
-    return tidy(round(filling - 1, 13))
+def doping_of(filling: float, orbitals: int = 1) -> float:
+    if not 0 < filling < 2 * orbitals:
+        raise ValueError(f"filling must lie strictly between 0 and {2 * orbitals}, not {filling:g}")
+    return tidy(round(filling / orbitals - 1, 13))
 
 
 def temperature_of(beta: float) -> float:

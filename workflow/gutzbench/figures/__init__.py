@@ -1,6 +1,6 @@
 """Which figures a run has. A name's first word picks the module that draws it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 _PAPER_FIGURES = {0.0: "figure1", -0.2: "figure2"}
@@ -23,14 +23,15 @@ KINDS = {
 }
 
 
-def figure_names(dopings: Iterable[float], methods: Iterable[str]) -> list[str]:
-    """All that can be drawn from the merged datasets."""
-    kinds = ["methods", "errors", *["hysteresis"] * ("dmft-insulator" in methods)]
+def figure_names(dopings: Iterable[float], methods: Collection[str]) -> list[str]:
+    """All that can be drawn from the merged datasets, given their DMFT methods."""
+    scored = "dmft" in methods
+    kinds = ["methods", *["errors"] * scored, *["hysteresis"] * ("dmft-insulator" in methods)]
     names = []
     for delta in dopings:
         names.append(_PAPER_FIGURES.get(delta, f"figure_delta{delta:.12g}"))
         names += [f"{kind}_delta{delta:.12g}" for kind in kinds]
-    return [*names, "cost"]
+    return [*names, *["cost"] * scored]
 
 
 def parse_figure_name(name: str) -> tuple[str, float | None]:

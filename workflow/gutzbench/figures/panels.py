@@ -16,6 +16,7 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Key, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
+from gutzbench.symbols import NO_SOLVER, orbitals_of
 
 _OVERLAY_MARKERS = ("x", "+", "*", "1", "2", "3", "4", "|")
 _OTHER_U = "0.4"
@@ -30,7 +31,7 @@ class _Curves:
         part = data.sel({"method": method, "delta": delta, "U": U})
         self.T = part["T"].values
         self.values = {name: part.variables[name].values for name in part}
-        self.outside = violations(self.values, delta)
+        self.outside = violations(self.values, delta, orbitals_of(data.attrs))
 
 
 class Panels:
@@ -43,7 +44,8 @@ class Panels:
         self._overlay = [datum for datum in sources.overlay if datum.point.delta == delta]
         self._temperatures = np.append(sources.curves["T"], [d.point.T for d in self._overlay])
         self._hottest = np.inf
-        self._limits = exact_limits(delta)
+        self._limits = exact_limits(delta, orbitals_of(sources.data.attrs))
+        self._has_reference = sources.data.solver != NO_SOLVER
         self._title = style.heading(sources.data, delta)
         self._reference_name = style.reference_name(sources.data)
         self._key: dict[str, Look] = {}
@@ -68,7 +70,8 @@ class Panels:
         for row in rows:
             for method, dash in dashes.items():
                 self._draw_line(axes, observable, method, row, dash)
-            self._draw_reference(axes, observable, row)
+            if self._has_reference:
+                self._draw_reference(axes, observable, row)
         self._highlight(axes, observable, [self._curves[method] for method in dashes], rows)
         self._draw_overlay(axes, observable, only_U)
 
@@ -148,6 +151,7 @@ class Panels:
             for U, c, m in zip(self.interactions, style.COLOURS, style.MARKERS, strict=False)
         ]
         points: Key = [(self._reference_name, {"marker": "o", "linestyle": ""})]
+        points *= self._has_reference
         notes = [f"† {style.stalled_note(method)}" for method in sorted({*self._stalled.values()})]
         return sheet.finish(
             self._title,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gutzbench.symbols import lattice_name, method_name
+from gutzbench.symbols import lattice_name, method_name, model_words
 
 Look = dict[str, Any]  # keywords of a Line2D
 
@@ -82,7 +82,8 @@ def stalled_note(method: str) -> str:
 
 def heading(data: xr.Dataset, delta: float | None = None) -> str:
     doping = "" if delta is None else f", δ = {number(delta)}"
-    return literal(lattice_name(data.lattice), 36) + doping
+    atom = textwrap.wrap(", ".join(model_words(data.attrs)).replace(" -", " −"), 52)
+    return "\n".join([literal(lattice_name(data.lattice), 36) + doping, *atom])
 
 
 def spread(values: Sequence[float], favourite: float | None = None) -> list[float]:

@@ -21,8 +21,8 @@ def run(ticket_file: str) -> None:
 
 
 def _compute(lattice: LatticeLike, task: CurveTask) -> None:
-    model, recipe = build_model(task.U, task.delta, lattice), task.recipe
-    require_unchanged(model.band, task.lattice)
+    model, recipe = build_model(task.U, task.delta, lattice, **task.model), task.recipe
+    require_unchanged(model.bands[0], task.lattice)
     # Loading is no part of the method's cost.
     import_module(METHODS[task.method].module)
     stopwatch = Stopwatch()

@@ -41,7 +41,7 @@ def _in_scratch(lattice: LatticeLike, triqs: Installation, task: PointTask) -> N
 
 def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None:
     path, series, point = task.path, task.series, task.point
-    model = build_model(point.U, point.delta, lattice)
+    model = build_model(point.U, point.delta, lattice, **task.model)
     require_unchanged(model.band, series.lattice)
     checked_dmft_temperature(model, point.T)
     settings = series.settings_at(point)

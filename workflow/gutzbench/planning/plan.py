@@ -4,6 +4,7 @@ import re
 from functools import cached_property
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from dmft.entropy.temperatures import supporting_temperatures
 from dmft.point.settings import Settings
 from dmft.solvers import SOLVERS
 from gutz.methods import METHODS
-from gutz.model.lattices import find_band
 from gutz.model.point import MAX_TEMPERATURE, Point
 from gutzbench.config.overlay import Overlay, read_overlay
 from gutzbench.config.schema import Config
@@ -24,19 +24,32 @@ RESULTS = Path("results")
 POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
+_SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
 
 
 class Plan:
     def __init__(self, config: Config) -> None:
-        """`config` names its solver: "auto" has been resolved."""
+        """`config` names its solver: "auto" is left only where none can do the model."""
         self.config, self.grid = config, config.grid
-        self.band = find_band(config.lattice)
+        self.model = config.hamiltonian(self.grid.U[-1], self.grid.delta[0])
+        # DMFT has one band. Of several, the first stands for the lattice.
+        self.band = self.model.bands[0]
         self.lattice = self.band.fingerprint
+
+    @property
+    def model_attrs(self) -> dict[str, Any]:
+        """What holds for the models at every U."""
+        attrs, ratio = self.model.attrs, self.config.model.J_over_U
+        if ratio is not None and attrs.pop("J", None) is not None:
+            attrs["J_over_U"] = ratio
+        return attrs
 
     @cached_property
     def series(self) -> dict[str, Series]:
         """By the name that each has among the methods of the dataset."""
         dmft = self.config.dmft
+        if dmft.solver == "auto":
+            return {}
         start = "metal" if dmft.start == "both" else dmft.start
         variants = {"dmft": (dmft.solver, start)}
         variants |= {f"dmft-{solver}": (solver, start) for solver in dmft.cross_check}
@@ -71,15 +84,28 @@ class Plan:
     @cached_property
     def tasks(self) -> list[Task]:
         grid, T = self.grid, self.dense_temperatures
-        points = [PointTask(s.path(p), s) for s in self.series.values() for p in self.points(s)]
+        model = self.config.model.options
+        points = [
+            PointTask(series.path(point), series, model(point.U))
+            for series in self.series.values()
+            for point in self.points(series)
+        ]
         curves = [
-            CurveTask(self.curve_file(*key), *key, T, self.config.options(key[0]), self.lattice)
-            for key in product(self.config.methods, grid.U, grid.delta)
+            CurveTask(
+                self.curve_file(method, U, delta),
+                *(method, U, delta, T),
+                options=self.config.options(method),
+                model=model(U),
+                lattice=self.lattice,
+            )
+            for method, U, delta in product(self.config.methods, grid.U, grid.delta)
         ]
         return [*points, *curves]
 
     def seconds(self, task: Task) -> float:
         """A rough guess at the CPU time of a task."""
+        if isinstance(task, CurveTask) and self.model.orbitals > 1:
+            return _SECONDS_BY_ORBITALS[self.model.orbitals]
         if isinstance(task, CurveTask):
             return len(task.T) * _SECONDS_BY_GHOST_ORBITALS.get(task.options.get("B", 0), 5e-4)
         samples = (Settings.tolerance / task.series.settings_at(task.point).tolerance) ** 2
@@ -123,6 +149,8 @@ class Plan:
     @cached_property
     def diagnosed_point(self) -> Path | None:
         """One diagnostics figure is drawn unasked: the coldest point, at a middle U."""
+        if not self.series:
+            return None
         grid = self.grid
         point = Point(grid.U[len(grid.U) // 2], min(grid.delta, key=abs), grid.T[0])
         path = self.series["dmft"].path(point)

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dmft.api import choose_solver
+from dmft.solvers import SOLVERS
 from dmft.solvers.cthyb.installation import Installation
-from gutz.model.hamiltonian import build_model
+from gutz.model.lattices import find_band
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
 from gutzbench.planning.plan import RESULTS, Plan
 from gutzbench.store.records import set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import PointTask, Task, is_finished
+from gutzbench.symbols import model_words
 
 _SWITCH = {
     "segment": "for TRIQS, set dmft.triqs.python or use --sdm conda",
@@ -25,8 +27,9 @@ def make_plan(config: Config, conda: bool = False) -> Plan:
     config = config.model_copy(deep=True)
     dmft, triqs = config.dmft, Installation(**config.dmft.triqs.model_dump())
     from_conda = conda and not triqs.python
-    if dmft.solver == "auto":
-        dmft.solver = "triqs" if from_conda else choose_solver("auto", build_model(0, 0), triqs)
+    model = config.hamiltonian(config.grid.U[-1], config.grid.delta[0])
+    if dmft.solver == "auto" and not SOLVERS["segment"].scope.refusal("", model):
+        dmft.solver = "triqs" if from_conda else choose_solver("auto", model, triqs)
     if dmft.solver in dmft.cross_check:
         raise ValueError(f"dmft.cross_check: {dmft.solver} is already the solver of this run")
     if from_conda:
@@ -65,7 +68,9 @@ def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iter
     """The run as it was understood."""
     config, grid = plan.config, plan.grid
     yield f"Run {config.name!r}"
-    yield f"  Lattice {plan.band.description}"
+    yield f"  Lattice {find_band(config.lattice).description}"
+    if words := model_words(plan.model_attrs):
+        yield f"  Model: {', '.join(words)}"
     for name in ("U", "delta", "T"):
         yield f"  {name:<5} = {_listed(getattr(grid, name))}"
     yield f"  Methods: {', '.join([*config.methods, *plan.series])}"
@@ -84,6 +89,8 @@ def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iter
         )
         if method == "dmft" and asked_solver == "auto":
             yield f"    (chosen by auto; {_SWITCH[series.solver]})"
+    if not plan.series:
+        yield "warning: no DMFT solver can do this model, so DMFT is left out and nothing is scored"
     for overlay in plan.overlays:
         yield f"  Overlay {overlay.description}"
         yield from (f"    {note}" for note in overlay.notes)

@@ -13,7 +13,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.limits import exact_limits, violations
-from gutzbench.symbols import SYMBOLS, is_dmft, name_and_key
+from gutzbench.symbols import NO_SOLVER, SYMBOLS, is_dmft, name_and_key, orbitals_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +52,8 @@ def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
     """In the order of KINDS, which has first what the user can mend."""
     if "method" in dataset.dims:
         parts = {str(m): dataset.isel(method=i) for i, m in enumerate(dataset.method.values)}
+        if dataset.attrs.get("solver") == NO_SOLVER:
+            del parts["dmft"]
     else:
         parts = {dataset.attrs.get("method", "dmft"): dataset}
     found = [doubt for method, part in parts.items() for doubt in _Result(method, part).doubts()]
@@ -69,6 +71,7 @@ class _Result:
 
     def __init__(self, method: str, data: xr.Dataset) -> None:
         self.method, self.name = method, name_and_key(method)
+        self.orbitals = orbitals_of(data.attrs)
         sizes = {axis: data.sizes[axis] for axis in _AXES if axis in data.dims}
         self.values: dict[str, Array] = {
             str(name): variable.set_dims(sizes).values.ravel()
@@ -95,7 +98,8 @@ class _Result:
                 if is_dmft(self.method)
                 else "No solution was found there.",
             )
-        for observable, sides in violations(self.values, self.values["delta"]).items():
+        dopings = self.values["delta"]
+        for observable, sides in violations(self.values, dopings, self.orbitals).items():
             for side, outside in sides.items():
                 if outside.any():
                     yield self.unphysical(observable, side, outside)
@@ -117,7 +121,7 @@ class _Result:
 
     def unphysical(self, observable: str, side: str, outside: Array) -> Doubt:
         value = self.values[observable]
-        limits = exact_limits(self.values["delta"])[observable][side == "above"]
+        limits = exact_limits(self.values["delta"], self.orbitals)[observable][side == "above"]
         limits = np.broadcast_to(limits, value.shape)
         worst = int(np.argmax(np.where(outside, np.abs(value - limits), -1)))
         shown, limit = _told_apart(value[worst], limits[worst])
@@ -137,7 +141,10 @@ class _Result:
         if is_dmft(self.method):
             advice = "Its error bar does not explain that, so do not trust the result there."
         else:
-            advice = f"{_AS_COMPUTED}{_REMEDIES.get((self.method, observable, side), '')}."
+            remedy = _REMEDIES.get((self.method, observable, side), "")
+            if self.orbitals > 1 and "ghost" in remedy:  # which, like DMFT, needs one band
+                remedy = remedy.rpartition(". ")[0]
+            advice = f"{_AS_COMPUTED}{remedy}."
         return Doubt("unphysical", f"{self.name}: unphysical {finding}.", advice)
 
     def at(self, chosen: Array) -> str:

@@ -10,8 +10,9 @@ import xarray as xr
 from gutzbench.analysis.scores import pooled
 from gutzbench.reporting.doubts import Doubt, all_clear, listing
 from gutzbench.reporting.pages import caption, page
+from gutzbench.reporting.summary import UNSCORED
 from gutzbench.reporting.tables import as_markdown
-from gutzbench.symbols import SCORED, SYMBOLS, lattice_name, method_name
+from gutzbench.symbols import NO_SOLVER, SCORED, SYMBOLS, lattice_name, method_name, model_words
 
 
 def score_rows(card: xr.Dataset) -> list[dict[str, Any]]:
@@ -20,6 +21,8 @@ def score_rows(card: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def scorecard_markdown(card: xr.Dataset) -> str:
+    if card.solver == NO_SOLVER:
+        return f"{UNSCORED}\n"
     empty = [name for name in card if card[name].isnull().all()]
     rows = [
         {"name": method_name(row["method"])}
@@ -46,7 +49,8 @@ def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Dou
         "scorecard.html",
         f"Scorecard of {card.attrs['name']}",
         name=card.attrs["name"],
-        lattice=lattice_name(card.lattice),
+        lattice=", ".join([lattice_name(card.lattice), *model_words(card.attrs)]),
+        unscored=UNSCORED if card.solver == NO_SOLVER else "",
         unit=card.energy_unit,
         grid="; ".join(f"{axis} = {listing(values)}" for axis, values in axes.items()),
         points=len(axes["U"]) * len(axes["T"]),

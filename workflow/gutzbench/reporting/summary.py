@@ -8,8 +8,9 @@ import xarray as xr
 from gutzbench.analysis.scores import pooled
 from gutzbench.reporting.doubts import Doubt, all_clear
 from gutzbench.reporting.tables import rounded
-from gutzbench.symbols import SCORED, SYMBOLS, method_name, name_and_key
+from gutzbench.symbols import NO_SOLVER, SCORED, SYMBOLS, method_name, name_and_key
 
+UNSCORED = "No DMFT solver can do this model, so the methods are drawn but not scored."
 _WIDTH = 100
 _CELL = 9
 _MOST_DOPINGS = 2  # side by side; more are pooled
@@ -17,7 +18,8 @@ _LINES_OF_DOUBT = 16
 
 
 def summary(card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
-    lines = [*_mean_errors(card), "", *_doubt_lines(doubts)]
+    scores = [UNSCORED] if card.solver == NO_SOLVER else _mean_errors(card)
+    lines = [*scores, "", *_doubt_lines(doubts)]
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 

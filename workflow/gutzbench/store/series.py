@@ -1,6 +1,7 @@
 """Where a DMFT point is kept. Points that share their settings form a series, in one folder."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +30,7 @@ class Series:
         # A Monte Carlo point goes on from its checkpoint when its budget is raised.
         del decisive["max_iterations" if SOLVERS[self.solver].monte_carlo else "seed"]
         text = json.dumps([_ALGORITHM_VERSION, self.solver, self.lattice, decisive], sort_keys=True)
-        return f"{self.solver}-{self.lattice.partition(':')[0]}-{short_digest(text)}"
+        return f"{self.solver}-{re.split('[:*]', self.lattice)[0]}-{short_digest(text)}"
 
     def path(self, point: Point) -> Path:
         return POINTS / self.name / f"{point_name(point)}.nc"

@@ -23,6 +23,7 @@ from gutzbench.store.series import Series, log_path, parse_point_name
 class PointTask:
     path: Path
     series: Series
+    model: dict[str, Any]  # the keywords of `build_model`
 
     def __str__(self) -> str:
         return f"{self.series.solver} {self.point}"
@@ -46,7 +47,7 @@ class PointTask:
 
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "PointTask":
-        return cls(Path(fields["path"]), Series.from_plain(fields["series"]))
+        return cls(Path(fields["path"]), Series.from_plain(fields["series"]), fields["model"])
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class CurveTask:
     U: float
     delta: float
     T: list[float]
-    options: dict[str, Any]
+    options: dict[str, Any]  # of the method
+    model: dict[str, Any]  # the keywords of `build_model`
     lattice: str  # a fingerprint
 
     def __str__(self) -> str:
@@ -69,7 +71,7 @@ class CurveTask:
     @property
     def recipe(self) -> str:
         """A digest of all that decides the curve, its code included. The file records it."""
-        decisive = [self.method, self.U, self.delta, self.T, self.options, self.lattice]
+        decisive = [self.method, self.U, self.delta, self.T, self.options, self.model, self.lattice]
         return short_digest(json.dumps([*decisive, source_digest("gutz")]))
 
     def is_finished(self, content: bytes) -> bool:
