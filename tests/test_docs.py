@@ -12,6 +12,7 @@ import yaml
 
 import gutz
 import gutzbench
+from benchmarks.doc_tables import PAGES, published, with_current_tables
 from gutz.methods import METHODS, Method
 from gutz.model.lattices import find_band
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
@@ -19,8 +20,6 @@ from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
 from gutzbench.config.overlay import read_overlay
 from support import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def text(page):
@@ -48,7 +47,7 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
             Path("config.yaml").write_text(source)
         else:
             run_session(source)
-    assert Path("report.html").exists()
+    assert Path("results/mine/index.html").exists()
 
 
 def test_the_example_configs_and_overlay_are_read(tmp_path):
@@ -99,3 +98,24 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_tables_of_results_are_those_of_the_published_data(page):
+    assert page.read_text() == with_current_tables(page.read_text()), "run benchmarks.doc_tables"
+
+
+def test_the_published_data_bear_out_the_findings_in_words():
+    data = published()
+    error = {
+        name: abs(data[name] - data[name].sel({"method": "dmft"}, drop=True))
+        for name in ("double_occupancy", "energy")
+    }
+    d, E = (each.sel({"method": "tdvp"}) for each in error.values())
+    closer = [int((each.loc["tdvp"] < each.loc["bound"]).sum()) for each in error.values()]
+    assert f"closer to DMFT at {closer[0]} of the {d.size} points" in text("findings")
+    assert f"closer than `bound` at only {closer[1]} of them" in text("findings")
+    # The table of advice, and the claim on high T.
+    assert d.sel(T=slice(1, None)).max() < 0.0015 and E.sel(T=slice(4, None)).max() < 0.0015
+    assert d.sel(T=slice(2, None)).max() < 1.5e-4
+    assert error["energy"].loc["ghost"].max() < 0.002
