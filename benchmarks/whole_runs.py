@@ -1,5 +1,6 @@
 """Wall time of whole runs in empty folders, start-up and compilation included."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -11,12 +12,12 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.timing import show
+from benchmarks.timing import show, timed
 from dmft.api import solve_point
 from dmft.point.run import Run
 from dmft.point.settings import Settings
-from gutz.model.point import Point
-from gutzbench.bundle import DEFAULT_CONFIG
+from gutz.model.hamiltonian import build_model
+from gutzbench.bundle import DEFAULT_CONFIG, ROOT
 from gutzbench.config import load_config
 from gutzbench.planning.plan import Plan
 from gutzbench.store.records import write_record
@@ -24,19 +25,21 @@ from gutzbench.store.records import write_record
 SEGMENT = ("--config", "dmft={solver: segment}")
 
 
-def wall_time(*words: str) -> float:
+def wall_time(*words: str, checkout: Path = ROOT) -> float:
     command, start = [sys.executable, "-m", "gutzbench", "run", *words], time.perf_counter()
-    cold = os.environ | {"NUMBA_CACHE_DIR": str(Path("numba").absolute())}
-    subprocess.run(command, check=True, capture_output=True, env=cold)
+    source = os.pathsep.join(map(str, (checkout, checkout / "workflow")))
+    cold = {"NUMBA_CACHE_DIR": str(Path("numba").absolute()), "PYTHONPATH": source}
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | cold)
     return time.perf_counter() - start
 
 
-def fresh_run(what: str, *words: str) -> dict[str, Any]:
+def fresh_run(what: str, *words: str, checkout: Path = ROOT) -> dict[str, Any]:
     with TemporaryDirectory() as folder, chdir(folder):
-        seconds = wall_time(*words)
+        cpu, seconds = timed(lambda: wall_time(*words, checkout=checkout))
         jobs = pd.concat(pd.read_csv(path, sep="\t") for path in Path().rglob("*.tsv"))
-    largest = pd.to_numeric(jobs.max_rss, errors="coerce").max()
-    return {"run": what, "seconds": seconds, "largest job, MB": largest}
+    # Shared pages count once, as a job's processes are forks of one.
+    largest = pd.to_numeric(jobs.max_pss, errors="coerce").max()
+    return {"run": what, "seconds": seconds, "CPU seconds": cpu, "largest job, MB": largest}
 
 
 def tenfold_grid() -> list[dict[str, Any]]:
@@ -48,26 +51,37 @@ def tenfold_grid() -> list[dict[str, Any]]:
         Path("config.yaml").write_text(settings)
         plan = Plan(load_config([DEFAULT_CONFIG, Path("config.yaml")]))
         empty = wall_time("--dry-run")
-        record = solve_point(Point(2, 0, 0.1), plan.band, "segment", Run(Settings()))
+        record = solve_point(build_model(2, 0), 0.1, "segment", Run(Settings()))
         for path in plan.point_files:
             write_record(path, record, labelled=True)
-        wall_time(*map(str, plan.curve_files), "--cores", "2")
+        wall_time("receipt", "--cores", "2")
         seconds = {
             "planning 1400 new points": empty,
             "planning 1400 finished points": wall_time("--dry-run"),
             "planning and merging them": wall_time("merge", "--cores", "2"),
         }
-    return [
-        {"run": what, "seconds": value, "largest job, MB": ""} for what, value in seconds.items()
-    ]
+    blank = {"CPU seconds": "", "largest job, MB": ""}
+    return [{"run": what, "seconds": value} | blank for what, value in seconds.items()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--against", type=Path, help="time only the default run, and this checkout's"
+    )
+    other, default = parser.parse_args().against, ("--cores", "2", *SEGMENT)
+    rows = [fresh_run("default, 2 cores", *default)]
+    if other:
+        rows.append(fresh_run(f"the same in {other}", *default, checkout=other.absolute()))
+    else:
+        quick = str(DEFAULT_CONFIG.with_name("quick.yaml"))
+        rows.append(fresh_run("default, 1 core", "--cores", "1", *SEGMENT))
+        rows += [
+            fresh_run("quick, 2 cores", "--cores", "2", "--configfile", quick),
+            *tenfold_grid(),
+        ]
+    show("Wall time", rows)
 
 
 if __name__ == "__main__":
-    quick = str(DEFAULT_CONFIG.with_name("quick.yaml"))
-    rows = [
-        fresh_run("default, 2 cores", "--cores", "2", *SEGMENT),
-        fresh_run("default, 1 core", "--cores", "1", *SEGMENT),
-        fresh_run("default without ghost, 2 cores", "-c2", *SEGMENT, "methods=[tdvp, bound]"),
-        fresh_run("quick, 2 cores", "--cores", "2", "--configfile", quick),
-    ]
-    show("Wall time", [*rows, *tenfold_grid()])
+    main()

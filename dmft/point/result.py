@@ -9,6 +9,7 @@ from dmft.point.problem import Problem
 from dmft.point.self_energy import NoisyFunction, causal_self_energy
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
+from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 
 _TIMES = 201
@@ -45,6 +46,8 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     record.add(**{name: column[-1] for name, column in columns.items() if name != "residual"})
     _add_green_function(record, problem, outcome.spectrum)
     _add_self_energy(record, problem, outcome.spectrum)
+    scalars = {name: value for name, (dims, value) in record.variables.items() if not dims}
+    record.add(unphysical=unphysical(scalars, point.delta))
     tracked = [*_TRACKED, *(f"{name}_err" for name in _TRACKED), "residual"]
     record.add("iteration", iteration=np.arange(1, len(outcome.history) + 1, dtype=np.int32))
     record.add("iteration", **{f"history_{name}": columns[name] for name in tracked})
