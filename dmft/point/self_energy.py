@@ -46,9 +46,12 @@ def causal_self_energy(
     """Σ and its errors on the frequencies of `dyson`. μ and E_kin are those of the centred band."""
     U, n0 = problem.point.U, problem.point.filling / 2
     hartree, weight = U * n0, U**2 * n0 * (1 - n0)
-    # The poles' mean is the atom's pole, shifted by correlated hopping of at most about this much.
-    centre = U * (1 - n0) - mu
-    leeway = abs(kinetic_energy) / (2 * n0 * (1 - n0)) + 1e-3 * problem.band.width
+    # At high T the poles lie about the atom's, with the variance of three band energies: two
+    # electrons and a hole. Correlated hopping shifts their mean by at most about `leeway`.
+    centre, band = U * (1 - n0) - mu, problem.band
+    leeway = abs(kinetic_energy) / (2 * n0 * (1 - n0)) + 1e-3 * band.width
+    moments = np.array([[0], [3 * band.variance]])
+    moment_errors = np.array([[leeway], [2 * leeway * band.width]])
     poles = _pole_mesh(problem, mu, centre)
     kernel = weight / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
     if problem.symmetric:
@@ -57,18 +60,18 @@ def causal_self_energy(
     count = len(dyson.frequencies)
     fitted = np.unique(np.geomspace(1, count, _FITTED_FREQUENCIES).round().astype(int)) - 1
 
-    def rows(function: Array, last: Array | float) -> Array:
-        """The rows of the fit: real parts, imaginary parts, and the poles' mean."""
-        mean = np.broadcast_to(last, (1, *function.shape[1:]))
-        return np.concatenate([function[fitted].real, function[fitted].imag, mean])
+    def rows(functions: Array, of_moments: Array) -> Array:
+        """The rows of the fit: real parts, imaginary parts, and the two moments of the poles."""
+        return np.vstack([functions[fitted].real, functions[fitted].imag, of_moments])
 
     random = np.random.default_rng(0)
     noise: Array = dyson.modes @ random.standard_normal((dyson.modes.shape[1], _DRAWS))
     noise += dyson.floor[:, None] * (random.standard_normal((count, _DRAWS, 2)) @ np.array([1, 1j]))
-    errors = rows(dyson.errors, leeway)[:, None]
-    design = rows(kernel, poles * (not problem.symmetric)) / errors
-    data = rows(dyson.values - hartree, centre)[:, None] / errors
-    drawn = data + rows(noise, leeway * random.standard_normal(_DRAWS)) / errors
+    errors = rows(dyson.errors[:, None], moment_errors)
+    powers = np.array([(poles - centre) * (not problem.symmetric), (poles - centre) ** 2])
+    design = rows(kernel, powers) / errors
+    data = rows(dyson.values[:, None] - hartree, moments) / errors
+    drawn = data + rows(noise, moment_errors * random.standard_normal((2, _DRAWS))) / errors
 
     fits = kernel @ _probabilities(design, np.hstack([data, drawn]))  # (frequency, fit)
     scatter = fits[:, 1:] - fits[:, :1]

@@ -33,10 +33,20 @@ def test_vanishes_without_interaction():
     assert not self_energy(dmft.solve(0, -0.2, 1)).any()
 
 
-@pytest.mark.parametrize("point", [(2, -0.2, 2), (4, -0.2, 0.5)])
-def test_its_errors_cover_the_distance_from_diagonalisation(point):
+def scatter_about_diagonalisation(point):
+    """The rms distance in errors, of the real and of the imaginary part, over the lowest ω."""
     exact = self_energy(dmft.solve(*point, solver="ed"))
     runs = [dmft.solve(*point, tolerance=2e-3, seed=seed) for seed in range(20)]
     for part in (np.real, np.imag):
         z = [part(self_energy(run) - exact) / part(self_energy(run, "_err")) for run in runs]
-        assert 0.5 < np.sqrt(np.mean(np.square(z)[:, :4])) < 1.5
+        yield np.sqrt(np.mean(np.square(z)[:, :4]))
+
+
+def test_its_errors_match_the_scatter_where_the_data_decide():
+    assert all(0.5 < rms < 1.5 for rms in scatter_about_diagonalisation((4, -0.2, 0.5)))
+
+
+def test_its_errors_are_small_and_suffice_where_the_moments_decide():
+    assert all(rms < 1.5 for rms in scatter_about_diagonalisation((2, -0.2, 2)))
+    result = dmft.solve(2, -0.2, 2)
+    assert (result.self_energy_imag_err < -0.01 * result.self_energy_imag).all()
