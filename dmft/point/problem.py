@@ -43,9 +43,11 @@ class Problem:
 
     def uncentred(self, scalars: dict[str, float]) -> dict[str, float]:
         """Put the band's mean back into μ and the energies."""
-        energies = ("energy", "kinetic_energy", "free_energy")
-        shifts = dict.fromkeys(energies, self.point.filling) | {"chemical_potential": 1}
-        return {name: x + shifts.get(name, 0) * self.band.mean for name, x in scalars.items()}
+        n, mean = self.point.filling, self.band.mean
+        shifts = {"energy": n * mean, "free_energy": n * mean, "chemical_potential": mean}
+        # A level that the user added is no kinetic energy.
+        shifts["kinetic_energy"] = n * self.model.lattice_means[0]
+        return {name: x + shifts.get(name, 0) for name, x in scalars.items()}
 
     def causal(self, field: Array) -> Array:
         """Noise can make Δ acausal, and give the solver a sign problem.

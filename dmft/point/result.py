@@ -75,8 +75,9 @@ def _add_green_function(record: Record, problem: Problem, spectrum: Spectrum) ->
 def _add_self_energy(record: Record, problem: Problem, spectrum: Spectrum) -> None:
     """Σ, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
     dyson = _dyson_self_energy(problem, spectrum)
-    kinetic_energy = float(record["kinetic_energy"]) - problem.point.filling * problem.band.mean
-    self_energy, error = causal_self_energy(problem, dyson, spectrum.values[-1], kinetic_energy)
+    green, field = np.split(spectrum.values, [problem.basis.size])
+    kinetic_energy = float(problem.impurity(field).kinetic_weights @ green)
+    self_energy, error = causal_self_energy(problem, dyson, field[-1], kinetic_energy)
     record.add(
         "omega",
         omega=dyson.frequencies,

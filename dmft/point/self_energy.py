@@ -53,7 +53,7 @@ def causal_self_energy(
     moments = np.array([[0], [3 * band.variance]])
     moment_errors = np.array([[leeway], [2 * leeway * band.width]])
     poles = _pole_mesh(problem, mu, centre)
-    kernel = weight / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
+    kernel: Array = weight / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
     if problem.symmetric:
         kernel = 1j * kernel.imag  # each pole shares its weight with its mirror image
 
@@ -66,7 +66,8 @@ def causal_self_energy(
 
     random = np.random.default_rng(0)
     noise: Array = dyson.modes @ random.standard_normal((dyson.modes.shape[1], _DRAWS))
-    noise += dyson.floor[:, None] * (random.standard_normal((count, _DRAWS, 2)) @ np.array([1, 1j]))
+    real, imag = random.standard_normal((2, count, _DRAWS))
+    noise = noise + dyson.floor[:, None] * (real + 1j * imag)
     errors = rows(dyson.errors[:, None], moment_errors)
     powers = np.array([(poles - centre) * (not problem.symmetric), (poles - centre) ** 2])
     design = rows(kernel, powers) / errors

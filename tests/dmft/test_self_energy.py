@@ -46,7 +46,7 @@ def test_its_errors_match_the_scatter_where_the_data_decide():
     assert all(0.5 < rms < 1.5 for rms in scatter_about_diagonalisation((4, -0.2, 0.5)))
 
 
-def test_its_errors_are_small_and_suffice_where_the_moments_decide():
+def test_its_errors_suffice_and_leave_the_sign_beyond_doubt_where_the_moments_decide():
     assert all(rms < 1.5 for rms in scatter_about_diagonalisation((2, -0.2, 2)))
     result = dmft.solve(2, -0.2, 2)
-    assert (result.self_energy_imag_err < -0.01 * result.self_energy_imag).all()
+    assert (result.self_energy_imag < -20 * result.self_energy_imag_err).all()

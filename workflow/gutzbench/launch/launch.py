@@ -24,6 +24,7 @@ from gutzbench.planning.plan import POINT_LIST
 from gutzbench.planning.preflight import announcement, make_links, make_plan, require_solver, survey
 from gutzbench.store.activity import BusyError, claimed
 from gutzbench.store.records import receipt, write_atomically
+from gutzbench.store.series import parse_point_name
 from gutzbench.store.tasks import PointTask, Task, Ticket, is_finished
 
 
@@ -103,7 +104,8 @@ class Launch:
         path = Path(name)
         by_folder = {series.name: series for series in self.plan.series.values()}
         if path not in self._done_file and (series := by_folder.get(path.parent.name)):
-            task: Task = PointTask(path, series)
+            model = self.plan.config.model.options(parse_point_name(path.stem).U)
+            task: Task = PointTask(path, series, model)
             if not is_finished(task):
                 ticket = ticket_for(self.plan, [task], siblings=[])
                 self._issue(f"{kind_of(task)}-0{len(self.tickets)}", ticket)
