@@ -54,8 +54,7 @@ def main(words: "list[str]") -> None:
         command = ["pytest", *parallel, *words[1:]]
         os.chdir(ROOT)
     else:
-        sized = any(word.startswith(("-c", "--cores", "-j", "--jobs", "--prof")) for word in words)
-        command = ["gutzbench", "run", *([] if sized else ["--cores", "all"]), *words]
+        command = ["gutzbench", "run", *words]
     os.environ["PATH"] = f"{VENV / 'bin'}{os.pathsep}{os.environ.get('PATH', '')}"
     os.execv(PYTHON, [PYTHON, "-m", *command])
 

@@ -1,7 +1,9 @@
 """What `gutzbench run` shows while Snakemake, whose own output goes to a file, is at work."""
 
 import os
+import shutil
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Iterator
@@ -21,6 +23,14 @@ _SECONDS_OF_RULE = {"merge": 2, "scorecard": 1, "figures": 7, "figure": 2}
 # Until about this much work is done, the time left follows the guess more than the clock.
 _TRUST_IN_GUESS = 20  # seconds
 _LINES_IN_A_LOG = 10
+
+
+def announce(launch: Launch) -> None:
+    """On a terminal, long lines break between words."""
+    width = shutil.get_terminal_size().columns if sys.stderr.isatty() else sys.maxsize
+    for line in launch.announcement:
+        wrapped = textwrap.wrap(line, width, subsequent_indent="    ", break_on_hyphens=False)
+        print(*wrapped, sep="\n", file=sys.stderr)
 
 
 class Meter:

@@ -13,9 +13,10 @@ from tempfile import TemporaryFile
 import platformdirs
 from snakemake import cli
 from snakemake.logging import logger
+from snakemake.utils import available_cpu_count
 
 from gutzbench.bundle import ROOT, config_files
-from gutzbench.cli.display import progress_shown
+from gutzbench.cli.display import announce, progress_shown
 from gutzbench.config import load_config
 from gutzbench.launch.command_line import overrides_from, split_command_line
 from gutzbench.launch.ending import answer, failures
@@ -28,7 +29,7 @@ _USAGE = f"""usage: gutzbench run [options] [targets]
 
   --configfile FILE   a config to lay over the default; otherwise ./config.yaml, if there is one
   --config KEY=VALUE  single keys to lay over that, such as name=mine 'dmft={{seed: 1}}'
-  --cores N           how many cores to use, or `all`
+  --cores N           how many cores to use; otherwise all
   --dry-run           show the grid and its cost, and compute nothing
   --profile NAME      local, slurm, generic, or a Snakemake profile of your own
   {_FULL_OUTPUT}       show Snakemake's own output, which otherwise goes to logs/snakemake.log
@@ -66,11 +67,12 @@ def main(words: list[str]) -> None:
     config = load_config(files, overrides)
     _find_a_place_to_cache()
     methods = {method.name for method in arguments.software_deployment_method}
-    is_local = arguments.executor in (None, "local")
-    cores = (arguments.cores or arguments.jobs or os.cpu_count() or 1) if is_local else 1
+    cores = 1  # on a cluster, batches are sized by time alone
+    if arguments.executor in (None, "local"):
+        cores = arguments.cores = arguments.cores or arguments.jobs or available_cpu_count()
     conda = arguments.use_conda or "CONDA" in methods
     launch = Launch.prepared = Launch(config, conda=conda, cores=cores)
-    print(*launch.announcement, sep="\n", file=sys.stderr)
+    announce(launch)
     if _FULL_OUTPUT in words or _snakemake_speaks(arguments):
         sys.exit(0 if cli.args_to_api(arguments, parser) else 1)
     _run_quietly(launch, parser, arguments)
@@ -156,7 +158,9 @@ def _run_quietly(launch: Launch, parser: ArgumentParser, arguments: Namespace) -
             if job.rule.name in _PRINTING_RULES and Path(job.log[0]).exists():
                 print(Path(job.log[0]).read_text(), end="")
     if not succeeded:
-        causes = list(failures(launch)) or [f"error: {text}" for text in complaints[:1]]
+        causes = list(failures(launch)) or [
+            f"error: {text.removeprefix('Error: ')}" for text in complaints[:1]
+        ]
         print("", *causes, f"Snakemake's log: {log}", sep="\n", file=sys.stderr)
         sys.exit(1)
     print("Done." if launch.has_jobs else "Nothing to be done.", *answer(launch), sep="\n")

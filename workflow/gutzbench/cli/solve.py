@@ -6,7 +6,6 @@ import re
 import shutil
 import signal
 import sys
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,6 +31,7 @@ from gutzbench.config import values
 from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.doubts import doubts
 from gutzbench.reporting.progress import iteration_line, show_progress
+from gutzbench.reporting.summary import bulleted
 from gutzbench.store.datasets import write_dataset
 from gutzbench.store.records import write_atomically
 
@@ -70,8 +70,8 @@ def main(words: list[str]) -> None:
 
     print(f"Lattice {band.description}")
     print(printed_curve(curve), end="")
-    for doubt in doubts(curve):
-        print(textwrap.fill(doubt, 100, initial_indent="- ", subsequent_indent="  "))
+    for line in bulleted(doubts(curve)):
+        print(line)
     if output and output.suffix.lower() == ".nc":
         write_dataset(output, curve)
     elif output:

@@ -59,18 +59,18 @@ def _block(title: str, card: xr.Dataset) -> list[str]:
 
 def _doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
     """Where room is short, the advice goes first, and then the last of the findings."""
-    lines, shown = _wrapped([str(doubt) for doubt in doubts]), len(doubts)
+    lines, shown = bulleted([str(doubt) for doubt in doubts]), len(doubts)
     while len(lines) > _LINES_OF_DOUBT:
         left_out = doubts[shown:]
         kinds = ", ".join(dict.fromkeys(doubt.kind for doubt in left_out))
         more = f"{len(left_out)} more ({kinds}), and " if left_out else ""
         findings = [doubt.finding for doubt in doubts[:shown]]
-        lines = _wrapped([*findings, f"See index.html for {more}what to do about each."])
+        lines = bulleted([*findings, f"See index.html for {more}what to do about each."])
         shown -= 1
     return lines + [all_clear(doubts)] * bool(all_clear(doubts))
 
 
-def _wrapped(items: Sequence[str]) -> list[str]:
+def bulleted(items: Sequence[str]) -> list[str]:
     wrapper = textwrap.TextWrapper(_WIDTH, "- ", "  ", break_on_hyphens=False)
     # A line must not end inside "U = 2".
     glued = (item.replace(" = ", "\0=\0") for item in items)
