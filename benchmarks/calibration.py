@@ -31,14 +31,17 @@ def z_scores(point: tuple[float, float, float], tolerance: float, seed: int) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--points", nargs="+", choices=POINTS, default=POINTS)
     parser.add_argument("--fine-seeds", type=int, default=16, help="at a tolerance of 3e-5")
     arguments = parser.parse_args()
-    cases = [(name, 3e-4, arguments.seeds) for name in POINTS]
+    cases = [(name, 3e-4, arguments.seeds) for name in arguments.points]
     cases += [(name, 3e-5, arguments.fine_seeds) for name in FINE_POINTS]
     rows, passed = [], True
     with ProcessPoolExecutor() as pool:
         for name, tolerance, seeds in (case for case in cases if case[2]):
-            z = np.array(list(pool.map(partial(z_scores, POINTS[name], tolerance), range(seeds))))
+            chosen = range(arguments.first_seed, arguments.first_seed + seeds)
+            z = np.array(list(pool.map(partial(z_scores, POINTS[name], tolerance), chosen)))
             rms, mean = np.sqrt(np.mean(z**2, axis=0)), z.mean(axis=0)
             passed &= bool(np.all(np.abs(mean) < 3 / seeds**0.5))
             passed &= seeds < 40 or bool(np.all((rms > 0.75) & (rms < 1.3)))

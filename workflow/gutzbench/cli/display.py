@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
@@ -33,6 +33,12 @@ def announce(launch: Launch) -> None:
         print(*wrapped, sep="\n", file=sys.stderr)
 
 
+class _Waiting(NamedTuple):
+    task: Task
+    written: int | None  # when its file was, as the run began
+    seconds: float
+
+
 class Meter:
     """How much of the work is done, by guessed CPU time, and how long the rest may take."""
 
@@ -41,24 +47,24 @@ class Meter:
         jobs = list(launch.workflow.dag.needrun_jobs(exclude_finished=False))
         tickets = (launch.tickets.get(path) for job in jobs for path in job.output)
         tasks = [task for ticket in tickets if ticket for task in ticket.tasks]
-        self._left = [(task, _written(task)) for task in tasks]
+        self._left = [_Waiting(task, _written(task), launch.plan.seconds(task)) for task in tasks]
         self._jobs = [job for job in jobs if job.rule.name in _SECONDS_OF_RULE]
         self._points = sum(isinstance(task, PointTask) for task in tasks)
         self._total = self._seconds_left() + 1e-9
 
     def _seconds_left(self) -> float:
         jobs = (job for job in self._jobs if not self._launch.workflow.dag.finished(job))
-        of_tasks = sum(self._launch.plan.seconds(task) for task, _ in self._left)
+        of_tasks = sum(each.seconds for each in self._left)
         return of_tasks + sum(_SECONDS_OF_RULE[job.rule.name] for job in jobs)
 
     def read(self) -> tuple[float, str]:
         """The share that is done, and the state in words."""
-        self._left = [(task, when) for task, when in self._left if _written(task) == when]
+        self._left = [each for each in self._left if _written(each.task) == each.written]
         left, resources = self._seconds_left(), self._launch.workflow.resource_settings
         parallel = min(resources.nodes or resources.cores or 1, len(self._launch.tickets) or 1)
         elapsed = time.monotonic() - self._start + _TRUST_IN_GUESS / parallel
         pace = elapsed / (self._total - left + _TRUST_IN_GUESS)
-        if points := sum(isinstance(task, PointTask) for task, _ in self._left):
+        if points := sum(isinstance(each.task, PointTask) for each in self._left):
             stage = f"{self._points - points} of {self._points} DMFT points"
         else:
             stage = "Gutzwiller curves" if self._left else "merging and drawing"
