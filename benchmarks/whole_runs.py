@@ -16,7 +16,7 @@ from benchmarks.timing import show, timed
 from dmft.api import solve_point
 from dmft.point.run import Run
 from dmft.point.settings import Settings
-from gutz.model.hamiltonian import build_model
+from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG, ROOT
 from gutzbench.config import load_config
 from gutzbench.planning.plan import Plan

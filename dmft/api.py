@@ -13,13 +13,14 @@ from dmft.point.run import Run
 from dmft.point.settings import LOWEST_T, Settings
 from dmft.solvers import SOLVERS
 from dmft.solvers.cthyb.installation import Installation
-from gutz.model.hamiltonian import Model, build_model
-from gutz.model.lattices import LatticeLike
+from gutz.lattices import LatticeLike
+from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 from gutz.model.point import (
     checked_name,
     checked_temperature,
 )
+from gutz.options import build_model
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from gutz.lattices import LatticeLike
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import MAX_ORBITALS, MODEL_OPTIONS, Model, Scope, build_model
-from gutz.model.lattices import LatticeLike
+from gutz.model.hamiltonian import MAX_ORBITALS, Model, Scope
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 from gutz.model.point import checked_name, checked_temperature
+from gutz.options import MODEL_OPTIONS, build_model
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,8 +34,6 @@ METHODS = {
     "bound": Method("gutz.bound", scope=Scope(orbitals=MAX_ORBITALS)),
     "ghost": Method("gutz.ghost", lowest_T=1e-3, options=("B",)),
 }
-# Here, so that a config can be checked without importing the method and SciPy.
-GHOST_ORBITALS = (1, 3, 5)
 
 
 def solve(

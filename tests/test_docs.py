@@ -13,8 +13,8 @@ import yaml
 import gutz
 import gutzbench
 from benchmarks.doc_tables import PAGES, published, with_current_tables
+from gutz.lattices import find_band
 from gutz.methods import METHODS, Method
-from gutz.model.lattices import find_band
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from gutz.ghost.curve import lowest_roots
 from gutz.ghost.equations import Equations
-from gutz.methods import GHOST_ORBITALS
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
+from gutz.options import GHOST_ORBITALS
 
 _NAMES = (
     "double_occupancy",

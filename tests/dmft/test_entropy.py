@@ -10,8 +10,8 @@ from dmft.entropy.integral import integrate_energy
 from dmft.entropy.temperatures import supporting_temperatures
 from dmft.point.run import Run
 from dmft.point.settings import Settings
-from gutz.model.hamiltonian import build_model
-from gutz.model.lattices import find_band
+from gutz.lattices import find_band
+from gutz.options import build_model
 from gutzbench.analysis.merge import dmft_curve
 
 BETHE = find_band("bethe")

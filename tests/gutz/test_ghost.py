@@ -5,7 +5,7 @@ import gutz
 from gutz.ghost import roots
 from gutz.ghost.equations import Equations, Trial
 from gutz.ghost.search import search
-from gutz.model.lattices import find_band
+from gutz.lattices import find_band
 from gutz.model.point import Point
 from support.reference import dmft_row
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gutz.model.lattices import find_band
+from gutz.lattices import find_band
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import gutz
-from gutz.model.lattices import find_band
+from gutz.lattices import find_band
 from gutz.model.point import Point
 from gutzbench.cli import main
 from gutzbench.config.overlay import Datum, from_json, read_overlay, to_json

@@ -3,7 +3,7 @@
 import numpy as np
 
 import gutz
-from gutz.model.lattices import LATTICES
+from gutz.lattices import LATTICES
 
 # From T = 0 upwards.
 TEMPERATURES = np.append(0, np.geomspace(1e-4, 100, 13))

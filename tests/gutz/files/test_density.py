@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gutz
-from gutz.model.lattices import find_band
+from gutz.lattices import find_band
 from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")

@@ -11,7 +11,7 @@ from scipy.special import expit, softmax, xlogy
 import gutz
 from gutz import bound, tdvp
 from gutz.model.atom import atom
-from gutz.model.hamiltonian import build_model
+from gutz.options import build_model
 from support.bands import levels, write_density
 from support.orbitals import table_errors
 from support.reference import table

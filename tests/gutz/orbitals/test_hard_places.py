@@ -6,7 +6,7 @@ import pytest
 import gutz
 from gutz.bound import descent
 from gutz.bound.functional import Functional
-from gutz.model.hamiltonian import build_model
+from gutz.options import build_model
 from gutz.orbitals.projector import Projector
 from gutz.tdvp import collocation
 from gutz.tdvp import orbitals as cooling

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from gutz.files.density.source import DensityFile
-from gutz.model.lattices import is_file_name
+from gutz.lattices import is_file_name
 
 _FILE_OPTIONS = ("columns", "blocks", "window", "bins")
 

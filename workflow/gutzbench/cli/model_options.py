@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from gutz.model.hamiltonian import INTERACTIONS, MODEL_OPTIONS
+from gutz.model.hamiltonian import INTERACTIONS
+from gutz.options import MODEL_OPTIONS
 
 
 def add_model_options(parser: argparse.ArgumentParser, number: Callable[[str], float]) -> None:

@@ -18,11 +18,12 @@ from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.solvers import SOLVERS
 from dmft.solvers.cthyb.installation import Installation
+from gutz.lattices import find_band
 from gutz.methods import METHODS, solve_curve
-from gutz.model.hamiltonian import Model, build_model
-from gutz.model.lattices import find_band
+from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 from gutz.model.point import Point, checked_name
+from gutz.options import build_model
 from gutzbench.analysis.merge import dmft_curve
 from gutzbench.cli import INTERRUPTED
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of

@@ -22,10 +22,11 @@ from dmft.functions.self_consistency import STARTS
 from dmft.point.settings import Settings, checked_tolerance
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
-from gutz.methods import GHOST_ORBITALS, METHODS
-from gutz.model.hamiltonian import Model, build_model, snapped_doping
-from gutz.model.lattices import LATTICES, find_band, is_file_name
+from gutz.lattices import LATTICES, find_band, is_file_name
+from gutz.methods import METHODS
+from gutz.model.hamiltonian import Model
 from gutz.model.point import checked_doping, checked_interaction, checked_name
+from gutz.options import GHOST_ORBITALS, build_model, snapped_doping
 from gutzbench.config import values
 from gutzbench.config.model import Atom
 from gutzbench.config.overlay import read_overlay

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from gutz.lattices import LatticeLike
 from gutz.methods import METHODS, solve_curve
-from gutz.model.hamiltonian import build_model
-from gutz.model.lattices import LatticeLike
+from gutz.options import build_model
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch
 from gutzbench.store.records import write_record

@@ -9,9 +9,9 @@ from pathlib import Path
 from dmft.api import checked_dmft_temperature, solve_point, warm_up
 from dmft.point.run import Run
 from dmft.solvers.cthyb.installation import Installation
-from gutz.model.hamiltonian import build_model
-from gutz.model.lattices import LatticeLike
+from gutz.lattices import LatticeLike
 from gutz.model.observables import Record
+from gutz.options import build_model
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch, iteration_line
 from gutzbench.store.records import read_record, set_aside_if_damaged, write_record

@@ -6,7 +6,7 @@ from pathlib import Path
 from dmft.api import choose_solver
 from dmft.solvers import SOLVERS
 from dmft.solvers.cthyb.installation import Installation
-from gutz.model.lattices import find_band
+from gutz.lattices import find_band
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
 from gutzbench.planning.plan import RESULTS, Plan

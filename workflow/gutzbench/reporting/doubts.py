@@ -22,6 +22,10 @@ KINDS = ("missing", "unconverged", "unphysical", "stalled", "below a jump")
 _AXES = ("U", "delta", "T")
 _LISTED = 3  # more values than this are given as a range
 
+_IF_UNCONVERGED = {
+    "ghost": "No solution was found there.",
+    "tdvp": "The flow has no trusted end at T = 0, from which S and F are counted.",
+}
 _AS_COMPUTED = "This is what the method's equations give"
 # (method, observable, side): why the equations give that, and what to use in its place
 _REMEDIES = {
@@ -94,9 +98,7 @@ class _Result:
             yield Doubt(
                 "unconverged",
                 f"{self.name}: not converged {self.at(failed)}.",
-                "The last estimate is kept, and is not scored."
-                if is_dmft(self.method)
-                else "No solution was found there.",
+                _IF_UNCONVERGED.get(self.method, "The last estimate is kept, and is not scored."),
             )
         dopings = self.values["delta"]
         for observable, sides in violations(self.values, dopings, self.orbitals).items():

@@ -6,7 +6,8 @@ import pytest
 
 import gutz
 from gutz.methods import METHODS
-from gutz.model.hamiltonian import Scope, build_model
+from gutz.model.hamiltonian import Scope
+from gutz.options import build_model
 from support.bands import write_density
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gutz
+from gutz.lattices import LATTICES, find_band
 from gutz.methods import METHODS
-from gutz.model.lattices import LATTICES, find_band
 from support.bands import free_electrons, write_density
 
 

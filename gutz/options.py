@@ -1,0 +1,103 @@
+"""From what a user gives to the Hamiltonian, with a check on each option."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from gutz.lattices import LatticeLike, find_band
+from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
+from gutz.model.placed_band import placed_band
+from gutz.model.point import (
+    MAX_INTERACTION,
+    checked_doping,
+    checked_interaction,
+    checked_name,
+    finite_number,
+)
+
+# The keywords of `build_model`.
+MODEL_OPTIONS = ("orbitals", "J", "interaction", "levels", "widths", "order")
+# ghost's option B. Here, so that a config can be checked without importing the method and SciPy.
+GHOST_ORBITALS = (1, 3, 5)
+
+# The same span of bandwidths as a density-of-states file may have.
+_NARROWEST, _WIDEST = 0.01, 100.0
+# J = U/3, typed to four digits, may exceed it by this fraction.
+_ROUNDING_OF_J = 5e-4
+# δ = −0.3333 means −1/3, but −0.333 is a doping that someone may want.
+_DIGITS_OF_A_THIRD = range(4, 13)
+
+
+def build_model(
+    U: float,
+    delta: float,
+    lattice: LatticeLike = "bethe",
+    *,
+    orbitals: int = 1,
+    J: float = 0,
+    interaction: str = "kanamori",
+    levels: Iterable[float] | None = None,
+    widths: Iterable[float] | None = None,
+    order: str = "none",
+) -> Model:
+    """Check what the user gave. Each mistake is a ValueError of one line."""
+    U, delta = checked_interaction(U), checked_doping(delta)
+    if (count := finite_number("orbitals", orbitals)) not in range(1, MAX_ORBITALS + 1):
+        raise ValueError(f"orbitals must be 1, 2 or 3, not {count:g}")
+    orbitals = int(count)
+    J = _checked_hund_coupling(J, U, orbitals)
+    interaction = checked_name("interaction", interaction, INTERACTIONS)
+    order = checked_name("order", order, ORDERS)
+    levels = _per_orbital("levels", levels, orbitals, 0.0, (-MAX_INTERACTION, MAX_INTERACTION))
+    widths = _per_orbital("widths", widths, orbitals, 1.0, (_NARROWEST, _WIDEST))
+    band = find_band(lattice)
+    bands = tuple(placed_band(band, *place) for place in zip(levels, widths, strict=True))
+    return Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
+
+
+def snapped_doping(delta: float, orbitals: int) -> float:
+    """The δ of an integer filling, if `delta` is that number rounded or cut short.
+
+    The difference matters: the slightest doping turns a Mott insulator into a metal.
+    """
+    n = round(orbitals * (1 + delta))
+    exact = (n - orbitals) / orbitals
+    typed = [cut(exact * 10**k) / 10**k for k in _DIGITS_OF_A_THIRD for cut in (round, math.trunc)]
+    # Within 1e-12 of a third, `delta` has lost its last digits in a file name or a config.
+    slack = 1e-12 if orbitals > 1 else 0.0
+    near = abs(delta - exact) <= slack or any(abs(delta - value) < 1e-15 for value in typed)
+    return exact if near and 0 < n < 2 * orbitals else delta
+
+
+def _checked_hund_coupling(value: object, U: float, orbitals: int) -> float:
+    J = finite_number("J", value)
+    if J < 0:
+        raise ValueError(f"J must not be negative, and is {J:g}")
+    if J and orbitals == 1:
+        raise ValueError(f"J = {J:g} needs 2 or 3 orbitals, and the model has one")
+    if U * (1 + _ROUNDING_OF_J) < 3 * J:
+        raise ValueError(
+            f"J = {J:g} makes the interaction U - 3J attractive at U = {U:g}; "
+            f"J may be at most U/3 = {U / 3:.6g}"
+        )
+    return J
+
+
+def _per_orbital(
+    name: str, given: Any, orbitals: int, default: float, limits: tuple[float, float]
+) -> tuple[float, ...]:
+    if given is None:
+        return (default,) * orbitals
+    is_list = isinstance(given, Iterable) and getattr(given, "shape", None) != ()
+    if isinstance(given, str | dict | set):
+        raise ValueError(f"{name} must be a list of numbers, not {given!r}")
+    values = tuple(finite_number(f"each of {name}", x) for x in (given if is_list else [given]))
+    if len(values) != orbitals:
+        raise ValueError(
+            f"{name} needs one number for each orbital, so {orbitals}, and has {len(values)}"
+        )
+    lowest, highest = limits
+    for value in values:
+        if not lowest <= value <= highest:
+            raise ValueError(f"{name} must lie between {lowest:g} and {highest:g}, not {value:g}")
+    return values
