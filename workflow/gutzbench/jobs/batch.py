@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +25,13 @@ _POLL_SECONDS = 0.1
 def work_through(path: Path, ticket: Ticket, compute: Compute) -> None:
     """Returns once every task of the ticket is finished, by whichever job. Raises if any failed."""
     worker, deadline = _Worker(compute), time.monotonic() + _HELPING_TIME * ticket.seconds
-    failed: list[Task] = []
+    failures: list[str] = []
 
     def left_to_others(tasks: list[Task]) -> Iterator[Task]:
         for task in tasks:
             try:
-                if not worker.finish(task):
-                    failed.append(task)
+                if cause := worker.finish(task):
+                    failures.append(f"{task}: {cause}")
             except BusyError:
                 yield task
 
@@ -41,17 +41,15 @@ def work_through(path: Path, ticket: Ticket, compute: Compute) -> None:
             break
         # Should it fail, its own job tries again and reports it.
         if activity(task.path)[0] == "waiting":
-            try:
+            with suppress(BusyError):
                 worker.finish(task)
-            except BusyError:
-                continue
     for task in waiting:
         print(f"{task}: waiting for another job", flush=True)
     while waiting := list(left_to_others(waiting)):
         time.sleep(_POLL_SECONDS)
     worker.stop()
-    if failed:
-        raise ValueError(f"{len(failed)} of {len(ticket.tasks)} failed, first {failed[0]}")
+    if failures:
+        raise ValueError(f"{len(failures)} of {len(ticket.tasks)} failed, first {failures[0]}")
 
 
 def _tasks_of_siblings(path: Path, ticket: Ticket) -> Iterator[Task]:
@@ -67,10 +65,10 @@ class _Worker:
         self._compute = compute
         self._pool: ProcessPoolExecutor | None = None
 
-    def finish(self, task: Task) -> bool:
-        """False if the task failed. Raises BusyError if another job is at it."""
+    def finish(self, task: Task) -> str:
+        """The cause of its failure, or nothing. Raises BusyError if another job is at it."""
         if is_finished(task):
-            return True
+            return ""
         state, remark = activity(task.path)
         if state == "running":
             raise BusyError(remark)
@@ -84,7 +82,7 @@ class _Worker:
             cause = "its process was killed or crashed; the next run resumes it"
             record_failure(task.path, cause)
         print(f"{task}: {cause or 'done'}", flush=True)
-        return not cause
+        return cause
 
     def stop(self) -> None:
         if self._pool:
@@ -101,7 +99,6 @@ def _end_with_parent() -> None:
 
 
 def _attempt(compute: Compute, task: Task) -> str:
-    """The cause of its failure, or nothing."""
     try:
         with claimed(task.path):
             # Another job may have finished it since we last looked.
