@@ -19,6 +19,8 @@ _HOW_TO_INSTALL = (
 _VERSION_PROBE = (
     "import triqs_cthyb; from triqs_cthyb.version import version; print('\\ncthyb=' + version)"
 )
+# What TRIQS prints when it traps one. That rank may then wait for ever, out of step with the others.
+_SIGNAL_TRAPPED = "TRIQS : Received signal"
 _MPI_LAUNCHERS = ("mpirun", "mpiexec", "srun")
 # A job that Slurm started as an MPI task must not pass its rank on to our own processes.
 _INHERITED_RANK = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
@@ -83,10 +85,11 @@ class Installation:
             # TRIQS recognises only some launchers, and otherwise runs each rank on its own.
             environment |= {"TRIQS_FORCE_MPI_INIT": "1", "FORCE_MPI_INIT": "1"}
         command = [*launcher, self.interpreter, str(script), str(folder)]
-        finished = run_tethered(command, environment)
-        if finished.returncode or not (folder / "reply.npz").exists():
-            ending = "\n".join((finished.stdout + finished.stderr).strip().splitlines()[-30:])
-            raise TriqsError(f"`{shlex.join(command)}` failed:\n{ending}")
+        succeeded, output = run_tethered(command, environment, alarm=_SIGNAL_TRAPPED)
+        if not (succeeded and (folder / "reply.npz").exists()):
+            ending = "\n".join(output.strip().splitlines()[-30:])
+            outcome = "was stopped by a signal" if _SIGNAL_TRAPPED in output else "failed"
+            raise TriqsError(f"TRIQS {outcome}, in `{shlex.join(command)}`:\n{ending}")
 
 
 def _environment() -> dict[str, str]:
@@ -100,9 +103,9 @@ def _environment() -> dict[str, str]:
 @cache
 def _probe(interpreter: str) -> tuple[str | None, str]:
     try:
-        finished = run_tethered([interpreter, "-c", _VERSION_PROBE], _environment())
+        succeeded, output = run_tethered([interpreter, "-c", _VERSION_PROBE], _environment())
     except OSError as error:
         return None, str(error.strerror)
-    if finished.returncode or "\ncthyb=" not in finished.stdout:
-        return None, ("no reason given\n" + finished.stderr).strip().splitlines()[-1]
-    return finished.stdout.split("\ncthyb=")[1].split()[0], ""
+    if not succeeded or "\ncthyb=" not in output:
+        return None, ("no reason given\n" + output).strip().splitlines()[-1]
+    return output.split("\ncthyb=")[1].split()[0], ""

@@ -9,22 +9,32 @@ _WATCHDOG = "trap '' TERM HUP; echo; read _; kill -TERM 0; sleep 3; kill -KILL 0
 
 
 def run_tethered(
-    command: Sequence[str], environment: Mapping[str, str]
-) -> subprocess.CompletedProcess[str]:
-    """Run `command` to its end, and capture what it prints."""
+    command: Sequence[str], environment: Mapping[str, str], alarm: str | None = None
+) -> tuple[bool, str]:
+    """Whether `command` succeeded, and all that it printed. Printing `alarm` ends and fails it."""
     pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
     with subprocess.Popen(
         ["/bin/sh", "-c", _WATCHDOG], stdin=pipe, stdout=pipe, stderr=nowhere, process_group=0
     ) as watchdog:
-        assert watchdog.stdout
+        assert watchdog.stdin and watchdog.stdout
         watchdog.stdout.readline()  # its trap is set
-        finished = subprocess.run(
+        child = subprocess.Popen(
             command,
             env=environment,
             stdin=nowhere,
-            capture_output=True,
+            stdout=pipe,
+            stderr=subprocess.STDOUT,
             errors="replace",
             process_group=watchdog.pid,
         )
-        watchdog.kill()
-    return finished
+        assert child.stdout
+        lines = []
+        with child.stdout:
+            for line in child.stdout:
+                lines.append(line)
+                if alarm and alarm in line:
+                    watchdog.stdin.close()
+        succeeded = child.wait() == 0 and not watchdog.stdin.closed
+        if not watchdog.stdin.closed:
+            watchdog.kill()
+    return succeeded, "".join(lines)

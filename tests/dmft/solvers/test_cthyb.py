@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -79,6 +80,15 @@ def test_a_worker_that_ignores_signals_does_not_outlive_its_parent(tmp_path):
     assert not psutil.wait_procs([grandchild], timeout=60)[1]
 
 
+def test_a_worker_that_has_trapped_a_signal_is_ended_and_has_failed(tmp_path):
+    script = tmp_path / "worker.py"
+    trapped = "print('TRIQS : Received signal 15', flush=True)"
+    script.write_text(f"import time; {trapped}; time.sleep(600)")
+    (tmp_path / "reply.npz").touch()
+    with pytest.raises(TriqsError, match="stopped by a signal"):
+        Installation().run(script, tmp_path)
+
+
 @pytest.mark.parametrize("version", [3, 4])
 def test_triqs_4_is_told_to_stop_at_its_cycles(version, monkeypatch):
     option = {"continue_after_ncycles_done": False}
@@ -92,8 +102,10 @@ def test_triqs_4_is_told_to_stop_at_its_cycles(version, monkeypatch):
 def test_a_run_that_a_signal_cut_short_is_an_error(ranks):
     def sampling():
         children = psutil.Process().children(recursive=True)
-        workers = [c for c in children if str(CthybSolver.worker) in c.cmdline()[:2]]
-        return [each for each in workers if each.cpu_times().user > 4]
+        with suppress(psutil.NoSuchProcess):
+            workers = [c for c in children if str(CthybSolver.worker) in c.cmdline()[:2]]
+            return [each for each in workers if each.cpu_times().user > 4]
+        return []
 
     solver = CthybSolver(Installation(PYTHON, ranks))
     with ThreadPoolExecutor() as pool:
