@@ -77,6 +77,7 @@ def test_a_worker_that_ignores_signals_does_not_outlive_its_parent(tmp_path):
     wait_for((tmp_path / "pid").exists, parent)
     grandchild = psutil.Process(int((tmp_path / "pid").read_text()))
     parent.kill()
+    parent.wait()
     assert not psutil.wait_procs([grandchild], timeout=60)[1]
 
 
