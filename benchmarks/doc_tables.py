@@ -49,26 +49,27 @@ def headline() -> Rows:
     for method in card.method.values:
         own = card.sel({"method": method, "delta": list(_DOPINGS)})
         errors = [", ".join(map(_digits, row)) for row in own.mean_error.T.values[:2]]
-        seconds = f"{_digits(1000 * float(own.cpu_time.mean()))} ms"
+        seconds = f"{_digits(float(own.cpu_time.mean()))} s"
         yield [f"{method_name(method)}, `{method}`", *errors, seconds]
-    yield ["DMFT, the reference", "", "", f"{_digits(1000 * float(card.dmft_cpu_time.mean()))} ms"]
+    yield ["DMFT, the reference", "", "", f"{_digits(float(card.dmft_cpu_time.mean()))} s"]
 
 
 def scores() -> Rows:
     card = scorecard(published())
-    yield ["Method", "δ", *(SYMBOLS[name] for name in SCORED), "Unphysical S"]
+    yield ["Method", "δ", *(SYMBOLS[name] for name in SCORED), "Points with unphysical S"]
     for method in card.method.values:
         for delta in _DOPINGS:
             own = card.sel({"method": method, "delta": delta})
             pairs = zip(own.mean_error.values, own.worst_error.values, strict=True)
             cells = [f"{_digits(mean)} ({_digits(worst)})" for mean, worst in pairs]
-            flagged = f"{own.unphysical.sel(observable='entropy'):.0f} points"
+            flagged = f"{own.unphysical.sel(observable='entropy'):.0f}"
             yield [f"`{method}`", f"{delta:g}".replace("-", "−"), *cells, flagged]
 
 
 def three_dimensions() -> Rows:
     """Our DMFT and the paper's method, each minus the DCA of Fuchs et al., in units of t."""
-    exact = pd.read_csv(ROOT / "config" / "cubic-fuchs.csv", comment="#").query("label == 'DCA'")
+    exact = pd.read_csv(ROOT / "config" / "cubic-fuchs.csv", comment="#")
+    exact = exact[exact.label.str.startswith("DCA")]
     ours = published("cubic").sel(delta=0)
     yield ["U/t", "T/t", "DMFT: d", "E/t", "S", "`tdvp`: d", "E/t"]
     for row in exact.to_dict("records"):

@@ -119,3 +119,5 @@ def test_the_published_data_bear_out_the_findings_in_words():
     assert d.sel(T=slice(1, None)).max() < 0.0015 and E.sel(T=slice(4, None)).max() < 0.0015
     assert d.sel(T=slice(2, None)).max() < 1.5e-4
     assert error["energy"].loc["ghost"].max() < 0.002
+    stalled = data.stalled.sel({"method": "tdvp"}).any("T")
+    assert stalled.sel(delta=0).values.tolist() == (data["U"] > 2.3771).values.tolist()
