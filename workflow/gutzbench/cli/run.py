@@ -70,6 +70,8 @@ def main(words: list[str]) -> None:
     cores = 1  # on a cluster, batches are sized by time alone
     if arguments.executor in (None, "local"):
         cores = arguments.cores = arguments.cores or arguments.jobs or available_cpu_count()
+        # With a rate limit, each finished job leaves Snakemake a timer that fires for ever.
+        arguments.max_jobs_per_timespan = None
     conda = arguments.use_conda or "CONDA" in methods
     launch = Launch.prepared = Launch(config, conda=conda, cores=cores)
     announce(launch)
