@@ -1,5 +1,6 @@
 # The paper's grid on the solver that the paper used, TRIQS cthyb, and on both of ours beside it.
-# It takes about 90 CPU-minutes. Add dmft.triqs.python, or use --sdm conda, unless this Python has TRIQS.
+# It takes over an hour of CPU time. Add dmft.triqs.python, or use --sdm conda, unless this Python
+# has TRIQS.
 name: paper-triqs
 methods: [tdvp, bound]
 dmft:

@@ -61,6 +61,10 @@ def test_the_example_configs_and_overlay_are_read(tmp_path):
             assert len(read_overlay(tmp_path / "example", find_band("bethe"), [0]).data) == 3
 
 
+def test_the_example_for_several_orbitals_runs():
+    run_session(blocks(text("orbitals"))[0][1])
+
+
 def test_the_example_method_needs_one_line_in_the_table(monkeypatch):
     module = type(sys)("hartree")
     module.solve = run_session(blocks(text("architecture"))[0][1])["solve"]

@@ -1,5 +1,7 @@
 """The committed results, against the reference tables and against today's code."""
 
+import json
+import re
 import shutil
 
 import numpy as np
@@ -7,9 +9,11 @@ import pytest
 
 import gutz
 import gutzbench
+from gutz.lattices import find_band
 from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
+from gutzbench.config.overlay import read_overlay
 from gutzbench.jobs import compare
 from gutzbench.store.datasets import write_dataset
 from support.project import Project, planned_jobs
@@ -56,6 +60,36 @@ def test_the_triqs_runs_agree_with_the_reference_table(run):
         difference, error = against_the_table(benchmark)[name]
         assert difference.count() == 6
         assert abs(difference / error).max() < 4
+
+
+def test_the_paper_on_triqs_is_whole_and_agrees_with_the_reference_table(published):
+    on_triqs = gutzbench.load(PUBLISHED / "paper-triqs" / "benchmark.nc")
+    assert on_triqs.solver == "triqs" and on_triqs.converged.all()
+    assert all(on_triqs[axis].equals(published[axis]) for axis in ("U", "delta", "T"))
+    for difference, error in against_the_table(on_triqs).values():
+        assert difference.count() == 64
+        assert abs(difference / error).max() < 4
+
+
+@pytest.mark.parametrize("run", ["", "cubic", "paper-triqs"])
+def test_comes_from_a_clean_commit_and_from_its_config(run):
+    benchmark = gutzbench.load(PUBLISHED / run / "benchmark.nc")
+    assert re.fullmatch("[0-9a-f]{12}", benchmark.commit)
+    files = [DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem(run or "config")]
+    config = load_config(files, {"dmft": {"solver": benchmark.solver}})
+    assert json.loads(benchmark.config) == config.portable()
+
+
+def test_our_dmft_on_the_cubic_lattice_is_that_of_fuchs_et_al():
+    ours = gutzbench.load(PUBLISHED / "cubic" / "benchmark.nc").sel({"method": "dmft", "delta": 0})
+    overlay = read_overlay(DEFAULT_CONFIG.with_name("cubic-fuchs.csv"), find_band("cubic"), [0])
+    theirs = [datum for datum in overlay.data if datum.label.startswith("DMFT")]
+    assert len(theirs) == 18
+    for datum in theirs:
+        point = ours.sel(U=datum.point.U, T=datum.point.T, method="nearest", tolerance=1e-9)
+        # Theirs have no error bars, and scatter by this much.
+        error = np.hypot(point[f"{datum.observable}_err"], 4e-4)
+        assert abs(point[datum.observable] - datum.value) < 3 * error
 
 
 @pytest.mark.parametrize("method", ["tdvp", "bound", "ghost"])
