@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from gutz.model.observables import Record
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
-from gutzbench.jobs import curve
+from gutzbench.jobs import curve, receipt
 from gutzbench.jobs.batch import work_through
 from gutzbench.planning.batches import kind_of, ticket_for, tickets_for
 from gutzbench.planning.plan import Plan
@@ -96,3 +97,13 @@ def test_no_curve_is_kept_from_a_band_that_was_replaced_during_the_run(tmp_path,
     write_ticket("b.json", plan, [of_other_band])
     curve.run("b.json")
     assert is_finished(of_other_band) and not is_finished(task)
+
+
+def test_the_receipt_waits_for_a_file_that_is_slow_to_appear(tmp_path):
+    point, listing, output = (tmp_path / name for name in ("late.nc", "files", "receipt"))
+    listing.write_text(f"{point}\n")
+    with pytest.raises(ValueError, match=r"late\.nc has not appeared"):
+        receipt.run(listing, output, "0")
+    threading.Timer(0.3, write_record, [point, Record().add(converged=True)]).start()
+    receipt.run(listing, output, "600")
+    assert output.read_text().endswith(f"  {point}\n")

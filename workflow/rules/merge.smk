@@ -25,7 +25,8 @@ if not launch.is_up_to_date:
             runtime=10,
             mem_mb=500,
         shell:
-            "{JOB} receipt {input[0]:q} {output:q} > {log:q} 2>&1"
+            "{JOB} receipt {input[0]:q} {output:q} {workflow.execution_settings.latency_wait}"
+            " > {log:q} 2>&1"
 
 
 rule merge:

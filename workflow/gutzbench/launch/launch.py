@@ -58,7 +58,9 @@ class Launch:
         self.overlay_digest, self.overlay_file = short_digest(overlay), self._folder / "overlay"
         self.overlay_file.write_text(overlay)
         self.file_list = self._folder / "files"
-        self.file_list.write_text("".join(f"{task.path}\n" for task in plan.tasks))
+        # A partial run makes do with the points that it has.
+        paths = (t.path for t in plan.tasks if t.path in self._done_file or t.path.exists())
+        self.file_list.write_text("".join(f"{path}\n" for path in paths))
         self.announcement = [*warnings, *announcement(plan, config.dmft.solver, self.pending)]
 
     @classmethod
