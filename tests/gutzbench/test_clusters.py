@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -12,6 +13,9 @@ from support import ROOT
 from support.project import Project, wait_for
 from support.triqs import PYTHON, needs_triqs
 
+pytestmark = pytest.mark.skipif(
+    " " in sys.executable, reason="Snakemake does not quote the path of its Python on a cluster"
+)
 needs_slurm = pytest.mark.skipif(
     not os.environ.get("GUTZBENCH_TEST_SLURM"),
     reason="submits to Slurm: set GUTZBENCH_TEST_SLURM=1, as .ci/run does",
