@@ -6,19 +6,16 @@ E is a cubic spline in β/(β + β₀), which is smooth at both ends and starts 
 series. All three are linear in the measured energies, so their errors follow exactly.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from dmft.entropy.temperatures import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough
+from dmft.entropy.temperatures import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough, spline_knots
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.band import Band
 from gutz.model.thermodynamics import high_temperature_series, infinite_temperature_entropy
 
-# Closer temperatures share a knot and are fitted, or the spline would amplify their noise.
-_CLOSEST_KNOTS = 1.25
 # The mesh error is this share of what dropping a knot changes. That doubles the local spacing,
 # which costs the integral of a spline far more than its slope.
 _MESH_ERROR_SHARE = np.array([[0.5], [1.0], [0.5]])
@@ -35,7 +32,7 @@ def integrate_energy(
         1 / T[usable],
         np.append(high_temperature_series(U, 1 + delta, band), energy[usable]),
     )
-    knots = _thinned(beta)
+    knots = np.array(spline_knots(beta.tolist()))
     if len(knots) < FEWEST_TEMPERATURES:
         return result
 
@@ -59,14 +56,6 @@ def _connected_to_infinity(T: Array, known: Array, hot: float) -> list[int]:
         if T[cold] < hot and T[warm] > WIDEST_RATIO * T[cold]:
             return order[:count]
     return order
-
-
-def _thinned(beta: Sequence[float] | Array) -> Array:
-    knots: list[float] = []
-    for value in reversed(beta):
-        if not knots or value * _CLOSEST_KNOTS < knots[-1]:
-            knots.append(value)
-    return np.array(knots[::-1])
 
 
 def _linear_maps(beta: Array, knots: Array, band: Band) -> Array:

@@ -7,6 +7,8 @@ from gutz.model.band import Band
 
 FEWEST_TEMPERATURES = 3
 WIDEST_RATIO = 2.55
+# Closer temperatures share a knot and are fitted, or the spline would amplify their noise.
+_CLOSEST_KNOTS = 1.25
 
 # Fixed, so that different runs share their extra points.
 _RUNGS = (
@@ -21,6 +23,15 @@ def hot_enough(U: float, band: Band) -> float:
     return max(U, round(2 * band.width, 3))
 
 
+def spline_knots(beta: Sequence[float]) -> list[float]:
+    """Those of the ascending `beta` that are far enough apart, from the coldest up."""
+    knots: list[float] = []
+    for value in reversed(beta):
+        if not knots or value * _CLOSEST_KNOTS < knots[-1]:
+            knots.append(value)
+    return knots[::-1]
+
+
 def supporting_temperatures(U: float, band: Band, given: Sequence[float]) -> list[float]:
     """What must be added to `given`. One or two temperatures get no entropy, and nothing added."""
     if len(given) < FEWEST_TEMPERATURES:
@@ -31,4 +42,7 @@ def supporting_temperatures(U: float, band: Band, given: Sequence[float]) -> lis
     for cold, warm in pairwise(sorted([*given, *added])):
         if cold < hot and warm > WIDEST_RATIO * cold:
             added += [rung for rung in _RUNGS if cold < rung < warm and rung <= top]
+    while len(spline_knots(sorted(1 / T for T in (*given, *added)))) < FEWEST_TEMPERATURES:
+        mesh = [*given, *added]
+        added.append(next((rung for rung in _RUNGS if rung > max(mesh)), min(mesh) / 2))
     return sorted(added)
