@@ -71,7 +71,5 @@ def test_one_band_takes_a_level_and_a_width(method, tmp_path):
 
 
 def test_a_model_is_built_without_scipy():
-    code = (
-        "from gutz.model.hamiltonian import *; build_model(1, 0); import sys; print(*sys.modules)"
-    )
+    code = "from gutz.options import *; build_model(1, 0); import sys; print(*sys.modules)"
     assert "scipy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
