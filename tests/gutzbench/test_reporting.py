@@ -77,6 +77,8 @@ def test_gaps_failures_and_jumps_are_each_counted_once(benchmark):
     data.computed.loc["dmft", 1, 0, 10] = False
     data.converged.loc["dmft", 1, 0, [2, 4, 10]] = False
     data.below_jump.loc["dmft", 3, 0, :0.07] = True
+    assert "no C at 4 of 140" in find_doubts(data)[-1].finding  # as with ed, which has its own S
+    data.entropy.loc["dmft", 3, 0, :0.07] = np.nan
     assert [doubt.finding for doubt in find_doubts(data)] == [
         "DMFT: no result yet at U = 1, delta = 0, T = 10.",
         "DMFT: not converged at 2 of 140 points (U = 1; delta = 0; T = 2 and 4).",
