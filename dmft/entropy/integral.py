@@ -16,6 +16,8 @@ from gutz.model.arrays import Array, gauss_panels
 from gutz.model.band import Band
 from gutz.model.thermodynamics import high_temperature_series, infinite_temperature_entropy
 
+# A knot this many times hotter than the next is too near β = 0, where the series already rules.
+_FAR_HOTTER = 4
 # The mesh error is this share of what dropping a knot changes. That doubles the local spacing,
 # which costs the integral of a spline far more than its slope.
 _MESH_ERROR_SHARE = np.array([[0.5], [1.0], [0.5]])
@@ -32,7 +34,7 @@ def integrate_energy(
         1 / T[usable],
         np.append(high_temperature_series(U, 1 + delta, band), energy[usable]),
     )
-    knots = np.array(spline_knots(beta.tolist()))
+    knots = _without_far_hot_knots(np.array(spline_knots(beta.tolist())))
     if len(knots) < FEWEST_TEMPERATURES:
         return result
 
@@ -56,6 +58,13 @@ def _connected_to_infinity(T: Array, known: Array, hot: float) -> list[int]:
         if T[cold] < hot and T[warm] > WIDEST_RATIO * T[cold]:
             return order[:count]
     return order
+
+
+def _without_far_hot_knots(knots: Array) -> Array:
+    """Such a knot is a lever: a tiny change of its E would bend the spline across the whole gap."""
+    gaps = np.flatnonzero(knots[1:] > _FAR_HOTTER * knots[:-1])
+    spare = gaps[gaps + FEWEST_TEMPERATURES < len(knots)]
+    return knots[spare.max(initial=-1) + 1 :]
 
 
 def _linear_maps(beta: Array, knots: Array, band: Band) -> Array:

@@ -42,6 +42,7 @@ def test_noise_is_propagated():
 @given(st.lists(st.floats(-2, 2), min_size=3, max_size=6, unique=True), st.floats(-0.5, 0.5))
 @example([-0.01, 0, 0.01], 0)  # too close to be three knots
 @example([1.01, 1.02, 1.03], 0)
+@example([2, -1, -0.4375, -0.125], 0)  # a gap above the hot end, and two that share a knot
 def test_the_added_temperatures_suffice_for_any_grid(exponents, delta):
     given_T = sorted({float(f"{10**x:.3g}") for x in exponents})
     T = [*given_T, *supporting_temperatures(0, BETHE, given_T)]
