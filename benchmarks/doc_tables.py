@@ -76,7 +76,10 @@ def three_dimensions() -> Rows:
         place = {axis: row[f"{axis}/t"] / _HOPPINGS_IN_D for axis in "UT"}
         point = ours.sel(place, method="nearest", tolerance=1e-9)
         dmft, tdvp = (point.sel({"method": method}) for method in ("dmft", "tdvp"))
-        columns = [("double_occupancy", "d", "d_err", 1), ("energy", "E/t", "E_err/t", 6)]
+        columns = [
+            ("double_occupancy", "d", "d_err", 1),
+            ("energy", "E/t", "E_err/t", _HOPPINGS_IN_D),
+        ]
         cells = [
             _with_error(
                 unit * float(dmft[name]) - row[column],

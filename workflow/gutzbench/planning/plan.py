@@ -79,7 +79,7 @@ class Plan:
 
     @cached_property
     def point_files(self) -> list[Path]:
-        return [each.path(point) for each in self.series.values() for point in self.points(each)]
+        return [task.path for task in self.tasks if isinstance(task, PointTask)]
 
     @cached_property
     def tasks(self) -> list[Task]:
