@@ -52,7 +52,23 @@ def build_model(
     widths = _per_orbital("widths", widths, orbitals, 1.0, (_NARROWEST, _WIDEST))
     band = find_band(lattice)
     bands = tuple(placed_band(band, *place) for place in zip(levels, widths, strict=True))
-    return Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
+    model = Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
+    if order == "antiferromagnet":
+        _check_two_sublattices(model)
+    return model
+
+
+def _check_two_sublattices(model: Model) -> None:
+    """Spin ↑ on one sublattice must be spin ↓ on the other, and also its own hole."""
+    if model.orbitals > 1:
+        fault = f"one band, and the model has {model.orbitals} orbitals"
+    elif model.delta:
+        fault = f"half filling, delta = 0, and delta is {model.delta:g}"
+    elif not model.band.symmetric:
+        fault = f"a symmetric density of states, and that of {model.band.name} is not"
+    else:
+        return
+    raise ValueError(f"the order antiferromagnet needs {fault}")
 
 
 def snapped_doping(delta: float, orbitals: int) -> float:

@@ -15,7 +15,7 @@ from gutz.model.placed_band import unplaced
 
 MAX_ORBITALS = 3
 INTERACTIONS = ("kanamori", "density")
-ORDERS = ("none",)
+ORDERS = ("none", "antiferromagnet")
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,8 @@ def test_equal_models_are_one_key():
         ({"J": -0.1}, "J must not be negative"),
         ({"J": 0.1, "orbitals": 1}, "needs 2 or 3 orbitals"),
         ({"interaction": "kanamory"}, "did you mean 'kanamori'"),
-        ({"order": "antiferromagnet"}, "order"),
+        ({"order": "ferromagnet"}, "unknown order"),
+        ({"order": "antiferromagnet", "orbitals": 2}, "needs one band"),
     ],
 )
 def test_each_mistake_is_named(changes, message):
