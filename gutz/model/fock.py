@@ -6,6 +6,8 @@ H conserves the electron number and the total spin, so it is solved block by blo
 of each spin multiplet. An eigenstate m then stands for g_m = 2S + 1 states, and has the probability
 
     p_m = g_m exp(−β E_m) / Z.
+
+If h differs between the spins, the blocks are those of N↑ and N↓, and g_m = 1.
 """
 
 from collections.abc import Iterator
@@ -13,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.multiplets import Block, multiplets
+from gutz.model.multiplets import Additions, Block, multiplets
 
 # A state less probable than this adds only rounding to a response.
 _POPULATED = 1e-14
@@ -24,11 +26,14 @@ _DEGENERATE = 1e-15
 
 
 class GibbsState:
-    """The thermal state of H, for a real symmetric `h`."""
+    """The thermal state of H, for a real symmetric `h` with the axes (a, b) or (spin, a, b).
+
+    If `h` has a spin axis, ↑ and then ↓, so have the density matrix and G, as their first.
+    """
 
     def __init__(self, h: Array, U: float, beta: float) -> None:
-        self._orbitals, self._beta = len(h), beta
-        self._space = space = multiplets(len(h))
+        self._shape, self._beta, self._polarised = h.shape, beta, h.ndim == 3
+        self._space = space = multiplets(h.shape[-1], self._polarised)
         packed = space.hopping @ h.ravel()
         packed[space.diagonal] += U * space.double
         solved = [np.linalg.eigh(stack.matrices(packed)) for stack in space.stacks]
@@ -57,10 +62,11 @@ class GibbsState:
 
     def density_matrix(self) -> Array:
         """⟨c†_a c_b⟩ per spin."""
-        return (self._space.hopping_transposed @ self._mixture).reshape(self._orbitals, -1) / 2
+        density = (self._space.hopping_transposed @ self._mixture).reshape(self._shape)
+        return density if self._polarised else density / 2
 
     def response(self, operators: Array) -> Array:
-        """∂⟨O_i⟩/∂θ_j per spin, for H → H + θ_j O_j. `operators` are symmetric, as (i, a, b).
+        """∂⟨O_i⟩/∂θ_j per spin, for H → H + θ_j O_j. `operators` is a stack of matrices like h.
 
         This is half of Kubo's formula for the operators of both spins,
 
@@ -85,33 +91,41 @@ class GibbsState:
         return self._beta * (np.outer(mean, mean) - kubo) / 2
 
     def green_function(self, times: Array) -> Array:
-        """G(τ) = −Σ_mn |⟨m|c†_0↑|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
-        total = np.zeros(len(times))
-        for before, after, squared in self._transitions():
-            forward, back = np.outer(times, after), np.outer(self._beta - times, before)
-            total -= np.sum(np.exp(-forward) @ squared * np.exp(-back), axis=1)
-        return total / self._partition
+        """G(τ) = −Σ_mn |⟨m|c†_0σ|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
+        total = np.zeros((len(self._space.additions), len(times)))
+        for spin, additions in enumerate(self._space.additions):
+            for before, after, squared in self._transitions(additions):
+                forward, back = np.outer(times, after), np.outer(self._beta - times, before)
+                total[spin] -= np.sum(np.exp(-forward) @ squared * np.exp(-back), axis=1)
+        return total.reshape(*self._shape[:-2], -1) / self._partition
 
     def green_at_frequencies(self, frequencies: Array) -> Array:
-        """G(iω) = Σ_mn |⟨m|c†_0↑|n⟩|² (exp(−β E_m) + exp(−β E_n)) / (iω − E_m + E_n) / Z."""
+        """G(iω) = Σ_mn |⟨m|c†_0σ|n⟩|² (exp(−β E_m) + exp(−β E_n)) / (iω − E_m + E_n) / Z."""
+        green = [
+            [weight @ (1 / (1j * omega - pole)) for omega in frequencies]
+            for weight, pole in map(self._poles, self._space.additions)
+        ]
+        return np.reshape(green, (*self._shape[:-2], -1))
+
+    def _poles(self, additions: Additions) -> tuple[Array, Array]:
+        """The weights and the energies of one spin's poles."""
         weights, poles = [], []
-        for before, after, squared in self._transitions():
+        for before, after, squared in self._transitions(additions):
             weight = squared * np.add.outer(*(np.exp(-self._beta * x) for x in (after, before)))
             kept = weight > _FAINT_POLE
             weights.append(weight[kept])
             poles.append(np.subtract.outer(after, before)[kept])
-        weight, pole = np.concatenate(weights) / self._partition, np.concatenate(poles)
-        return np.array([weight @ (1 / (1j * omega - pole)) for omega in frequencies])
+        return np.concatenate(weights) / self._partition, np.concatenate(poles)
 
-    def _transitions(self) -> Iterator[tuple[Array, Array, Array]]:
-        """For each pair of blocks: E_n, E_m, and |⟨m|c†_0↑|n⟩|² with the axes (m, n)."""
+    def _transitions(self, additions: Additions) -> Iterator[tuple[Array, Array, Array]]:
+        """For each pair of blocks: E_n, E_m, and |⟨m|c†_0σ|n⟩|² with the axes (m, n)."""
         energies: dict[Block, Array] = {}
         vectors: dict[Block, Array] = {}
         for stack, stacked in zip(self._space.stacks, self._vectors, strict=True):
             excitation = self._excitation[stack.states].reshape(-1, stack.size)
             energies.update(zip(stack.blocks, excitation, strict=True))
             vectors.update(zip(stack.blocks, stacked, strict=True))
-        for (before, after), creation in self._space.additions.items():
+        for (before, after), creation in additions.items():
             elements = vectors[after].T @ (creation @ vectors[before])
             yield energies[before], energies[after], elements**2
 

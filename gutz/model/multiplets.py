@@ -3,6 +3,9 @@
 An operator that is summed over spin conserves the electron number N and the total spin S, and acts
 alike on the 2S + 1 members of a multiplet. So the member with S_z = S is enough, and the operator
 falls into blocks (N, S). For four orbitals the largest has 20 states, of 256.
+
+Where the two spins differ, only N↑ and N↓ are conserved, and every state stands for itself. Then
+the largest block has 36.
 """
 
 from collections import defaultdict
@@ -18,7 +21,12 @@ from gutz.model.arrays import Array
 
 class Block(NamedTuple):
     electrons: int
-    multiplicity: int  # 2S + 1
+    multiplicity: int  # the states that each of its own stands for: 2S + 1, or 1
+    up: int = 0  # N↑, where the spins differ
+
+
+# c†_0 for each pair of blocks (before, after), with the axes (state after, state before).
+Additions = dict[tuple[Block, Block], sparse.csr_array]
 
 
 class Stack(NamedTuple):
@@ -37,13 +45,15 @@ class Stack(NamedTuple):
 class Multiplets:
     """The basis, and operators in it. A packed matrix lists its blocks' entries in one row.
 
-    `hopping` is Σ_σ c†_aσ c_bσ, with the axes (packed entry, pair ab). `multiplicity` is each
-    state's 2S + 1, and `double` is its n_0↑ n_0↓, which is diagonal.
+    `hopping` is Σ_σ c†_aσ c_bσ, with the axes (packed entry, pair ab). If `polarised`, it is
+    c†_aσ c_bσ, with the axes (packed entry, σab). `multiplicity` is that of each state's block, and
+    `double` is its n_0↑ n_0↓, which is diagonal.
     """
 
-    def __init__(self, orbitals: int) -> None:
+    def __init__(self, orbitals: int, polarised: bool = False) -> None:
         self._up, self._down = up, down = _creation(orbitals)
-        self._states = _highest_weight_states(up, down)
+        self._polarised = polarised
+        self._states = (_occupation_states if polarised else _highest_weight_states)(up, down)
         blocks = sorted(self._states, key=self._size)
         sizes = np.array([self._size(block) for block in blocks])
         self.stacks: list[Stack] = []
@@ -58,8 +68,10 @@ class Multiplets:
         row_length = np.repeat(sizes, sizes)
         row_start = row_length.cumsum() - row_length - np.repeat(sizes.cumsum() - sizes, sizes)
         basis = sparse.hstack([self._states[block] for block in blocks], format="csr")
-        removed = [sparse.vstack([up[a].T @ basis, down[a].T @ basis]) for a in range(orbitals)]
-        hops = [(left.T @ right).tocoo() for left, right in product(removed, repeat=2)]
+        hops = []
+        for spins in ([up], [down]) if polarised else ([up, down],):
+            removed = [sparse.vstack([c[a].T @ basis for c in spins]) for a in range(orbitals)]
+            hops += [(left.T @ right).tocoo() for left, right in product(removed, repeat=2)]
         columns = []
         for hop in hops:
             # Between different blocks there is only rounding.
@@ -70,17 +82,30 @@ class Multiplets:
         self.hopping_transposed = self.hopping.T
         self.diagonal = row_start + np.arange(state)
         self.multiplicity = np.repeat([block.multiplicity for block in blocks], sizes)
-        self.double = (hops[0].diagonal() > 1.5).astype(float)
+        on_site = np.sum([hop.diagonal() for hop in hops[:: orbitals**2]], axis=0)
+        self.double = (on_site > 1.5).astype(float)
 
     def _size(self, block: Block) -> int:
         return int(self._states[block].shape[1])
 
     @cached_property
-    def additions(self) -> dict[tuple[Block, Block], sparse.csr_array]:
-        """c†_0 for each pair of blocks (before, after), with the axes (state after, state before).
+    def additions(self) -> list[Additions]:
+        """c†_0↑, and if `polarised` also c†_0↓."""
+        if not self._polarised:
+            return [self._between_multiplets()]
+        return [
+            {
+                (before, after): self._states[after].T @ creation @ states
+                for before, states in self._states.items()
+                if (after := Block(before.electrons + 1, 1, before.up + is_up)) in self._states
+            }
+            for creation, is_up in ((self._up[0], 1), (self._down[0], 0))
+        ]
 
-        By the Wigner–Eckart theorem one matrix element fixes all those between two multiplets. It
-        is scaled so that its square is the sum of |⟨after|c†_0↑|before⟩|² over their members.
+    def _between_multiplets(self) -> Additions:
+        """By the Wigner–Eckart theorem one matrix element fixes all those between two multiplets.
+
+        It is scaled so that its square is the sum of |⟨after|c†_0↑|before⟩|² over their members.
         """
         found = {}
         for before, change in product(self._states, (1, -1)):
@@ -106,6 +131,18 @@ def _creation(orbitals: int) -> tuple[list[sparse.csr_array], list[sparse.csr_ar
     return operators[::2], operators[1::2]
 
 
+def _occupation_states(
+    up: list[sparse.csr_array], down: list[sparse.csr_array]
+) -> dict[Block, sparse.csr_array]:
+    """The Fock states themselves as columns, sorted by N↑ and N↓."""
+    ups, downs = (sum((c @ c.T).diagonal() for c in spin) for spin in (up, down))
+    every = sparse.eye_array(up[0].shape[0], format="csr")
+    return {
+        Block(N_up + N_down, 1, N_up): every[:, np.flatnonzero((ups == N_up) & (downs == N_down))]
+        for N_up, N_down in product(range(len(up) + 1), repeat=2)
+    }
+
+
 def _highest_weight_states(
     up: list[sparse.csr_array], down: list[sparse.csr_array]
 ) -> dict[Block, sparse.csr_array]:
@@ -119,7 +156,7 @@ def _highest_weight_states(
     states = {Block(0, 1): sparse.csr_array(([1.0], ([0], [0])), (up[0].shape[0], 1))}
     for add_up, add_down in zip(up, down, strict=True):
         grown = defaultdict(list)
-        for (N, m), old in states.items():
+        for (N, m, _), old in states.items():
             grown[Block(N, m)].append(old)
             grown[Block(N + 2, m)].append(add_up @ (add_down @ old))
             grown[Block(N + 1, m + 1)].append(add_up @ old)

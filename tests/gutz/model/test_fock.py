@@ -32,25 +32,35 @@ def random_symmetric(rng, *shape):
     return (matrices + matrices.mT) / 2
 
 
+@pytest.mark.parametrize("spins", [(), (2,)], ids=["equal", "polarised"])
 @pytest.mark.parametrize("orbitals", [1, 2, 3, 4])
-def test_multiplets_agree_with_the_whole_fock_space(orbitals):
-    h, U, beta = random_symmetric(np.random.default_rng(orbitals), orbitals, orbitals), 1.7, 0.9
+def test_blocks_agree_with_the_whole_fock_space(orbitals, spins):
+    h = random_symmetric(np.random.default_rng(orbitals), *spins, orbitals, orbitals)
+    U, beta = 1.7, 0.9
     modes, lower, sign = 2 * orbitals, np.array([[0, 1], [0, 0]]), np.diag([1, -1])
     factors = [[sign] * i + [lower] + [np.eye(2)] * (modes - i - 1) for i in range(modes)]
     c = np.array([reduce(np.kron, row) for row in factors], dtype=float)
     up, down = (spin.mT[:, None] @ spin for spin in (c[:orbitals], c[orbitals:]))
     double = up[0, 0] @ down[0, 0]
-    H = np.tensordot(h, up + down) + U * double
+    H = np.tensordot(np.broadcast_to(h, (2, orbitals, orbitals)), [up, down], 3) + U * double
     weights = expm(-beta * H)
     Z, tau = np.trace(weights), 0.3
-    green = -np.trace(expm((tau - beta) * H) @ c[0] @ expm(-tau * H) @ c[0].T) / Z
+    back, forward = expm((tau - beta) * H), expm(-tau * H)
+    green = np.array([-np.trace(back @ c0 @ forward @ c0.T) / Z for c0 in c[::orbitals]])
+    density = np.tensordot([up, down], weights) / Z
 
     state = GibbsState(h, U, beta)
     assert state.grand_potential == pytest.approx(-np.log(Z) / beta, abs=1e-11)
     assert state.entropy() == pytest.approx(np.log(Z) + beta * np.vdot(weights, H) / Z, abs=1e-11)
     assert state.double_occupancy() == pytest.approx(np.vdot(weights, double) / Z, abs=1e-11)
-    assert state.green_function(np.array([tau])).item() == pytest.approx(green, abs=1e-11)
-    np.testing.assert_allclose(state.density_matrix(), np.tensordot(up, weights) / Z, atol=1e-11)
+    np.testing.assert_allclose(state.green_function(np.array([tau]))[..., 0], green, atol=1e-11)
+    np.testing.assert_allclose(state.density_matrix(), density if spins else density[0], atol=1e-11)
+
+
+def test_each_spin_has_its_own_poles_without_interaction():
+    h, frequencies = random_symmetric(np.random.default_rng(0), 2, 3, 3), np.array([0.2, 1, 7])
+    exact = np.linalg.inv(1j * frequencies[:, None, None] * np.eye(3) - h[:, None])[..., 0, 0]
+    np.testing.assert_allclose(GibbsState(h, 0, 2).green_at_frequencies(frequencies), exact)
 
 
 @pytest.mark.parametrize("beta", [0.5, 40])
