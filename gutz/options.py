@@ -1,10 +1,12 @@
 """From what a user gives to the Hamiltonian, with a check on each option."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from gutz.lattices import LatticeLike, find_band
+from gutz.files.text import InputWarning
+from gutz.lattices import LatticeLike, find_bands
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
 from gutz.model.placed_band import placed_band
 from gutz.model.point import (
@@ -33,29 +35,38 @@ def build_model(
     delta: float,
     lattice: LatticeLike = "bethe",
     *,
-    orbitals: int = 1,
+    orbitals: int | None = None,
     J: float = 0,
     interaction: str = "kanamori",
     levels: Iterable[float] | None = None,
     widths: Iterable[float] | None = None,
     order: str = "none",
 ) -> Model:
-    """Check what the user gave. Each mistake is a ValueError of one line."""
+    """Check what the user gave. Each mistake is a ValueError of one line.
+
+    Without `orbitals`, the model has as many as the lattice's file, or else one.
+    """
     U, delta = checked_interaction(U), checked_doping(delta)
-    if (count := finite_number("orbitals", orbitals)) not in range(1, MAX_ORBITALS + 1):
-        raise ValueError(f"orbitals must be 1, 2 or 3, not {count:g}")
-    orbitals = int(count)
-    J = _checked_hund_coupling(J, U, orbitals)
     interaction = checked_name("interaction", interaction, INTERACTIONS)
     order = checked_name("order", order, ORDERS)
+    own_bands = find_bands(lattice, None if orbitals is None else _checked_orbitals(orbitals))
+    orbitals = len(own_bands)
+    J = _checked_hund_coupling(J, U, orbitals)
     levels = _per_orbital("levels", levels, orbitals, 0.0, (-MAX_INTERACTION, MAX_INTERACTION))
     widths = _per_orbital("widths", widths, orbitals, 1.0, (_NARROWEST, _WIDEST))
-    band = find_band(lattice)
-    bands = tuple(placed_band(band, *place) for place in zip(levels, widths, strict=True))
+    bands = tuple(map(placed_band, own_bands, levels, widths))
     model = Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
     if order == "antiferromagnet":
         _check_two_sublattices(model)
+    if model.approximation != own_bands[0].approximation:
+        warnings.warn(model.approximation, InputWarning, stacklevel=2)
     return model
+
+
+def _checked_orbitals(value: object) -> int:
+    if (count := finite_number("orbitals", value)) not in range(1, MAX_ORBITALS + 1):
+        raise ValueError(f"orbitals must be 1, 2 or 3, not {count:g}")
+    return int(count)
 
 
 def _check_two_sublattices(model: Model) -> None:

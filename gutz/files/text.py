@@ -15,6 +15,7 @@ _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NUMBER_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "d": "e", ",": "."})
+_TELLING_BYTES = 2**14
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)")
 
 
@@ -44,22 +45,41 @@ def read_text(path: Path, max_bytes: int, may_exceed: re.Pattern[bytes] | None =
 
     A longer file is refused, unless it starts with `may_exceed`. Then it is cut at a line's end.
     """
-    try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
-    except OSError as error:
-        raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
+    raw = _read_bytes(path, max_bytes + 1)
     if len(raw) > max_bytes:
         if not (may_exceed and may_exceed.match(raw)):
             raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
         raw = raw.rpartition(b"\n")[0]
+    return _as_text(path, raw)
+
+
+def first_lines(path: Path) -> str:
+    """Enough of a file to tell its format, or nothing if it is no text."""
+    raw = _read_bytes(path, _TELLING_BYTES)
+    try:
+        return _as_text(path, raw)
+    except ValueError:
+        return ""
+
+
+def _read_bytes(path: Path, most: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _as_text(path: Path, raw: bytes) -> Text:
     try:
         text = _decode(raw)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise ValueError(f"{path}: not a text file")
-    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+    text = (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a")
+    if text.isascii():
+        return Text(text)
     result = Text(text.translate(_STRAY_BYTES).translate(_SPACES))
     if _STRAY_BYTE.search(text):
         lines = enumerate(text.split("\n"), start=1)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from gutz.model.arrays import Array, gauss_panels
+from gutz.model.units import energy_symbol
 
 _ORDER = 12
 
@@ -22,6 +23,8 @@ class Band:
     band from every other in stored results, where its name does not. `origin` says where the
     density came from, and `warnings` what had to be guessed or mended on the way.
     `other_units` gives the lattice's other energy units, such as its hopping t, in units of D.
+    `level` is added to every energy. `mixing` is the share of the variance that comes from hopping
+    into other orbitals, if that is known, and `approximation` says when that makes results inexact.
     """
 
     def __init__(
@@ -36,7 +39,11 @@ class Band:
         origin: str = "",
         warnings: tuple[str, ...] = (),
         other_units: Mapping[str, float] | None = None,
+        level: float = 0.0,
+        mixing: float | None = None,
+        approximation: str = "",
     ) -> None:
+        self.mixing, self.approximation = mixing, approximation
         self.name, self.unit, self.fingerprint = name, unit, fingerprint or name
         self._origin, self.warnings = origin, warnings
         self.other_units = dict(other_units or {})
@@ -47,11 +54,17 @@ class Band:
         self._norm = weights.sum()
         weights /= self._norm
         mean = float(weights @ energies)
-        self.mean = mean if abs(mean) > 1e-12 * np.ptp(breakpoints) else 0.0
-        self.variance = float(weights @ (energies - self.mean) ** 2)
-        self.bottom = float(breakpoints[0]) - self.mean
-        self.top = float(breakpoints[-1]) - self.mean
+        self._centre = mean if abs(mean) > 1e-12 * np.ptp(breakpoints) else 0.0
+        self.mean = self._centre + level
+        self.variance = float(weights @ (energies - self._centre) ** 2)
+        self.bottom = float(breakpoints[0]) - self._centre
+        self.top = float(breakpoints[-1]) - self._centre
         self._cumulative = np.append(0, weights.reshape(-1, _ORDER).sum(axis=1).cumsum())
+
+    @property
+    def symbol(self) -> str:
+        """The unit of energy, for a label: "eV" or "D"."""
+        return energy_symbol(self.unit)
 
     @property
     def width(self) -> float:
@@ -61,7 +74,7 @@ class Band:
     @property
     def breakpoints(self) -> Array:
         """Energies of the centred band, between which a polynomial follows the density."""
-        return np.unique(self._breakpoints - self.mean)
+        return np.unique(self._breakpoints - self._centre)
 
     @property
     def description(self) -> str:
@@ -79,6 +92,13 @@ class Band:
         waves = np.sin(np.outer(np.arange(1, 11), energies / self.width))
         return bool(np.abs(waves @ weights).max() < 1e-9)
 
+    def outline(self) -> tuple[Array, Array]:
+        """Energies, with the mean included, and the density per spin at them: for a figure."""
+        ends, inside = self._breakpoints, np.array([1e-6, 0.25, 0.5, 0.75, 1 - 1e-6])
+        energies = (ends[:-1, None] + np.diff(ends)[:, None] * inside).ravel()
+        density = np.pad(self._density(energies) / self._norm, 1)
+        return np.concatenate([ends[:1], energies, ends[-1:]]) - self._centre + self.mean, density
+
     def particle_hole_symmetric(self, delta: float) -> bool:
         return delta == 0 and self.symmetric
 
@@ -93,7 +113,7 @@ class Band:
             energies, weights = gauss_panels(np.array([start, middle]), _ORDER)
             too_few = weights @ self._density(energies) < wanted
             low, high = (middle, high) if too_few else (low, middle)
-        return float(middle - self.mean)
+        return float(middle - self._centre)
 
     def uniform_rule(self, resolution: float) -> tuple[Array, Array]:
         """Energies and weights for integrands whose poles are `resolution` off the real axis."""
@@ -112,7 +132,7 @@ class Band:
 
         The weights absorb every kink and singularity of ρ, so the rule's size depends on f alone.
         """
-        edges = edges + self.mean
+        edges = edges + self._centre
         fine_edges = np.union1d(edges, self._breakpoints).clip(edges[0], edges[-1])
         fine_edges = fine_edges[np.append(True, np.diff(fine_edges) > 0)]
         fine, fine_weights = gauss_panels(fine_edges, _ORDER)
@@ -124,7 +144,7 @@ class Band:
         nodes, node_weights = gauss_panels(np.array([-1.0, 1.0]), _ORDER)
         to_weights = legvander(nodes, _ORDER - 1) * (np.arange(_ORDER) + 0.5)
         weights = (moments @ to_weights.T * node_weights).ravel()
-        return gauss_panels(edges, _ORDER)[0] - self.mean, weights / weights.sum()
+        return gauss_panels(edges, _ORDER)[0] - self._centre, weights / weights.sum()
 
 
 def _graded(breakpoints: Array) -> Array:

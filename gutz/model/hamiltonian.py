@@ -47,7 +47,10 @@ class Model:
 
     @property
     def lattice_means(self) -> tuple[float, ...]:
-        """The part of `levels` that the lattice brought, which counts as kinetic energy."""
+        """The part of `levels` that the lattice brought, which counts as kinetic energy.
+
+        For a Wannier90 file these are its on-site energies H_mm(R = 0).
+        """
         return tuple(unplaced(band).mean for band in self.bands)
 
     @property
@@ -55,6 +58,28 @@ class Model:
         """The band of a one-band model."""
         (band,) = self.bands
         return band
+
+    @property
+    def mixing(self) -> float | None:
+        """The largest `Band.mixing`, if the lattice tells."""
+        return max((band.mixing for band in self.bands if band.mixing is not None), default=None)
+
+    @property
+    def approximation(self) -> str:
+        """Why the orbitals' densities of states do not hold all of the lattice, if they do not."""
+        mixed = [
+            (band, width)
+            for band, width in zip(self.bands, self.widths, strict=True)
+            if band.mixing
+        ]
+        places = {(round(band.mean - unplaced(band).mean, 12), width) for band, width in mixed}
+        if len(places) < 2:
+            return self.bands[0].approximation
+        moved = (
+            f"{self.bands[0].name}: levels and widths act on each orbital's density of states, and "
+            f"not on H(k), in which the orbitals mix ({percent(self.mixing or 0)} of the variance)"
+        )
+        return "; ".join(filter(None, [self.bands[0].approximation, moved]))
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -66,7 +91,15 @@ class Model:
         if self.orbitals > 1 or first is not unplaced(first):
             attrs["on_site_energies"] = " ".join(f"{level:.12g}" for level in self.levels)
             attrs["widths"] = " ".join(f"{width:.12g}" for width in self.widths)
+        if self.mixing is not None:
+            attrs["orbital_mixing"] = self.mixing
+        if self.approximation:
+            attrs["approximation"] = self.approximation
         return attrs
+
+
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g} %"
 
 
 @dataclass(frozen=True)

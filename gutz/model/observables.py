@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.units import energy_symbol
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,16 +55,16 @@ _DESCRIPTIONS = {
 }
 
 
-def describe(name: str) -> dict[str, str]:
-    """The `units` and `long_name` of a variable."""
+def describe(name: str, energy_unit: str = "") -> dict[str, str]:
+    """The `units` and `long_name` of a variable, in a result with this `energy_unit`."""
     if name.startswith("history_"):
-        base = describe(name.removeprefix("history_"))
+        base = describe(name.removeprefix("history_"), energy_unit)
         return base | {"long_name": f"{base['long_name']}, by iteration"}
     if name.endswith("_err"):
-        base = describe(name.removesuffix("_err"))
+        base = describe(name.removesuffix("_err"), energy_unit)
         return base | {"long_name": f"standard error of {base['long_name']}"}
     units, long_name = _DESCRIPTIONS[name]
-    return {"units": units, "long_name": long_name}
+    return {"units": units.replace("D", energy_symbol(energy_unit)), "long_name": long_name}
 
 
 @dataclass
@@ -80,9 +81,12 @@ class Record:
     def __getitem__(self, name: str) -> Array:
         return self.variables[name][1]
 
+    def describe(self, name: str) -> dict[str, str]:
+        return describe(name, self.attrs.get("energy_unit", ""))
+
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        labelled = {name: (*entry, describe(name)) for name, entry in self.variables.items()}
+        labelled = {name: (*entry, self.describe(name)) for name, entry in self.variables.items()}
         coords = {name: labelled.pop(name) for name in ("U", "delta", "T") if name in labelled}
         return xr.Dataset(labelled, coords, self.attrs)

@@ -21,6 +21,10 @@ class _PlacedBand(Band):
     def breakpoints(self) -> Array:
         return self.original.breakpoints * self._factor
 
+    def outline(self) -> tuple[Array, Array]:
+        energies, density = self.original.outline()
+        return (energies - self.original.mean) * self._factor + self.mean, density / self._factor
+
     def fermi_energy(self, filling: float) -> float:
         return self.original.fermi_energy(filling) * self._factor
 

@@ -2,14 +2,15 @@
 
 The steps: `rows` finds the data, `names` the header, `blocks` and `columns` choose among the
 numbers, and `curves` makes one curve of each chosen block. Only then are they summed.
+`orbitals` finds the columns or blocks that are to be read apart, each for one orbital.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gutz.files.density import blocks, columns, curves, names, rows, vasp
-from gutz.files.density.reading import Block, Floats, Reading
+from gutz.files.density import blocks, columns, curves, names, orbitals, rows, vasp
+from gutz.files.density.reading import Block, Reading
 from gutz.files.density.source import DensityFile, how_to_set
 from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Row, Table
 from gutz.files.text import Text, listed, read_text
@@ -27,8 +28,10 @@ _UNIT_BY_FILE_NAME = {
 
 @dataclass(frozen=True)
 class Density:
-    energies: Floats  # ascending; one that is given twice makes a vertical step
-    density: Floats  # with a peak of 1
+    """Equal if the same was read, so that it can be the key of a cache."""
+
+    energies: tuple[float, ...]  # ascending; one that is given twice makes a vertical step
+    density: tuple[float, ...]  # with a peak of 1
     unit: str  # of the energies, if the file tells
     origin: str  # what was taken and what was skipped
     warnings: tuple[str, ...]
@@ -38,15 +41,35 @@ def density_text(source: DensityFile) -> Text:
     return read_text(Path(source.file), MAX_TABLE_BYTES, may_exceed=vasp.DOSCAR_BYTES)
 
 
-def read_density(source: DensityFile, text: Text) -> Density:
+def read_densities(source: DensityFile, text: Text, wanted: int | None) -> list[Density]:
+    """One for each orbital, if the table tells orbitals apart. Otherwise one for all `wanted`."""
+    reading, found, energy, others = _opened(source, text)
+    parts, doubts = orbitals.orbital_parts(reading, found, energy, others, wanted)
+    if parts:
+        densities = [_density(text, *_opened(part, text)) for part in parts]
+    else:
+        densities = [_density(text, reading, found, energy, others)]
+    return [replace(each, warnings=(*each.warnings, *doubts)) for each in densities]
+
+
+def _opened(source: DensityFile, text: Text) -> tuple[Reading, list[Block], int, list[int]]:
+    """With the blocks that may count, the energy's column, and those that may hold a density."""
     path, is_doscar = Path(source.file), vasp.is_doscar(text)
     content = _LONG_EXPONENT.sub(r"\1e\2", vasp.needed_text(source, text) if is_doscar else text)
     reading = Reading(source, Table(path, content, _COMMENT_OR_GRACE))
-    if is_doscar:
-        chosen = vasp.doscar_blocks(reading, text)
-        energy, *others = _candidates(reading, chosen[0].rows)
-    else:
-        chosen, energy, others = _table_blocks(reading)
+    if not is_doscar:
+        return reading, *_table_blocks(reading)
+    found = vasp.doscar_blocks(reading, text)
+    energy, *others = _candidates(reading, found[0].rows)
+    return reading, found, energy, others
+
+
+def _density(
+    text: Text, reading: Reading, chosen: list[Block], energy: int, others: list[int]
+) -> Density:
+    source, path = reading.source, reading.table.path
+    if not source.blocks:
+        chosen = blocks.blocks_of_one_band(reading, chosen, energy, others[0])
     if not source.columns:
         others = columns.density_columns(reading, chosen[0].rows, energy, others)
     alone = len(chosen) == len(others) == 1 and not (source.columns or source.blocks)
@@ -58,7 +81,8 @@ def read_density(source: DensityFile, text: Text) -> Density:
     used_lines = {reading.header_line, *(row.line for row in reading.table.rows)}
     remarks = [_columns_taken(reading, chosen[0], energy, others), *reading.remarks]
     warnings = (*text.code_page_warnings(path, used_lines), *reading.warnings)
-    return Density(*curve, unit, "; ".join(dict.fromkeys(remarks)), warnings)
+    energies, density = (tuple(values.tolist()) for values in curve)
+    return Density(energies, density, unit, "; ".join(dict.fromkeys(remarks)), warnings)
 
 
 def _candidates(reading: Reading, data: list[Row]) -> list[int]:
@@ -67,7 +91,6 @@ def _candidates(reading: Reading, data: list[Row]) -> list[int]:
 
 
 def _table_blocks(reading: Reading) -> tuple[list[Block], int, list[int]]:
-    """The blocks to sum, the energy's column, and those that may hold a density."""
     sections = rows.data_sections(reading)
     _drop_undefined(reading, sections)
     first = sections[0]
@@ -78,9 +101,7 @@ def _table_blocks(reading: Reading) -> tuple[list[Block], int, list[int]]:
     for section in sections:
         section.rows = rows.drop_stray_rows(reading, section.rows, energy, others[0])
     found = blocks.split_blocks(reading, sections, energy)
-    if reading.source.blocks:
-        return blocks.chosen_blocks(reading, found), energy, others
-    return blocks.blocks_of_one_band(reading, found, energy, others[0]), energy, others
+    return blocks.chosen_blocks(reading, found) if reading.source.blocks else found, energy, others
 
 
 def _drop_undefined(reading: Reading, sections: list[Block]) -> None:
@@ -109,8 +130,12 @@ def _unit(reading: Reading, energy: int) -> str:
     by_name = (unit for name, unit in _UNIT_BY_FILE_NAME.items() if re.fullmatch(name, path.name))
     stated = names.unit_in(reading.names[energy]) if reading.names else ""
     unit = reading.unit or stated or next(by_name, "")
+    reason = "its header" if stated else "its name"
+    if told := reading.source.unit:
+        if stated not in ("", told):
+            raise ValueError(f"{path}: by its header the unit is {stated}, and not {told}")
+        return told
     if unit in ("Ha", "Ry"):
-        reason = "its header" if stated else "its name"
         reading.warnings.append(f"{path}: by {reason}, the unit is {unit}; U and T are in it too")
     return unit
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gutz.files.density.names import grace_legends, spin_of
 from gutz.files.density.reading import Block, Floats, Reading, displaced_rows, is_ordered
-from gutz.files.density.source import how_to_set
+from gutz.files.density.source import how_to_keep_apart, how_to_set
 from gutz.files.tables import Row
 from gutz.files.text import listed
 
@@ -85,8 +85,7 @@ def blocks_of_one_band(
     if all(np.array_equal(curve, curves[0]) for curve in curves):
         reading.remarks.append(f"{len(blocks)} equal blocks")
         return blocks[:1]
-    is_mirrored = curves[0][1].sum() * curves[1][1].sum() < 0
-    if len(blocks) == 2 and (is_mirrored or _are_titled_as_spins(reading, blocks)):
+    if are_spins(reading, blocks, density):
         reading.remarks.append("summed two blocks as spins")
         return blocks
     second = blocks[1].rows[0]
@@ -101,10 +100,18 @@ def blocks_of_one_band(
         return [Block([rows[i] for i in order])]
     raise reading.table.error(
         second,
-        f"here starts the second of {len(blocks)} different blocks, and the model has one band; "
+        f"here starts the second of {len(blocks)} different blocks, for one band; "
         f"name the one to take, or several to sum: {how_to_set('blocks', 1)}. "
+        f"If each is an orbital's, {how_to_keep_apart(len(blocks))}. "
         "If all rows are one curve, sort them",
     )
+
+
+def are_spins(reading: Reading, blocks: list[Block], density: int) -> bool:
+    if len(blocks) != 2:
+        return False
+    first, second = (reading.column(block.rows, density).sum() for block in blocks)
+    return first * second < 0 or _are_titled_as_spins(reading, blocks)
 
 
 def _are_titled_as_spins(reading: Reading, blocks: list[Block]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from gutz.files.density.names import DENSITY, ENERGY, ERROR, INDEX, INTEGRAL, TOTAL, plain, spin_of
 from gutz.files.density.reading import Floats, Reading, is_ordered
 from gutz.files.density.rows import numeric_columns
-from gutz.files.density.source import how_to_set
+from gutz.files.density.source import how_to_keep_apart, how_to_set
 from gutz.files.tables import Row
 from gutz.files.text import listed
 
@@ -109,8 +109,7 @@ def _looks_swapped(reading: Reading, rows: list[Row], first: int, second: int) -
 
 def density_columns(reading: Reading, rows: list[Row], energy: int, others: list[int]) -> list[int]:
     """Those of `others` whose sum is the density."""
-    names = {i: plain(reading.names[i]) if reading.names else "" for i in others}
-    left = [i for i in others if not (INTEGRAL.fullmatch(names[i]) or ERROR.fullmatch(names[i]))]
+    left = without_named_extras(reading, others)
     if len(left) == 1:
         return left
     if left and (found := _by_name(reading, left) or _by_numbers(reading, rows, energy, left)):
@@ -120,8 +119,15 @@ def density_columns(reading: Reading, rows: list[Row], energy: int, others: list
         rows[0],
         f"cannot tell the density among the columns {titles}; "
         "name the energy, and then the density or several to sum: "
-        + how_to_set("columns", energy + 1, others[0] + 1),
+        + how_to_set("columns", energy + 1, others[0] + 1)
+        + f". If each is an orbital's, {how_to_keep_apart(len(left))}" * (len(left) > 1),
     )
+
+
+def without_named_extras(reading: Reading, columns: list[int]) -> list[int]:
+    """Without those that the header calls an integral or an error."""
+    names = {i: plain(reading.names[i]) if reading.names else "" for i in columns}
+    return [i for i in columns if not (INTEGRAL.fullmatch(names[i]) or ERROR.fullmatch(names[i]))]
 
 
 def _by_name(reading: Reading, columns: list[int]) -> list[int]:
@@ -137,15 +143,15 @@ def _by_name(reading: Reading, columns: list[int]) -> list[int]:
     return list(pair) if is_pair else []
 
 
-def _by_numbers(reading: Reading, rows: list[Row], energy: int, columns: list[int]) -> list[int]:
-    if len(rows) < _TELLING_ROWS:
-        return []
+def without_integrals(
+    reading: Reading, rows: list[Row], energy: int, columns: list[int]
+) -> tuple[list[int], set[int]]:
+    """The columns that integrate no others, and those of them that have an integral."""
     energies = reading.column(rows, energy)
     order = np.argsort(energies, kind="stable")
-    signed = {i: reading.column(rows, i)[order] for i in columns}
-    values = {i: np.abs(column) for i, column in signed.items()}
+    values = {i: np.abs(reading.column(rows, i)[order]) for i in columns}
     integrated: set[int] = set()
-    if len(columns) <= _MOST_UNNAMED:
+    if len(rows) >= _TELLING_ROWS and len(columns) <= _MOST_UNNAMED:
         for column in columns[1:]:
             before = [i for i in values if i < column]
             for parts in (*combinations(before, 1), *combinations(before, 2)):
@@ -154,13 +160,27 @@ def _by_numbers(reading: Reading, rows: list[Row], energy: int, columns: list[in
                     integrated.update(parts)
                     del values[column]
                     break
-    left = list(values)
+    return list(values), integrated
+
+
+def total_among(curves: list[Floats]) -> int | None:
+    """The first or the last curve's place, if it is the sum of the others."""
+    everything = np.sum(curves, axis=0)
+    for total in (0, len(curves) - 1):
+        if np.abs(everything - 2 * curves[total]).max() <= _PRINTED * curves[total].max():
+            return total
+    return None
+
+
+def _by_numbers(reading: Reading, rows: list[Row], energy: int, columns: list[int]) -> list[int]:
+    if len(rows) < _TELLING_ROWS:
+        return []
+    left, integrated = without_integrals(reading, rows, energy, columns)
     if len(left) == 1:
         return left
-    everything = np.sum(list(values.values()), axis=0)
-    for total in (left[0], left[-1]):
-        if np.abs(everything - 2 * values[total]).max() <= _PRINTED * values[total].max():
-            return [total]
+    signed = {i: reading.column(rows, i) for i in left}
+    if (total := total_among([np.abs(column) for column in signed.values()])) is not None:
+        return [left[total]]
     if len(left) != 2:
         return []
     is_mirrored = signed[left[0]].sum() > 0 > signed[left[1]].sum()

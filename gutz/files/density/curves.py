@@ -7,6 +7,7 @@ import numpy as np
 from gutz.files.density.reading import Floats, Reading, is_ordered
 from gutz.files.density.source import how_to_set
 from gutz.files.tables import Row
+from gutz.model.arrays import gauss_panels
 
 MIN_BANDWIDTH, MAX_BANDWIDTH = 0.01, 100
 # Methfessel–Paxton smearing digs 6 % of a level's height, and 7 % of its weight, below zero.
@@ -15,6 +16,7 @@ _SMEARING = 0.1
 _NEGLIGIBLE = 1e-14
 # Printed centres of bins may be off by this share of a bin.
 _ROUNDED_CENTRE = 0.25
+_KNOT_DECIMALS = 10
 
 
 class Curve(NamedTuple):
@@ -32,6 +34,28 @@ class Curve(NamedTuple):
         below = np.interp(-energies, -self.energies[::-1], self.density[::-1], 0, 0)
         above = np.interp(energies, self.energies, self.density, 0, 0)
         return below * (energies > self.energies[0]), above * (energies < self.energies[-1])
+
+    @property
+    def mean(self) -> float:
+        energies, weights = gauss_panels(np.unique(self.energies), 2)
+        return float(np.average(energies, weights=weights * np.interp(energies, *self)))
+
+    def states_below(self, mesh: Floats) -> Floats:
+        """As a share of all states. The `mesh` must hold the curve's own energies."""
+        middles = np.interp((mesh[1:] + mesh[:-1]) / 2, *self, left=0, right=0)
+        return np.append(0, np.cumsum(middles * np.diff(mesh))) / self.weight
+
+    def centred(self) -> "Curve":
+        return Curve(self.energies - self.mean, self.density)
+
+    def mirrored(self) -> "Curve":
+        return Curve(-self.energies[::-1], self.density[::-1])
+
+    def symmetrised(self) -> "Curve":
+        """The sum of a centred curve and its mirror image."""
+        # Otherwise a knot and its twin's image would lie a rounding error apart.
+        snapped = Curve(self.energies.round(_KNOT_DECIMALS), self.density)
+        return summed([snapped, snapped.mirrored()])
 
 
 def curve_of(

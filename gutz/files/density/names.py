@@ -20,6 +20,10 @@ DENSITY = re.compile(r"dos|rho|ρ|dens|weight|count|^[adgn]$")
 INTEGRAL = re.compile(r"(int(eg\w*)?|cum\w*|[ic]dos|intdos\w*|nos)\b.*|.* (int(eg\w*)?|cum\w*)")
 ERROR = re.compile(r"(.* )?(err(or)?|std|stddev|uncertainty|dy)( .*)?")
 INDEX = re.compile(r"|i|ik|idx|index|no|nr|row|unnamed 0")
+ORBITAL = re.compile(
+    r"((p?dos|rho|ρ) ?)?(([a-z]{1,2} )?\d?(d ?)?(xy|yz|zy|xz|zx|3?z ?2( r ?2)?|x ?2( ?y ?2)?)"
+    r"|p ?[xyz]|orb(ital)? ?\d+)"
+)
 HISTOGRAM = re.compile(r"\b(bins?|counts?|hist(ogram)?)\b")
 
 _SPIN = re.compile(r"(.*?(?:dos|rho|tot|total| )|)(?:spin ?)?(?:(up|↑)|(down|dn|dw|↓))( .*)?")

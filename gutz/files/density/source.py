@@ -1,4 +1,4 @@
-"""What the user may say about a density-of-states file, and how a message asks for it."""
+"""What the user may say about a lattice's file, and how a message asks for it."""
 
 import os
 import shlex
@@ -8,7 +8,11 @@ from difflib import get_close_matches
 from typing import Any, Self
 
 from gutz.files.text import parse_number
+from gutz.model.hamiltonian import MAX_ORBITALS
+from gutz.model.units import EV
 
+# --orbitals is the model's number of them.
+_FLAGS = {"orbitals": "--pick"}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -21,6 +25,8 @@ class DensityFile:
     blocks: tuple[int, ...] = ()  # those to sum; counted from 1
     window: tuple[float, ...] = ()  # the lowest and the highest energy to keep
     bins: bool = False  # each row is the centre of a histogram's bin
+    orbitals: tuple[int, ...] = ()  # those of the file that the model has; counted from 1
+    unit: str = ""  # "eV", for a table that does not say so
 
     @classmethod
     def from_mapping(cls, given: Mapping[Any, Any]) -> Self:
@@ -34,13 +40,17 @@ class DensityFile:
             hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
             raise ValueError(f"unknown key {key!r} of the lattice; {hint}")
         if not isinstance(values.get("file"), str | os.PathLike):
-            raise ValueError("the lattice lacks `file`, the path of its density of states")
+            raise ValueError(
+                "the lattice lacks `file`, the path of its density of states or Hamiltonian"
+            )
         return cls(
             os.fspath(values["file"]),
             _columns(values.get("columns")),
-            _blocks(values.get("blocks")),
+            _positions(values.get("blocks"), "block"),
             _window(values.get("window")),
             _bins(values.get("bins")),
+            _orbitals(values.get("orbitals")),
+            _unit(values.get("unit")),
         )
 
     def plain(self) -> str | dict[str, Any]:
@@ -48,12 +58,39 @@ class DensityFile:
         chosen = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items() if v}
         return chosen if len(chosen) > 1 else self.file
 
+    def picked(self, available: int, wanted: int | None) -> tuple[int, ...]:
+        """The model's orbitals among those of the file, counted from 0. It may have `wanted`."""
+        if max(self.orbitals, default=0) > available:
+            raise ValueError(f"{self.file}: has no orbital {max(self.orbitals)}, only {available}")
+        picked = tuple(number - 1 for number in self.orbitals) or tuple(range(available))
+        if len(picked) > MAX_ORBITALS:
+            raise ValueError(
+                f"{self.file}: has {available} orbitals, and a model at most {MAX_ORBITALS}; "
+                f"pick those of one atom: {how_to_set('orbitals', 1, 2, 3)}"
+            )
+        if wanted not in (None, len(picked)):
+            has = "the lattice picks" if self.orbitals else "the file has"
+            pick = f", or pick some: {how_to_set('orbitals', 1)}" * (
+                not self.orbitals and available > 1
+            )
+            raise ValueError(
+                f"{self.file}: orbitals is {wanted}, but {has} {len(picked)}; leave it out{pick}"
+            )
+        return picked
+
 
 def how_to_set(key: str, *values: object) -> str:
     """One setting, as the config and Python take it, and as `gutzbench solve` does."""
     listed = f"[{', '.join(map(str, values))}]" if values else "true"
-    option = shlex.join([f"--{key}", *map(str, values)])
+    option = shlex.join([_FLAGS.get(key, f"--{key}"), *map(str, values)])
     return f"lattice: {{file: ..., {key}: {listed}}} (in a command: {option})"
+
+
+def how_to_keep_apart(curves: int) -> str:
+    """How to ask for one orbital on each of a table's curves."""
+    if curves > MAX_ORBITALS:
+        return f"pick some: {how_to_set('orbitals', 1, 2, 3)}"
+    return f"give the model {curves} orbitals"
 
 
 def _listed(given: Any) -> list[Any]:
@@ -83,11 +120,27 @@ def _columns(given: Any) -> tuple[int | str, ...]:
     return columns
 
 
-def _blocks(given: Any) -> tuple[int, ...]:
-    blocks = tuple(_position(each, "blocks") for each in _listed(given))
-    if len(set(blocks)) < len(blocks):
-        raise ValueError("blocks names one block twice")
-    return blocks
+def _positions(given: Any, kind: str) -> tuple[int, ...]:
+    positions = tuple(_position(each, f"{kind}s") for each in _listed(given))
+    if len(set(positions)) < len(positions):
+        raise ValueError(f"{kind}s names one {kind} twice")
+    return positions
+
+
+def _orbitals(given: Any) -> tuple[int, ...]:
+    orbitals = _positions(given, "orbital")
+    if len(orbitals) > MAX_ORBITALS:
+        raise ValueError(
+            f"the lattice picks {len(orbitals)} orbitals, and {MAX_ORBITALS} is the most"
+        )
+    return orbitals
+
+
+def _unit(given: Any) -> str:
+    word = str(given or "").strip()
+    if word.lower() not in ("", EV.lower()):
+        raise ValueError(f"the lattice's unit can be {EV} only, not {word[:40]!r}")
+    return EV if word else ""
 
 
 def _window(given: Any) -> tuple[float, ...]:

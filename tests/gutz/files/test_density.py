@@ -173,7 +173,7 @@ def test_the_description_says_what_was_read(read):
         "dos.dat: 41 rows, energy in column 1 'E (eV)', density in 2 'dosup(E)' + 3 'dosdw(E)', "
         "skipped 4 'Int dos(E)'; window -5 to 5, with 100 % of the weight; energies -1 to 3, mean "
         "0.777778, width 1.77082 (twice the standard deviation); "
-        "unit: D = the unit of the file's energies, eV"
+        "unit: eV"
     )
 
 

@@ -1,0 +1,97 @@
+"""Wannier90's `seedname_hr.dat`, and the `seedname_wsvec.dat` beside it.
+
+Line 1 is free text. Then come the number of orbitals, the number of lattice vectors R, an integer
+weight for each R, and a row `R1 R2 R3 m n Re Im` for each element ⟨m, 0|H|n, R⟩, in eV:
+
+    H_mn(k) = Σ_R exp(ik·R) H_mn(R) / weight(R)
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gutz.files.text import Text, read_text
+from gutz.files.wannier.rows import Rows, read_rows
+from gutz.files.wannier.shifts import shifted
+from gutz.model.arrays import Array
+from gutz.model.hoppings import Hoppings
+
+# Five million rows. Three orbitals with 5,000 lattice vectors take 2.3 MB.
+MAX_WANNIER_BYTES = 250_000_000
+# H(−R) and H(R)† are rounded apart, and may differ by this many units of the last digit.
+_HERMITIAN_DIGITS = 10
+
+
+@dataclass(frozen=True)
+class WannierFile:
+    hoppings: Hoppings
+    origin: str
+    warnings: tuple[str, ...]
+
+
+def shifts_path(path: Path) -> Path | None:
+    """The `seedname_wsvec.dat` that belongs to this file, if there is one."""
+    beside = path.with_name(path.name.removesuffix("hr.dat") + "wsvec.dat")
+    return beside if path.name.endswith("_hr.dat") and beside.is_file() else None
+
+
+def wannier_texts(path: Path) -> tuple[Text, Text | None]:
+    beside = shifts_path(path)
+    shifts = read_text(beside, MAX_WANNIER_BYTES) if beside else None
+    return read_text(path, MAX_WANNIER_BYTES), shifts
+
+
+def read_wannier(path: Path, text: str, shifts: str | None) -> WannierFile:
+    rows = read_rows(path, text)
+    values, warnings = _weighted(path, rows)
+    hoppings = _assembled(rows, values)
+    origin = f"Wannier90, {len(rows.weights)} lattice vectors"
+    if shifts is not None and (beside := shifts_path(path)):
+        hoppings = shifted(beside, shifts, rows, values)
+        _require_hermitian(beside, hoppings)
+        origin += f" with the shifts of {beside.name}"
+    matrices = (hoppings.matrices + hoppings.adjoint) * 0.5
+    return WannierFile(replace(hoppings, matrices=matrices), origin, warnings)
+
+
+def _weighted(path: Path, rows: Rows) -> tuple[Array, tuple[str, ...]]:
+    """Each row's value over its weight.
+
+    The weights have no labels. They follow the order in which the vectors first appear, unless the
+    rows were moved without them: then they still have Wannier90's order, which is the lexical one.
+    """
+    first_rows = np.unique(rows.which, return_index=True)[1]
+    as_listed = rows.weights[first_rows.argsort().argsort()]
+    listed, lexical = (rows.divided(weights[rows.which]) for weights in (as_listed, rows.weights))
+    doubt = f"{path}: the rows are not in Wannier90's order, and the weights were taken in"
+    if not np.array_equal(listed, lexical) and _is_hermitian(_assembled(rows, lexical)):
+        if not _is_hermitian(_assembled(rows, listed)):
+            return lexical, (f"{doubt} that order, as only then H is Hermitian",)
+        is_scattered = np.count_nonzero(np.diff(rows.which)) >= len(rows.weights)
+        if is_scattered or as_listed[~rows.vectors.any(axis=1)].max(initial=1) > 1:
+            return listed, (f"{doubt} the order in which their vectors first appear",)
+    _require_hermitian(path, _assembled(rows, listed))
+    return listed, ()
+
+
+def _assembled(rows: Rows, values: Array) -> Hoppings:
+    vectors = rows.vectors[rows.which]
+    return Hoppings.from_elements(vectors, rows.m, rows.n, values, rows.orbitals, rows.rounding)
+
+
+def _is_hermitian(hoppings: Hoppings) -> bool:
+    misfit = np.abs(hoppings.matrices - hoppings.adjoint).max()
+    return bool(misfit <= _HERMITIAN_DIGITS * hoppings.rounding)
+
+
+def _require_hermitian(path: Path, hoppings: Hoppings) -> None:
+    if _is_hermitian(hoppings):
+        return
+    misfit = np.abs(hoppings.matrices - hoppings.adjoint)
+    R, m, n = np.unravel_index(misfit.argmax(), misfit.shape)
+    raise ValueError(
+        f"{path}: the Hamiltonian is not Hermitian: element {m + 1} {n + 1} at "
+        f"R = {tuple(hoppings.vectors[R].tolist())} differs by {misfit.max():.3g} eV from the "
+        f"conjugate of element {n + 1} {m + 1} at -R"
+    )

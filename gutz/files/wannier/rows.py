@@ -1,0 +1,152 @@
+"""The lines of a `seedname_hr.dat`, as numbers."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from gutz.files.text import first_lines, parse_number
+from gutz.model.arrays import Array
+from gutz.model.hoppings import distinct_vectors
+
+_LINE = re.compile(r"^.*$", re.MULTILINE)
+_COMMENT = re.compile(r"[#!].*")
+_COUNT = re.compile(r"\d{1,9}")
+_DECIMALS = re.compile(r"\.(\d+)(?![\deEdD])")
+_ROW = "R1 R2 R3 m n Re Im"
+# Wannier90's last digit. Fewer decimals than the coarsest mark numbers that were typed, so exact.
+_FINEST_ROUNDING, _COARSEST_ROUNDING = 1e-6, 1e-4
+# What fits into Wannier90's columns.
+LARGEST_ENTRY = 99_999
+# Lines are parsed this many at a time, which bounds the memory.
+_BATCH = 50_000
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Rows:
+    orbitals: int
+    weights: Array  # (R,), in the file's order
+    vectors: Array  # (R, 3), in lexical order
+    which: Array  # for each row: its place in `vectors`,
+    m: Array  # its orbitals, counted from 0,
+    n: Array
+    values: Array  # and (Re, Im)
+    rounding: float
+
+    def divided(self, divisors: Array) -> Array:
+        """As complex numbers. A complex division would round differently on some machines."""
+        return np.ascontiguousarray(self.values / divisors[:, None]).view(complex)[:, 0]
+
+
+def is_wannier(path: Path) -> bool:
+    """By two counts and then integers, which no table starts with; if cut short, by the name."""
+    lines = [line.split() for _, line in islice(_content(first_lines(path)), 4)]
+    counts = [len(cells) == 1 and bool(_COUNT.fullmatch(cells[0])) for cells in lines]
+    if counts[:2] != [True, True]:
+        return path.name.endswith("_hr.dat") and sum(len(cells) > 1 for cells in lines) < 2
+    # A table may have its counts of rows and of columns above it, and start with `0 0`.
+    has_weights = all(_COUNT.fullmatch(cell) for cells in lines[2:3] for cell in cells)
+    is_table = (
+        len(lines) == 4 and 1 < len(lines[2]) == len(lines[3]) < 7 and "." in "".join(lines[3])
+    )
+    return path.name.endswith("hr.dat") or (has_weights and not is_table)
+
+
+def _content(text: str) -> Iterator[Line]:
+    """The numbered lines that hold something, from the first count on."""
+    numbered = enumerate((match[0] for match in _LINE.finditer(text)), start=1)
+    lines = ((i, line) for i, raw in numbered if (line := _COMMENT.sub("", raw).strip()))
+    head = list(islice(lines, 6))
+    # The free text may be missing, take several lines, or be a number itself.
+    for start, (number, line) in enumerate(head):
+        if _COUNT.fullmatch(line) and (number > 1 or _lacks_title(head)):
+            head = head[start:]
+            break
+    yield from head
+    yield from lines
+
+
+def _lacks_title(head: list[Line]) -> bool:
+    alone = [bool(_COUNT.fullmatch(line)) for _, line in head]
+    return alone[:2] == [True, True] and (alone[2:3] != [True] or head[0][1] == head[1][1] == "1")
+
+
+def read_rows(path: Path, text: str) -> Rows:
+    lines = _content(text)
+    (orbitals,) = _integers(path, lines, 1, "the number of orbitals")
+    (count,) = _integers(path, lines, 1, "the number of lattice vectors")
+    weights = np.array(_integers(path, lines, count, f"the {count} weights of the lattice vectors"))
+    tables, numbers, decimals = [], [], 0
+    while batch := list(islice(lines, _BATCH)):
+        tables.append(_table(path, batch, is_last=not text.endswith("\n")))
+        numbers.append(np.array([number for number, _ in batch]))
+        sample = " ".join(line for _, line in batch[:100])
+        decimals = max([decimals, *map(len, _DECIMALS.findall(sample))])
+    found, expected = sum(map(len, tables)), count * orbitals**2
+    if found != expected:
+        raise ValueError(
+            f"{path}: {'is cut short' if found < expected else 'is too long'}: it has {found} "
+            f"rows, and {orbitals} orbitals with {count} lattice vectors make {expected}"
+        )
+    rounding = max(10.0**-decimals, _FINEST_ROUNDING)
+    rounding = rounding if rounding <= _COARSEST_ROUNDING else _FINEST_ROUNDING
+    return _checked(path, np.vstack(tables), np.concatenate(numbers), orbitals, weights, rounding)
+
+
+def _integers(path: Path, lines: Iterator[Line], count: int, what: str) -> list[int]:
+    found: list[int] = []
+    for number, line in lines:
+        cells = line.split()
+        found += [int(cell) if _COUNT.fullmatch(cell) else 0 for cell in cells]
+        if len(found) > count or 0 in found[-len(cells) :]:
+            raise ValueError(
+                f"{path}, line {number}: expected {what}, from 1 up, not {' '.join(cells)[:50]!r}"
+            )
+        if len(found) == count:
+            return found
+    raise ValueError(f"{path}: is cut short, before the end of {what}")
+
+
+def _table(path: Path, batch: list[Line], is_last: bool) -> Array:
+    """(row, 7). NumPy reads what Wannier90 writes; anything else goes cell by cell."""
+    try:
+        table = np.loadtxt([line for _, line in batch], ndmin=2)
+        if table.shape[1] == 7:
+            return table
+    except ValueError:
+        pass
+    rows = []
+    for number, line in batch:
+        rows.append([parse_number(cell) for cell in line.split()])
+        if len(rows[-1]) != 7 or None in rows[-1]:
+            cut = "is cut short: " * (number == batch[-1][0] and (is_last or len(rows[-1]) < 7))
+            shown = " ".join(line.split())[:70]
+            raise ValueError(f"{path}, line {number}: {cut}expected {_ROW}, not {shown!r}")
+    return np.array(rows)
+
+
+def _checked(
+    path: Path, table: Array, numbers: Array, orbitals: int, weights: Array, rounding: float
+) -> Rows:
+    def require(valid: Array, cause: str) -> None:
+        if not valid.all():
+            raise ValueError(f"{path}, line {numbers[valid.argmin()]}: {cause}")
+
+    require(np.abs(table).max(axis=1) <= LARGEST_ENTRY, "a number is too large, or not finite")
+    labels = table[:, :5].astype(np.int64)
+    require((labels == table[:, :5]).all(axis=1), f"of {_ROW}, the first five must be integers")
+    m, n = labels[:, 3:].T - 1
+    in_range = (np.minimum(m, n) >= 0) & (np.maximum(m, n) < orbitals)
+    require(in_range, f"the orbitals m and n must lie between 1 and {orbitals}")
+    vectors, which = distinct_vectors(labels[:, :3])
+    is_first = np.zeros(len(table), dtype=bool)
+    is_first[np.unique((which * orbitals + m) * orbitals + n, return_index=True)[1]] = True
+    require(is_first, "an earlier row has the same R, m and n")
+    if len(vectors) != len(weights):
+        raise ValueError(f"{path}: has {len(vectors)} lattice vectors, but {len(weights)} weights")
+    return Rows(orbitals, weights, vectors, which, m, n, table[:, 5:].copy(), rounding)

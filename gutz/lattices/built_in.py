@@ -1,0 +1,55 @@
+"""The lattices that have a name."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from gutz.model.arrays import Array, gauss_panels
+from gutz.model.band import Band
+
+
+def _semicircle(energy: Array) -> Array:
+    return np.sqrt(np.maximum((1 - energy) * (1 + energy), 0))
+
+
+def _square(energy: Array) -> Array:
+    from scipy.special import ellipkm1
+
+    return ellipkm1(np.maximum(energy**2, 1e-300))
+
+
+def _cubic(energy: Array) -> Array:
+    """The square lattice, averaged over k_z: ∫dk ρ_square((3ε + cos k)/2)."""
+    level = 3 * np.abs(energy)[:, None]
+    band_edge = np.arccos(np.clip(2 - level, -1, 1))
+    van_hove = np.arccos(np.clip(-level, -1, 1))
+    fractions, weights = gauss_panels(np.append(0, 4.0 ** np.arange(-14, 1)), 8)
+    total = np.zeros(len(energy))
+    for end in (band_edge, np.pi):
+        k = van_hove + (end - van_hove) * fractions
+        total += np.abs(end - van_hove)[:, 0] * (_square((level + np.cos(k)) / 2) @ weights)
+    return total
+
+
+def _gaussian(energy: Array) -> Array:
+    return np.exp(-2 * energy**2)
+
+
+# name: (energy unit, density of states up to a factor, its band edges and van Hove points)
+LATTICES: dict[str, tuple[str, Callable[[Array], Array], list[float]]] = {
+    "bethe": ("half-bandwidth D = 2t*", _semicircle, [-1, 1]),
+    "square": ("half-bandwidth D = 4t", _square, [-1, 0, 1]),
+    "cubic": ("half-bandwidth D = 6t", _cubic, [-1, -1 / 3, 1 / 3, 1]),
+    "hypercubic": ("D = twice the Gaussian's standard deviation", _gaussian, [-4, -1, 1, 4]),
+}
+# t/D. The hypercubic lattice has none: authors scale its t* in different ways.
+_HOPPING = {"bethe": 1 / 2, "square": 1 / 4, "cubic": 1 / 6}
+
+
+@cache
+def built_in_band(name: str) -> Band:
+    unit, density, breakpoints = LATTICES[name]
+    edges = np.array(breakpoints, dtype=float)
+    units = {"t": _HOPPING[name], "W": 2.0} if name in _HOPPING else {}
+    return Band(name, unit, density, edges, singular=True, other_units=units)
