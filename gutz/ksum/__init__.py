@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.files.density.curves import Curve
-from gutz.ksum.histogram import Histogram, converged_histogram, discrepancy
+from gutz.ksum.histogram import Histogram, converged_histogram
 from gutz.ksum.spline import fitted_curve
 from gutz.model.arrays import Array
 from gutz.model.hoppings import Hoppings
@@ -22,11 +22,14 @@ _ROUNDED_DIGITS = 4
 # But never is more than this share of the bandwidth put down to it.
 _MOST_ROUNDING = 1e-4
 # Two samples of one density differ by less than this many of their errors.
-_SAME_WITHIN = 3.0
-# The curve need not follow the sum more closely than this, in states per spin.
-_CLOSEST_FIT = 5e-6
+_SAME_WITHIN = 5.0
+# A curve that is closer to the sum than this share of its error only follows the noise.
+_FIT_WITHIN = 0.7
+# Nor need it be closer than this, in states per spin.
+_CLOSEST_FIT = 1.5e-5
 # Waves with up to six periods across the band: the k sum has no noise there.
 _PHASES = np.arange(1, 13) * np.pi
+_WAVE_STEPS = 1000
 
 
 class Projection(NamedTuple):
@@ -49,16 +52,17 @@ def projection(hoppings: Hoppings, picked: Sequence[int]) -> Projection:
                 break
         else:
             members.append([orbital])
-    curves = []
+    curves, error = [], histogram.error
     for group in members:
         states = below[group].mean(axis=0)
-        tolerance = max(histogram.error / len(group) ** 0.5, _CLOSEST_FIT)
-        curve = fitted_curve(edges, states, tolerance).centred()
+        tolerance = max(_FIT_WITHIN * histogram.error, _CLOSEST_FIT)
+        curve, misfit = fitted_curve(edges, states, tolerance)
+        curve, error = curve.centred(), max(error, misfit)
         mirrored = 1 - np.interp(2 * levels[group].mean() - edges, edges, states)
         is_symmetric = _are_equal(histogram, states, mirrored, hoppings.rounding)
         curves.append(curve.symmetrised() if is_symmetric else curve)
     classes = [next(i for i, g in enumerate(members) if m in g) for m in range(len(picked))]
-    return Projection(curves, classes, histogram.points, histogram.error)
+    return Projection(curves, classes, histogram.points, error)
 
 
 def _are_equal(histogram: Histogram, one: Array, other: Array, rounding: float) -> bool:
@@ -71,8 +75,12 @@ def _are_equal(histogram: Histogram, one: Array, other: Array, rounding: float) 
     span = step * (len(inside) + 1)
     shift = max(min(_ROUNDED_DIGITS * rounding, _MOST_ROUNDING * span), 1.5 * step)
     noise = _SAME_WITHIN * max(histogram.error, _CLOSEST_FIT)
-    if discrepancy(one, other, int(np.ceil(shift / step))).max() > noise:
+    reach = int(np.ceil(shift / step))
+    padded = np.pad(other, reach, mode="edge")
+    if np.maximum(padded[: -2 * reach] - one, one - padded[2 * reach :]).max() > noise:
         return False
-    waves = np.exp(1j * np.outer(_PHASES, inside * step / span))
-    wave_noise = np.abs(waves @ histogram.noise[:, inside].T).max() * step
-    return bool(np.abs(waves @ (one - other)[inside]).max() * step <= shift + 2 * wave_noise)
+    differences = np.vstack([one - other, histogram.noise])[:, inside]
+    starts = np.arange(0, len(inside), len(inside) // _WAVE_STEPS + 1)
+    waves = np.exp(1j * np.outer(inside[starts] * step / span, _PHASES))
+    found, *wave_noise = np.abs(np.add.reduceat(differences, starts, axis=1) @ waves).max(axis=1)
+    return bool(found <= shift / step + 2 * max(wave_noise))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.ksum.points import hamiltonians
+from gutz.ksum.points import MOST_POINTS, hamiltonians
 from gutz.ksum.spectra import spectra
 from gutz.model.arrays import Array
 from gutz.model.hoppings import Hoppings
@@ -20,23 +20,29 @@ _BINS = 2**18
 # The first points find the band edges to well within this share of the bandwidth.
 _MARGIN = 0.25
 # In states per spin. A filling has two spins, and an error from the chemical potential as well.
-_TARGET_ERROR = 2e-5
-# A flat band may fall into either of two bins, so energies count as equal within this many.
-SLACK = 2
+_TARGET_ERROR = 1e-5
+# A flat band may fall into either of two bins, which is no error. So many are left out of it.
+_FLAT_BINS = 16
+# In three dimensions a Fermi surface passes N^(2/3) of N points, so the noise goes as N^(−2/3).
+_GAIN_OF_DOUBLING = 2 ** (2 / 3)
+# One pair of halves may agree by chance, so the error is told from this many doublings.
+_ESTIMATES = 3
 # Matrix elements in a batch, which then fits into the processor's cache.
 _BATCH_ELEMENTS = 2**18
 _LARGEST_BATCH = 2**14
+# The sum may not end before it has several points to a bin, unless its time is up.
+_ENOUGH_POINTS = 2**19
 # Smaller rules miss too much for their halves to tell the error.
 _FEWEST_POINTS = 2**13
-# With closed forms, and for LAPACK as points × orbitals²: a few seconds, and about half a minute.
-_MOST_POINTS, _MOST_ELEMENTS = 2**23, 2**27
+# Points × orbitals², for sets that need LAPACK: about half a minute.
+_MOST_ELEMENTS = 2**27
 
 
 class Histogram(NamedTuple):
     edges: Array  # (edge,), evenly spaced
     below: Array  # (orbital, edge): the states per spin below each edge
     noise: Array  # (orbital, edge): half the difference between the two halves of the points
-    error: float  # the largest noise
+    error: float  # estimated, of any entry of `below`
     points: int
 
 
@@ -44,7 +50,11 @@ def converged_histogram(hoppings: Hoppings, picked: Sequence[int]) -> Histogram:
     sets = hoppings.coupled_sets(picked)
     elements = max(map(len, sets)) ** 2
     batch = min(_power_of_two(_BATCH_ELEMENTS / elements), _LARGEST_BATCH)
-    most = max(min(_power_of_two(_MOST_ELEMENTS / elements), _MOST_POINTS), _FEWEST_POINTS)
+    most = (
+        max(_power_of_two(_MOST_ELEMENTS / elements), _FEWEST_POINTS)
+        if elements > 9
+        else MOST_POINTS
+    )
     # Each batch has the energies and weights of each set.
     batches = zip(
         *(map(spectra, hamiltonians(hoppings.among(s), batch)) for s in sets), strict=True
@@ -67,19 +77,20 @@ def converged_histogram(hoppings: Hoppings, picked: Sequence[int]) -> Histogram:
         return below / below[:, -1:]
 
     points = len(first) * batch
-    below = states_below(points)
+    below, estimates = states_below(points), np.empty(0)
     while True:
         other = states_below(points)
-        error = max(float(discrepancy(*pair).max()) for pair in zip(below, other, strict=True)) / 2
         below, noise, points = (below + other) / 2, (below - other) / 2, 2 * points
-        if error <= _TARGET_ERROR or points >= most:
+        estimates = np.append(estimates / _GAIN_OF_DOUBLING, _error(noise))[-_ESTIMATES:]
+        error = float(np.sqrt(np.mean(estimates**2)))
+        if (error <= _TARGET_ERROR and points >= _ENOUGH_POINTS) or points >= most:
             return Histogram(edges, below, noise, error, points)
 
 
-def discrepancy(one: Array, other: Array, slack: int = SLACK) -> Array:
-    """At each edge, how far `one` lies outside the values that `other` has within `slack` bins."""
-    padded = np.pad(other, slack, mode="edge")
-    return np.maximum(np.maximum(padded[: -2 * slack] - one, one - padded[2 * slack :]), 0)
+def _error(noise: Array) -> float:
+    """Of the whole, from error(half)² = error(whole)² + noise² = gain² error(whole)²."""
+    largest = np.partition(np.abs(noise), -_FLAT_BINS)[:, -_FLAT_BINS].max()
+    return float(largest / np.sqrt(_GAIN_OF_DOUBLING**2 - 1))
 
 
 def _edges(energies: Array) -> Array:

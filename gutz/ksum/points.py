@@ -13,9 +13,10 @@ from gutz.model.arrays import Array
 from gutz.model.hoppings import Hoppings
 
 MOST_POINTS = 2**24
-# z, from a random search. A rule cannot tell R from 0 if z·R is a multiple of N, and for this z the
-# shortest such R is longer than 0.6 N^(1/3) at each N = 2^12 … 2^24.
-_GENERATOR = np.array([1, 16710349, 16448903])
+# A rule cannot tell R from 0 if z·R is a multiple of N. This z is from a random search for one
+# that keeps all such R long, over 0.75 N^(1/3) from N = 2^22 on, and away from the axes, to which
+# flat Fermi surfaces tend to be normal.
+_GENERATOR = np.array([1, 7752621, 17399])
 # Δ/2π, irrational so that no point is another's image under a symmetry.
 _SHIFT = np.sqrt([2.0, 3.0, 5.0]) % 1
 

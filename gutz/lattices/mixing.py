@@ -25,22 +25,23 @@ _MOMENTS, _POINTS = 6, 2**16
 
 
 def require_no_spin_orbit(file: str, hoppings: Hoppings, picked: Sequence[int]) -> None:
-    """It makes H complex in every gauge: on the site, or between the partners of Kramers pairs."""
-    members = sorted(m for each in hoppings.coupled_sets(picked) for m in each)
-    noise, gauged = _noise(hoppings, picked), _most_real(hoppings.matrices)
-    imaginary = np.abs(gauged[:, members].imag)
-    if imaginary.max() <= noise:
+    """It makes H complex: on the site, or between the partners of Kramers pairs."""
+    noise, imaginary = _noise(hoppings, picked), np.abs(hoppings.matrices.imag).max()
+    if imaginary <= noise:
         return
-    on_site = np.minimum(np.abs(hoppings.on_site.imag), imaginary.max())[list(picked)]
+    has_pairs = _has_kramers_pairs(hoppings.matrices, noise)
+    on_site = np.abs(hoppings.on_site.imag)
+    concerned = np.isin(range(hoppings.orbitals), picked)
+    on_site[~concerned] = 0
+    # A bond to another atom may be complex merely by the phase of that atom's orbital.
+    if not has_pairs and np.abs(_most_real(hoppings.matrices).imag).max() <= noise:
+        on_site[:, ~concerned] = 0
     if on_site.max() > noise:
-        row, n = np.unravel_index(on_site.argmax(), on_site.shape)
-        m = picked[int(row)]
-        size = abs(hoppings.on_site[m, n].imag)
+        m, n = divmod(int(on_site.argmax()), hoppings.orbitals)
+        size = on_site[m, n]
         sign = f"an imaginary on-site element of {size:.3g} eV joins orbitals {m + 1} and {n + 1}"
-    elif _has_kramers_pairs(hoppings.matrices, noise):
-        sign = (
-            f"its orbitals are Kramers pairs, with imaginary hoppings of {imaginary.max():.3g} eV"
-        )
+    elif has_pairs:
+        sign = f"its orbitals are Kramers pairs, with imaginary elements of {imaginary:.3g} eV"
     else:
         return
     raise ValueError(
@@ -50,13 +51,11 @@ def require_no_spin_orbit(file: str, hoppings: Hoppings, picked: Sequence[int]) 
 
 
 def require_no_on_site_mixing(file: str, hoppings: Hoppings, picked: Sequence[int]) -> None:
-    between = np.triu(hoppings.among(picked).on_site, 1)
-    noise = _noise(hoppings, picked)
-    if np.abs(between).max() > noise:
-        m, n = divmod(int(np.abs(between).argmax()), len(picked))
-        hint = " (imaginary, as from spin-orbit coupling)" * int(abs(between[m, n].imag) > noise)
+    between = np.abs(np.triu(hoppings.among(picked).on_site, 1))
+    if between.max() > _noise(hoppings, picked):
+        m, n = divmod(int(between.argmax()), len(picked))
         raise ValueError(
-            f"{file}: has on-site mixing of {abs(between[m, n]):.3g} eV{hint} between orbitals "
+            f"{file}: has on-site mixing of {between[m, n]:.3g} eV between orbitals "
             f"{picked[m] + 1} and {picked[n] + 1}, which the models lack; rotate to the "
             "crystal-field basis, or, if they are on two atoms, pick one: "
             + how_to_set("orbitals", picked[m] + 1)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ _LINE = re.compile(r"^.*$", re.MULTILINE)
 _COMMENT = re.compile(r"[#!].*")
 _COUNT = re.compile(r"\d{1,9}")
 _DECIMALS = re.compile(r"\.(\d+)(?![\deEdD])")
+_WHOLE_ROW = re.compile(r"^(?:[ \t]*-?\d+[ \t]){5}(?:[ \t]*-?\d+\.\d+){2}[ \t]*$", re.MULTILINE)
 _ROW = "R1 R2 R3 m n Re Im"
 # Wannier90's last digit. Fewer decimals than the coarsest mark numbers that were typed, so exact.
 _FINEST_ROUNDING, _COARSEST_ROUNDING = 1e-6, 1e-4
@@ -44,17 +45,13 @@ class Rows:
 
 
 def is_wannier(path: Path) -> bool:
-    """By two counts and then integers, which no table starts with; if cut short, by the name."""
-    lines = [line.split() for _, line in islice(_content(first_lines(path)), 4)]
-    counts = [len(cells) == 1 and bool(_COUNT.fullmatch(cells[0])) for cells in lines]
-    if counts[:2] != [True, True]:
-        return path.name.endswith("_hr.dat") and sum(len(cells) > 1 for cells in lines) < 2
-    # A table may have its counts of rows and of columns above it, and start with `0 0`.
-    has_weights = all(_COUNT.fullmatch(cell) for cells in lines[2:3] for cell in cells)
-    is_table = (
-        len(lines) == 4 and 1 < len(lines[2]) == len(lines[3]) < 7 and "." in "".join(lines[3])
-    )
-    return path.name.endswith("hr.dat") or (has_weights and not is_table)
+    """By its rows, or by two counts and then weights. A file with less than that, by its name."""
+    head = first_lines(path)
+    lines = [line.split() for _, line in islice(_content(head), 3)]
+    integers = [len(cells) if all(map(_COUNT.fullmatch, cells)) else 0 for cells in lines]
+    if _WHOLE_ROW.search(head) or (integers[:2] == [1, 1] and all(integers)):
+        return True
+    return path.name.endswith("_hr.dat") and (integers[:1] == [1] or not lines)
 
 
 def _content(text: str) -> Iterator[Line]:
@@ -65,10 +62,8 @@ def _content(text: str) -> Iterator[Line]:
     # The free text may be missing, take several lines, or be a number itself.
     for start, (number, line) in enumerate(head):
         if _COUNT.fullmatch(line) and (number > 1 or _lacks_title(head)):
-            head = head[start:]
-            break
-    yield from head
-    yield from lines
+            return chain(head[start:], lines)
+    return chain((line for line in head if line[0] > 1), lines)
 
 
 def _lacks_title(head: list[Line]) -> bool:

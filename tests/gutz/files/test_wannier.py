@@ -1,0 +1,236 @@
+"""Reading `seedname_hr.dat`: what it sets, what is refused, and what is said about it."""
+
+import random
+import warnings
+
+import numpy as np
+import pytest
+
+import gutz
+from gutz.files import cache
+from gutz.files.text import InputWarning
+from gutz.lattices import find_band, find_bands
+from gutz.lattices import wannier as material
+from gutz.model.units import EV_PER_KELVIN
+from gutz.options import build_model
+from support.wannier import hopping_model, hr_lines, t2g
+
+pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
+
+ORIGIN, X, Y, XX, XY = (0, 0, 0), (1, 0, 0), (0, 1, 0), (2, 0, 0), (1, 1, 0)
+BACK = (-1, 0, 0)
+# Chains, as their sums are quick.
+PAIR = hopping_model(
+    2, (X, 0, 0, -0.5), (XX, 0, 0, 0.1), (X, 1, 1, -0.2), (X, 0, 1, 0.1), (ORIGIN, 1, 1, 0.3)
+)
+LINES = hr_lines(PAIR, weight=lambda R: 1 + R[0] ** 2)
+HEAD, ROWS = LINES[:4], LINES[4:]
+
+
+def chains(count, *terms):
+    return hopping_model(count, *((X, m, m, -0.5) for m in range(count)), *terms)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="a_hr.dat", encoding="utf-8"):
+        lines = hr_lines(content) if isinstance(content, dict) else content
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding)
+        return tmp_path / name
+
+    return write
+
+
+def test_the_file_sets_orbitals_levels_and_units(write):
+    path = write(LINES)
+    model = build_model(1, 0, path, J=0.2, levels=[0.1, 0], widths=[1, 2])
+    assert model.lattice_means == (0, 0.3) and model.levels == (0.1, 0.3)
+    variances = [2 * (0.25 + 0.01) + 0.01, 4 * (2 * 0.04 + 0.01)]
+    assert [band.variance for band in model.bands] == pytest.approx(variances, rel=1e-5)
+    curve = gutz.solve(1, 0, 290 * EV_PER_KELVIN, lattice=path, orbitals=2)
+    assert curve["T"].item() == pytest.approx(0.0249903, abs=1e-7)
+    assert (curve.energy.units, curve.U.units, curve.entropy.units) == ("eV", "eV", "k_B")
+    assert gutz.solve(1, 0, 1).energy.units == "D"
+
+
+SHAPES = {
+    "no weights": hr_lines(PAIR),
+    "an empty title": ["", *LINES[1:]],
+    "a number as the title": ["2026", *LINES[1:]],
+    "numbers as the title": ["1 2.5", *LINES[1:]],
+    "no title": LINES[1:],
+    "two titles": ["SrVO3", *LINES],
+    "a weight on each line": [*HEAD[:3], *HEAD[3].split(), *ROWS],
+    "reversed": HEAD + ROWS[::-1],
+    "R as the fast index": HEAD + [row for start in range(4) for row in ROWS[start::4]],
+    "R = 0 first": [*HEAD[:3], "1 5 2 2 5", *ROWS[8:12], *ROWS[:8], *ROWS[12:]],
+    "shuffled": HEAD + random.Random(0).sample(ROWS, len(ROWS)),
+    "Fortran's exponents": HEAD + [row + "D+00" for row in ROWS],
+    "spaced out": [line.replace("   ", "\t") + " \r\n" for line in LINES],
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_same_numbers_have_the_same_fingerprint_on_every_machine(shape, write):
+    bands = find_bands(write(SHAPES[shape], "any name", "utf-16" if " " in shape else "utf-8"))
+    assert [band.fingerprint for band in bands] == [
+        "wannier:2955c093db256562.1",
+        "wannier:2955c093db256562.2",
+    ]
+    assert any("not in Wannier90's order" in w for w in bands[0].warnings) == (shape == "shuffled")
+
+
+def test_a_table_is_a_table_under_any_name(write):
+    band = find_band(write(["0 0", "0.5 1", "1 0"], "dos_hr.dat"))
+    assert band.mean == pytest.approx(0.5)
+
+
+def test_the_shifts_beside_the_file_are_used(write):
+    # A mesh of two k points puts both neighbours at R = ±1, with weight 2.
+    bond = hopping_model(2, (ORIGIN, 0, 1, 0.8), (X, 0, 0, 0.1))
+    path = write(hr_lines(bond, weight=lambda R: 1 + abs(R[0])))
+    before = find_band({"file": path, "orbitals": 1})
+    entries = ["## written with use_ws_distance=.true."]
+    for R, m, n in np.ndindex(3, 2, 2):
+        shifts = ["0 0 0", f"{n - m} 0 0"][: 1 + (R == 1 and m != n)]
+        entries += [f"{R - 1} 0 0 {m + 1} {n + 1}", str(len(shifts)), *shifts]
+    write(entries, "a_wsvec.dat")
+    after = find_band({"file": path, "orbitals": 1})
+    assert (before.variance, after.variance) == pytest.approx((0.66, 0.34), rel=1e-5)
+    assert "a_wsvec.dat" in after.description and after.fingerprint != before.fingerprint
+    for damaged in (entries[:-1], entries[:-3], [*entries, "end"]):
+        write(damaged, "a_wsvec.dat")
+        with pytest.raises(ValueError, match=r"a_wsvec.dat: .* same Wannier90 run"):
+            find_band({"file": path, "orbitals": 1})
+
+
+@pytest.mark.parametrize(("change", "same"), [(2e-6, True), (2e-4, False)])
+@pytest.mark.parametrize("R", [ORIGIN, X, XX])
+def test_orbitals_are_equivalent_up_to_rounding(R, change, same, write):
+    model = hopping_model(3, (X, 0, 0, -0.5), (Y, 1, 1, 0.5), (X, 2, 2, -0.5), (R, 2, 2, change))
+    first, second, third = find_bands(write(model))
+    assert first is second and (first is third) == same
+    assert (first.fingerprint == third.fingerprint) == same
+    assert third.symmetric == (same or R != XX)
+
+
+ODD = [(X, 0, 1, 0.1), (BACK, 0, 1, -0.1)]
+EVEN = [(X, 0, 1, 0.1), (BACK, 0, 1, 0.1)]
+
+
+@pytest.mark.parametrize(
+    ("model", "picked", "cause"),
+    [
+        (chains(2, (ORIGIN, 1, 1, 0.2)), [], None),
+        (chains(3, (ORIGIN, 2, 2, 0.2), *ODD), [], None),
+        (chains(4, *ODD), [4, 3], None),
+        (chains(2, (ORIGIN, 1, 1, 0.2), *ODD), [], "orbitals 1, 2 mix and are not equivalent"),
+        (chains(2, (XX, 0, 1, 0.1), ((-2, 0, 0), 0, 1, 0.1)), [], "is not diagonal"),
+        (chains(2, *EVEN), [2], "orbital 2 mixes with some that were not picked"),
+    ],
+)
+def test_an_approximation_is_named_and_measured(model, picked, cause, write):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        curve = gutz.solve(1, 0, 1, lattice={"file": write(model), "orbitals": picked})
+    assert [str(each.message) for each in caught] == [curve.attrs.get("approximation")] * bool(
+        cause
+    )
+    if cause:
+        assert cause in curve.approximation and "3.8 %" in curve.approximation
+        assert curve.orbital_mixing == pytest.approx(0.02 / 0.52)
+
+
+def test_levels_that_part_mixed_orbitals_get_a_warning(write):
+    path = write(chains(2, *ODD))
+    assert not build_model(1, 0, path, levels=[0.1, 0.1]).approximation
+    with pytest.warns(InputWarning, match="levels and widths act on each orbital's density"):
+        assert "approximation" in build_model(1, 0, path, levels=[0, 0.1]).attrs
+
+
+def test_the_phase_of_an_orbital_is_no_spin_orbit_coupling(write):
+    real, turned = (
+        find_band({"file": write(chains(2, (ORIGIN, 0, 1, 0.3 * phase))), "orbitals": 1})
+        for phase in (1, 0.6 + 0.8j)
+    )
+    assert turned.variance == pytest.approx(real.variance)
+
+
+def spinors(model, *terms):
+    doubled = {R: np.kron(matrix, np.eye(2)) for R, matrix in model.items()}
+    extra = hopping_model(len(doubled[ORIGIN]), *terms)
+    return {R: matrix + extra.get(R, 0) for R, matrix in doubled.items()}
+
+
+L_DOT_S = [(0, 2, 1j), (1, 3, -1j), (0, 5, -1), (1, 4, 1), (2, 5, 1j), (3, 4, 1j)]
+RASHBA = [(X, 0, 1, 0.05), (BACK, 0, 1, -0.05), (Y, 0, 1, 0.05j), ((0, -1, 0), 0, 1, -0.05j)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (spinors(t2g(), *((ORIGIN, m, n, 0.01 * x) for m, n, x in L_DOT_S)), "spin-orbit coupling"),
+        (spinors(hopping_model(1, (X, 0, 0, 1), (Y, 0, 0, 1)), *RASHBA), "spin-orbit coupling"),
+        (chains(3, (ORIGIN, 0, 2, 0.05)), "on-site mixing of 0.05 eV between orbitals 1 and 3"),
+        (chains(2, (ORIGIN, 0, 1, 0.05j)), "spin-orbit coupling.* 0.05 eV joins orbitals 1 and 2"),
+        (chains(5), r"has 5 orbitals, .* orbitals: \[1, 2, 3\]"),
+        (LINES[:-3], "is cut short: it has 17 rows, and 2 orbitals with 5 lattice vectors make 20"),
+        ([*LINES[:-1], LINES[-1][:22]], "line 24: is cut short"),
+        (LINES[:3], "is cut short, before the end of the 5 weights"),
+        (LINES[:1], "is cut short, before the end of the number of orbitals"),
+        ([*LINES, LINES[-1]], "is too long"),
+        ([*LINES[:-1], LINES[-2]], "line 24: an earlier row has the same R, m and n"),
+        ([*LINES[:-1], "2 0 0 2 2 0.5 0"], r"not Hermitian: element 2 2 at R = \(-2, 0, 0\)"),
+        ([*LINES[:-1], "2 0 0 2 3 0 0"], "line 24: the orbitals m and n must lie between 1 and 2"),
+        ([*LINES[:-1], "2 0 0.5 2 2 0 0"], "line 24: .* must be integers"),
+        ([*LINES[:-1], "2 0 0 2 2 NaN 0"], "line 24: .* not finite"),
+        ([*LINES[:-1], "3 0 0 2 2 0 0"], "has 6 lattice vectors, but 5 weights"),
+        ([*HEAD, "-2 0 0 1 1 ****** 0", *ROWS[1:]], "line 5: expected R1 R2 R3 m n Re Im"),
+        ([*HEAD[:3], "5 2 0 2 5", *ROWS], "line 4: expected the 5 weights"),
+        ([*HEAD[:3], *ROWS], "line 4: expected the 5 weights"),
+        (["", "1", "2", "1 1", "0 0 0 1 1 0 0", "1 0 0 1 1 1 0"], "not Hermitian"),
+        (hopping_model(1, (ORIGIN, 0, 0, 1)), "a bandwidth of about 0 eV"),
+    ],
+)
+def test_what_the_models_cannot_hold_gets_one_line(content, message, write):
+    with pytest.raises(ValueError, match=f"^[^\n]*a_hr.dat.*{message}[^\n]*$"):
+        find_bands(write(content))
+
+
+@pytest.mark.parametrize(
+    ("keys", "orbitals", "message"),
+    [
+        ({}, 1, "orbitals is 1, but the file has 2"),
+        ({"orbitals": [2]}, 2, "orbitals is 2, but the lattice picks 1"),
+        ({"orbitals": [3]}, None, "has no orbital 3, only 2"),
+        ({"orbitals": [0, 1]}, None, "orbitals are counted from 1"),
+        ({"orbitals": [1, 1]}, None, "one orbital twice"),
+        ({"orbitals": [1, 2, 3, 4]}, None, "3 is the most"),
+        ({"window": [0, 1]}, None, "window is for tables"),
+        ({"unit": "Ry"}, None, "can be eV only"),
+    ],
+)
+def test_a_choice_that_the_file_cannot_meet_is_refused(keys, orbitals, message, write):
+    with pytest.raises(ValueError, match=message):
+        gutz.solve(1, 0, 1, lattice={"file": write(LINES), **keys}, orbitals=orbitals)
+
+
+def test_the_sum_is_kept_on_disk_and_a_damaged_one_is_mended(write, tmp_path, monkeypatch):
+    sums, projection = [], material.projection
+    monkeypatch.setattr(material, "projection", lambda *given: sums.append(1) or projection(*given))
+    # Under another name the file is new to this process, as it is to each job.
+    names = (f"{number}_hr.dat" for number in range(9))
+
+    def outline():
+        return np.array(find_band(write(LINES, next(names))).outline())
+
+    monkeypatch.delenv(cache.CACHE_VARIABLE, raising=False)
+    first = outline()
+    monkeypatch.setenv(cache.CACHE_VARIABLE, str(tmp_path / "kept"))
+    find_band(tmp_path / "0_hr.dat")
+    assert np.array_equal(outline(), first) and len(sums) == 1
+    (kept,) = (tmp_path / "kept").iterdir()
+    whole = kept.read_bytes()
+    kept.write_bytes(whole.replace(b"0.", b"1.", 1))
+    assert np.array_equal(outline(), first) and len(sums) == 2 and kept.read_bytes() == whole
+    monkeypatch.setenv(cache.CACHE_VARIABLE, str(kept / "no folder"))
+    assert np.array_equal(outline(), first)
