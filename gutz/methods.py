@@ -10,7 +10,7 @@ import numpy as np
 
 from gutz.lattices import LatticeLike
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import MAX_ORBITALS, Model, Scope
+from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 from gutz.model.point import checked_name, checked_temperature
@@ -30,9 +30,9 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "tdvp": Method("gutz.tdvp", scope=Scope(orbitals=MAX_ORBITALS)),
-    "bound": Method("gutz.bound", scope=Scope(orbitals=MAX_ORBITALS)),
-    "ghost": Method("gutz.ghost", lowest_T=1e-3, options=("B",)),
+    "tdvp": Method("gutz.tdvp", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS)),
+    "bound": Method("gutz.bound", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS)),
+    "ghost": Method("gutz.ghost", lowest_T=1e-3, options=("B",), scope=Scope(orders=ORDERS)),
 }
 
 
@@ -52,6 +52,7 @@ def solve(
 
     The model's options are `orbitals` (1, 2 or 3), `J`, `interaction` ("kanamori" or "density"),
     and the lists `levels` and `widths`. The filling is `orbitals` × (1 + `delta`).
+    With `order="antiferromagnet"` the result is the stable phase, and has a `magnetization`.
 
     >>> solve(2, 0, [1, 0.1]).double_occupancy.values.round(4).tolist()
     [0.1416, 0.0473]
@@ -77,6 +78,8 @@ def ground_state(
     if "orbital" in state.dims:
         names += ["local_moment", *(str(name) for name in state if "orbital" in state[name].dims)]
         names += ["converged"]
+    if "magnetization" in state:
+        names += ["magnetization"]
     return state[names].assign_attrs(method="ground state")
 
 

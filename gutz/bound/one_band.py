@@ -15,7 +15,7 @@ from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
 # Stands for T = 0, and is far enough above e^LOWEST_X that an insulator's Z/T is still zero.
-_LOWEST_T = 1e-40
+LOWEST_T = 1e-40
 _SCAN = -np.concatenate([np.linspace(0, 6, 121), np.geomspace(6.1, -LOWEST_X, 120)])
 
 
@@ -75,10 +75,17 @@ class _Functional:
         return relaxation - beta_star**2 * band_slope
 
 
+def _functional(model: Model) -> _Functional:
+    return _Functional(model.U, model.delta, free_band(model.band, 1 + model.delta))
+
+
+def lowest_x(model: Model, T: Array) -> Array:
+    return _functional(model).global_minimum(T)
+
+
 def solve(model: Model, T: Array) -> dict[str, Array]:
-    U, delta, band = model.U, model.delta, model.band
-    functional = _Functional(U, delta, free_band(band, 1 + delta))
-    finite_T = np.maximum(T, _LOWEST_T)
+    functional = _functional(model)
+    finite_T = np.maximum(T, LOWEST_T)
     x = functional.global_minimum(finite_T)
     return functional.observables(x, finite_T) | {
         "specific_heat": functional.specific_heat(x, finite_T) * (T > 0),

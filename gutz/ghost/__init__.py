@@ -2,11 +2,15 @@
 
 Read `equations` first. `roots` solves them from a given start, `guesses` and `fitted_guesses` make
 starts, `search` tries those at one point, and `curve` picks the lowest root at each temperature.
+
+The antiferromagnet has its own `ordered_equations` and `ordered_search`, and `phases` weighs its
+roots against the paramagnet's.
 """
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from gutz.ghost import phases
 from gutz.ghost.curve import lowest_roots
 from gutz.ghost.equations import Equations
 from gutz.model.arrays import Array
@@ -26,16 +30,29 @@ _NAMES = (
 
 def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
     U, delta, band = model.U, model.delta, model.band
-    if isinstance(B, bool) or B not in GHOST_ORBITALS:
-        raise ValueError(f"B must be 1, 3 or 5, not {B!r}")
+    B, may_order = _checked_orbitals(B), model.order == "antiferromagnet"
     temperatures, position = np.unique(T, return_inverse=True)
-    ladder = [Equations(Point(U, delta, float(value)), band, int(B)) for value in temperatures]
+    ladder = [Equations(Point(U, delta, float(value)), band, B) for value in temperatures]
     # The matrices are small, so threads only get in each other's way.
     with threadpool_limits(1):
-        roots = lowest_roots(ladder)
+        roots = phases.stable_roots(ladder) if may_order else lowest_roots(ladder)
         values = {
             name: np.array([getattr(root, name) if root else np.nan for root in roots])
             for name in _NAMES
         }
+    if may_order:
+        values["magnetization"] = np.abs([root.magnetization if root else np.nan for root in roots])
     values["converged"] = np.array([root is not None for root in roots])
     return {name: column[position] for name, column in values.items()}
+
+
+def transition(model: Model, coldest: float, *, B: int = 3) -> tuple[float, float]:
+    """T_N, and the jump of m there."""
+    with threadpool_limits(1):
+        return phases.transition(model.U, model.band, _checked_orbitals(B), coldest)
+
+
+def _checked_orbitals(B: int) -> int:
+    if isinstance(B, bool) or B not in GHOST_ORBITALS:
+        raise ValueError(f"B must be 1, 3 or 5, not {B!r}")
+    return int(B)

@@ -35,15 +35,19 @@ _PANEL_WIDTH = 4.0
 _RULES_PER_OCTAVE = 4
 # The relative step in T of difference quotients. It balances their curvature against rounding.
 _WARMING = 1e-5
-# A direction is flat, and left alone, if the residual's slope is this share of the steepest one.
-_FLAT = 1e-7
 _ONE_NODE = np.ones((1, 1))  # the weights of a stack that holds h₀ alone
 
 
 @lru_cache(maxsize=128)
-def _quadrature(band: Band, rung: int) -> tuple[Array, Array]:
+def _quadrature(band: Band, rung: int, sublattices: int) -> tuple[Array, Array]:
     """Nodes ε, and the weights of ∫ρ, ∫ρ ε and ∫ρ ε² with the axes (power of ε, node)."""
-    energies, weights = band.uniform_rule(band.width * 2 ** (rung / _RULES_PER_OCTAVE))
+    resolution = band.width * 2 ** (rung / _RULES_PER_OCTAVE)
+    if sublattices == 1:
+        energies, weights = band.uniform_rule(resolution)
+    else:
+        # Every integrand is even in ε, and has its poles on the imaginary axis.
+        energies, weights = band.graded_rule(0, resolution)
+        energies, weights = energies[energies > 0], 2 * weights[energies > 0]
     return energies, weights * energies ** np.arange(3)[:, None]
 
 
@@ -75,13 +79,16 @@ class Equations:
     `sum_rule` adds a last equation, RᵀR = 1.
     """
 
+    sublattices = 1
+
     def __init__(self, point: Point, band: Band, B: int, *, sum_rule: bool = False) -> None:
         self.point, self.band, self.B, self.layout = point, band, B, _layout(B)
         self.sum_rule = sum_rule
         self.symmetric = band.particle_hole_symmetric(point.delta)
         # Past half the band's width, the rule no longer changes.
         octaves = min(math.log2(_PANEL_WIDTH * point.T / band.width), -1)
-        self.energies, self.moments = _quadrature(band, round(_RULES_PER_OCTAVE * octaves))
+        rung = round(_RULES_PER_OCTAVE * octaves)
+        self.energies, self.moments = _quadrature(band, rung, self.sublattices)
 
     def symmetrised(self, unknowns: Array) -> Array:
         """Impose particle–hole symmetry where it holds: R and V even, Λ and e odd, μ = U/2.
@@ -94,15 +101,32 @@ class Equations:
         mirrored = poles[:, ::-1] * [[1], [-1], [1], [-1]]
         return np.append((poles + mirrored) / 2, self.point.U / 2)
 
-    def warmed(self) -> "Equations":
+    def at(self, point: Point) -> "Equations":
+        """The same equations at another point."""
+        return type(self)(point, self.band, self.B)
+
+    def trial(self, unknowns: Array) -> "Trial":
+        return Trial(self, unknowns)
+
+    def lattice(self, levels: Array, hopping: Array) -> tuple[Array, Array]:
+        """h(0) and dh/dε, from Λ and R Rᵀ. It is linear, and also takes stacks of them."""
+        return levels, hopping
+
+    def embedding(self, bath: Array, V: Array, mu: float) -> GibbsState:
+        return GibbsState(star(-mu, bath, V), self.point.U, self.point.beta)
+
+    def warmed(self, step: float = _WARMING) -> "Equations":
         """At a slightly higher T, with the same quadrature, so that differences are smooth."""
         warmer = copy(self)
-        warmer.point = replace(self.point, T=self.point.T * (1 + _WARMING))
+        warmer.point = replace(self.point, T=self.point.T * (1 + step))
         return warmer
 
 
 class Trial:
     """The three problems at one value of the unknowns. `mismatch` is the norm of `residual`."""
+
+    # A direction is flat, and left alone, if the residual's slope is this share of the steepest.
+    flat = 1e-7
 
     def __init__(self, equations: Equations, unknowns: Array) -> None:
         self.equations, self.unknowns = equations, unknowns
@@ -110,21 +134,33 @@ class Trial:
         R, V, B, point = self.R, self.V, equations.B, equations.point
         h0 = np.diag(np.concatenate([self.levels, self.bath]))
         h0[:B, B:], h0[B:, :B] = R[:, None] * V, V[:, None] * R
-        h = equations.energies[:, None, None] * (R[:, None] * R) + h0[:B, :B]
+        levels, hopping = equations.lattice(h0[:B, :B], R[:, None] * R)
+        h = equations.energies[:, None, None] * hopping + levels
         self._quasiparticles = FreeFermions(h, point.beta)
         self._quadratic = FreeFermions(h0[None], point.beta)
-        self._embedding = GibbsState(star(-unknowns[-1], self.bath, V), point.U, point.beta)
+        self._embedding = equations.embedding(self.bath, V, unknowns[-1])
 
-        P, self._K = self._quasiparticles.density(equations.moments[:2])
+        # P lies within the first sublattice, and K joins it to the last, which may be the same.
+        P, K = self._quasiparticles.density(equations.moments[:2])
+        P, self._K, self._K_transposed = P[:B, :B], K[:B, -B:], K[-B:, :B]
         self._F = self._quadratic.density(_ONE_NODE)[0]
-        embedded = self._embedding.density_matrix()[equations.layout.embedding_triangle]
+        embedded = self._embedded_density()[equations.layout.embedding_triangle]
         self._filling = 2 * embedded[0]
         embedded[0] -= point.filling / 2
         self.residual = self._free_side(self._F, P, self._K)
         self.residual[-len(embedded) :] -= embedded
         if equations.sum_rule:
             self.residual = np.append(self.residual, R @ R - 1)
-        self.mismatch = math.sqrt(self.residual @ self.residual)
+
+    @cached_property
+    def mismatch(self) -> float:
+        return math.sqrt(self.residual @ self.residual)
+
+    def _embedded_density(self) -> Array:
+        return self._embedding.density_matrix()
+
+    def _embedded_response(self) -> Array:
+        return self._embedding.response(self.equations.layout.operators)
 
     def _free_side(self, F: Array, P: Array, K: Array) -> Array:
         """The residual without n/2 and the interacting embedding.
@@ -156,18 +192,18 @@ class Trial:
         dF = dh0.reshape(count, -1) @ self._quadratic.susceptibility(_ONE_NODE)[0]
 
         # dh = dΛ + ε d(R Rᵀ), so the second term needs the susceptibility's next power of ε.
-        d_levels = dh0[:, :B, :B].reshape(count, -1)
-        d_hopping = (dR[:, :, None] * R + R[:, None] * dR[:, None]).reshape(count, -1)
+        dh = self.equations.lattice(dh0[:, :B, :B], dR[:, :, None] * R + R[:, None] * dR[:, None])
+        d_levels, d_hopping = (part.reshape(count, -1) for part in dh)
         chi = self._quasiparticles.susceptibility(self.equations.moments)
-        dP, dK = (d_levels @ chi[:2] + d_hopping @ chi[1:]).reshape(2, count, B, B)
-        d_residual = self._free_side(dF.reshape(dh0.shape), dP, dK)
+        dP, dK = (d_levels @ chi[:2] + d_hopping @ chi[1:]).reshape(2, *dh[0].shape)
+        d_residual = self._free_side(dF.reshape(dh0.shape), dP[:, :B, :B], dK[:, :B, -B:])
 
         # R and V also stand in the second and the fourth equation themselves.
         F_fb, second = self._F[:B, B:], len(layout.triangle[0])
         third = second + B
-        d_residual[:, second:third] += dV @ F_fb.T - dR @ self._K
+        d_residual[:, second:third] += dV @ F_fb.T - dR @ self._K_transposed
         d_residual[:, third + 1 : third + 1 + B] += dR @ F_fb
-        d_residual[:, third:] -= layout.d_fields @ self._embedding.response(layout.operators)
+        d_residual[:, third:] -= layout.d_fields @ self._embedded_response()
         return np.vstack([d_residual.T, 2 * dR @ R]) if self.equations.sum_rule else d_residual.T
 
     @cached_property
@@ -178,6 +214,10 @@ class Trial:
     @property
     def double_occupancy(self) -> float:
         return self._embedding.double_occupancy()
+
+    @property
+    def magnetization(self) -> float:
+        return 0.0
 
     @property
     def chemical_potential(self) -> float:
@@ -191,6 +231,7 @@ class Trial:
     def entropy(self) -> float:
         """That of the quasiparticles and the interacting embedding, less the quadratic one's."""
         quasiparticles = self.equations.moments[0] @ self._quasiparticles.entropy()
+        quasiparticles /= self.equations.sublattices
         return float(quasiparticles + self._embedding.entropy() - self._quadratic.entropy()[0])
 
     @property
@@ -210,13 +251,13 @@ class Trial:
     @cached_property
     def tangent(self) -> Array:
         """d(unknowns)/d(ln T) along a root's branch: it solves J x = −∂residual/∂(ln T)."""
-        pushed = Trial(self.equations.warmed(), self.unknowns).residual - self.residual
-        return np.linalg.lstsq(self.jacobian, -pushed / _WARMING, rcond=_FLAT)[0]
+        pushed = self.equations.warmed().trial(self.unknowns).residual - self.residual
+        return np.linalg.lstsq(self.jacobian, -pushed / _WARMING, rcond=self.flat)[0]
 
     @cached_property
     def specific_heat(self) -> float:
         """dE/dT along a root's branch."""
-        warmer = Trial(self.equations.warmed(), self.unknowns + _WARMING * self.tangent)
+        warmer = self.equations.warmed().trial(self.unknowns + _WARMING * self.tangent)
         point, change = self.equations.point, warmer.energy - self.energy
         if point.delta > 0:
             # Here each electron costs U, which would magnify the rounding of n.

@@ -17,6 +17,8 @@ from gutz.model.thermodynamics import guess_chemical_potential
 _MODERATE_WEIGHTS = (0.3, 0.8)
 # The side poles keep this distance from the central one, in band widths, for the same reason.
 _NEAREST_SIDE = 0.6
+# The lower Hubbard band holds (1 + m)/2 of the majority spin: in the cold, and near T_N.
+_HUBBARD_BAND_WEIGHTS = (1.0, 0.55)
 
 
 def metals(equations: Equations) -> Iterator[Array]:
@@ -28,6 +30,12 @@ def metals(equations: Equations) -> Iterator[Array]:
     typical = np.clip(max(abs(point.delta), 1 - point.U / width / 2), *_MODERATE_WEIGHTS)
     starts = [(typical, reach), (0.1, reach), (0.5, reach), (0.3, 2 * reach), (0.02, math.inf)]
     return (with_weight(equations, *start) for start in starts)
+
+
+def neel_states(equations: Equations) -> Iterator[Array]:
+    """For one orbital: spin ↑ in the lower Hubbard band, and its neighbours' in the upper one."""
+    half, spread = equations.point.U / 2, equations.band.width / 2
+    return (np.array([R, -half, R * spread, half, half]) for R in np.sqrt(_HUBBARD_BAND_WEIGHTS))
 
 
 def with_weight(equations: Equations, weight: float, reach: float) -> Array:

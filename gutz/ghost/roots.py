@@ -35,6 +35,8 @@ _EXCESS_WEIGHT = 1e-6
 # An orbital is idle if its level is this close to another, or its R or V is this small.
 # The second is tiny, because the central orbital of a Mott insulator is.
 _SAME_LEVEL, _DECOUPLED = 1e-3, 1e-6
+# At T_N the mismatch is of order m³, so an iteration that falls to m = 0 may stop with this much.
+_NO_ORDER = 0.01
 
 # Temperatures within this ratio are neighbours: a root's tangent predicts the next root.
 NEIGHBOURING = 1.3
@@ -57,7 +59,7 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
     Insisting that it falls makes the iteration crawl along curved, almost flat valleys.
     """
     scale = _scale(equations)
-    trial = best = Trial(equations, equations.symmetrised(unknowns))
+    trial = best = equations.trial(equations.symmetrised(unknowns))
     progress, outdated = [np.inf] * _PATIENCE, True
     for _ in range(steps):
         progress.append(best.mismatch)
@@ -72,7 +74,7 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
         lengths = np.linalg.norm(candidates, axis=1)
         chosen = np.argmax(lengths <= _TRUST_RADIUS)
         moved = trial.unknowns - scale * (candidates[chosen] @ right)
-        trial = Trial(equations, equations.symmetrised(moved))
+        trial = equations.trial(equations.symmetrised(moved))
         outdated = not outdated or lengths[chosen] > _SHORT_STEP
         best = min(best, trial, key=lambda candidate: candidate.mismatch)
     found = best.mismatch < _ACCEPTED_MISMATCH and best.R @ best.R < _HIGHEST_WEIGHT
@@ -104,6 +106,12 @@ def uses_all_orbitals(
     return bool(B == 1 or complete or idle.max() <= (B - 3) // 2)
 
 
+def is_genuine(root: Trial) -> bool:
+    """False for a root in disguise: one of fewer orbitals, or a paramagnet where order is sought."""
+    collapsed = root.equations.sublattices == 2 and abs(root.magnetization) < _NO_ORDER
+    return not collapsed and uses_all_orbitals(root)
+
+
 def without_excess_weight(root: Trial) -> Trial:
     """An equally good root with RᵀR = 1, if this one has more and there is such a root.
 
@@ -113,7 +121,7 @@ def without_excess_weight(root: Trial) -> Trial:
     if root.R @ root.R < 1 + _EXCESS_WEIGHT:
         return root
     old = root.equations
-    constrained = Equations(old.point, old.band, old.B, sum_rule=True)
+    constrained = type(old)(old.point, old.band, old.B, sum_rule=True)
     return refine(constrained, root.unknowns, STEPS_FROM_NEIGHBOUR) or root
 
 
@@ -126,7 +134,7 @@ def follow(root: Trial, equations: Equations, start: Array | None = None) -> Tri
             shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
             start = start + shift * np.append(np.repeat([0, -1, 0, -1], equations.B), 1)
     found = refine(equations, start, STEPS_FROM_NEIGHBOUR)
-    return found if found and uses_all_orbitals(found) else None
+    return found if found and is_genuine(found) else None
 
 
 def extend(branch: list[Trial], equations: Equations) -> Trial | None:
@@ -153,7 +161,7 @@ def carry(root: Trial | None, goal: Point) -> Trial | None:
     """Follow `root` to a distant point, in as many steps as it takes."""
     if root is None or root.equations.point == goal:
         return root
-    start, band, B = root.equations.point, root.equations.band, root.equations.B
+    start = root.equations.point
     done, stride = 0.0, _FIRST_STRIDE
     while done < 1 and stride > _SHORTEST_STRIDE:
         share = min(done + stride, 1)
@@ -162,7 +170,7 @@ def carry(root: Trial | None, goal: Point) -> Trial | None:
             start.delta + share * (goal.delta - start.delta),
             start.T * (goal.T / start.T) ** share,
         )
-        if following := follow(root, Equations(goal if share == 1 else between, band, B)):
+        if following := follow(root, root.equations.at(goal if share == 1 else between)):
             root, done, stride = following, share, _LENGTHEN * stride
         else:
             stride *= _SHORTEN

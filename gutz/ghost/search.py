@@ -13,6 +13,7 @@ from gutz.ghost.roots import (
     STEPS_FROM_GUESS,
     STEPS_FROM_NEIGHBOUR,
     carry,
+    is_genuine,
     refine,
     uses_all_orbitals,
 )
@@ -47,7 +48,7 @@ def search(equations: Equations) -> list[Trial]:
         found = [None if no_metal else _metal(equations), insulator]
     else:
         fewer = search(Equations(point, band, 3))
-        found = [_first(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer]
+        found = [first_root(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer]
     if not any(root and _is_convincing(root) for root in found):
         found.append(_from_warm_metal(equations))
     return list(filter(None, found))
@@ -57,7 +58,7 @@ def quick_search(equations: Equations) -> list[Trial]:
     """A second opinion where a root is known, from the two starts that succeed most often."""
     if equations.B != 3:
         return search(equations)
-    root = _first(equations, islice(_starts(equations), 2), STEPS_FROM_NEIGHBOUR)
+    root = first_root(equations, islice(_starts(equations), 2), STEPS_FROM_NEIGHBOUR)
     return [root] if root else []
 
 
@@ -66,13 +67,13 @@ def _may_coexist(equations: Equations) -> bool:
     return abs(point.delta) < box.delta and box.T * width > point.T and box.U * width < point.U
 
 
-def _first(
+def first_root(
     equations: Equations, starts: Iterable[Array], steps: int = STEPS_FROM_GUESS
 ) -> Trial | None:
     """The lowest of the roots up to the first convincing one."""
     found = []
     for start in starts:
-        if (root := refine(equations, start, steps)) and uses_all_orbitals(root):
+        if (root := refine(equations, start, steps)) and is_genuine(root):
             found.append(root)
             if _is_convincing(root):
                 break
@@ -94,7 +95,7 @@ def _starts(equations: Equations) -> Iterator[Array]:
 
 def _metal(equations: Equations) -> Trial | None:
     """Or the insulator, where no metal exists."""
-    return _first(equations, _starts(equations))
+    return first_root(equations, _starts(equations))
 
 
 def _insulator(equations: Equations) -> Trial | None:

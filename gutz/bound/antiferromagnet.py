@@ -1,0 +1,148 @@
+"""The bound for the antiferromagnet: the global minimum over m and d of
+
+    F = Z·K + U·d − T·[S_band − Σ_Γ P_Γ ln(P_Γ/P⁰_Γ)],    P = (d, n₊ − d, n₋ − d, d),
+
+with n± = (1 ± m)/2. The quasiparticles have the energies ±Z·E, where E = √(ε² + g²), and so
+
+    m = ∫ρ (g/E) tanh(Z·E/2T),    K = −∫ρ (ε²/E) tanh(Z·E/2T).
+
+The variables here are ln g, and the x at which a paramagnet has this Z. Then nothing needs to be
+inverted. With t = √(1 − Z) = −tanh(x/2), c = √(1 − m²) and w = 1 + c·t,
+
+    d = Z·c²/4w,    n± − d = (w ± m)²/4w.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from gutz.model.arrays import Array, fermi
+from gutz.model.hamiltonian import Model
+
+# In band widths. A smaller g, and with it an m below about 1e-10, counts as no order.
+_SMALLEST_GAP = 1e-12
+# In units of U + the band's width. A Slater insulator has g = U/2.
+_LARGEST_GAP = 20.0
+# The scan's step in ln g. At large U, a minimum's basin begins a factor 2 below it.
+_GAP_STEP = 0.35
+# In band widths, or in T if that is less. Below it, F is a parabola in g, and needs no scan.
+_LINEAR_GAP = 1e-2
+# At its end Z is 2e-5: the state is the paramagnet's Mott insulator, whatever g is.
+_SCAN = -np.concatenate([np.linspace(0, 4, 17), np.geomspace(4.5, 12, 6)])
+# A root's bracket closes to this length, which takes far fewer steps than the most allowed.
+_CLOSED, _MOST_STEPS = 1e-12, 60
+# The step of difference quotients, in x, ln g and ln T.
+_STEP = 1e-4
+
+
+class State(NamedTuple):
+    magnetization: Array
+    double_occupancy: Array
+    kinetic_energy: Array
+    quasiparticle_weight: Array
+    entropy: Array
+    free_energy: Array
+    x_slope: Array  # ∂F/∂t at fixed g, over Z. It has the sign of −∂F/∂x
+    gap_slope: Array  # ∂F/∂m at fixed Z, over m. It has the sign of ∂F/∂g
+
+
+class Functional:
+    """For temperatures from `coldest` up. The arguments of a method broadcast together."""
+
+    def __init__(self, model: Model, coldest: float) -> None:
+        self.U, width = model.U, model.band.width
+        # The integrands are even in ε, and their poles lie on the imaginary axis, beyond g and πT.
+        resolution = max(coldest, _SMALLEST_GAP * width)
+        energies, weights = model.band.graded_rule(0, min(resolution, width / 2))
+        self._squares, self._weights = energies[energies > 0] ** 2, 2 * weights[energies > 0]
+        first = math.log(_LINEAR_GAP * min(resolution, width))
+        scan = np.arange(first, math.log(_LARGEST_GAP * (self.U + width)), _GAP_STEP)
+        smallest = math.log(_SMALLEST_GAP * width)
+        self._log_gaps = np.append(smallest, scan[scan > smallest])
+
+    def state(self, x: Array, log_gap: Array, T: Array) -> State:
+        t, Z, g = -np.tanh(x / 2), np.cosh(x / 2) ** -2, np.exp(log_gap)
+        # The last axis is the node.
+        E = np.sqrt(self._squares + g[..., None] ** 2)
+        scaled, share = (Z / T)[..., None] * E, g[..., None] / E
+        excited, polarised = fermi(scaled), np.tanh(scaled / 2)
+        m = share * polarised @ self._weights
+        K = -self._squares / E * polarised @ self._weights
+        # 1 − m, in a form that keeps its digits at large U.
+        lack = (self._squares / (E * (E + g[..., None])) + 2 * share * excited) @ self._weights
+        band_entropy = 2 * (scaled * excited - np.log1p(-excited)) @ self._weights
+        dm_dZ = 2 * g / T * (excited * (1 - excited) @ self._weights)
+
+        c = np.sqrt(lack * (1 + m))
+        w, minority = 1 + c * t, lack + c * t  # the second is w − m
+        d = Z * c**2 / (4 * w)
+        site_entropy = 2 * entr(d) + entr((w + m) ** 2 / (4 * w)) + entr(minority**2 / (4 * w))
+        entropy = band_entropy + site_entropy - 2 * (entr((1 + m) / 2) + entr(lack / 2))
+        # ∂F/∂d without the hopping, times d.
+        pull = d * (self.U + 2 * T * np.log(Z * c**2 / (minority * (w + m))))
+        dF_dm = Z * g + T * (np.log1p(2 * m / minority) - np.log1p(2 * m / lack))
+        dF_dm -= pull * (2 / c - t / w) * m / c
+        dF_dt = -2 * t * (K + dF_dm * dm_dZ) - pull * (2 * t / Z + c / w)
+        free_energy = Z * K + self.U * d - T * entropy
+        return State(m, d, Z * K, Z, entropy, free_energy, dF_dt / Z, dF_dm / m)
+
+    def lowest_minimum(self, T: Array) -> tuple[Array, Array]:
+        """x and ln g of the lowest minimum with m > 0. Both are NaN where there is none."""
+        rising = self._along_valley(self._log_gaps, T[:, None]).gap_slope > 0
+        owner, bracket = np.nonzero(~rising[:, :-1] & rising[:, 1:])
+        log_gap = _root(
+            lambda log_gap: self._along_valley(log_gap, T[owner]).gap_slope,
+            self._log_gaps[bracket],
+            self._log_gaps[bracket + 1],
+        )
+        x = self._valley(log_gap, T[owner])
+        lowest = np.full((2, len(T)), np.nan)
+        for index in np.argsort(-self.state(x, log_gap, T[owner]).free_energy):
+            if x[index] > _SCAN[-1]:
+                lowest[:, owner[index]] = x[index], log_gap[index]
+        return lowest[0], lowest[1]
+
+    def paramagnet(self, x: Array, T: Array) -> State:
+        """The limit g → 0. There a negative `gap_slope` is an instability."""
+        return self.state(x, self._log_gaps[:1], T)
+
+    def specific_heat(self, x: Array, log_gap: Array, T: Array) -> Array:
+        """dS/d(ln T) along a minimum's branch, on which both slopes stay zero."""
+
+        def slopes_and_entropy(change: Array) -> Array:
+            state = self.state(x + change[0], log_gap + change[1], T * math.exp(change[2]))
+            return np.array([state.x_slope, state.gap_slope, state.entropy])
+
+        steps = _STEP * np.eye(3)
+        # Axes (T, quantity, variable).
+        jacobian = np.transpose([slopes_and_entropy(h) - slopes_and_entropy(-h) for h in steps])
+        drift = -(np.linalg.pinv(jacobian[:, :2, :2]) @ jacobian[:, :2, 2:])[..., 0]
+        return (jacobian[:, 2, 2] + np.vecdot(jacobian[:, 2, :2], drift)) / (2 * _STEP)
+
+    def _along_valley(self, log_gap: Array, T: Array) -> State:
+        return self.state(self._valley(log_gap, T), log_gap, T)
+
+    def _valley(self, log_gap: Array, T: Array) -> Array:
+        """At each g, the minimum over x of largest Z. The Mott insulator is no rival: m = 0."""
+        rising = self.state(_SCAN, log_gap[..., None], T[..., None]).x_slope > 0
+        after = np.maximum(rising.argmax(axis=-1), 1)
+        x = _root(lambda x: self.state(x, log_gap, T).x_slope, _SCAN[after - 1], _SCAN[after])
+        return np.where(rising.any(axis=-1), x, _SCAN[-1])
+
+
+def _root(function: Callable[[Array], Array], old: Array, new: Array) -> Array:
+    """A root in each bracket, by the Illinois rule. Without a change of sign, the second end."""
+    at_old, at_new = function(old), function(new)
+    for _ in range(_MOST_STEPS):
+        is_open = (np.sign(at_old) * at_new < 0) & (np.abs(new - old) > _CLOSED)
+        if not is_open.any():
+            break
+        between = new + (old - new) * at_new * is_open / np.where(is_open, at_new - at_old, 1)
+        value = function(between)
+        crossed = (np.sign(value) != np.sign(at_new)) | (between == new)
+        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
+        new, at_new = between, value
+    return new
