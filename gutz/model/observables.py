@@ -35,6 +35,7 @@ _DESCRIPTIONS = {
     "orbital_quasiparticle_weight": ("1", "quasiparticle weight of the orbital"),
     "magnetization": ("1", "staggered magnetization, |n_up - n_down|"),
     "neel_temperature": ("D", "Neel temperature"),
+    "magnetization_jump": ("1", "jump of the magnetization at the Neel temperature"),
     "average_sign": ("1", "average sign of the Monte Carlo weights"),
     "time": ("1/D", "time after the quench"),
     "chemical_potential": ("D", "chemical potential"),
