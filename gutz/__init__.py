@@ -1,5 +1,7 @@
 """Finite-temperature Gutzwiller approximations for Hubbard models of up to three orbitals."""
 
 from gutz.methods import ground_state, solve
+from gutz.neel import neel_temperature
+from gutz.real_time import quench
 
-__all__ = ["ground_state", "solve"]
+__all__ = ["ground_state", "neel_temperature", "quench", "solve"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,18 +21,27 @@ if TYPE_CHECKING:
 
 
 class Method(NamedTuple):
-    """`module` has `solve(model, T, **options)`, which returns arrays over T."""
+    """`module` has `solve(model, T, **options)`, which returns arrays over T.
+
+    If `has_transition`, it also has `transition(model, coldest, **options)`, which returns T_N and
+    the jump of m there.
+    """
 
     module: str
     lowest_T: float = 0.0
     options: tuple[str, ...] = ()
     scope: Scope = Scope()
+    has_transition: bool = False
 
 
 METHODS = {
     "tdvp": Method("gutz.tdvp", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS)),
-    "bound": Method("gutz.bound", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS)),
-    "ghost": Method("gutz.ghost", lowest_T=1e-3, options=("B",), scope=Scope(orders=ORDERS)),
+    "bound": Method(
+        "gutz.bound", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS), has_transition=True
+    ),
+    "ghost": Method(
+        "gutz.ghost", lowest_T=1e-3, options=("B",), scope=Scope(orders=ORDERS), has_transition=True
+    ),
 }
 
 
@@ -89,12 +98,9 @@ def solve_curve(
     method: str,
     options: dict[str, Any],
 ) -> Record:
-    method = checked_name("method", method, METHODS)
+    method = checked_method(method, options, model)
     entry = METHODS[method]
-    if unknown := options.keys() - entry.options:
-        raise ValueError(f"method {method!r} takes no option {min(unknown)!r}")
-    temperatures = _checked_temperatures(T, entry.lowest_T)
-    entry.scope.check(f"method {method!r}", model)
+    temperatures = checked_list("T", T, lambda value: checked_temperature(value, entry.lowest_T))
 
     values = import_module(entry.module).solve(model, temperatures, **options)
     values = _completed(values, model, temperatures)
@@ -128,10 +134,23 @@ def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Ar
     return values
 
 
-def _checked_temperatures(T: float | Iterable[float], lowest: float) -> Array:
-    is_scalar = not isinstance(T, Iterable) or isinstance(T, str) or getattr(T, "shape", None) == ()
-    given: Any = [T] if is_scalar else T
-    temperatures = np.array([checked_temperature(value, lowest) for value in given])
-    if not len(temperatures):
-        raise ValueError("T is empty")
-    return temperatures
+def checked_method(name: str, options: dict[str, Any], model: Model) -> str:
+    """The method's own spelling, if it takes these options and can do the model."""
+    method = checked_name("method", name, METHODS)
+    if unknown := options.keys() - METHODS[method].options:
+        raise ValueError(f"method {method!r} takes no option {min(unknown)!r}")
+    METHODS[method].scope.check(f"method {method!r}", model)
+    return method
+
+
+def is_list(given: object) -> bool:
+    is_scalar = isinstance(given, str) or getattr(given, "shape", None) == ()
+    return isinstance(given, Iterable) and not is_scalar
+
+
+def checked_list(name: str, given: Any, check: Callable[[object], float]) -> Array:
+    """One number or several, each of which has passed `check`."""
+    values = np.array([check(value) for value in (given if is_list(given) else [given])])
+    if not len(values):
+        raise ValueError(f"{name} is empty")
+    return values

@@ -13,8 +13,6 @@ _ROUNDING = 1e-15
 _BATCH = 8
 # The relative precision of T_N.
 _NEEL_PRECISION = 1e-9
-# In band widths. Below it, the gap that goes with T_N is too near the smallest that counts.
-LOWEST_NEEL_TEMPERATURE = 1e-9
 
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
@@ -33,10 +31,12 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     return values
 
 
-def transition(model: Model) -> tuple[float, float]:
-    """T_N, and the jump of m there. Both are NaN if T_N is too low to be found."""
-    # The Hartree approximation, which overrates the order, has T_N < U/4.
-    cold, hot = LOWEST_NEEL_TEMPERATURE * model.band.width, model.U
+def transition(model: Model, coldest: float) -> tuple[float, float]:
+    """T_N, and the jump of m there. Both are NaN if T_N is below `coldest`."""
+    if not model.U:
+        return 0.0, 0.0
+    # The Hartree approximation, which overrates the order, has T_N < U/4, so U is hot enough.
+    cold, hot = coldest, model.U
     jump = np.nan
     while hot > cold * (1 + _NEEL_PRECISION):
         T, functional = np.geomspace(cold, hot, _BATCH), Functional(model, cold)

@@ -48,8 +48,9 @@ def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
 
 def transition(model: Model, coldest: float, *, B: int = 3) -> tuple[float, float]:
     """T_N, and the jump of m there."""
+    B = _checked_orbitals(B)
     with threadpool_limits(1):
-        return phases.transition(model.U, model.band, _checked_orbitals(B), coldest)
+        return phases.transition(model.U, model.band, B, coldest) if model.U else (0.0, 0.0)
 
 
 def _checked_orbitals(B: int) -> int:

@@ -70,7 +70,9 @@ def _iterated(equations: Equations, quasiparticles: Bath, mu: float) -> Iterator
         )
         if not equations.symmetric:
             mu = _chemical_potential(equations, bath, mu)
-        green = equations.embedding(bath.levels, bath.couplings, mu).green_at_frequencies(frequencies)
+        green = equations.embedding(bath.levels, bath.couplings, mu).green_at_frequencies(
+            frequencies
+        )
         zeta = bath.hybridization(frequencies) + 1 / (green[0] if ordered else green)
         if done + 1 in _PASSES:
             poles = fitter.fresh_fit(1 / zeta)

@@ -77,7 +77,7 @@ class _NoRoot(Exception):
 
 
 def transition(U: float, band: Band, B: int, coldest: float) -> tuple[float, float]:
-    """T_N, and the jump of m there. Both are NaN if T_N is below `coldest`, or a root is missing."""
+    """T_N, and the jump of m there. They are NaN if T_N < `coldest`, or a root is missing."""
 
     def found(roots: list[Trial | None]) -> Trial:
         if not roots[0]:

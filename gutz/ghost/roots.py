@@ -107,7 +107,7 @@ def uses_all_orbitals(
 
 
 def is_genuine(root: Trial) -> bool:
-    """False for a root in disguise: one of fewer orbitals, or a paramagnet where order is sought."""
+    """False for a root of fewer orbitals in disguise, or a paramagnet where order is sought."""
     collapsed = root.equations.sublattices == 2 and abs(root.magnetization) < _NO_ORDER
     return not collapsed and uses_all_orbitals(root)
 

@@ -48,7 +48,9 @@ def search(equations: Equations) -> list[Trial]:
         found = [None if no_metal else _metal(equations), insulator]
     else:
         fewer = search(Equations(point, band, 3))
-        found = [first_root(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer]
+        found = [
+            first_root(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer
+        ]
     if not any(root and _is_convincing(root) for root in found):
         found.append(_from_warm_metal(equations))
     return list(filter(None, found))

@@ -10,6 +10,7 @@ from gutz.model.band import Band
 
 _PANELS = 14  # of unit width in ln(1 + β·width); past them the band is in its ground state
 _DEGREE = 13
+_FROZEN = 1e8  # β·width. Past it, K differs from its limit by rounding alone
 
 
 class FreeBand:
@@ -54,6 +55,13 @@ class FreeBand:
 @lru_cache(maxsize=64)
 def free_band(band: Band, filling: float) -> FreeBand:
     return FreeBand(band, filling)
+
+
+def exact_band_energy(band: Band, filling: float, beta: float) -> float:
+    """K at one β, without the polynomials, and so good to about 1e-14."""
+    beta, fermi_energy = min(beta, _FROZEN / band.width), band.fermi_energy(filling)
+    rule = band.graded_rule(fermi_energy, band.width / _FROZEN)
+    return float(_thermal_averages(*rule, fermi_energy, filling, np.array([beta]))[0][0])
 
 
 def _thermal_averages(

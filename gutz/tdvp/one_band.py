@@ -6,7 +6,7 @@ From x = β* = 0 at infinite temperature,
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import odeint
@@ -18,7 +18,28 @@ from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
 
-def solve(model: Model, T: Array) -> dict[str, Array]:
+class Flow(NamedTuple):
+    """The state at each T. The entropy is counted from infinite temperature."""
+
+    beta: Array
+    x: Array
+    beta_star: Array
+    entropy_change: Array
+    final_entropy_change: float
+    stalled: bool
+
+
+def _energy_slope(local: Site, force: Any, band_slope: Any, noise: float) -> Any:
+    # Once x follows its minimum, the force is integration noise, which β² would blow up.
+    relaxation = force * force * (abs(force) > noise) * local.occupancy_slope / 2
+    return local.quasiparticle_weight**2 * band_slope - relaxation
+
+
+def _noise(model: Model) -> float:
+    return 1e-7 * (model.U + model.band.width)
+
+
+def flow(model: Model, T: Array) -> Flow:
     U, delta, band = model.U, model.delta, model.band
     free = free_band(band, 1 + delta)
     # A doped Mott insulator keeps its spin entropy down to T ≈ Z ≈ |δ|.
@@ -27,12 +48,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     stops, position = np.unique(np.concatenate([[0], beta, [final_beta]]), return_inverse=True)
     # From here on x sits in its minimum; a still faster relaxation would only add stiffness.
     adiabatic_beta = 1e8 / band.width
-    noise = 1e-7 * (U + band.width)
-
-    def energy_slope(local: Site, force: Any, band_slope: Any) -> Any:
-        # Once x follows its minimum, the force is integration noise, which β² would blow up.
-        relaxation = force * force * (abs(force) > noise) * local.occupancy_slope / 2
-        return local.quasiparticle_weight**2 * band_slope - relaxation
+    noise = _noise(model)
 
     def velocity(state: Array, log_time: float) -> tuple[float, float, float]:
         x, log_beta_star, _ = state.tolist()
@@ -43,7 +59,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
         return (
             min(1 + beta, adiabatic_beta) * force / 2,
             (1 + beta) * local.quasiparticle_weight / (1 + beta_star),
-            (1 + beta) * beta * energy_slope(local, force, band_slope),
+            (1 + beta) * beta * _energy_slope(local, force, band_slope, noise),
         )
 
     def jacobian(state: Array, log_time: float) -> Array:
@@ -73,17 +89,22 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
 
     stalled = states[-1, 0] < LOWEST_X
     x, log_beta_star, entropy_change = states[position[1:-1]].T
-    beta_star = np.expm1(log_beta_star)
+    return Flow(beta, x, np.expm1(log_beta_star), entropy_change, states[-1, 2], stalled)
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    U, delta = model.U, model.delta
+    beta, x, beta_star, entropy_change, final_entropy_change, stalled = flow(model, T)
     local = site(x, delta)
-    band_energy, band_slope, _ = free(beta_star)
-    slope = energy_slope(local, local.force(U, band_energy), band_slope)
+    band_energy, band_slope, _ = free_band(model.band, 1 + delta)(beta_star)
+    slope = _energy_slope(local, local.force(U, band_energy), band_slope, _noise(model))
     alive = x > LOWEST_X
     return {
         "double_occupancy": local.double_occupancy * alive,
         "kinetic_energy": local.quasiparticle_weight * band_energy * alive,
         "quasiparticle_weight": local.quasiparticle_weight * alive,
         "beta_star": np.where((T > 0) | stalled, beta_star, np.inf),
-        "entropy": np.maximum(entropy_change - states[-1, 2], 0),
+        "entropy": np.maximum(entropy_change - final_entropy_change, 0),
         "entropy_from_above": infinite_temperature_entropy(1 + delta) + entropy_change,
         "specific_heat": -(beta**2) * slope * (alive & (T > 0)),
         "stalled": np.full(len(T), stalled),

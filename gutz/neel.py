@@ -1,0 +1,72 @@
+"""The front door to the Néel line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gutz.lattices import LatticeLike
+from gutz.methods import METHODS, checked_list, checked_method, is_list
+from gutz.model.hamiltonian import Model
+from gutz.model.observables import Record
+from gutz.model.point import checked_interaction
+from gutz.options import MODEL_OPTIONS, build_model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# In band widths. No method looks below this T: the gap that goes with it drowns in rounding.
+_COLDEST = 1e-9
+
+
+def neel_temperature(
+    U: float | Iterable[float],
+    *,
+    method: str = "ghost",
+    lattice: LatticeLike = "bethe",
+    **options: Any,
+) -> xr.Dataset:
+    """The temperature below which the half-filled band is an antiferromagnet, for one U or a list.
+
+    `method` is "ghost" or "bound". `magnetization_jump` is 0 if the transition is continuous.
+    Where no transition is found above the attribute `lowest_T`, both are NaN and `converged` is
+    false. At U = 0 both are 0.
+
+    >>> line = neel_temperature([1, 2], method="bound")
+    >>> line.neel_temperature.values.round(4).tolist()
+    [0.085, 0.1718]
+    >>> line.magnetization_jump.values.round(2).tolist()
+    [0.0, 0.81]
+    """
+    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+    of_model = {"order": "antiferromagnet"} | of_model
+    models = [
+        build_model(value, 0, lattice, **of_model)
+        for value in checked_list("U", U, checked_interaction)
+    ]
+    record, *others = (solve_transition(model, method, options) for model in models)
+    if is_list(U):
+        for name in [name for name in record.variables if name != "delta"]:
+            record.add("U", **{name: [each[name] for each in (record, *others)]})
+    return record.to_dataset()
+
+
+def solve_transition(model: Model, method: str, options: dict[str, Any]) -> Record:
+    """`neel_temperature`, `magnetization_jump` and `converged` of one model, as scalars."""
+    method = checked_method(method, options, model)
+    entry = METHODS[method]
+    if not entry.has_transition:
+        able = " or ".join(name for name, other in METHODS.items() if other.has_transition)
+        raise ValueError(
+            f"method {method!r} cannot order, so it has no Neel temperature; use {able}"
+        )
+    if model.order != "antiferromagnet":
+        raise ValueError(f"a Neel temperature needs the order antiferromagnet, not {model.order}")
+    coldest = max(entry.lowest_T, _COLDEST * model.band.width)
+    T, jump = import_module(entry.module).transition(model, coldest, **options)
+    record = Record(attrs={"method": method, **model.attrs, **options, "lowest_T": coldest})
+    record.add(U=model.U, delta=model.delta)
+    return record.add(neel_temperature=T, magnetization_jump=jump, converged=np.isfinite(T))
