@@ -39,11 +39,12 @@ def orbital_parts(
                 f"all orbitals share the total; for a column each, {how_to_keep_apart(len(parts))}"
             )
             return [], [f"{source.file}: {shared}"] * (several and len(parts) > 1)
-        if len(parts) == 2 and has_total and not (source.orbitals or reading.names):
+        # Codes write two spins with their total, or with their integrals.
+        like_spins = [len(group) for group in groups] == [1, 1] and len(others) > 2
+        if like_spins and not (source.orbitals or reading.names):
             total = how_to_set("columns", energy + 1, *(group[0] + 1 for group in groups))
             doubts = [
-                f"{source.file}: the two parts of the total were read as orbitals; "
-                f"if they are spins, set {total}"
+                f"{source.file}: two columns were read as orbitals; if they are spins, set {total}"
             ]
     return [parts[orbital] for orbital in source.picked(len(parts), wanted)], doubts
 

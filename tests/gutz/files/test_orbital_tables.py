@@ -83,7 +83,11 @@ def test_rounding_neither_parts_orbitals_nor_skews_a_band(write):
 
 @pytest.mark.parametrize(
     ("columns", "warning"),
-    [((A + B, A, B), "if they are spins"), ((A + B + C, A, B, C), "all orbitals share the total")],
+    [
+        ((A + B, A, B), "if they are spins"),
+        ((A, B, A.cumsum(), B.cumsum()), "if they are spins"),
+        ((A + B + C, A, B, C), "all orbitals share the total"),
+    ],
 )
 def test_a_doubt_gets_a_warning(columns, warning, write):
     assert warning in find_bands(write(*columns), 2)[0].warnings[0]
