@@ -1,4 +1,4 @@
-"""Dynamical mean-field theory for the single-band Hubbard model, with error bars."""
+"""Dynamical mean-field theory for Hubbard models of up to three orbitals, with error bars."""
 
 from dmft.api import solve
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from dmft.point.run import Run
 from dmft.point.settings import LOWEST_T, Settings
-from dmft.solvers import SOLVERS
+from dmft.solvers import SOLVERS, embedded_solver
 from dmft.solvers.cthyb.installation import Installation
 from gutz.lattices import LatticeLike
 from gutz.model.hamiltonian import Model
@@ -31,7 +31,7 @@ def solve(
     delta: float,
     T: float,
     *,
-    solver: str = "segment",
+    solver: str | None = None,
     lattice: LatticeLike = "bethe",
     tolerance: float = 3e-4,
     seed: int = 0,
@@ -40,13 +40,13 @@ def solve(
     triqs: Mapping[str, Any] | None = None,
     **model: Any,
 ) -> xr.Dataset:
-    """Solve the paramagnetic Hubbard model in DMFT, at filling 1 + `delta`.
+    """Solve the Hubbard model in DMFT. `model` is as in `gutz.solve`.
 
-    `tolerance` is the target for `double_occupancy_err` and for `energy_err / max(1, T)`. If it is
-    not met within `max_iterations`, `converged` is False and the attribute `reason` says why.
-    `solver` is "segment", "triqs", "ed" or "auto". `start` is "metal" or "insulator", and picks the
-    branch where both exist. `triqs` may hold `python`, `ranks` and `launcher`. `model` is as in
-    `gutz.solve`, but every solver needs one band.
+    `tolerance` is the target for `double_occupancy_err`, and for `energy_err` over
+    orbitals × max(1, T). If it is not met within `max_iterations`, `converged` is False and the
+    attribute `reason` says why. `solver` is "segment", "matrix", "triqs", "ed" or "auto"; without
+    one, it is the first of these that can do the model. `start` is "metal" or "insulator", and
+    picks the branch where both exist. `triqs` may hold `python`, `ranks` and `launcher`.
 
     >>> round(float(solve(2, 0, 2).double_occupancy), 3)
     0.19
@@ -67,23 +67,29 @@ def checked_dmft_temperature(model: Model, T: object) -> float:
     return checked_temperature(T, LOWEST_T * max(1, width, model.U / 20))
 
 
-def choose_solver(name: str, model: Model, triqs: Installation) -> str:
+def choose_solver(name: str | None, model: Model, triqs: Installation) -> str:
     """Resolve "auto". A Python that the user named must have TRIQS: no silent fallback."""
+    if name is None:
+        return embedded_solver(model)
     name = checked_name("solver", name, ("auto", *SOLVERS))
     if name == "auto":
-        name = "triqs" if triqs.python or triqs.version() else "segment"
+        name = "triqs" if triqs.python or triqs.version() else embedded_solver(model)
     SOLVERS[name].scope.check(f"solver {name!r}", model)
     if name == "triqs":
         triqs.require()
     return name
 
 
-@cache
-def warm_up(solver: str) -> None:
+def warm_up(solver: str, model: Model) -> None:
     """Import and compile what `solver` needs, so that a timing holds the calculation alone."""
     import_module(SOLVERS[solver].module)
     if SOLVERS[solver].monte_carlo:
-        solve_point(build_model(1, 0), 1.0, "segment", Run(Settings(max_iterations=1)))
+        _compile(solver if solver == "matrix" else embedded_solver(model))
+
+
+@cache
+def _compile(solver: str) -> None:
+    solve_point(build_model(1, 0), 1.0, solver, Run(Settings(max_iterations=1)))
 
 
 def solve_point(

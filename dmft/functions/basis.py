@@ -19,6 +19,7 @@ from gutz.model.arrays import Array, gauss_panels
 _SMALLEST_SINGULAR_VALUE = 1e-6
 # What that cut-off and the τ mesh leave, relative to a quantity's scale.
 DISCRETISATION_ERROR = 1e-6
+TRUNCATION = 3e-6  # relative error that the basis leaves in G(iω)
 _DENSE_FREQUENCIES = 24
 
 
@@ -56,6 +57,11 @@ class Basis:
     def at_times(self, times: Array) -> Array:
         """u_l(τ), as (time, l)."""
         return self._sum_poles(times, self._residues)
+
+    @cached_property
+    def ends(self) -> Array:
+        """u_l(0) and u_l(β)."""
+        return self.at_times(np.array([0, self.beta]))
 
     def _sum_poles(self, times: Array, residues: Array) -> Array:
         pieces = np.array_split(times, len(times) // 4096 + 1)  # to bound the memory at low T

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dmft.loop.errors import scalars_of
 from dmft.loop.response import measure_covariances
 from dmft.loop.sample import Sample
 from dmft.loop.stopping import (
@@ -38,7 +39,7 @@ _MAX_POOL_LENGTH = 8
 class State:
     """All that the next iteration needs. A run resumed from it gives the very same result."""
 
-    field: Array  # (Δ_l, then μ)
+    field: Array  # (Δ, then μ)
     effort: float = 1.0
     response_boost: float = 1.0  # doubled whenever the response is too poorly known
     pool: Pool = ()
@@ -58,20 +59,22 @@ def iterate(problem: Problem, solver: Solver, settings: Settings, state: State) 
 
 def _sample(problem: Problem, solver: Solver, settings: Settings, state: State) -> Sample:
     impurity, iteration = problem.impurity(state.field), len(state.history) + 1
-    solver_seed, response_seed = settings.stream(problem.point, problem.band, iteration).spawn(2)
+    stream = settings.stream(problem.point, problem.site.bands[0], iteration)
+    solver_seed, response_seed = stream.spawn(2)
     measured = solver.measure(impurity, state.effort, solver_seed)
     if not np.isfinite(measured.covariance).all():
         raise RuntimeError(f"the impurity solver returned no finite result at {problem.point}")
     # The response only multiplies a step that shrinks as 1/√effort, so it may grow as slowly.
     effort = min(state.response_boost * state.effort**0.5, 2 * state.effort + 4)
     response = measure_covariances(solver, impurity, problem.probed, effort, response_seed)
-    return Sample(state.effort, state.field, measured.mean, measured.covariance, effort, response)
+    mean, covariance = measured.mean, measured.covariance
+    return Sample(state.effort, state.field, mean, covariance, effort, response, measured.sign)
 
 
 def _advance(problem: Problem, settings: Settings, state: State, sample: Sample) -> State:
     pool, best, arrived = trimmed(problem, (*state.pool, sample))
-    scalars = best.scalars()
-    excess = settings.excess(scalars, problem.point.T)
+    scalars = scalars_of(best)
+    excess = settings.excess(scalars, problem.point.T, problem.model.orbitals)
     objection = objection_to(best, arrived and len(pool) >= 2, excess)
 
     if arrived:

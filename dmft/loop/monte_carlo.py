@@ -5,9 +5,9 @@ import numpy as np
 from dmft.loop import checkpoint
 from dmft.loop.iteration import State, iterate
 from dmft.loop.stopping import estimate
-from dmft.point.impurity import GREEN, Solver
+from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
-from dmft.point.result import Outcome, Spectrum, build_record
+from dmft.point.result import Outcome, Solution, build_record
 from dmft.point.run import Run
 from gutz.model.observables import Record
 
@@ -22,8 +22,6 @@ def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
         run.report(state.history, state.objection)
 
     best = estimate(problem, state.pool)
-    spectrum = Spectrum(
-        np.append(best.observables, best.field)[GREEN], best.covariance[GREEN, GREEN]
-    )
+    solution = Solution(np.append(best.observables, best.field), best.covariance)
     objection = state.objection and f"{state.objection}, after {len(state.history)} iterations"
-    return build_record(problem, run.settings, Outcome(state.history, objection, spectrum))
+    return build_record(problem, run.settings, Outcome(state.history, objection, solution))

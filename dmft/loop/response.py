@@ -1,4 +1,4 @@
-"""The impurity's linear response: how d, E_kin, n and G change with Δ and μ.
+"""The impurity's linear response: how the observables change with Δ and μ.
 
 These derivatives are covariances in the Monte Carlo ensemble, so a short run gives them. They steer
 the iteration and carry errors through the self-consistency. They cannot move its fixed point.
@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import SeedSequence
+from scipy.linalg import block_diag
 
-from dmft.point.impurity import DOUBLE_OCCUPANCY, FILLING, GREEN, KINETIC_ENERGY, Impurity, Solver
+from dmft.point.impurity import Impurity, Solver
+from dmft.point.site import FILLING, KINETIC_ENERGY
 from gutz.model.arrays import Array
 
 _REPLICAS = 16  # for the jackknife
@@ -20,51 +22,71 @@ _FLOOR = 0.04
 
 
 def measure_covariances(
-    solver: Solver, impurity: Impurity, functions: Array, effort: float, seed: SeedSequence
+    solver: Solver, impurity: Impurity, probed: Array, effort: float, seed: SeedSequence
 ) -> Array:
-    """Independent estimates of the second derivatives of ln Z in (−U, μ, −Δ_l): (replica, a, b)."""
-    sweeps = int(_SWEEPS_PER_EFFORT * effort)
+    """Independent estimates of the second derivatives of ln Z, as (replica, a, b).
+
+    a and b run over a field on each local operator, and −Δ[class, l] for each l in `probed`.
+    """
+    sweeps, functions = int(_SWEEPS_PER_EFFORT * effort), np.eye(impurity.basis.size)[:, probed]
     moments = solver.moments(_with_floor(impurity), functions, sweeps, _REPLICAS, seed)
-    moments /= moments[:, 0, 0].mean()
-    # ∂_a ∂_b ln Z = ⟨(a − ⟨a⟩)(b − ⟨b⟩)⟩
-    centring = np.column_stack([-moments[:, 0, 1:].mean(axis=0), np.eye(len(functions) + 2)])
-    return _tamed(centring @ moments @ centring.T)
+    return _tamed(centred(moments), len(impurity.site.operators))
+
+
+def centred(moments: Array) -> Array:
+    """∂_a ∂_b ln Z = ⟨(a − ⟨a⟩)(b − ⟨b⟩)⟩, from each replica of `Solver.moments`."""
+    moments = moments / moments[:, 0, 0].mean()
+    centring = np.column_stack([-moments[:, 0, 1:].mean(axis=0), np.eye(moments.shape[1] - 1)])
+    return centring @ moments @ centring.T
 
 
 def _with_floor(impurity: Impurity) -> Impurity:
     """Lift an insulator's Δ(τ) off zero, where its response could not be sampled."""
     basis = impurity.basis
-    shortfall = _FLOOR * impurity.metallic_level + (basis.table @ impurity.hybridization).max()
+    faintest = (basis.table @ impurity.hybridization.T).max(axis=0)
+    shortfall = np.maximum(_FLOOR * impurity.metallic_level + faintest, 0)
     levels = np.array([-4, -1.5, 0, 1.5, 4]) / basis.beta
     bath = basis.fit(np.sum(1 / (1j * basis.frequencies[:, None] - levels), axis=1))
-    lift = max(shortfall, 0) / -(basis.table @ bath).max()
-    return replace(impurity, hybridization=impurity.hybridization + lift * bath)
+    lift = np.outer(shortfall / -(basis.table @ bath).max(), bath)
+    return replace(impurity, hybridization=impurity.hybridization + lift)
 
 
-def _tamed(replicas: Array) -> Array:
+def _tamed(replicas: Array, local: int) -> Array:
     """Pull in the rare replica that one nearly singular configuration has thrown far out."""
     median = np.median(replicas, axis=0)
-    deviation = np.linalg.norm((replicas - median)[:, 2:, 2:], axis=(1, 2))
+    deviation = np.linalg.norm((replicas - median)[:, local:, local:], axis=(1, 2))
     limit = _OUTLIER * np.median(deviation) + 1e-300
     return median + (replicas - median) * (limit / np.maximum(deviation, limit))[:, None, None]
 
 
-def jacobian(impurity: Impurity, green: Array, functions: Array, covariance: Array) -> Array:
-    """∂(d, E_kin, n, G_l)/∂(Δ_m, μ), as (observable, unknown).
+class Jacobian:
+    """∂(observables)/∂(Δ, μ) as (observable, unknown), for one estimate of the covariances.
 
-    The observables are first derivatives: βd = ∂ ln Z/∂(−U), βn = ∂ ln Z/∂μ, and
-    −2β(−1)^l G_l = ∂ ln Z/∂(−Δ_l). E_kin = −2 Σ_l (−1)^l Δ_l G_l follows by the product rule.
+    The observables are first derivatives: β⟨O⟩ = ∂ ln Z/∂(the field on O), μ is the field on N, and
+    −g β (−1)^l G_l = ∂ ln Z/∂(−Δ_l) for a class of g spin-orbitals. E_kin = −Σ g (−1)^l Δ_l G_l
+    follows by the product rule.
     """
-    basis = impurity.basis
-    result = np.zeros((3 + basis.size, basis.size + 1))
-    # Where nothing was probed, Σ counts as fixed: δG = G²(δΔ − δμ).
-    bubble = (basis.to_frequencies @ green) ** 2
-    result[GREEN] = np.column_stack([basis.multiplication(bubble), -basis.fit(bubble)])
-    rows = [DOUBLE_OCCUPANCY, FILLING, *(GREEN.start + functions)]
-    row_scale = np.array([1, 1, *(-basis.parity[functions] / 2)]) / basis.beta
-    column_scale = np.array([1, *[-1] * len(functions)])
-    probed = row_scale[:, None] * covariance[:, 1:] * column_scale
-    result[np.ix_(rows, [basis.size, *functions])] = probed
-    result[KINETIC_ENERGY] = impurity.kinetic_weights @ result[GREEN]
-    result[KINETIC_ENERGY, :-1] -= 2 * basis.parity * green
-    return result
+
+    def __init__(self, impurity: Impurity, green: Array, probed: Array) -> None:
+        basis, site = impurity.basis, impurity.site
+        self._impurity, self._local = impurity, len(site.operators)
+        # Where nothing was probed, Σ counts as fixed: δG = G²(δΔ − δμ).
+        bubbles = (green @ basis.to_frequencies.T) ** 2
+        by_hybridization = block_diag(*map(basis.multiplication, bubbles))
+        of_green = np.column_stack([by_hybridization, -basis.fit(bubbles.T).T.ravel()])
+        self._unprobed = np.vstack([np.zeros((site.scalars, green.size + 1)), of_green])
+        self._direct = -(site.sizes[:, None] * basis.parity * green).ravel()
+
+        functions = (np.arange(len(green))[:, None] * basis.size + probed).ravel()
+        self._places = np.ix_([*site.places, *(site.scalars + functions)], [green.size, *functions])
+        to_green = -(basis.parity[probed] / site.sizes[:, None]).ravel()
+        row_scale = np.append(np.ones(self._local), to_green) / basis.beta
+        self._scale = np.outer(row_scale, [1, *[-1] * len(functions)])
+
+    def __call__(self, covariance: Array) -> Array:
+        site, result = self._impurity.site, self._unprobed.copy()
+        fields = [*np.flatnonzero(site.places == FILLING), *range(self._local, len(covariance))]
+        result[self._places] = self._scale * covariance[:, fields]
+        result[KINETIC_ENERGY] = self._impurity.kinetic_weights @ result[site.scalars :]
+        result[KINETIC_ENERGY, :-1] += self._direct
+        return result

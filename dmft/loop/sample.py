@@ -12,11 +12,12 @@ class Sample:
     """One iteration, or the average of several. Near the fixed point the two are alike."""
 
     effort: float
-    field: Array  # (Δ_l, then μ) at which it ran
+    field: Array  # (Δ, then μ) at which it ran
     mean: Array  # (observable,)
     covariance: Array  # (observable, observable)
     response_effort: float
     response: Array  # (replica, probe, probe), from `measure_covariances`
+    sign: float = 1.0
 
     def __add__(self, later: Sample) -> Sample:
         # The weights are set before sampling. Weights from measured variances would be biased.
@@ -30,4 +31,5 @@ class Sample:
             (1 - share) ** 2 * self.covariance + share**2 * later.covariance,
             response_effort,
             (1 - response_share) * self.response + response_share * later.response,
+            (1 - share) * self.sign + share * later.sign,
         )

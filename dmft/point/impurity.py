@@ -7,50 +7,51 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from dmft.functions.basis import Basis
+from dmft.point.site import Site
 from gutz.model.arrays import Array
-
-# Where the scalars stand in a vector of observables. The coefficients of G follow.
-DOUBLE_OCCUPANCY, KINETIC_ENERGY, FILLING = 0, 1, 2
-GREEN = slice(3, None)
 
 
 @dataclass(frozen=True)
 class Impurity:
-    """A paramagnetic Anderson model, with Δ(τ) = Σ_l hybridization[l]·u_l(τ) ≤ 0."""
+    """An Anderson model. In class c, Δ(τ) = Σ_l hybridization[c, l]·u_l(τ) ≤ 0."""
 
-    U: float
+    site: Site
     chemical_potential: float
     basis: Basis
     hybridization: Array
 
     @property
-    def coupling(self) -> float:
-        """Σ V² over the bath."""
-        ends = self.basis.at_times(np.array([0, self.basis.beta]))
-        return max(float(-ends.sum(axis=0) @ self.hybridization), 1e-12)
+    def coupling(self) -> Array:
+        """Σ V² over the bath, for each class."""
+        return np.maximum(-self.hybridization @ self.basis.ends.sum(axis=0), 1e-12)
 
     @property
-    def scaled_beta(self) -> float:
-        """β in units of the bath's width. On the Bethe lattice it is β itself."""
+    def scaled_beta(self) -> Array:
+        """β in units of each class's bath width. On the Bethe lattice it is β itself."""
         return 2 * self.basis.beta * self.coupling**0.5
 
     @property
-    def metallic_level(self) -> float:
-        """Roughly −Δ(β/2), if the bath were a half-filled metal."""
-        return self.coupling * min(0.5, 2 / self.scaled_beta)
+    def metallic_level(self) -> Array:
+        """Roughly −Δ(β/2), if each bath were a half-filled metal."""
+        return self.coupling * np.minimum(0.5, 2 / self.scaled_beta)
 
     @property
     def kinetic_weights(self) -> Array:
-        """E_kin = kinetic_weights · G_l, which is −2∫ Δ(τ) G(β − τ) dτ."""
-        return -2 * self.basis.parity * self.hybridization
+        """E_kin = kinetic_weights · G, which is −Σ_a ∫ Δ_a(τ) G_a(β − τ) dτ."""
+        return -(self.site.sizes[:, None] * self.basis.parity * self.hybridization).ravel()
+
+    def observables(self, local: Array, kinetic: Array, green: Array) -> Array:
+        """Rows of observables, from the averages of the site's operators, E_kin and G[class, l]."""
+        return np.column_stack([local[:, :1], kinetic, local[:, 1:], green.reshape(len(green), -1)])
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Estimates of (d, E_kin, n, G_0, G_1, …), and the covariance of those estimates."""
+    """Estimates of the observables, and the covariance of those estimates."""
 
     mean: Array
     covariance: Array
+    sign: float = 1.0
 
 
 class Solver(Protocol):
@@ -65,5 +66,6 @@ class Solver(Protocol):
     ) -> Array:
         """Estimates of (∂_a ∂_b Z)/Z, each up to a factor, as (replica, a, b).
 
-        a and b run over 1 (no derivative), −U, μ, and −Δ_l for each l in `functions`.
+        a and b run over 1 (no derivative), a field on each of the site's operators, and then for
+        each class the share in −Δ of each of the `functions`, which are given as (l, function).
         """

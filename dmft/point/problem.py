@@ -1,52 +1,93 @@
 """What stays fixed while one point is iterated."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dmft.functions.basis import Basis
 from dmft.functions.self_consistency import SelfConsistency
 from dmft.point.impurity import Impurity
+from dmft.point.site import KINETIC_ENERGY, Site
+from dmft.point.start import Start
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
-from gutz.model.thermodynamics import guess_chemical_potential
 
 # The vertex is as compact as G. Finer basis functions would only add noise to the response.
 _SMALLEST_PROBED = 3e-3
 # In band widths. Where Δ is smaller, as in a gap, its changes are measured against this.
 _SMALLEST_SCALE = 0.1
+# The bath of an empty or a full orbital keeps this share of its weight at the Fermi energy.
+# Without it no line could form, and G could not be measured.
+_LEAST_AT_FERMI_ENERGY = 6e-5
 
 
 class Problem:
-    """The unknowns of a point form one vector, the `field`: the coefficients of Δ, then μ."""
+    """The unknowns of a point form one vector, the `field`: Δ[class, l], flattened, and then μ.
+
+    μ and the energies count from the site's mean level, until `uncentred` puts that back.
+    """
 
     def __init__(self, model: Model, T: float) -> None:
-        self.model = model
-        self.point, self.band = point, band = Point(model.U, model.delta, T), model.band
-        self.symmetric = band.particle_hole_symmetric(point.delta)
-        self._first_mu = mu = guess_chemical_potential(point, band)
+        self.model, self.point = model, Point(model.U, model.delta, T)
+        self.site = site = Site(model)
+        self.start = Start(site, T)
+        self.symmetric = site.particle_hole_symmetric
+        self.width = max(band.width for band in site.bands)
         # How far a spectrum reaches beyond the atom's levels: the band, and scattering off it.
-        self.spectral_margin = max(band.top, -band.bottom) + 3 * band.width
-        reach = max(abs(mu), abs(point.U - mu)) + self.spectral_margin
-        self.basis = Basis(point.beta, reach)
-        self.lattice = SelfConsistency(band, self.basis.frequencies)
-        # Particle–hole symmetry forbids the odd coefficients.
-        self.allowed = (self.basis.parity > 0) | (not self.symmetric)
-        leading = self.basis.singular_values > _SMALLEST_PROBED * self.basis.singular_values[0]
-        self.probed = np.flatnonzero(leading & self.allowed)
+        self.spectral_margin = max(max(b.top, -b.bottom) + 3 * b.width for b in site.bands)
+        reach = np.abs(np.subtract(self.start.addition_energies, self.start.chemical_potential))
+        self.basis = basis = Basis(self.point.beta, float(reach.max()) + self.spectral_margin)
+        self.lattice = SelfConsistency(site.bands, basis.frequencies, site.ordered)
+
+        # Particle–hole symmetry is G_a(τ) = G_b(β − τ), with b = a, or else the opposite spin.
+        mirror = np.eye(len(site.sizes))[::-1] if site.ordered else np.eye(len(site.sizes))
+        self.symmetrise = np.eye(len(site.sizes) * basis.size)  # acts on G or Δ, flattened
+        if self.symmetric:
+            self.symmetrise = (self.symmetrise + np.kron(mirror, np.diag(basis.parity))) / 2
+        leading = basis.singular_values > _SMALLEST_PROBED * basis.singular_values[0]
+        self.probed = np.flatnonzero(leading & (self.symmetrise.diagonal()[: basis.size] > 0))
+        self.green = slice(site.scalars, None)  # its place among the observables
+        self.reported = self._reported()
+
+    def _reported(self) -> dict[str, Array]:
+        """Each scalar of a result, as weights of the scalar observables."""
+        site, kinetic = self.site, np.eye(self.site.scalars)[KINETIC_ENERGY]
+        local = ["double_occupancy", "filling"]
+        local += ["local_moment"] * (self.model.orbitals > 1) + ["magnetization"] * site.ordered
+        return {name: site.weights(name)[0] for name in local} | {
+            "energy": kinetic + site.weights("local_energy")[0],
+            "kinetic_energy": kinetic + site.weights("band_means")[0],
+        }
 
     def first_field(self, start: str) -> Array:
-        hybridization = self.basis.fit(self.lattice.first_hybridization(self.point, start))
-        return np.append(hybridization * self.allowed, self._first_mu)
+        hybridization = self.lattice.cavity(self.start.zeta(self.basis.frequencies, start))[0]
+        return self.causal(np.append(self.fit(hybridization), self.start.chemical_potential))
 
     def impurity(self, field: Array) -> Impurity:
-        return Impurity(self.point.U, float(field[-1]), self.basis, field[:-1])
+        return Impurity(self.site, float(field[-1]), self.basis, self.by_class(field[:-1]))
+
+    def by_class(self, coefficients: Array) -> Array:
+        return coefficients.reshape(-1, self.basis.size)
+
+    def on_frequencies(self, coefficients: Array) -> Array:
+        """From flattened coefficients to (class, frequency)."""
+        return self.by_class(coefficients) @ self.basis.to_frequencies.T
+
+    def fit(self, values: Array) -> Array:
+        """From (class, frequency) to flattened coefficients that have the model's symmetry."""
+        return self.symmetrise @ self.basis.fit(values.T).T.ravel()
+
+    def multiplication(self, factors: Array) -> Array:
+        """The same for a product with `factors`, which are (class, class, frequency)."""
+        matrix = np.block([[self.basis.multiplication(each) for each in row] for row in factors])
+        return self.symmetrise @ matrix
 
     def uncentred(self, scalars: dict[str, float]) -> dict[str, float]:
-        """Put the band's mean back into μ and the energies."""
-        n, mean = self.point.filling, self.band.mean
+        """Put the mean level back into μ and the energies."""
+        n, mean = self.model.filling, self.site.origin
         shifts = {"energy": n * mean, "free_energy": n * mean, "chemical_potential": mean}
         # A level that the user added is no kinetic energy.
-        shifts["kinetic_energy"] = n * self.model.lattice_means[0]
+        shifts["kinetic_energy"] = n * float(np.mean(self.model.lattice_means))
         return {name: x + shifts.get(name, 0) for name, x in scalars.items()}
 
     def causal(self, field: Array) -> Array:
@@ -54,16 +95,22 @@ class Problem:
 
         Mending that biases nothing, since the Newton step allows for whichever field was used.
         """
-        return np.append(self.basis.nearest_causal(field[:-1]) * self.allowed, field[-1])
+        basis, mended = self.basis, []
+        at_fermi_energy = basis.fit(1 / (1j * basis.frequencies))
+        for hybridization in map(basis.nearest_causal, self.by_class(field[:-1])):
+            ends = -basis.ends @ hybridization  # the bath's weight above and below it
+            lacking = max(_LEAST_AT_FERMI_ENERGY * ends.sum() - 2 * ends.min(), 0)
+            mended.append(hybridization + lacking * at_fermi_energy)
+        return np.append(self.symmetrise @ np.ravel(mended), field[-1])
 
     def relative_change(self, field: Array, change: Array) -> Array:
         """`change`, or its columns, in units where 1 is far outside the linear regime."""
-        to_frequencies = self.basis.to_frequencies
-        scale = np.abs(to_frequencies @ field[:-1]) + _SMALLEST_SCALE * self.band.width
-        in_hybridization = to_frequencies / scale[:, None] @ change[:-1]
-        return np.concatenate([in_hybridization, change[-1:] / self.chemical_potential_scale])
+        widths = np.array([[band.width] for band in self.site.bands])
+        scales = np.abs(self.on_frequencies(field[:-1])) + _SMALLEST_SCALE * widths
+        scaled = block_diag(*(self.basis.to_frequencies / scales[..., None]))
+        return np.concatenate([scaled @ change[:-1], change[-1:] / self.chemical_potential_scale])
 
     @property
     def chemical_potential_scale(self) -> float:
         """The change of μ over which n stops being linear in it."""
-        return 2 * self.point.T + 0.2 * self.band.width
+        return 2 * self.point.T + 0.2 * self.width

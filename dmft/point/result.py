@@ -5,36 +5,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmft.functions.basis import DISCRETISATION_ERROR, TRUNCATION
 from dmft.point.problem import Problem
-from dmft.point.self_energy import NoisyFunction, causal_self_energy
+from dmft.point.self_energy import causal_self_energy, dyson_self_energy
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 
 _TIMES = 201
-_FREQUENCIES = (16, 200)  # at least, at most
-_TRUNCATION = 3e-6  # relative error that the basis leaves in G(iω)
 _TRACKED = ("double_occupancy", "energy", "chemical_potential")
 
 
 @dataclass(frozen=True)
-class Spectrum:
-    """The vector (G_l, Δ_l, μ) at the fixed point, and its covariance."""
+class Solution:
+    """The observables and the field at the fixed point, as one vector, and its covariance.
+
+    So it is (the site's scalars, G[class, l], Δ[class, l], μ).
+    """
 
     values: Array
     covariance: Array
 
-    def error(self, slopes: Array) -> Array:
-        """Of the linear combinations in the rows of `slopes`."""
-        return np.sqrt(np.maximum(np.sum(slopes @ self.covariance * slopes, axis=1), 0))
+    def combine(self, weights: Array, first: int) -> tuple[Array, Array]:
+        """Values and errors of the rows of `weights`, which apply from the entry `first` on."""
+        part = slice(first, first + weights.shape[1])
+        variances = np.sum(weights @ self.covariance[part, part] * weights, axis=1)
+        return weights @ self.values[part], np.sqrt(np.maximum(variances, 0))
 
 
 @dataclass(frozen=True)
 class Outcome:
     history: Sequence[dict[str, float]]  # its last entry is the result
     objection: str
-    spectrum: Spectrum
+    solution: Solution
 
 
 def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Record:
@@ -44,10 +48,12 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     }
     record = Record().add(U=point.U, delta=point.delta, T=point.T, converged=not outcome.objection)
     record.add(**{name: column[-1] for name, column in columns.items() if name != "residual"})
-    _add_green_function(record, problem, outcome.spectrum)
-    _add_self_energy(record, problem, outcome.spectrum)
+    if problem.model.orbitals > 1:
+        _add_orbitals(record, problem, outcome.solution)
+    _add_green_function(record, problem, outcome.solution)
+    _add_self_energy(record, problem, outcome.solution)
     scalars = {name: value for name, (dims, value) in record.variables.items() if not dims}
-    record.add(unphysical=unphysical(scalars, point.delta))
+    record.add(unphysical=unphysical(scalars, point.delta, problem.model.orbitals))
     tracked = [*_TRACKED, *(f"{name}_err" for name in _TRACKED), "residual"]
     record.add("iteration", iteration=np.arange(1, len(outcome.history) + 1, dtype=np.int32))
     record.add("iteration", **{f"history_{name}": columns[name] for name in tracked})
@@ -61,48 +67,71 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     return record
 
 
-def _add_green_function(record: Record, problem: Problem, spectrum: Spectrum) -> None:
-    basis = problem.basis
+def _add_orbitals(record: Record, problem: Problem, solution: Solution) -> None:
+    record.add("orbital", orbital=np.arange(1, problem.model.orbitals + 1))
+    for name in ("orbital_filling", "orbital_double_occupancy"):
+        values, errors = solution.combine(problem.site.weights(name), 0)
+        errors = np.hypot(errors, DISCRETISATION_ERROR)
+        record.add("orbital", **{name: values, f"{name}_err": errors})
+
+
+def _add_by_orbital(record: Record, problem: Problem, *dims: str, **by_class: Array) -> None:
+    """One band has no dimension `orbital`. An antiferromagnet shows its majority spin."""
+    kinds = problem.site.classes[::2]
+    dims, kinds = (("orbital", *dims), kinds) if len(kinds) > 1 else (dims, kinds[0])
+    record.add(*dims, **{name: values[kinds] for name, values in by_class.items()})
+
+
+def _add_green_function(record: Record, problem: Problem, solution: Solution) -> None:
+    basis, site = problem.basis, problem.site
     # Uniform, so that it can be integrated and compared without looking at the mesh.
-    times = np.linspace(
-        0, basis.beta, max(_TIMES, 2 * int(2 * basis.beta * problem.band.width) + 1)
+    times = np.linspace(0, basis.beta, max(_TIMES, 2 * int(2 * basis.beta * problem.width) + 1))
+    functions, firsts = (
+        basis.at_times(times),
+        range(site.scalars, site.scalars + basis.size * len(site.sizes), basis.size),
     )
-    slopes = np.pad(basis.at_times(times), [(0, 0), (0, basis.size + 1)])
-    error = np.hypot(spectrum.error(slopes), _TRUNCATION)
-    record.add("tau", tau=times, green_function=slopes @ spectrum.values, green_function_err=error)
+    green, errors = np.swapaxes([solution.combine(functions, first) for first in firsts], 0, 1)
+    errors = np.hypot(errors, TRUNCATION)
+    record.add("tau", tau=times)
+    _add_by_orbital(record, problem, "tau", green_function=green, green_function_err=errors)
 
 
-def _add_self_energy(record: Record, problem: Problem, spectrum: Spectrum) -> None:
+def _add_self_energy(record: Record, problem: Problem, solution: Solution) -> None:
     """Σ, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
-    dyson = _dyson_self_energy(problem, spectrum)
-    green, field = np.split(spectrum.values, [problem.basis.size])
-    kinetic_energy = float(problem.impurity(field).kinetic_weights @ green)
-    self_energy, error = causal_self_energy(problem, dyson, field[-1], kinetic_energy)
-    record.add(
+    site = problem.site
+    dysons = [
+        dyson_self_energy(problem, solution.values, solution.covariance, kind)
+        for kind in range(len(site.sizes))
+    ]
+    # (class, frequency, 1 + draw)
+    fits = np.array([causal_self_energy(problem, dyson) for dyson in dysons])
+    frequencies = dysons[0].frequencies
+    self_energy, real, imag = fits[..., 0], _scatter(fits.real), _scatter(fits.imag)
+    rounding = DISCRETISATION_ERROR * (np.abs(self_energy) + DISCRETISATION_ERROR)
+    record.add("omega", omega=frequencies)
+    _add_by_orbital(
+        record,
+        problem,
         "omega",
-        omega=dyson.frequencies,
         self_energy_real=self_energy.real,
-        self_energy_real_err=error.real,
+        self_energy_real_err=np.hypot(real, rounding),
         self_energy_imag=self_energy.imag,
-        self_energy_imag_err=error.imag,
+        self_energy_imag_err=np.hypot(imag, rounding),
     )
-    lowest = dyson.frequencies[0]
-    Z = 1 / (1 - self_energy.imag[0] / lowest)
-    record.add(quasiparticle_weight=Z, quasiparticle_weight_err=Z**2 * error.imag[0] / lowest)
+    Z = 1 / (1 - fits[:, 0].imag / frequencies[0])  # (class, 1 + draw)
+    mean = site.sizes @ Z / site.sizes.sum()
+    floor = rounding[:, 0] / frequencies[0] * Z[:, 0] ** 2
+    error = np.hypot(_scatter(mean), floor.max())
+    record.add(quasiparticle_weight=mean[0], quasiparticle_weight_err=error)
+    if problem.model.orbitals > 1:
+        _add_by_orbital(
+            record,
+            problem,
+            orbital_quasiparticle_weight=Z[:, 0],
+            orbital_quasiparticle_weight_err=np.hypot(_scatter(Z), floor),
+        )
 
 
-def _dyson_self_energy(problem: Problem, spectrum: Spectrum) -> NoisyFunction:
-    """Σ = iω + μ − Δ − 1/G."""
-    basis = problem.basis
-    count = int(np.clip(basis.cutoff * basis.beta / (2 * np.pi), *_FREQUENCIES))
-    frequencies = (2 * np.arange(count) + 1) * np.pi / basis.beta
-    transform = basis.at_frequencies(frequencies)
-    green, hybridization = spectrum.values[:-1].reshape(2, -1) @ transform.T
-    slopes = np.hstack([transform / green[:, None] ** 2, -transform, np.ones((count, 1))])
-    variances, directions = np.linalg.eigh(spectrum.covariance)
-    return NoisyFunction(
-        frequencies,
-        values=1j * frequencies + spectrum.values[-1] - hybridization - 1 / green,
-        modes=slopes @ directions * np.maximum(variances, 0) ** 0.5,
-        floor=_TRUNCATION / np.abs(green) * (frequencies / frequencies[0]) ** 0.5,
-    )
+def _scatter(fits: Array) -> Array:
+    """Of the draws about the first entry of the last axis."""
+    return np.mean((fits[..., 1:] - fits[..., :1]) ** 2, axis=-1) ** 0.5

@@ -1,94 +1,129 @@
 """Σ(iω) that is causal and has its exact tail, from the noisy one that Dyson's equation gives.
 
-With n₀ = n/2, every self-energy of the model is
+Every self-energy of the model is
 
-    Σ(iω) = U n₀ + U² n₀(1 − n₀) Σ_k p_k/(iω − ε_k),    p_k ≥ 0,    Σ_k p_k = 1.
+    Σ(iω) = Σ_H + W Σ_k p_k/(iω − ε_k),    p_k ≥ 0,    Σ_k p_k = 1,
 
-At high T, or high ω, the second term is smaller than the noise of iω + μ − Δ − 1/G. So the weights
-p on a fixed mesh of poles are fitted to that, each frequency counting by its error. The fit is not
-linear, so its errors come from repeating it on data that are drawn from their covariance.
+where Σ_H and W are local averages. For one band they are U n₀ and U² n₀(1 − n₀), with n₀ = n/2.
+At high T, or high ω, the second term is smaller than the noise of iω + μ − ε − Δ − 1/G. So the
+weights p on a fixed mesh of poles are fitted to that, each frequency counting by its error. The fit
+is not linear, so its errors come from repeating it on data that are drawn from their covariance.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from dmft.functions.basis import DISCRETISATION_ERROR
+from dmft.functions.basis import TRUNCATION
 from dmft.point.problem import Problem
+from dmft.point.site import KINETIC_ENERGY
 from gutz.model.arrays import Array
 
 _DRAWS = 64  # gives an error bar to 9 %
+_FREQUENCIES = (16, 200)  # at least, at most
 _POLES_PER_E_FOLD = 10
 _FITTED_FREQUENCIES = 20  # spaced geometrically: neighbours at high ω tell the same
 # The weight of the row that holds Σ p_k = 1, over that of the best-known frequency.
 _SUM_RULE_WEIGHT = 1e3
 
 
-@dataclass(frozen=True)
-class NoisyFunction:
-    """Complex `values` over `frequencies`. An error holds that of each part in that part."""
+class Dyson(NamedTuple):
+    """Σ of one class. Along the last axis the measured value is followed by draws of its noise."""
 
     frequencies: Array
-    values: Array
-    modes: Array  # (frequency, mode): the noise is modes @ independent unit normals
-    floor: Array  # what the basis's cut-off leaves, in either part
-
-    @property
-    def errors(self) -> Array:
-        real, imag = (np.linalg.norm(part, axis=1) for part in (self.modes.real, self.modes.imag))
-        return np.hypot(real, self.floor) + 1j * np.hypot(imag, self.floor)
+    values: Array  # (frequency, 1 + draw)
+    errors: Array  # (frequency,), each part's in that part
+    hartree: Array  # Σ_H
+    weight: Array  # W
+    mu: float
+    kinetic_energy: float
 
 
-def causal_self_energy(
-    problem: Problem, dyson: NoisyFunction, mu: float, kinetic_energy: float
-) -> tuple[Array, Array]:
-    """Σ and its errors on the frequencies of `dyson`. μ and E_kin are those of the centred band."""
-    U, n0 = problem.point.U, problem.point.filling / 2
-    hartree, weight = U * n0, U**2 * n0 * (1 - n0)
-    # At high T the poles lie about the atom's, with the variance of three band energies: two
-    # electrons and a hole. Correlated hopping shifts their mean by at most about `leeway`.
-    centre, band = U * (1 - n0) - mu, problem.band
-    leeway = abs(kinetic_energy) / (2 * n0 * (1 - n0)) + 1e-3 * band.width
-    moments = np.array([[0], [3 * band.variance]])
-    moment_errors = np.array([[leeway], [2 * leeway * band.width]])
-    poles = _pole_mesh(problem, mu, centre)
-    kernel: Array = weight / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
-    if problem.symmetric:
+def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
+    """Σ = iω + μ − ε − Δ − 1/G, from the vector (scalars, G, Δ, μ) and its covariance."""
+    basis, site = problem.basis, problem.site
+    count = int(np.clip(basis.cutoff * basis.beta / (2 * np.pi), *_FREQUENCIES))
+    frequencies = (2 * np.arange(count) + 1) * np.pi / basis.beta
+    transform = basis.at_frequencies(frequencies)
+    variances, directions = np.linalg.eigh(covariance)
+    # The noise is modes @ independent unit normals.
+    modes = directions * np.maximum(variances, 0) ** 0.5
+
+    def functions(vectors: Array) -> Array:
+        """G and Δ, as (2, frequency, column)."""
+        coefficients = vectors[site.scalars : -1].reshape(2, len(site.sizes), basis.size, -1)
+        return transform @ coefficients[:, kind]
+
+    (green, hybridization), (of_green, of_hybridization) = functions(solution), functions(modes)
+    iw = 1j * frequencies[:, None]
+    values = iw + solution[-1] - site.levels[kind] - hybridization - 1 / green
+    slopes = of_green / green**2 - of_hybridization + modes[-1]
+    floor = TRUNCATION / np.abs(green) * np.sqrt(iw / iw[0]).real
+    real, imag = (np.linalg.norm(np.c_[part, floor], axis=1) for part in (slopes.real, slopes.imag))
+
+    # All classes draw the same normals, so that a mean over them has the right error.
+    random = np.random.default_rng(0)
+    normals = np.pad(random.standard_normal((len(modes), _DRAWS)), [(0, 0), (1, 0)])
+    rounding = np.pad(random.standard_normal((count, _DRAWS, 2)) @ [1, 1j], [(0, 0), (1, 0)])
+    scalars = (solution[:, None] + modes @ normals)[: site.scalars]
+    hartree, scattering = (site.weights(name)[kind] @ scalars for name in ("hartree", "scattering"))
+    return Dyson(
+        frequencies,
+        values + slopes @ normals + floor * rounding,
+        real + 1j * imag,
+        hartree,
+        np.maximum(scattering - hartree**2, 0),
+        float(solution[-1]),
+        float(solution[KINETIC_ENERGY]),
+    )
+
+
+def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
+    """The fit to each column of `dyson.values`."""
+    count, weight = len(dyson.frequencies), dyson.weight[0]
+    poles, powers, moments, moment_errors = _poles_and_moments(problem, dyson)
+    kernel: Array = 1 / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
+    if problem.symmetric and not problem.site.ordered:
         kernel = 1j * kernel.imag  # each pole shares its weight with its mirror image
-
-    count = len(dyson.frequencies)
+        powers[:1] = 0
     fitted = np.unique(np.geomspace(1, count, _FITTED_FREQUENCIES).round().astype(int)) - 1
 
     def rows(functions: Array, of_moments: Array) -> Array:
-        """The rows of the fit: real parts, imaginary parts, and the two moments of the poles."""
+        """The rows of the fit: real parts, imaginary parts, and the moments of the poles."""
         return np.vstack([functions[fitted].real, functions[fitted].imag, of_moments])
 
-    random = np.random.default_rng(0)
-    noise: Array = dyson.modes @ random.standard_normal((dyson.modes.shape[1], _DRAWS))
-    real, imag = random.standard_normal((2, count, _DRAWS))
-    noise = noise + dyson.floor[:, None] * (real + 1j * imag)
     errors = rows(dyson.errors[:, None], moment_errors)
-    powers = np.array([(poles - centre) * (not problem.symmetric), (poles - centre) ** 2])
-    design = rows(kernel, powers) / errors
-    data = rows(dyson.values[:, None] - hartree, moments) / errors
-    drawn = data + rows(noise, moment_errors * random.standard_normal((2, _DRAWS))) / errors
-
-    fits = kernel @ _probabilities(design, np.hstack([data, drawn]))  # (frequency, fit)
-    scatter = fits[:, 1:] - fits[:, :1]
-    rounding = DISCRETISATION_ERROR * (np.abs(fits[:, 0]) + DISCRETISATION_ERROR)
-    real, imag = (np.mean(part**2, axis=1) ** 0.5 for part in (scatter.real, scatter.imag))
-    return hartree + fits[:, 0], np.hypot(real, rounding) + 1j * np.hypot(imag, rounding)
+    normals = np.pad(np.random.default_rng(1).normal(size=(len(moments), _DRAWS)), [(0, 0), (1, 0)])
+    # One design serves all draws, if each is scaled to the measured W.
+    scaled = (dyson.values - dyson.hartree) * weight / np.maximum(dyson.weight, weight / 2 + 1e-300)
+    data = rows(scaled, moments + moment_errors * normals) / errors
+    probabilities = _probabilities(rows(weight * kernel, powers) / errors, data)
+    return dyson.hartree + dyson.weight * (kernel @ probabilities)
 
 
-def _pole_mesh(problem: Problem, mu: float, centre: float) -> Array:
-    """Dense at the Fermi energy, on the scale of T, and at the atom's pole, on that of the band."""
-    point, margin = problem.point, problem.spectral_margin
-    lowest, highest = -mu - margin, point.U - mu + margin
-    e_folds = np.arcsinh(max(-lowest, highest) / point.T)
-    half = point.T * np.sinh(np.linspace(0, e_folds, int(_POLES_PER_E_FOLD * e_folds) + 2))
-    cold = np.concatenate([-half[:0:-1], half]).clip(lowest, highest)
-    return np.union1d(cold, centre + problem.band.width * np.linspace(-2, 2, 17))
+def _poles_and_moments(problem: Problem, dyson: Dyson) -> tuple[Array, Array, Array, Array]:
+    """The mesh of poles, and what is known of them: powers @ p = moments, within their errors.
+
+    The mesh is dense at the Fermi energy, on the scale of T, and among the atom's poles, on that of
+    the band.
+    """
+    T, U, margin = problem.point.T, problem.point.U, problem.spectral_margin
+    first, last = np.subtract(problem.start.addition_energies, dyson.mu)
+    e_folds = np.arcsinh(max(margin - first, last + margin) / T)
+    half = T * np.sinh(np.linspace(0, e_folds, int(_POLES_PER_E_FOLD * e_folds) + 2))
+    cold = np.concatenate([-half[:0:-1], half]).clip(first - margin, last + margin)
+    if problem.model.orbitals > 1 or problem.site.ordered:
+        poles = np.union1d(cold, np.linspace(first - problem.width, last + problem.width, 65))
+        return poles, np.zeros((0, len(poles))), np.zeros((0, 1)), np.zeros((0, 1))
+    # At high T one band's poles lie about the atom's only one, with the variance of three band
+    # energies: two electrons and a hole. Correlated hopping shifts their mean by about `leeway`.
+    n0, band = problem.model.filling / 2, problem.model.band
+    centre = U * (1 - n0) - dyson.mu
+    poles = np.union1d(cold, centre + band.width * np.linspace(-2, 2, 17))
+    leeway = abs(dyson.kinetic_energy) / (2 * n0 * (1 - n0)) + 1e-3 * band.width
+    powers = np.array([poles - centre, (poles - centre) ** 2])
+    return poles, powers, np.c_[[0, 3 * band.variance]], np.c_[[leeway, 2 * leeway * band.width]]
 
 
 def _probabilities(design: Array, targets: Array) -> Array:

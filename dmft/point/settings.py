@@ -7,10 +7,10 @@ from numbers import Integral
 
 from numpy.random import SeedSequence
 
-from dmft.functions.self_consistency import STARTS
 from gutz.model.band import Band
 from gutz.model.point import Point, checked_name, finite_number
 
+STARTS = ("metal", "insulator")
 LOWEST_T = 1e-3
 SMALLEST_TOLERANCE = 5e-6
 
@@ -28,9 +28,9 @@ class Settings:
         for name, lowest in (("seed", 0), ("max_iterations", 1)):
             object.__setattr__(self, name, checked_count(name, getattr(self, name), lowest))
 
-    def excess(self, scalars: Mapping[str, float], T: float) -> float:
+    def excess(self, scalars: Mapping[str, float], T: float, orbitals: int) -> float:
         """The worse of the two errors that the tolerance bounds, as a multiple of it."""
-        worst = max(scalars["double_occupancy_err"], scalars["energy_err"] / max(1, T))
+        worst = max(scalars["double_occupancy_err"], scalars["energy_err"] / (orbitals * max(1, T)))
         return worst / self.tolerance
 
     def stream(self, point: Point, band: Band, iteration: int) -> SeedSequence:

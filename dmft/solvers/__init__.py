@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gutz.model.hamiltonian import Scope
+from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 
 
 class Entry(NamedTuple):
@@ -11,27 +11,48 @@ class Entry(NamedTuple):
 
     module: str
     monte_carlo: bool  # if so, it takes a seed and resumes from checkpoints
-    # Rough CPU seconds for a point, from β·(band width) and the samples relative to 3e-4.
-    seconds: Callable[[float, float], float]
+    # Rough CPU seconds for a point, from β·(band width), the samples relative to a tolerance of
+    # 3e-4, and the number of orbitals.
+    cost: Callable[[float, float, int], float]
     scope: Scope = Scope()
+
+    def seconds(self, model: Model, T: float, tolerance: float) -> float:
+        width = max(band.width for band in model.bands)
+        return self.cost(width / T, (3e-4 / tolerance) ** 2, model.orbitals)
+
+
+def _embedded_cost(beta: float, samples: float, orbitals: int) -> float:
+    sampling = 0.15 * min(beta, 1) ** 2 + 0.016 * beta * max(beta / 50, 1) ** 0.6
+    return (0.06 + samples * sampling) * orbitals
 
 
 SOLVERS = {
     "segment": Entry(
         "dmft.solvers.segment",
         monte_carlo=True,
-        seconds=lambda beta, samples: (
-            0.06 + samples * (0.15 * min(beta, 1) ** 2 + 0.016 * beta * max(beta / 50, 1) ** 0.6)
-        ),
+        cost=_embedded_cost,
+        scope=Scope(MAX_ORBITALS, ("density",), ORDERS),
+    ),
+    "matrix": Entry(
+        "dmft.solvers.matrix",
+        monte_carlo=True,
+        cost=lambda *size: 4 * _embedded_cost(*size),
+        scope=Scope(MAX_ORBITALS, orders=ORDERS),
     ),
     "triqs": Entry(
         "dmft.solvers.cthyb.adapter",
         monte_carlo=True,
-        seconds=lambda beta, samples: 20 + samples * (10 + 0.6 * beta**2),
+        cost=lambda beta, samples, orbitals: (20 + samples * (10 + 0.6 * beta**2)) * orbitals,
+        scope=Scope(MAX_ORBITALS, orders=ORDERS),
     ),
     "ed": Entry(
         "dmft.solvers.ed",
         monte_carlo=False,
-        seconds=lambda beta, samples: 0.7 if beta <= 10 and samples <= 1 else 6,
+        cost=lambda beta, samples, _: 0.7 if beta <= 10 and samples <= 1 else 6,
     ),
 }
+
+
+def embedded_solver(model: Model) -> str:
+    """The faster of our two Monte Carlo solvers that can do the model."""
+    return "matrix" if SOLVERS["segment"].scope.refusal("", model) else "segment"

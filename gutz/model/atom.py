@@ -46,6 +46,10 @@ class Atom:
         off_diagonal = self.flips_and_pair_hopping * (interaction == "kanamori")
         return np.diag(self.density_exchange) + off_diagonal
 
+    def interaction(self, U: float, J: float, interaction: str) -> Array:
+        """H_loc without the levels."""
+        return U * np.diag(self.pairs) + J * self.exchange(interaction)
+
 
 @cache
 def atom(orbitals: int) -> Atom:

@@ -122,7 +122,7 @@ def test_a_spent_budget_is_reported():
         ({"T": 0}, "T must lie"),
         ({"T": [1, 2]}, "T must be a number"),
         ({"tolerance": 0}, "tolerance must lie"),
-        ({"orbitals": 2}, "solver 'segment' can do one band only"),
+        ({"orbitals": 2, "J": 0.2, "solver": "segment"}, "can do the interaction density"),
         ({"seed": -1}, "seed must be"),
         ({"solver": "segmnt"}, "did you mean 'segment'"),
         ({"start": "liquid"}, "unknown start"),

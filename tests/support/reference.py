@@ -7,6 +7,8 @@ import pandas as pd
 
 from dmft.functions.basis import Basis
 from dmft.point.impurity import Impurity
+from dmft.point.site import KINETIC_ENERGY, Site
+from gutz.options import build_model
 
 
 def table(name):
@@ -22,12 +24,50 @@ def z_score(result, row, name):
     return (float(result[name]) - row[name]) / error
 
 
+def numbers(cell):
+    return np.array(str(cell).split(), dtype=float)
+
+
+def model_options(row):
+    """The keywords of a row of an `orbitals-` table."""
+    lists = {name: numbers(row[name]) for name in ("levels", "widths")}
+    return {"orbitals": int(row.orbitals), "interaction": row.interaction, "J": row.J} | lists
+
+
 def bath_of(row):
+    if "bath_levels" in row:
+        return numbers(row.bath_levels), numbers(row.bath_hoppings)
     return (np.array([row[f"{letter}{i}"] for i in range(1, 6)]) for letter in "ev")
 
 
 def impurity_of(row):
+    """Of a row of `impurity` or of `orbitals-impurity`."""
+    site = Site(build_model(row.U, 0, **(model_options(row) if "orbitals" in row else {})))
     levels, couplings = bath_of(row)
-    basis = Basis(1 / row["T"], row.U + 4)
-    hybridization = 1 / (1j * basis.frequencies[:, None] - levels) @ couplings**2
-    return Impurity(row.U, row.chemical_potential, basis, basis.fit(hybridization))
+    basis = Basis(1 / row["T"], row.U * site.model.orbitals + 4)
+    hybridization = basis.fit(1 / (1j * basis.frequencies[:, None] - levels) @ couplings**2)
+    scaled = np.outer([band.top**2 for band in site.bands], hybridization)
+    return Impurity(site, row.chemical_potential - site.origin, basis, scaled)
+
+
+def impurity_weights(site):
+    """The columns of those tables, as weights of the scalar observables."""
+    names = ("double_occupancy", "filling", "local_moment", "local_energy", "orbital_filling")
+    d, n, moment, local, first = (site.weights(name)[0] for name in names)
+    kinetic = np.eye(site.scalars)[KINETIC_ENERGY]
+    return {
+        "energy": kinetic + local + site.origin * n,
+        "kinetic_energy": kinetic,
+        "double_occupancy": d,
+        "local_moment": moment,
+        "filling_1": first,
+        "filling": n,
+    }
+
+
+def impurity_values(impurity, measured):
+    """The same columns, each as its value and its error."""
+    scalars = slice(impurity.site.scalars)
+    mean, covariance = measured.mean[scalars], measured.covariance[scalars, scalars]
+    weights = impurity_weights(impurity.site)
+    return {name: (w @ mean, (w @ covariance @ w) ** 0.5) for name, w in weights.items()}

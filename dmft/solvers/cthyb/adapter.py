@@ -1,5 +1,6 @@
 """The adapter for TRIQS cthyb, which runs in a process of its own."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,7 +12,8 @@ from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.solvers.cthyb.installation import Installation
-from dmft.solvers.segment import SegmentSolver
+from dmft.solvers.expansion.proposals import swaps
+from dmft.solvers.expansion.solver import ExpansionSolver
 from dmft.solvers.statistics import block_average
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
@@ -40,35 +42,41 @@ class CthybSolver:
         self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
     ) -> Array:
         """cthyb does not measure these. They steer the loop, and cannot move its fixed point."""
-        return SegmentSolver().moments(impurity, functions, sweeps, replicas, seed)
+        embedded = ExpansionSolver(with_levels=not impurity.site.is_diagonal)
+        return embedded.moments(impurity, functions, sweeps, replicas, seed)
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
-        basis, ranks = impurity.basis, self._installation.ranks
+        basis, site, ranks = impurity.basis, impurity.site, self._installation.ranks
         # cthyb rounds every time difference to this mesh, so it has to be fine.
         times = np.linspace(0, basis.beta, min(10 * len(basis.table), 100_000) + 1)
         functions = basis.at_times(times)
-        cycle_length = int(10 + impurity.scaled_beta / 2)
+        cycle_length = int(np.sum(5 + impurity.scaled_beta[site.classes] / 4))
+        moves = effort * _MOVES_PER_EFFORT * site.model.orbitals
         with TemporaryDirectory(prefix=".triqs-", dir=self._installation.scratch) as name:
             folder = Path(name).resolve()
             np.savez(
                 folder / "request.npz",
                 beta=basis.beta,
-                U=impurity.U,
-                mu=impurity.chemical_potential,
-                hybridization=functions @ impurity.hybridization,
+                interaction=site.interaction,
+                levels=site.levels[site.classes] - impurity.chemical_potential,
+                operators=site.operators,
+                hybridization=impurity.hybridization[site.classes] @ functions.T,
+                swaps=swaps(site.classes),
                 cycle_length=cycle_length,
-                cycles=max(round(effort * _MOVES_PER_EFFORT / (_RUNS * ranks * cycle_length)), 50),
-                warm_up=200 + 2 * impurity.scaled_beta,
+                cycles=max(round(moves / (_RUNS * ranks * cycle_length)), 50),
+                warm_up=200 + 2 * impurity.scaled_beta.max(),
                 seeds=distinct_seeds(seed, ranks),
             )
             self._installation.run(self.worker, folder)
             with np.load(folder / "reply.npz") as reply:
-                d, filling, binned = reply["d"], reply["filling"], reply["green"]
-        binned[:, [0, -1]] /= 2
-        green = binned @ functions * times[1]
+                local, binned, sign = reply["local"], reply["green"], reply["sign"]
+        binned[..., [0, -1]] /= 2  # (run, spin-orbital, time)
+        class_mean = np.eye(len(site.sizes))[:, site.classes] / site.sizes[:, None]
+        green = class_mean @ binned @ functions * times[1]
         # Not −T⟨k⟩: cthyb does not reweight the expansion order when it measures a density matrix.
-        kinetic = green @ impurity.kinetic_weights
-        return block_average(np.column_stack([d, kinetic, filling, green]))
+        kinetic = green.reshape(_RUNS, -1) @ impurity.kinetic_weights
+        measured = block_average(impurity.observables(local, kinetic, green))
+        return replace(measured, sign=float(sign.mean()))
 
 
 def distinct_seeds(seed: SeedSequence, ranks: int) -> Array:

@@ -6,6 +6,7 @@ FOLDER and writes reply.npz there.
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import sys
@@ -18,31 +19,60 @@ import numpy as np
 _TRAPPED = ("SIGINT", "SIGTERM", "SIGXCPU", "SIGQUIT", "SIGUSR1", "SIGUSR2")
 
 
-def solve_block(request: dict[str, Any], seed: int) -> tuple[float, float, Any]:
-    """d, n and the spin-averaged G(τ) of one independent run."""
+def as_operator(matrix: Any) -> Any:
+    """Σ matrix[s, t] |s⟩⟨t|, where bit a of a Fock state is the block named a."""
+    from triqs.operators import Operator, c_dag, dagger, n
+
+    flavours = range(len(matrix).bit_length() - 1)
+
+    def creation(state: int) -> Any:
+        return math.prod((c_dag(str(a), 0) for a in flavours if state >> a & 1), start=Operator(1))
+
+    vacuum = math.prod(1 - n(str(a), 0) for a in flavours)
+    terms = (
+        float(matrix[s, t]) * creation(s) * vacuum * dagger(creation(t))
+        for s, t in zip(*np.nonzero(matrix))  # noqa: B905 (TRIQS's Python may be old)
+    )
+    # What rounding leaves of the terms that cancel would hide the quantum numbers from cthyb.
+    smallest, cleaned = 1e-11 * np.abs(matrix).max(), Operator()
+    for monomial, coefficient in sum(terms, Operator()):
+        if abs(coefficient) > smallest:
+            factors = (c_dag(*i) if creates else dagger(c_dag(*i)) for creates, i in monomial)
+            cleaned += coefficient * math.prod(factors, start=Operator(1))
+    return cleaned
+
+
+def solve_block(request: dict[str, Any], seed: int) -> tuple[Any, Any, float]:
+    """The local averages, each spin-orbital's G(τ) and the sign, of one independent run."""
     from triqs.atom_diag import trace_rho_op
     from triqs.operators import n
     from triqs_cthyb import Solver
 
-    hybridization = request["hybridization"]
+    names = [str(a) for a in range(len(request["levels"]))]
     solver = Solver(
         beta=float(request["beta"]),
-        gf_struct=[("up", 1), ("down", 1)],
+        gf_struct=[(name, 1) for name in names],
         n_iw=16,  # unused: with the Δ interface and no post-processing nothing is transformed
-        n_tau=len(hybridization),
+        n_tau=request["hybridization"].shape[1],
         delta_interface=True,
     )
-    for _, block in solver.Delta_tau:
-        block.data[:, 0, 0] = hybridization
-    pair, total = n("up", 0) * n("down", 0), n("up", 0) + n("down", 0)
+    for name in names:
+        solver.Delta_tau[name].data[:, 0, 0] = request["hybridization"][int(name)]
+    # Without these, a frozen moment never turns over.
+    swaps = {
+        str(swap): {(str(a), 0): (str(b), 0) for a, b in enumerate(swap) if a != b}
+        for swap in request["swaps"]
+    }
     solver.solve(
-        h_int=float(request["U"]) * pair,
-        h_loc0=-float(request["mu"]) * total,
+        h_int=request["interaction"],
+        h_loc0=sum(float(request["levels"][int(name)]) * n(name, 0) for name in names),
         n_cycles=int(request["cycles"]),
         n_warmup_cycles=int(request["warm_up"]),
         length_cycle=int(request["cycle_length"]),
         random_seed=seed,
-        move_double=False,  # one orbital needs no four-operator moves
+        move_double=False,  # pairs reach every configuration, as they do in our own solver
+        move_global=swaps,
+        move_global_prob=0.05,
         measure_density_matrix=True,
         use_norm_as_weight=True,
         perform_post_proc=False,
@@ -50,12 +80,12 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[float, float, Any]:
         **_exact_cycle_count(),
     )
     _stop_if_cut_short(solver)
-    d, filling = (
+    local = [
         trace_rho_op(solver.density_matrix, operator, solver.h_loc_diagonalization).real
-        for operator in (pair, total)
-    )
-    green = sum(block.data[:, 0, 0].real for _, block in solver.G_tau) / 2
-    return d, filling, green
+        for operator in request["operators"]
+    ]
+    green = [solver.G_tau[name].data[:, 0, 0].real.copy() for name in names]
+    return local, green, float(np.real(solver.average_sign))
 
 
 def _exact_cycle_count() -> dict[str, bool]:
@@ -87,11 +117,13 @@ def main(folder: Path) -> None:
             f"asked for {ranks} MPI ranks, but this process sees {mpi.size}: the launcher starts "
             "unconnected copies, or the wrong number. Use the launcher of TRIQS's own MPI."
         )
+    request["interaction"] = as_operator(request["interaction"])
+    request["operators"] = [as_operator(matrix) for matrix in request["operators"]]
     blocks = [solve_block(request, int(seeds[mpi.rank])) for seeds in request["seeds"]]
     mpi.barrier()  # no reply unless every rank has finished
     if mpi.rank == 0:
-        d, filling, green = (np.array([block[i] for block in blocks]) for i in range(3))
-        np.savez(folder / "reply.npz", d=d, filling=filling, green=green)
+        local, green, sign = (np.array([block[i] for block in blocks]) for i in range(3))
+        np.savez(folder / "reply.npz", local=local, green=green, sign=sign)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ Each error is the change from a bath of one level fewer. It is no standard devia
 import numpy as np
 
 from dmft.point.problem import Problem
-from dmft.point.result import Outcome, Spectrum, build_record
+from dmft.point.result import Outcome, Solution, build_record
 from dmft.point.run import Run
 from dmft.solvers.ed.cycle import Iterate, converge
 from gutz.model.observables import Record
@@ -27,7 +27,7 @@ def solve(problem: Problem, run: Run, _: object) -> Record:
         latest, settled = converge(problem, field, size, budget)
         solutions.append(latest)
         scalars = _with_errors(solutions)
-        excess = settings.excess(scalars, point.T) if len(solutions) > 1 else np.inf
+        excess = settings.excess(scalars, point.T, 1) if len(solutions) > 1 else np.inf
         if not settled:
             objection = f"the loop did not settle with {size} bath levels"
         elif excess > 1:
@@ -40,13 +40,20 @@ def solve(problem: Problem, run: Run, _: object) -> Record:
             break
         field = latest.field
 
-    basis = problem.basis
+    basis, names = problem.basis, ("double_occupancy", "kinetic_energy", "filling")
     now, before = (
-        np.concatenate([each.green, basis.fit(each.fitted), each.field[-1:]])
+        np.concatenate(
+            [
+                [each.scalars[name] for name in names],
+                each.green,
+                basis.fit(each.fitted),
+                each.field[-1:],
+            ]
+        )
         for each in (solutions[-1], solutions[-2])
     )
-    spectrum = Spectrum(now, np.outer(now - before, now - before))
-    record = build_record(problem, settings, Outcome(history, objection, spectrum))
+    solution = Solution(now, np.outer(now - before, now - before))
+    record = build_record(problem, settings, Outcome(history, objection, solution))
     record.attrs["bath_levels"] = size
     return record
 

@@ -20,23 +20,23 @@ class Iterate:
         self.problem, self.field, self.bath = problem, field, bath
         point, basis = problem.point, problem.basis
         self._state = GibbsState(star(-field[-1], bath.levels, bath.couplings), point.U, point.beta)
-        self.green = basis.project(self._state.green_function) * problem.allowed
+        self.green = problem.symmetrise @ basis.project(self._state.green_function)
         self._density = self._state.density_matrix()
         self.fitted = bath.hybridization(basis.frequencies)
         self._green_iw = basis.to_frequencies @ self.green
-        updated = problem.lattice.update(self.fitted, self._green_iw)[0]
+        updated = problem.lattice.update(self.fitted[None], self._green_iw[None])[0]
         shift = 0.0 if problem.symmetric else self._step_of_mu()
         if abs(point.delta) > _DILUTE:
             # There Δ's band edge decides n, and the loop would oscillate if Δ lagged behind μ.
-            updated = problem.lattice.cavity(self.fitted + 1 / self._green_iw + shift)[0]
-        self.step = np.append(basis.fit(updated) * problem.allowed - field[:-1], shift)
+            updated = problem.lattice.cavity((self.fitted + 1 / self._green_iw + shift)[None])[0]
+        self.step = np.append(problem.fit(updated) - field[:-1], shift)
         self.residual = float(np.abs(problem.relative_change(field, self.step)).max())
 
     def _step_of_mu(self) -> float:
         point = self.problem.point
         rarer = (1 - abs(point.delta)) / 2  # electrons or holes, per spin
         # No μ moves n faster than this, so dividing by it gives a step that cannot overshoot.
-        fastest = 2 * rarer * (1 - rarer) / (point.T + 0.3 * rarer * self.problem.band.width)
+        fastest = 2 * rarer * (1 - rarer) / (point.T + 0.3 * rarer * self.problem.width)
         return float(point.filling - 2 * self._density[0, 0]) / max(fastest, 1e-9)
 
     @cached_property
@@ -59,7 +59,7 @@ class Iterate:
     def _grand_potential(self) -> float:
         """Ω_lattice = Ω_impurity − Ω_bath − 2T Σ_ω ∫ρ ln[(ζ − ε)/(ζ − Δ)], with ζ − Δ = 1/G."""
         basis, T = self.problem.basis, self.problem.point.T
-        energies, weights = self.problem.band.uniform_rule(basis.frequencies[0])
+        energies, weights = self.problem.model.band.uniform_rule(basis.frequencies[0])
         summand = np.log1p((self.fitted[:, None] - energies) * self._green_iw[:, None]) @ weights
         # A Matsubara sum is the value at τ = 0.
         ends = basis.at_times(np.array([0, basis.beta])) @ basis.fit(summand)

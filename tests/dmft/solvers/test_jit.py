@@ -23,7 +23,7 @@ COMPILED, LOADED = "27 0\n", "27 1\n"
 
 @pytest.fixture
 def run(tmp_path):
-    from dmft.solvers.segment import jit
+    from dmft.solvers.expansion import jit
 
     def run(before="", **more):
         script = tmp_path / "small.py"

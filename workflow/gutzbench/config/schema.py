@@ -18,8 +18,7 @@ from pydantic import (
 )
 
 from dmft.api import checked_dmft_temperature
-from dmft.functions.self_consistency import STARTS
-from dmft.point.settings import Settings, checked_tolerance
+from dmft.point.settings import STARTS, Settings, checked_tolerance
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
 from gutz.lattices import LATTICES, find_band, is_file_name

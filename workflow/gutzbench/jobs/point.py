@@ -52,7 +52,7 @@ def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None
         print(warning)
     checkpoint = read_record(saved) if saved.exists() else None
     inherited = len(checkpoint["history_energy"]) if checkpoint else 0
-    warm_up(series.solver)
+    warm_up(series.solver, model)
     seconds = checkpoint.attrs["cpu_time"] if checkpoint else 0.0
     stopwatch = Stopwatch(seconds)
 

@@ -108,8 +108,8 @@ class Plan:
             return _SECONDS_BY_ORBITALS[self.model.orbitals]
         if isinstance(task, CurveTask):
             return len(task.T) * _SECONDS_BY_GHOST_ORBITALS.get(task.options.get("B", 0), 5e-4)
-        samples = (Settings.tolerance / task.series.settings_at(task.point).tolerance) ** 2
-        return SOLVERS[task.series.solver].seconds(task.point.beta * self.band.width, samples)
+        tolerance = task.series.settings_at(task.point).tolerance
+        return SOLVERS[task.series.solver].seconds(self.model, task.point.T, tolerance)
 
     @property
     def folder(self) -> Path:

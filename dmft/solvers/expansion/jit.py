@@ -23,6 +23,15 @@ def inner(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
+@inner
+def index(number: float) -> int:
+    """The integer part of a number that is not negative, in a form that tells the compiler so.
+
+    Every array access would otherwise test whether it counts from the end.
+    """
+    return int(number) & 0x7FFFFFFF
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk if there is a place to write."""
     compiled = numba.njit(function, **_OPTIONS)
@@ -41,9 +50,10 @@ class _CacheOfThisProcessor(FunctionCache):
         super().__init__(function)
         processor = repr(cpu_target.target_context.codegen().magic_tuple())
         name = f"{self._impl.filename_base}.{hashlib.sha256(processor.encode()).hexdigest()[:8]}"
-        self._cache_file = _ForgivingFiles(
-            self.cache_path, name, self._impl.locator.get_source_stamp()
-        )
+        # Numba would watch only the entry point's own file, and not those of what it calls.
+        sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+        stamp = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+        self._cache_file = _ForgivingFiles(self.cache_path, name, stamp)
 
     def save_overload(self, *signature_and_code: Any) -> None:
         # On a full disk the code is still there for this process.

@@ -1,0 +1,50 @@
+"""The scalars of a fixed point, with all that enters their standard errors."""
+
+import numpy as np
+
+from dmft.functions.basis import DISCRETISATION_ERROR
+from dmft.loop.newton import FixedPoint
+
+# Past this error of μ/T, n is no longer linear in μ, and the error grows by up to this factor.
+_LINEAR_IN_MU, _LARGEST_WIDENING = 0.1, 10
+
+
+def scalars_of(best: FixedPoint) -> dict[str, float]:
+    """d, E, E_kin, n, μ and what else the model has, with energies from the site's mean level."""
+    problem, step = best.problem, best.step
+    point, count = problem.point, problem.site.scalars
+    rounding = DISCRETISATION_ERROR * min(1, point.beta * problem.width)
+    floor = DISCRETISATION_ERROR * problem.width * problem.model.orbitals
+    # In a gap, stray carriers may lie in either Hubbard band. They cannot exceed the error of n,
+    # nor T·dn/dμ, since each kind goes as exp(±μ/T).
+    stray = min(step.filling_error, point.T * abs(step.compressibility)) * step.pinned
+    of_stray = {"energy": point.U / 2, "kinetic_energy": problem.width}
+
+    values = {}
+    for name, weights in problem.reported.items():
+        variance = max(weights @ best.covariance[:count, :count] @ weights, 0)
+        systematic = stray * of_stray.get(name, 1), floor if name in of_stray else rounding
+        values[name] = weights @ best.observables[:count]
+        values[f"{name}_err"] = np.linalg.norm([variance**0.5, *systematic])
+    is_sampled = not problem.symmetric
+    values["filling"] = problem.model.filling
+    values["filling_err"] = step.filling_error + rounding * is_sampled
+    values["chemical_potential"] = best.field[-1]
+    values["chemical_potential_err"] = np.hypot(_error_of_mu(best), floor * is_sampled)
+    if problem.model.orbitals > 1:
+        values["average_sign"] = best.sample.sign
+    return {name: float(value) for name, value in values.items()}
+
+
+def _error_of_mu(best: FixedPoint) -> float:
+    point, step, filling = best.problem.point, best.step, best.problem.model.filling
+    if step.pinned:
+        return min(step.filling_error / (abs(step.compressibility) + 1e-300), point.U / 2)
+    error = float(max(best.covariance[-1, -1], 0)) ** 0.5
+    if error < _LINEAR_IN_MU * point.T:
+        return error
+    # Next to a Mott gap, the doping goes as exp(±μ/T). Its slope at the true μ is then the doping
+    # over T, and the slope at our μ may be far steeper.
+    doping = abs(filling - np.clip(round(filling), 1, 2 * best.problem.model.orbitals - 1))
+    steepness = step.compressibility * point.T / max(doping, 1e-300)
+    return error * float(np.clip(steepness, 1, _LARGEST_WIDENING))

@@ -1,0 +1,18 @@
+"""Hybridization-expansion CT-QMC, compiled with Numba. `segment` and `matrix` are its two forms.
+
+A configuration is a set of times at which electrons enter and leave the site. Its weight is the
+site's trace times, for each spin-orbital, the determinant of h(enter_i − leave_j), with h = −Δ
+continued antiperiodically (Werner et al., PRL 97, 076405; Werner and Millis, PRB 74, 155107).
+
+    blocks        the site's states in blocks, and its operators as tables        (Python)
+    proposals     which moves are offered, and how often                          (Python)
+    timeline      the operators in order of time, and the site's block after each
+    determinants  the bath's share of the weight
+    trace         the share of the states within a block, which only `matrix` has
+    pairs         moves that add or remove two operators
+    swaps         moves that exchange whole spin-orbitals
+    estimators    G, and the response
+    kernel        the chain
+    sampler       one chain, seen from Python
+    solver        means and errors from a chain
+"""

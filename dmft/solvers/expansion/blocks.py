@@ -1,0 +1,79 @@
+"""The site's states in blocks, and its operators as tables.
+
+Every c and c† takes a block to one other block, or to nothing. So a configuration has one block at
+each time. Without spin flips and pair hopping a block is a single Fock state, and that is the
+segment picture. With them it has fixed N↑, N↓ and singly occupied orbitals (Parragh et al.,
+arXiv:1209.0915), and at most three states.
+
+Operator 2a + ENTER is c† of spin-orbital a, and 2a + LEAVE is its c. The last one is the identity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmft.point.impurity import Impurity
+from gutz.model.arrays import Array
+from gutz.model.atom import atom
+
+ENTER, LEAVE = 0, 1
+LARGEST_BLOCK = 3
+
+
+class Blocks(NamedTuple):
+    """The last block is no state at all. It is where a forbidden operator leads, for good."""
+
+    energy: Array  # (block,): its lowest level of H_loc − μN
+    target: Array  # (operator, block): the block after the operator
+    size: Array  # (block,)
+    fock_states: Array  # (block, member)
+    of_fock_state: Array  # (state,)
+    averages: Array  # (block, local operator): over the block's own Gibbs state
+
+
+class Levels(NamedTuple):
+    """What lies within the blocks, in their eigenstates. Unused places hold zeros."""
+
+    excitation: Array  # (block, level), above the block's lowest
+    elements: Array  # (operator, block, level after, level before)
+    remainders: Array  # (block, level, level, local operator): less its entry in `averages`
+
+
+def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | None]:
+    """Only a site that is diagonal in its Fock states can do without levels."""
+    site, states = impurity.site, len(impurity.site.electrons)
+    block_of = atom(site.model.orbitals).block if with_levels else np.arange(states)
+    size = np.append(np.bincount(block_of), 0)
+    hamiltonian = site.hamiltonian - impurity.chemical_potential * np.diag(site.electrons)
+    fock_states = np.zeros((len(size), LARGEST_BLOCK), dtype=np.uint8)
+    energy, excitation = np.zeros(len(size)), np.zeros((len(size), LARGEST_BLOCK))
+    vectors = np.zeros((len(size), states, LARGEST_BLOCK))  # (block, Fock state, level)
+    for block, count in enumerate(size[:-1]):
+        fock_states[block, :count] = members = np.flatnonzero(block_of == block)
+        values, vectors[block, members, :count] = np.linalg.eigh(hamiltonian[members][:, members])
+        energy[block], excitation[block, :count] = values[0], values - values[0]
+
+    pairs = np.stack([site.creation, site.creation.mT], axis=1).reshape(-1, states, states)
+    operators = np.concatenate([pairs, np.eye(states)[None]])
+    target = np.full((len(operators), len(size)), len(size) - 1, dtype=np.uint8)
+    operator, after, before = np.nonzero(operators)
+    target[operator, block_of[before]] = block_of[after]
+
+    # (local operator, block, level, level)
+    local = vectors.mT @ site.operators[:, None] @ vectors
+    exists = np.arange(LARGEST_BLOCK) < size[:, None]
+    gibbs = np.exp(-impurity.basis.beta * excitation) * exists
+    averages = np.einsum("bi,pbii->bp", gibbs, local) / np.maximum(gibbs.sum(axis=1), 1)[:, None]
+    blocks = Blocks(
+        energy,
+        target,
+        size.astype(np.uint8),
+        fock_states,
+        block_of.astype(np.uint8),
+        np.ascontiguousarray(averages),
+    )
+    if not with_levels:
+        return blocks, None
+    elements = vectors[target].mT @ operators[:, None] @ vectors
+    remainders = local - averages.T[..., None, None] * (exists[..., None] * np.eye(LARGEST_BLOCK))
+    return blocks, Levels(excitation, elements, np.moveaxis(remainders, 0, -1).copy())

@@ -1,0 +1,59 @@
+"""The state of a Markov chain, and the sums that every move adds to."""
+
+from typing import NamedTuple
+
+from dmft.solvers.expansion.determinants import Lines
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.timeline import Pieces, Timeline
+from gutz.model.arrays import Array
+
+# In `Tally.scalars`. The control variates follow.
+WEIGHT, MAGNITUDE, ORDER, CONTROLS = 0, 1, 2, 3
+MOVE_CONTROLS = 8
+
+
+class Chain(NamedTuple):
+    """G is measured on lines, so a class that has hardly any is visited `boost` times too often.
+
+    `weight` makes up for that, and holds the configuration's sign.
+    """
+
+    timeline: Timeline
+    lines: Lines
+    pieces: Pieces
+    class_order: Array  # (class,): its number of lines
+    boost: Array  # (class,): on the configurations in which it has a line
+    weight: Array  # (1,)
+    random: Array
+
+
+class Tally(NamedTuple):
+    """Sums over moves.
+
+    By detailed balance, the chance of a move times anything that its reverse negates averages to
+    zero. Such sums carry much of the chain's noise, and serve as control variates.
+    """
+
+    scalars: Array
+    dwell: Array  # (block,): Σ weight × the time spent in it
+    drift: Array  # (block,): Σ chance × the change of that time
+    busy: Array  # (class,): the sweeps that ended with a line in it
+
+
+@inner
+def tally_pieces(tally: Tally, pieces: Pieces, passed: int, chance: float, accepted: bool) -> None:
+    """`dwell` is summed by parts, Σ_t w_t x_t = W_end x_end − Σ_changes W_then Δx, with W = Σ w."""
+    so_far = tally.scalars[WEIGHT] * accepted
+    for piece in range(passed + 1):
+        duration, old, new = pieces.durations[piece], pieces.old[piece], pieces.new[piece]
+        tally.drift[new] += chance * duration
+        tally.drift[old] -= chance * duration
+        tally.dwell[new] -= so_far * duration
+        tally.dwell[old] += so_far * duration
+
+
+@inner
+def close_tally(tally: Tally, timeline: Timeline) -> None:
+    for event in range(timeline.events[0]):
+        duration = timeline.times[event + 1] - timeline.times[event]
+        tally.dwell[timeline.blocks[event]] += tally.scalars[WEIGHT] * duration

@@ -1,0 +1,170 @@
+"""The bath's share of the weight: for each spin-orbital, det h(enter_i − leave_j).
+
+The inverse matrix is kept, with its times in no order. An update then appends a row and a column,
+or moves the last ones into a gap. A `flavour` is a spin-orbital, or a spare place after those.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmft.solvers.expansion.blocks import ENTER, LEAVE
+from dmft.solvers.expansion.jit import index, inner
+from gutz.model.arrays import Array
+
+
+class Lines(NamedTuple):
+    beta: float
+    table: Array  # (class, mesh): h on a uniform mesh over [0, β], and one spare against rounding
+    classes: Array  # (flavour,)
+    order: Array  # (flavour,)
+    times: Array  # (flavour, ENTER or LEAVE, slot)
+    inverse: Array  # (flavour, leave slot, enter slot)
+    scratch: Array
+
+
+def no_lines(beta: float, table: Array, classes: Array, capacity: int) -> Lines:
+    """With a spare place for each spin-orbital, in which a swap is tried."""
+    flavours = 2 * len(classes)
+    return Lines(
+        beta,
+        table,
+        np.tile(classes, 2).astype(np.uint8),
+        np.zeros(flavours, dtype=np.int64),
+        np.zeros((flavours, 2, capacity)),
+        np.zeros((flavours, capacity, capacity)),
+        np.zeros((3, capacity)),
+    )
+
+
+@inner
+def locate(lines: Lines, lag: float) -> tuple[int, float, float]:
+    """The mesh interval of a time difference, and the signed weights of its two ends."""
+    sign = -1.0 if lag < 0 else 1.0
+    position = (lag + lines.beta if lag < 0 else lag) * ((lines.table.shape[1] - 2) / lines.beta)
+    node = index(position)
+    right = (position - node) * sign
+    return node, sign - right, right
+
+
+@inner
+def _hybridization(lines: Lines, kind: int, lag: float) -> float:
+    node, left, right = locate(lines, lag)
+    return left * lines.table[kind, node] + right * lines.table[kind, node + 1]
+
+
+@inner
+def slots_of(lines: Lines, flavour: int, enter: float, leave: float) -> tuple[int, int]:
+    enter_slot = leave_slot = 0
+    for slot in range(lines.order[flavour]):
+        enter_slot = slot if lines.times[flavour, ENTER, slot] == enter else enter_slot
+        leave_slot = slot if lines.times[flavour, LEAVE, slot] == leave else leave_slot
+    return index(enter_slot), index(leave_slot)
+
+
+@inner
+def schur_complement(lines: Lines, flavour: int, enter: float, leave: float) -> float:
+    """The factor that a new row and column would bring to the determinant."""
+    k, kind, scratch = lines.order[flavour], lines.classes[flavour], lines.scratch
+    for i in range(k):
+        scratch[0, i] = _hybridization(lines, kind, lines.times[flavour, ENTER, i] - leave)
+    factor = _hybridization(lines, kind, enter - leave)
+    for j in range(k):
+        product = 0.0
+        for i in range(k):
+            product += lines.inverse[flavour, j, i] * scratch[0, i]
+        row = _hybridization(lines, kind, enter - lines.times[flavour, LEAVE, j])
+        scratch[1, j], scratch[2, j] = product, row
+        factor -= row * product
+    return factor
+
+
+@inner
+def grow(lines: Lines, flavour: int, enter: float, leave: float, factor: float) -> None:
+    """Add the pair that `schur_complement` was last asked about."""
+    k, inverse, scratch = lines.order[flavour], lines.inverse, lines.scratch
+    corner = 1 / factor
+    for i in range(k):
+        product = 0.0
+        for j in range(k):
+            product += scratch[2, j] * inverse[flavour, j, i]
+        scratch[0, i] = product * corner
+        inverse[flavour, k, i] = -product * corner
+    for j in range(k):
+        column = scratch[1, j]
+        for i in range(k):
+            inverse[flavour, j, i] += column * scratch[0, i]
+        inverse[flavour, j, k] = -column * corner
+    inverse[flavour, k, k] = corner
+    lines.times[flavour, ENTER, k], lines.times[flavour, LEAVE, k] = enter, leave
+    lines.order[flavour] = k + 1
+
+
+@inner
+def shrink(lines: Lines, flavour: int, enter_slot: int, leave_slot: int) -> None:
+    last, inverse, scratch = index(lines.order[flavour] - 1), lines.inverse, lines.scratch
+    factor = 1 / inverse[flavour, leave_slot, enter_slot]
+    for i in range(last + 1):
+        scratch[0, i] = inverse[flavour, leave_slot, i] * factor
+        inverse[flavour, leave_slot, i] = inverse[flavour, last, i]
+    scratch[0, enter_slot] = scratch[0, last]
+    for j in range(last):
+        column = inverse[flavour, j, enter_slot]
+        inverse[flavour, j, enter_slot] = inverse[flavour, j, last]
+        for i in range(last):
+            inverse[flavour, j, i] -= column * scratch[0, i]
+    lines.times[flavour, ENTER, enter_slot] = lines.times[flavour, ENTER, last]
+    lines.times[flavour, LEAVE, leave_slot] = lines.times[flavour, LEAVE, last]
+    lines.order[flavour] = last
+
+
+@inner
+def copy(lines: Lines, source: int, destination: int) -> None:
+    lines.order[destination] = k = lines.order[source]
+    for j in range(k):
+        for end in (ENTER, LEAVE):
+            lines.times[destination, end, j] = lines.times[source, end, j]
+        for i in range(k):
+            lines.inverse[destination, j, i] = lines.inverse[source, j, i]
+
+
+@inner
+def rebuild(lines: Lines, source: int, destination: int) -> tuple[float, float]:
+    """Give the times of `source` the bath of `destination`, and leave the result there.
+
+    Returns ln|det| and its sign. Gauss–Jordan elimination, in place, with row pivoting.
+    """
+    k, kind, matrix = lines.order[source], lines.classes[destination], lines.inverse
+    lines.order[destination], times = k, lines.times
+    for i in range(k):
+        for end in (ENTER, LEAVE):
+            times[destination, end, i] = times[source, end, i]
+        for j in range(k):
+            lag = times[source, ENTER, i] - times[source, LEAVE, j]
+            matrix[destination, i, j] = _hybridization(lines, kind, lag)
+    logarithm, sign = 0.0, 1.0
+    for p in range(k):
+        best = p
+        for i in range(p + 1, k):
+            best = i if abs(matrix[destination, i, p]) > abs(matrix[destination, best, p]) else best
+        # Rows trade places for good, with their times.
+        entered = times[destination, ENTER, best]
+        times[destination, ENTER, best] = times[destination, ENTER, p]
+        times[destination, ENTER, p] = entered
+        pivot = matrix[destination, best, p]
+        if pivot == 0:
+            return -1e300, 0.0
+        logarithm += np.log(abs(pivot))
+        sign *= 1 if (pivot > 0) == (best == p) else -1
+        matrix[destination, best, p] = 1.0
+        for j in range(k):
+            element = matrix[destination, best, j] / pivot
+            if best != p:
+                matrix[destination, best, j] = matrix[destination, p, j]
+            matrix[destination, p, j] = element
+        for i in range(k):
+            if i != p:
+                factor, matrix[destination, i, p] = matrix[destination, i, p], 0.0
+                for j in range(k):
+                    matrix[destination, i, j] -= factor * matrix[destination, p, j]
+    return logarithm, sign

@@ -1,0 +1,118 @@
+"""What is measured once in a sweep: G, and the second derivatives of ln Z."""
+
+from typing import NamedTuple
+
+from dmft.solvers.expansion import trace
+from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
+from dmft.solvers.expansion.chain import Chain
+from dmft.solvers.expansion.determinants import Lines, locate
+from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.timeline import interval_at
+from gutz.model.arrays import Array
+
+
+class Snapshot(NamedTuple):
+    energies: Array  # (event,): ⟨H_loc − μN⟩ in its interval
+    integrals: Array  # (local operator,): ∫ dτ of its remainder
+    vectors: Array  # for `trace.look_inside`
+
+
+class Probe(NamedTuple):
+    """Second moments of (1, ∫ each local operator dτ, ∂ ln w/∂h_l for each class and function)."""
+
+    table: Array  # (mesh, function): ∂h/∂h_l
+    moments: Array  # (replica, a, b)
+    values: Array
+    row: Array
+    product: Array
+
+
+@inner
+def take_snapshot(blocks: Blocks, levels: Levels | None, chain: Chain, snapshot: Snapshot) -> None:
+    timeline = chain.timeline
+    for event in range(timeline.events[0]):
+        snapshot.energies[event] = blocks.energy[timeline.blocks[event]]
+    if levels is not None:
+        for p in range(len(snapshot.integrals)):
+            snapshot.integrals[p] = 0.0
+        trace.look_inside(
+            blocks, levels, timeline, snapshot.vectors, snapshot.energies, snapshot.integrals
+        )
+
+
+@inner
+def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Array) -> None:
+    """Bin the inverse matrices for G, and for F = (iω − Δ)G − 1, as (class, G or F, mesh).
+
+    F is G with [c, H_loc − μN] in place of c. That multiplies the weight by the energy which the
+    site gains with the electron. The two ends of a line give two estimates, and F is their mean.
+    """
+    lines, times, gains = chain.lines, chain.lines.times, chain.lines.scratch
+    for flavour in range(len(lines.order) >> 1):
+        k, kind = lines.order[flavour], lines.classes[flavour]
+        for end in (ENTER, LEAVE):
+            for i in range(k):
+                event = interval_at(chain.timeline, times[flavour, end, i])
+                gains[end, i] = (snapshot.energies[event] - snapshot.energies[event - 1]) / 2
+        for j in range(k):
+            for i in range(k):
+                lag = times[flavour, ENTER, i] - times[flavour, LEAVE, j]
+                node, left, right = locate(lines, lag)
+                green = weight * lines.inverse[flavour, j, i]
+                scattered = green * (gains[ENTER, i] - gains[LEAVE, j])
+                histogram[kind, node, 0] += left * green
+                histogram[kind, node, 1] += left * scattered
+                histogram[kind, node + 1, 0] += right * green
+                histogram[kind, node + 1, 1] += right * scattered
+
+
+@inner
+def _record_exchange(
+    lines: Lines, flavour: int, weight: float, probe: Probe, moments: Array, first: int
+) -> None:
+    """With A_l = M·∂h/∂h_l, add Tr A_l to the values and take Tr A_l A_m off the moments."""
+    k, count, product = lines.order[flavour], probe.table.shape[1], probe.product
+    for a in range(k):
+        for b in range(k):
+            for m in range(count):
+                product[a, b, m] = 0.0
+    for i in range(k):
+        for b in range(k):
+            lag = lines.times[flavour, ENTER, i] - lines.times[flavour, LEAVE, b]
+            node, left, right = locate(lines, lag)
+            for m in range(count):
+                probe.row[m] = left * probe.table[node, m]
+                probe.row[m] += right * probe.table[node + 1, m]
+            for a in range(k):
+                element = lines.inverse[flavour, a, i]
+                for m in range(count):
+                    product[a, b, m] += element * probe.row[m]
+    for a in range(k):
+        for m in range(count):
+            probe.values[first + m] += product[a, a, m]
+        for b in range(a + 1):
+            for m in range(count):
+                # The caller symmetrises the moments, so one triangle counts twice.
+                element = weight * (1 if a == b else 2) * product[a, b, m]
+                for n in range(count):
+                    moments[first + m, first + n] -= element * product[b, a, n]
+
+
+@inner
+def record_moments(
+    blocks: Blocks, chain: Chain, snapshot: Snapshot, probe: Probe, moments: Array
+) -> None:
+    timeline, lines, values, weight = chain.timeline, chain.lines, probe.values, chain.weight[0]
+    local = len(snapshot.integrals)
+    for m in range(len(values)):
+        values[m] = snapshot.integrals[m - 1] if 0 < m <= local else 1.0 * (m == 0)
+    for event in range(timeline.events[0]):
+        duration = timeline.times[event + 1] - timeline.times[event]
+        for p in range(local):
+            values[1 + p] += duration * blocks.averages[timeline.blocks[event], p]
+    for flavour in range(len(lines.order) >> 1):
+        first = index(1 + local + lines.classes[flavour] * probe.table.shape[1])
+        _record_exchange(lines, flavour, weight, probe, moments, first)
+    for m in range(len(values)):
+        for n in range(len(values)):
+            moments[m, n] += weight * values[m] * values[n]

@@ -1,0 +1,131 @@
+"""One Markov chain: sets up the kernel's arrays, and turns its sums into physical quantities."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from dmft.point.impurity import Impurity
+from dmft.solvers.expansion.blocks import LARGEST_BLOCK, tabulate
+from dmft.solvers.expansion.chain import CONTROLS, MAGNITUDE, MOVE_CONTROLS, ORDER, WEIGHT, Chain
+from dmft.solvers.expansion.determinants import no_lines
+from dmft.solvers.expansion.estimators import Probe, Snapshot
+from dmft.solvers.expansion.generator import first_state
+from dmft.solvers.expansion.kernel import Sums, sample
+from dmft.solvers.expansion.proposals import choose
+from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
+from gutz.model.arrays import Array
+
+# A class is boosted until it has a line in about this share of the sweeps, split over the classes.
+_BUSY = 0.4
+_SWEEP = 1.0
+_PILOT_SWEEPS, _PILOT_ROUNDS = 200, 10
+_HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
+
+
+class Bins(NamedTuple):
+    """Weighted sums over the moves of each bin, which is the first axis."""
+
+    weight: Array
+    magnitude: Array  # the weight without its sign
+    local: Array  # (bin, local operator)
+    kinetic: Array
+    green: Array  # (bin, class, l)
+    scattered: Array  # (bin, class, l): F = (iω − Δ)G − 1
+    controls: Array  # (bin, control), unweighted
+
+
+class Sampler:
+    def __init__(
+        self, impurity: Impurity, with_levels: bool, seed: SeedSequence, warm_up: int = 0
+    ) -> None:
+        self._impurity, basis, classes = impurity, impurity.basis, impurity.site.classes
+        self._blocks, self._levels = blocks, levels = tabulate(impurity, with_levels)
+        self._proposals = choose(impurity, blocks, levels)
+        scaled_beta = impurity.scaled_beta[classes]
+        self.moves_per_sweep = int(_SWEEP * np.sum(4 + scaled_beta / 6))
+        # The mean order of one spin-orbital is at most scaled_beta/4.
+        largest = scaled_beta.max()
+        self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + self.moves_per_sweep
+        events = 2 * len(classes) * self._capacity + 2
+        self._table = np.vstack([basis.table, basis.table[-1]])
+        lowest = int(np.argmin(blocks.energy[:-1]))
+        self.chain = Chain(
+            empty_timeline(events, basis.beta, 2 * len(classes), lowest),
+            no_lines(basis.beta, -impurity.hybridization @ self._table.T, classes, self._capacity),
+            room_for_pieces(events),
+            class_order=np.zeros(len(impurity.hybridization), dtype=np.int64),
+            boost=np.ones(len(impurity.hybridization)),
+            weight=np.ones(1),
+            random=first_state(seed),
+        )
+        self._snapshot = Snapshot(
+            np.zeros(events),
+            np.zeros(len(impurity.site.operators)),
+            np.zeros((LARGEST_BLOCK, events, 2, LARGEST_BLOCK)),
+        )
+        self._no_probe = self._probe(self._table[:0, :0], 0)
+        self._run(1, int(2 * largest))
+        self._find_boosts()
+        self._run(1, warm_up + _PILOT_SWEEPS // 2)
+
+    def _find_boosts(self) -> None:
+        """At high T, or in an almost empty orbital, lines are too rare to measure G."""
+        chain, wanted = self.chain, _BUSY / len(self.chain.boost)
+        for _ in range(_PILOT_ROUNDS):
+            busy = (self._run(1, _PILOT_SWEEPS).busy[0] + 2) / (_PILOT_SWEEPS + 4)
+            raised = np.maximum(chain.boost * wanted / (1 - wanted) * (1 - busy) / busy, 1)
+            factor = raised / chain.boost
+            chain.weight[0] /= np.prod(factor[chain.class_order > 0])
+            chain.boost[:] = raised
+            if np.all((factor > 0.5) & (factor < 2)):
+                return
+
+    def bins(self, count: int, sweeps: int) -> Bins:
+        """`count` consecutive bins of `sweeps` sweeps each."""
+        chunk = max(_HISTOGRAM_ENTRIES // (2 * self.chain.lines.table.size), 1)
+        parts = [self._bins(min(chunk, count - done), sweeps) for done in range(0, count, chunk)]
+        return Bins(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def _bins(self, count: int, sweeps: int) -> Bins:
+        basis, site = self._impurity.basis, self._impurity.site
+        sums = self._run(count, sweeps, mesh=len(self._table))
+        to_green = -basis.parity / (site.sizes[:, None] * basis.beta)
+        green, scattered = np.moveaxis(sums.histogram, -1, 0) @ self._table * to_green
+        return Bins(
+            sums.scalars[:, WEIGHT],
+            sums.scalars[:, MAGNITUDE],
+            (sums.dwell @ self._blocks.averages + sums.remainders) / basis.beta,
+            -sums.scalars[:, ORDER] / basis.beta,
+            green,
+            scattered,
+            np.hstack([sums.scalars[:, CONTROLS:], sums.drift @ self._blocks.averages]),
+        )
+
+    def moments(self, replicas: int, sweeps: int, functions: Array) -> Array:
+        """The probe's moments, as (replica, a, b), for `functions` given as (l, function)."""
+        probe = self._probe(self._table @ functions, replicas)
+        self._run(replicas, sweeps, probe=probe)
+        return (probe.moments + probe.moments.mT) / 2
+
+    def _probe(self, table: Array, replicas: int) -> Probe:
+        count = table.shape[1]
+        size = 1 + len(self._snapshot.integrals) + count * len(self.chain.boost)
+        return Probe(
+            table=np.ascontiguousarray(table),
+            moments=np.zeros((replicas, size, size)),
+            values=np.zeros(size),
+            row=np.zeros(count),
+            product=np.zeros((self._capacity, self._capacity, count)),
+        )
+
+    def _run(self, count: int, sweeps: int, mesh: int = 0, probe: Probe | None = None) -> Sums:
+        classes, blocks = len(self.chain.boost), len(self._blocks.size)
+        shapes = [[CONTROLS + MOVE_CONTROLS], [blocks], [blocks], [classes]]
+        shapes += [[len(self._snapshot.integrals)], [classes, mesh, 2]]
+        sums = Sums(*(np.zeros((count, *shape)) for shape in shapes))
+        tables = self._blocks, self._levels, self._proposals
+        measured = sums, self._snapshot, probe or self._no_probe
+        if not sample(*tables, self.chain, sweeps, self.moves_per_sweep, *measured):
+            raise RuntimeError("the expansion order outgrew what a causal hybridization allows")
+        return sums

@@ -1,0 +1,85 @@
+"""Means and errors from one chain, with its control variates regressed out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from dmft.functions.basis import DISCRETISATION_ERROR
+from dmft.point.impurity import Impurity, Measurement
+from dmft.solvers.expansion.sampler import Bins, Sampler
+from dmft.solvers.statistics import block_average, reweighted
+from gutz.model.arrays import Array
+
+_SWEEPS_PER_EFFORT = 8192
+# In β·(bath width). Those configurations are of third order in Δ, and of second in J.
+_TOO_HOT_TO_MATTER = 1.5
+
+
+@dataclass
+class ExpansionSolver:
+    with_levels: bool  # `matrix` has them, and `segment` has not
+    max_effort: float = 400.0
+
+    def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
+        count = int(np.clip(192 * effort**0.5, 192, 1024))
+        sweeps = int(_SWEEPS_PER_EFFORT * effort)
+        sampler = Sampler(impurity, self.with_levels, seed, warm_up=sweeps // 100)
+        bins = sampler.bins(count, sweeps // count)
+        observables = impurity.observables(bins.local, bins.kinetic, bins.green)
+        residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []
+        controls = np.hstack([bins.controls, *residuals])
+        measured = block_average(reweighted(observables, bins.weight), controls)
+        return replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
+
+    def moments(
+        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
+    ) -> Array:
+        return Sampler(impurity, self.with_levels, seed).moments(replicas, sweeps, functions)
+
+
+def _lines_give_all_of_green(impurity: Impurity) -> bool:
+    """Spin flips let two electrons of one spin-orbital enter in a row, or three.
+
+    A bath of one or two levels cannot supply them. Such configurations then have no weight, yet G
+    would need them (Hausoel et al. 2022). A lattice's bath is continuous.
+    """
+    if impurity.site.is_diagonal or impurity.scaled_beta.max() < _TOO_HOT_TO_MATTER:
+        return True
+    # The matrix −Δ(τ_i + τ_j) has one positive eigenvalue for each level.
+    times = impurity.basis.beta / 4 * (1 - np.cos(np.linspace(0, np.pi, 12)))
+    values = -impurity.hybridization @ impurity.basis.at_times(np.add.outer(times, times).ravel()).T
+    eigenvalues = np.linalg.eigvalsh(values.reshape(-1, len(times), len(times)))
+    return bool(np.all(eigenvalues[:, -3] > 10 * DISCRETISATION_ERROR * eigenvalues[:, -1]))
+
+
+def _dyson_residuals(impurity: Impurity, bins: Bins) -> list[Array]:
+    """G₀·[(iω − Δ)G − 1 − F] for each class and bin. It averages to zero, and has G's noise.
+
+    Any G₀ would do. That of the site without interaction keeps the residual local in τ.
+    """
+    basis, residuals = impurity.basis, []
+    for kind, hybridization in enumerate(impurity.hybridization):
+        level = impurity.site.levels[kind] - impurity.chemical_potential
+        bare = 1 / (1j * basis.frequencies - level - basis.to_frequencies @ hybridization)
+        green, interacting = (
+            bins.green[:, kind],
+            bins.scattered[:, kind] - level * bins.green[:, kind],
+        )
+        residual = green - np.outer(bins.weight, basis.fit(bare))
+        residual -= interacting @ basis.multiplication(bare).T
+        residuals.append(residual @ _well_sampled_functions(impurity, kind))
+    return residuals
+
+
+def _well_sampled_functions(impurity: Impurity, kind: int) -> Array:
+    """The combinations of basis functions that vanish wherever Δ(τ) all but does.
+
+    There, in the middle of an insulator's β, G is measured by rare events of size 1/Δ. As control
+    variates they would lend their heavy tails to d and E.
+    """
+    basis = impurity.basis
+    faint = -basis.table @ impurity.hybridization[kind] < 0.15 * impurity.metallic_level[kind]
+    values = basis.table[::-1][faint]  # G(τ) is measured by lines that carry Δ(β − τ)
+    share, functions = np.linalg.eigh(values.T @ values * basis.beta / len(faint))
+    return functions[:, share < 3e-4]

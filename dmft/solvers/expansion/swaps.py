@@ -1,0 +1,122 @@
+"""The global moves, which change the site's state all round the circle.
+
+Each maps the Fock states onto themselves, and is its own reverse. It draws a Fock state of the
+block at time 0, and goes to the block of its image. So the odds gain the ratio of their sizes.
+"""
+
+import math
+
+from dmft.solvers.expansion import determinants, trace
+from dmft.solvers.expansion.blocks import Blocks, Levels
+from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
+from dmft.solvers.expansion.generator import uniform
+from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.proposals import Proposals
+from dmft.solvers.expansion.timeline import Timeline, adopt, walk
+from gutz.model.arrays import Array
+
+LARGEST_EXPONENT = 300.0
+# Past a trace this small, a move is refused in both directions, before rounding can decide it.
+_SMALLEST_TRACE = 1e-150
+
+
+@inner
+def _drawn_state(blocks: Blocks, chain: Chain) -> int:
+    block = chain.timeline.blocks[0]
+    return blocks.fock_states[block, index(uniform(chain.random) * blocks.size[block])]
+
+
+@inner
+def _walk_round(blocks: Blocks, chain: Chain, state: int) -> tuple[int, float]:
+    beta, start, new = chain.lines.beta, 0, blocks.of_fock_state[state]
+    passed, _, action = walk(blocks, chain.timeline, chain.pieces, start, 0.0, beta, False, new)
+    return passed, action
+
+
+@inner
+def _trace_round(blocks: Blocks, levels: Levels, chain: Chain, of: Array) -> float:
+    """Divided by the first block's size, for the odds."""
+    value = trace.whole(blocks, levels, chain.timeline, chain.pieces.durations, of)
+    return value / blocks.size[of[0]] if abs(value) > _SMALLEST_TRACE else 0.0
+
+
+@inner
+def flip(blocks: Blocks, levels: Levels | None, chain: Chain, tally: Tally, flavour: int) -> None:
+    """Fill or empty a spin-orbital that has no operator."""
+    pieces = chain.pieces
+    passed, action = _walk_round(blocks, chain, _drawn_state(blocks, chain) ^ (1 << flavour))
+    ratio = math.exp(min(-action, LARGEST_EXPONENT))
+    if levels is not None:
+        if not blocks.size[pieces.new[passed]]:
+            return
+        old = _trace_round(blocks, levels, chain, pieces.old)
+        ratio *= _trace_round(blocks, levels, chain, pieces.new) / old if old else 0.0
+    _decide(chain, tally, passed, ratio)
+
+
+@inner
+def _decide(chain: Chain, tally: Tally, passed: int, ratio: float) -> bool:
+    chance = min(abs(ratio), 1.0)
+    accepted = uniform(chain.random) < chance
+    tally_pieces(tally, chain.pieces, passed, chance, accepted)
+    if accepted:
+        chain.weight[0] *= math.copysign(1.0, ratio)
+        chain.timeline.blocks[0] = chain.pieces.new[0]
+        adopt(chain.timeline, chain.pieces, 0, passed)
+    return accepted
+
+
+@inner
+def _relabel(timeline: Timeline, partners: Array) -> None:
+    for event in range(1, timeline.events[0]):
+        operator = timeline.operators[event]
+        timeline.operators[event] = 2 * partners[operator >> 1] + (operator & 1)
+
+
+@inner
+def swap(
+    blocks: Blocks, levels: Levels | None, proposals: Proposals, chain: Chain, tally: Tally
+) -> None:
+    """Let spin-orbitals trade their operators and their occupations."""
+    timeline, lines, pieces = chain.timeline, chain.lines, chain.pieces
+    partners = proposals.swaps[index(uniform(chain.random) * len(proposals.swaps))]
+    state, image, flavours = _drawn_state(blocks, chain), 0, len(partners)
+    for a in range(flavours):
+        image |= (state >> a & 1) << partners[a]
+    _relabel(timeline, partners)
+    passed, action = _walk_round(blocks, chain, image)
+    ratio = 1.0 if blocks.size[pieces.new[passed]] else 0.0
+    if levels is not None and ratio:
+        ratio = _trace_round(blocks, levels, chain, pieces.new)
+    _relabel(timeline, partners)
+    if levels is not None and ratio:
+        old = _trace_round(blocks, levels, chain, pieces.old)
+        ratio = ratio / old if old else 0.0
+    if not ratio:
+        return
+
+    boost = 1.0
+    for kind in range(len(chain.boost)):
+        order = 0
+        for a in range(flavours):
+            order += lines.order[partners[a]] * (lines.classes[a] == kind)
+        boost *= chain.boost[kind] ** (1.0 * (order > 0) - (chain.class_order[kind] > 0))
+    for a in range(flavours):
+        # The spare place of a takes first its own lines, and then those of its partner.
+        if lines.classes[partners[a]] != lines.classes[a]:
+            for source, power in ((a, -1), (index(partners[a]), 1)):
+                logarithm, sign = determinants.rebuild(lines, source, flavours + a)
+                action, ratio = action - power * logarithm, ratio * sign
+    if not _decide(chain, tally, passed, ratio * boost * math.exp(min(-action, LARGEST_EXPONENT))):
+        return
+
+    _relabel(timeline, partners)
+    chain.weight[0] /= boost
+    for a in range(flavours):
+        if partners[a] != a and lines.classes[partners[a]] == lines.classes[a]:
+            determinants.copy(lines, index(partners[a]), flavours + a)
+    for a in range(flavours):
+        if partners[a] != a:
+            chain.class_order[lines.classes[a]] += lines.order[flavours + a]
+            chain.class_order[lines.classes[a]] -= lines.order[a]
+            determinants.copy(lines, flavours + a, a)

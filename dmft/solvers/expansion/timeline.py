@@ -1,0 +1,123 @@
+"""The operators in order of time, and the site's block after each.
+
+Event 0 is the identity, at time 0, and the time after the last event is β. So event i always opens
+the interval from times[i] to times[i + 1], and a walk that reaches β goes on with event 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmft.solvers.expansion.blocks import Blocks
+from dmft.solvers.expansion.jit import index, inner
+from gutz.model.arrays import Array
+
+
+class Timeline(NamedTuple):
+    events: Array  # (1,): how many there are
+    times: Array  # (event,)
+    operators: Array  # (event,)
+    blocks: Array  # (event,)
+
+
+class Pieces(NamedTuple):
+    """The intervals that a move would change."""
+
+    durations: Array
+    old: Array  # blocks
+    new: Array
+
+
+def empty_timeline(capacity: int, beta: float, identity: int, block: int) -> Timeline:
+    times = np.append(0, np.full(capacity, beta))
+    operators, blocks = (np.full(capacity + 1, x, dtype=np.uint8) for x in (identity, block))
+    return Timeline(np.ones(1, dtype=np.int64), times, operators, blocks)
+
+
+def room_for_pieces(capacity: int) -> Pieces:
+    return Pieces(np.zeros(capacity + 1), *np.zeros((2, capacity + 1), dtype=np.uint8))
+
+
+@inner
+def following(timeline: Timeline, event: int) -> int:
+    return index(event + 1 if event + 1 < timeline.events[0] else 0)
+
+
+@inner
+def interval_at(timeline: Timeline, time: float) -> int:
+    """The last event that is not after `time`, by bisection without branches."""
+    event, span = 0, timeline.events[0]
+    while span > 1:
+        half = index(span >> 1)
+        middle = index(event + half)
+        event = middle if timeline.times[middle] <= time else event
+        span = index(span - half)
+    return event
+
+
+@inner
+def next_of(timeline: Timeline, event: int, flavour: int) -> int:
+    """The next event after this one that acts on the spin-orbital `flavour`. There must be one."""
+    event = following(timeline, event)
+    while timeline.operators[event] >> 1 != flavour:
+        event = following(timeline, event)
+    return event
+
+
+@inner
+def walk(
+    blocks: Blocks,
+    timeline: Timeline,
+    pieces: Pieces,
+    event: int,
+    start: float,
+    end: float,
+    wraps: bool,
+    new: int,
+) -> tuple[int, int, float]:
+    """Follow the site from `start`, in the interval of `event`, to `end`, had it begun in `new`.
+
+    Fills `pieces`. Returns the number of events passed, the last of them, and ∫(E_new − E_old) dτ.
+    """
+    passed, action = 0, 0.0
+    while True:
+        old, stop = timeline.blocks[event], timeline.times[event + 1]
+        goes_on = wraps or stop < end
+        duration = (stop if goes_on else end) - start
+        pieces.durations[passed], pieces.old[passed], pieces.new[passed] = duration, old, new
+        action += duration * (blocks.energy[new] - blocks.energy[old])
+        if not goes_on:
+            return passed, event, action
+        event = following(timeline, event)
+        wraps = wraps and event > 0
+        start, new = timeline.times[event], blocks.target[timeline.operators[event], new]
+        passed += 1
+
+
+@inner
+def adopt(timeline: Timeline, pieces: Pieces, event: int, passed: int) -> None:
+    """Give the events that a walk from `event` passed their new blocks."""
+    for piece in range(1, passed + 1):
+        event = following(timeline, event)
+        timeline.blocks[event] = pieces.new[piece]
+
+
+@inner
+def insert(timeline: Timeline, before: int, time: float, operator: int, block: int) -> None:
+    """Add an event right after the event `before`."""
+    times, operators, blocks = timeline.times, timeline.operators, timeline.blocks
+    for event in range(before + 1, timeline.events[0] + 2):
+        times[event], time = time, times[event]
+        operators[event], operator = operator, operators[event]
+        blocks[event], block = block, blocks[event]
+    timeline.events[0] += 1
+
+
+@inner
+def remove(timeline: Timeline, removed: int) -> None:
+    times, operators, blocks = timeline.times, timeline.operators, timeline.blocks
+    for event in range(removed, timeline.events[0]):
+        times[event] = times[event + 1]
+        operators[event] = operators[event + 1]
+        blocks[event] = blocks[event + 1]
+    timeline.events[0] -= 1

@@ -1,0 +1,11 @@
+"""`segment`: the embedded CT-QMC for a site that is diagonal in its Fock states."""
+
+from dmft.loop.monte_carlo import run_loop
+from dmft.point.problem import Problem
+from dmft.point.run import Run
+from dmft.solvers.expansion.solver import ExpansionSolver
+from gutz.model.observables import Record
+
+
+def solve(problem: Problem, run: Run, _: object) -> Record:
+    return run_loop(problem, run, ExpansionSolver(with_levels=False))
