@@ -10,6 +10,7 @@ The branches differ in ζ = ω₀ − Im Σ(iω₀) = πT/Z. It falls to zero wi
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
 
 # In band widths. The Bethe lattice has its critical point at T = 0.027, where ζ is about this.
 _CRITICAL_ZETA = 1.3
@@ -18,13 +19,25 @@ _WARMEST_JUMP = 0.033
 _LARGEST_DOPING = 0.02
 
 
-def below_jump(delta: float, width: float, T: Array, Z: Array) -> Array:
+def below_jump(model: Model, T: Array, Z: Array) -> Array:
     """True at and below the first point that is on another branch than its warmer neighbour.
 
+    `Z` has the axes (T, orbital), or is the mean over the orbitals. One orbital's jump is enough.
     A crossover that the mesh cannot tell from a jump counts as one. Points with NaN are skipped.
     """
-    order = [i for i in np.argsort(-T) if np.isfinite(Z[i])]
-    insulating = np.pi * T[order] > _CRITICAL_ZETA * width * Z[order]
-    changed = T[order][1:][insulating[1:] != insulating[:-1]]
-    jumps = changed[(changed < _WARMEST_JUMP * width) & (abs(delta) < _LARGEST_DOPING)]
-    return jumps.max(initial=0) >= T
+    mott_fillings = np.arange(1, 2 * model.orbitals)
+    doping = np.abs(mott_fillings - model.filling).min() / model.orbitals
+    # The antiferromagnet sets in continuously, and far above the critical point.
+    if doping >= _LARGEST_DOPING or model.order != "none":
+        return np.full(len(T), False)
+    Z = Z.reshape(len(T), -1)
+    order = [i for i in np.argsort(-T) if np.isfinite(Z[i]).all()]
+    cooling, Z = T[order, None], Z[order]
+    widths = np.array([band.width for band in model.bands])
+    insulating = np.pi * cooling > _CRITICAL_ZETA * widths * Z
+    # Degenerate orbitals raise the critical point, at most in proportion to their number. Up there
+    # a Hund's metal passes the critical ζ too, but smoothly: its ζ falls, and more slowly than T.
+    abrupt = insulating[1:] | (Z[1:] > Z[:-1])
+    warmest = _WARMEST_JUMP * np.where(abrupt, model.orbitals * widths.max(), widths)
+    jumped = (insulating[1:] != insulating[:-1]) & (cooling[1:] < warmest)
+    return cooling[1:][jumped.any(axis=1)].max(initial=0) >= T

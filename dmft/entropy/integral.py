@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from dmft.entropy.temperatures import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough, spline_knots
 from gutz.model.arrays import Array, gauss_panels
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import high_temperature_series, infinite_temperature_entropy
 
 # A knot this many times hotter than the next is too near β = 0, where the series already rules.
@@ -24,25 +24,37 @@ _MESH_ERROR_SHARE = np.array([[0.5], [1.0], [0.5]])
 
 
 def integrate_energy(
-    U: float, delta: float, band: Band, T: Array, energy: Array, energy_err: Array
+    model: Model,
+    T: Array,
+    energy: Array,
+    energy_err: Array,
+    *,
+    magnetization: Array | None = None,
+    neel_temperature: float = np.nan,
+    neel_temperature_err: float = 0.0,
 ) -> dict[str, Array]:
-    """Values and errors at each T. They are NaN below a gap in the mesh, or without a hot end."""
+    """Values and errors at each T. They are NaN below a gap in the mesh, or without a hot end.
+
+    `energy` is NaN where a point is not to be trusted. An antiferromagnet needs `magnetization` at
+    each T, and gets smaller errors if its `neel_temperature` is known too.
+    """
     names = ("entropy", "specific_heat", "free_energy")
     result = {name + end: np.full(len(T), np.nan) for name in names for end in ("", "_err")}
-    usable = _connected_to_infinity(T, np.isfinite(energy), hot_enough(U, band))
+    usable = _connected_to_infinity(T, np.isfinite(energy), hot_enough(model))
     beta, data = (
         1 / T[usable],
-        np.append(high_temperature_series(U, 1 + delta, band), energy[usable]),
+        np.append(high_temperature_series(model), energy[usable]),
     )
     knots = _without_far_hot_knots(np.array(spline_knots(beta.tolist())))
     if len(knots) < FEWEST_TEMPERATURES:
         return result
 
-    maps = _linear_maps(beta, knots, band)
-    coarser = [_linear_maps(beta, np.delete(knots, i), band) for i in range(len(knots) - 1)]
+    width = max(band.width for band in model.bands)
+    maps = _linear_maps(beta, knots, width)
+    coarser = [_linear_maps(beta, np.delete(knots, i), width) for i in range(len(knots) - 1)]
     mesh_error = _MESH_ERROR_SHARE * np.linalg.norm((np.array(coarser) - maps) @ data, axis=0)
     noise = np.linalg.norm(maps[..., 2:] * energy_err[usable], axis=-1)
-    top = infinite_temperature_entropy(1 + delta)
+    top = infinite_temperature_entropy(model.filling, model.orbitals)
     values = maps @ data + [np.full(len(beta), top), 0 * beta, -top / beta]
     for name, value, error in zip(names, values, np.hypot(noise, mesh_error), strict=True):
         result[name][usable], result[f"{name}_err"][usable] = value, error
@@ -67,9 +79,9 @@ def _without_far_hot_knots(knots: Array) -> Array:
     return knots[spare.max(initial=-1) + 1 :]
 
 
-def _linear_maps(beta: Array, knots: Array, band: Band) -> Array:
+def _linear_maps(beta: Array, knots: Array, width: float) -> Array:
     """From (E(0), E′(0), E at each β) to S − S_∞, C and F + T·S_∞ at each β."""
-    scale = 2 / band.width
+    scale = 2 / width
 
     def position(b: Array) -> Array:
         return b / (b + scale)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 
 FEWEST_TEMPERATURES = 3
 WIDEST_RATIO = 2.55
@@ -18,9 +18,15 @@ _RUNGS = (
 )
 
 
-def hot_enough(U: float, band: Band) -> float:
-    """From this T upward, the high-temperature series bridges the gap to T = ∞."""
-    return max(U, round(2 * band.width, 3))
+def hot_enough(model: Model) -> float:
+    """From this T upward, the high-temperature series bridges the gap to T = ∞.
+
+    The site's charge fluctuates more with each orbital, so U is felt at a higher T. Of the levels
+    only the differences count.
+    """
+    width = max(band.width for band in model.bands)
+    splitting = max(model.levels) - min(model.levels)
+    return min(max(model.orbitals * model.U, round(max(2 * width, splitting), 3)), _RUNGS[-1])
 
 
 def spline_knots(beta: Sequence[float]) -> list[float]:
@@ -32,11 +38,11 @@ def spline_knots(beta: Sequence[float]) -> list[float]:
     return knots[::-1]
 
 
-def supporting_temperatures(U: float, band: Band, given: Sequence[float]) -> list[float]:
+def supporting_temperatures(model: Model, given: Sequence[float]) -> list[float]:
     """What must be added to `given`. One or two temperatures get no entropy, and nothing added."""
     if len(given) < FEWEST_TEMPERATURES:
         return []
-    hot = hot_enough(U, band)
+    hot = hot_enough(model)
     top = min(rung for rung in _RUNGS if rung >= hot)
     added = [top] if max(given) < hot else []
     for cold, warm in pairwise(sorted([*given, *added])):

@@ -2,7 +2,11 @@
 
 import math
 
+import numpy as np
+
+from gutz.model.atom import atom
 from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 
 
@@ -11,11 +15,25 @@ def infinite_temperature_entropy(filling: float, orbitals: int = 1) -> float:
     return -2 * orbitals * (n0 * math.log(n0) + (1 - n0) * math.log1p(-n0))
 
 
-def high_temperature_series(U: float, filling: float, band: Band) -> tuple[float, float]:
-    """E and dE/dβ at β = 0, with the band's mean included."""
-    n0 = filling / 2
-    spread = n0 * (1 - n0)
-    return U * n0**2 + filling * band.mean, -2 * spread * band.variance - (U * spread) ** 2
+def high_temperature_series(model: Model) -> tuple[float, float]:
+    """E and dE/dβ at β = 0 and fixed filling, with the levels included.
+
+    There each spin-orbital is occupied on its own, with the probability n₀, and
+
+        dE/dβ = −2 n₀(1 − n₀) Σ_m ⟨ε²⟩_m − Var H_loc + Cov(H_loc, N)² / Var N.
+    """
+    site, n0 = atom(model.orbitals), model.filling / (2 * model.orbitals)
+    probability = np.where(site.occupation, n0, 1 - n0).prod(axis=(0, 1))
+    fillings = site.occupation.sum(axis=1)  # (orbital, state)
+    local = site.interaction(model.U, model.J, model.interaction) + np.diag(model.levels @ fillings)
+    energy = probability @ local.diagonal()
+    surplus = fillings.sum(axis=0) - model.filling
+    along_filling = (
+        (probability * surplus) @ (local.diagonal() - energy) / (probability @ surplus**2)
+    )
+    fluctuation = local - np.diag(energy + along_filling * surplus)
+    hopping = 2 * n0 * (1 - n0) * sum(band.variance for band in model.bands)
+    return float(energy), -float(hopping + probability @ np.sum(fluctuation**2, axis=1))
 
 
 def _atomic_chemical_potential(U: float, filling: float, T: float) -> float:

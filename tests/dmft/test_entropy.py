@@ -10,16 +10,14 @@ from dmft.entropy.integral import integrate_energy
 from dmft.entropy.temperatures import supporting_temperatures
 from dmft.point.run import Run
 from dmft.point.settings import Settings
-from gutz.lattices import find_band
 from gutz.options import build_model
 from gutzbench.analysis.merge import dmft_curve
 
-BETHE = find_band("bethe")
 GRID = np.array([0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10])
 
 
 def integrated(U, delta, T, energy, error=0.0):
-    return integrate_energy(U, delta, BETHE, np.asarray(T), energy, np.full(len(T), error))
+    return integrate_energy(build_model(U, delta), np.asarray(T), energy, np.full(len(T), error))
 
 
 @pytest.mark.parametrize(("U", "delta"), [(0, 0.3), (2, 0), (4, 0), (4, -0.2)])
@@ -45,7 +43,7 @@ def test_noise_is_propagated():
 @example([2, -1, -0.4375, -0.125], 0)  # a gap above the hot end, and two that share a knot
 def test_the_added_temperatures_suffice_for_any_grid(exponents, delta):
     given_T = sorted({float(f"{10**x:.3g}") for x in exponents})
-    T = [*given_T, *supporting_temperatures(0, BETHE, given_T)]
+    T = [*given_T, *supporting_temperatures(build_model(0, delta), given_T)]
     exact = gutz.solve(0, delta, T)
     entropy = integrated(0, delta, T, exact.energy.values)["entropy"]
     if len(given_T) >= 3:
@@ -65,7 +63,7 @@ def test_nothing_is_integrated_across_a_gap():
 def test_the_integral_stops_at_a_jump_from_insulator_to_metal():
     T = [4, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.025, 0.01]
     points = [solve_point(build_model(2.45, 0), each, "segment", Run(Settings(3e-3))) for each in T]
-    curve = dmft_curve(2.45, 0, T, points, BETHE)
+    curve = dmft_curve(build_model(2.45, 0), T, points)
     assert curve["converged"].all()
     assert curve["quasiparticle_weight"][-1] > 2 * curve["quasiparticle_weight"][-2]
     assert curve["below_jump"].tolist() == [False] * 8 + [True]
@@ -77,4 +75,4 @@ def test_the_integral_stops_at_a_jump_from_insulator_to_metal():
 def test_a_metal_an_insulator_and_a_doped_crossover_have_no_jump(U, delta):
     T = np.array([0.1, 0.05, 0.03, 0.02, 0.01])
     Z = gutz.solve(U, delta, T, method="ghost").quasiparticle_weight.values
-    assert not below_jump(delta, 1, T, Z).any()
+    assert not below_jump(build_model(U, delta), T, Z).any()

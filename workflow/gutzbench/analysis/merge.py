@@ -10,7 +10,7 @@ import xarray as xr
 from dmft.entropy.branches import below_jump
 from dmft.entropy.integral import integrate_energy
 from gutz.model.arrays import Array
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 from gutz.model.point import Point
@@ -47,7 +47,7 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
         T = plan.temperatures(series, U)
         paths = [series.path(Point(U, delta, value)) for value in T]
         records = [read_record(p) if p.exists() or not plan.config.partial else None for p in paths]
-        curve = dmft_curve(U, delta, T, records, plan.band if plan.config.dmft.entropy else None)
+        curve = dmft_curve(plan.config.hamiltonian(U, delta), T, records, plan.config.dmft.entropy)
         on_grid[method, U, delta] = {name: column[: len(grid.T)] for name, column in curve.items()}
         for record in filter(None, records):
             if version := record.attrs.get("triqs_cthyb_version"):
@@ -64,9 +64,9 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
 
 
 def dmft_curve(
-    U: float, delta: float, T: Sequence[float], records: Sequence[Record | None], band: Band | None
+    model: Model, T: Sequence[float], records: Sequence[Record | None], entropy: bool = True
 ) -> Curve:
-    """The scalars of these points. With a `band`, also what integrating E gives."""
+    """The scalars of these points. With `entropy`, also what integrating E gives."""
     curve = {name: np.zeros(len(T), dtype=bool) for name in ("computed", "converged")}
     curve |= {
         name: np.full(len(T), np.nan) for name in ("energy", "energy_err", "quasiparticle_weight")
@@ -76,14 +76,20 @@ def dmft_curve(
         for name, (dims, value) in record.variables.items() if record else ():
             if not dims and name not in ("U", "delta", "T"):
                 curve.setdefault(name, np.full(len(T), np.nan))[index] = value
-    if band is not None:
+    if entropy:
         converged, temperatures = curve["converged"], np.array(T)
         Z = np.where(converged, curve["quasiparticle_weight"], np.nan)
-        curve["below_jump"] = below_jump(delta, band.width, temperatures, Z)
+        curve["below_jump"] = below_jump(model, temperatures, Z)
         trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
         # A solver's own entropy beats the integral.
-        curve = integrate_energy(U, delta, band, temperatures, trusted, curve["energy_err"]) | curve
-    return curve | {"unphysical": unphysical(curve, delta) & curve["computed"]}
+        m = curve.get("magnetization")
+        curve = (
+            integrate_energy(model, temperatures, trusted, curve["energy_err"], magnetization=m)
+            | curve
+        )
+    return curve | {
+        "unphysical": unphysical(curve, model.delta, model.orbitals) & curve["computed"]
+    }
 
 
 def _stack(

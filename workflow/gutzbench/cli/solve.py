@@ -153,7 +153,7 @@ def _solve_dmft(
             show_progress("")
             print(f"warning: {point} is not converged: {reason}", file=sys.stderr)
         records.append(record)
-    curve = dmft_curve(point.U, point.delta, T, records, model.band)
+    curve = dmft_curve(model, T, records)
     del curve["computed"]
     result = Record(attrs={"method": "dmft"} | record.attrs).add(U=point.U, delta=point.delta)
     return result.add("T", T=T, **curve).to_dataset()

@@ -67,7 +67,8 @@ class Plan:
     def temperatures(self, series: Series, U: float) -> list[float]:
         """The grid's, followed by those that the entropy integral lacks."""
         integrates = self.config.dmft.entropy and SOLVERS[series.solver].monte_carlo
-        added = supporting_temperatures(U, self.band, self.grid.T) if integrates else []
+        model = self.config.hamiltonian(U, self.grid.delta[0])
+        added = supporting_temperatures(model, self.grid.T) if integrates else []
         return [*self.grid.T, *added]
 
     def points(self, series: Series) -> list[Point]:
