@@ -3,7 +3,6 @@
 import math
 from functools import cache
 
-import numpy as np
 from scipy.optimize import brentq
 
 from gutz.ghost import ordered_search
@@ -28,6 +27,9 @@ _SEEMING_LOSS = 1e-6
 _NEEL_PRECISION = 1e-6
 # A first-order transition is looked for from this factor above the paramagnet's instability.
 _JUST_ABOVE = 1.001
+# Where lopsided orbitals set in, 1/χ has a pole and a zero close together. Order at this share of
+# the instability's T tells a true one from that.
+_WELL_BELOW = 0.9
 
 
 def stable_roots(ladder: list[Equations]) -> list[Trial | None]:
@@ -102,7 +104,8 @@ def transition(U: float, band: Band, B: int, coldest: float) -> tuple[float, flo
             cold = _JUST_ABOVE * onset
         # An ordered root may win before that.
         if not (jump := magnetization(cold)):
-            return onset, 0.0 if np.isfinite(onset) else math.nan
+            confirmed = not math.isnan(onset) and magnetization(_WELL_BELOW * onset)
+            return (onset, 0.0) if confirmed else (math.nan, math.nan)
         while hot > cold * (1 + _NEEL_PRECISION):
             middle = math.sqrt(cold * hot)
             m = magnetization(middle)

@@ -11,6 +11,7 @@ period is integrated. So errors do not build up, not even next to the dynamical 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,26 +50,45 @@ def first_state(model: Model, T: float) -> Start:
     return Start(x, K, error, weight, state.stalled)
 
 
+class _Swing(NamedTuple):
+    """The motion up to its first turning point, or to the last time if that comes sooner."""
+
+    duration: float
+    steps: Array  # the integrator's times
+    amplitudes: Callable[[Array], Array]  # φ_e, φ_p and φ_d, with the axes (amplitude, time)
+
+    def at(self, times: Array) -> Array:
+        """The amplitudes at any time, up to phases and complex conjugation."""
+        within = times % (2 * self.duration)
+        return self.amplitudes(np.minimum(within, 2 * self.duration - within))
+
+
 def evolve(model: Model, start: Start, times: Array) -> dict[str, Array]:
-    values = _observables(model, start, times)
     nudged = start._replace(band_energy=start.band_energy * (1 + start.error))
-    others = _observables(model, nudged, times)
-    shifts = [values[name] - others[name] for name in ("double_occupancy", "quasiparticle_weight")]
-    return values | {"converged": np.abs(shifts).max(axis=0) < _NOTICEABLE}
-
-
-def _observables(model: Model, start: Start, times: Array) -> dict[str, Array]:
-    empty, single, double = _amplitudes(model, start, times)
-    Z, d = np.abs(_hopping(empty, single, double, model.delta)) ** 2, np.abs(double) ** 2
-    filling = 2 * (np.abs(single) ** 2 + d)
+    swing, other = (_swing(model, each, times.max()) for each in (start, nudged))
+    amplitudes = swing.at(times)
+    d, Z = _d_and_Z(amplitudes, model.delta)
+    filling = 2 * (np.abs(amplitudes[1]) ** 2 + d)
     kinetic_energy = Z * start.band_energy + filling * model.band.mean
+
+    # The two runs may also meet by chance, so the lag that each swing adds is counted too.
+    apart = np.abs(_d_and_Z(other.at(times), model.delta) - [d, Z]).max(axis=0)
+    lag = times // swing.duration * abs(other.duration - swing.duration)
+    changes = np.diff(_d_and_Z(swing.amplitudes(swing.steps), model.delta))
+    fastest = np.abs(changes / np.diff(swing.steps)).max()
     return {
         "double_occupancy": d,
         "quasiparticle_weight": Z,
         "kinetic_energy": kinetic_energy,
         "energy": kinetic_energy + model.U * d,
         "filling": filling,
+        "converged": np.maximum(apart, lag * fastest) < _NOTICEABLE,
     }
+
+
+def _d_and_Z(amplitudes: Array, delta: float) -> Array:
+    empty, single, double = amplitudes
+    return np.abs([double, _hopping(empty, single, double, delta)]) ** 2
 
 
 def _hopping(empty: Any, single: Any, double: Any, delta: float) -> Any:
@@ -76,15 +96,14 @@ def _hopping(empty: Any, single: Any, double: Any, delta: float) -> Any:
     return 2 * (empty.conjugate() * single + single.conjugate() * double) / math.sqrt(1 - delta**2)
 
 
-def _amplitudes(model: Model, start: Start, times: Array) -> Array:
-    """φ_e, φ_p and φ_d with the axes (amplitude, time), up to phases and complex conjugation."""
+def _swing(model: Model, start: Start, last_time: float) -> _Swing:
     U, delta, K = model.U, model.delta, start.band_energy
     local = site(start.x, -abs(delta))  # its d is the rarer of φ_e² and φ_d², with all its digits
     rare = local.double_occupancy if start.weight else 0.0
     first = np.sqrt([rare + max(-delta, 0), local.single_occupancy, rare + max(delta, 0)]) + 0j
     force = local.force(U, K)
-    if not start.weight or abs(force) < _AT_REST * (U + abs(K)) or not times.max():
-        return np.repeat(first[:, None], len(times), axis=1)
+    if not start.weight or abs(force) < _AT_REST * (U + abs(K)) or not last_time:
+        return _Swing(1.0, np.arange(2.0), lambda times: np.outer(first, np.ones(len(times))))
     coupling = 2 * K / math.sqrt(1 - delta**2)  # K/s
 
     def velocity(_: float, amplitudes: Array) -> Array:
@@ -104,11 +123,8 @@ def _amplitudes(model: Model, start: Start, times: Array) -> Array:
     # A start of tiny Z grows exponentially, so its small amplitudes need all their digits.
     tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE * np.abs(first)}
     way = solve_ivp(
-        velocity, (0, times.max()), first, "DOP853", dense_output=True, events=turning, **tolerances
+        velocity, (0, last_time), first, "DOP853", dense_output=True, events=turning, **tolerances
     )
     if not way.success:
         raise RuntimeError(f"the quench failed at U={U}, delta={delta}: {way.message}")
-    # Without a turning point, every time lies within the first half period.
-    half = way.t[-1]
-    within = times % (2 * half)
-    return way.sol(np.minimum(within, 2 * half - within))
+    return _Swing(way.t[-1], way.t, way.sol)
