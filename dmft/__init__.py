@@ -1,5 +1,5 @@
 """Dynamical mean-field theory for Hubbard models of up to three orbitals, with error bars."""
 
-from dmft.api import solve
+from dmft.api import neel_temperature, solve
 
-__all__ = ["solve"]
+__all__ = ["neel_temperature", "solve"]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from dmft.point.run import Run
-from dmft.point.settings import LOWEST_T, Settings
+from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers import SOLVERS, embedded_solver
 from dmft.solvers.cthyb.installation import Installation
 from gutz.lattices import LatticeLike
@@ -20,7 +21,7 @@ from gutz.model.point import (
     checked_name,
     checked_temperature,
 )
-from gutz.options import build_model
+from gutz.options import build_model, neel_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,18 +54,48 @@ def solve(
     """
     hamiltonian = build_model(U, delta, lattice, **model)
     T = checked_dmft_temperature(hamiltonian, T)
-    if unknown := set(triqs or ()) - {"python", "ranks", "launcher"}:
-        raise ValueError(f"triqs takes python, ranks and launcher, not {min(unknown)!r}")
+    installation = _installation(triqs)
     run = Run(Settings(tolerance, seed, start, max_iterations))
-    installation = Installation(**(triqs or {}))
     solver = choose_solver(solver, hamiltonian, installation)
     return solve_point(hamiltonian, T, solver, run, installation).to_dataset()
 
 
+def neel_temperature(
+    U: float | Iterable[float],
+    *,
+    solver: str | None = None,
+    lattice: LatticeLike = "bethe",
+    tolerance: float = 3e-4,
+    seed: int = 0,
+    triqs: Mapping[str, Any] | None = None,
+    **model: Any,
+) -> xr.Dataset:
+    """The temperature below which the half-filled band is an antiferromagnet, for one U or a list.
+
+    At the default `tolerance`, `neel_temperature_err` is at most 0.25 % of it. If that is missed,
+    `converged` is False and the attribute `reason` says why. A transition that is too cold for DMFT
+    is NaN. cthyb cannot measure the response that decides T_N, so "triqs" leaves it to "segment".
+
+    >>> round(float(neel_temperature(4, tolerance=1e-3).neel_temperature), 2)
+    0.06
+    """
+    settings, installation = Settings(tolerance, seed), _installation(triqs)
+
+    def solve_one(hamiltonian: Model) -> Record:
+        chosen = choose_solver(solver, hamiltonian, installation)
+        return solve_neel(hamiltonian, chosen, settings, installation)
+
+    return neel_line(U, lattice, model, solve_one).to_dataset()
+
+
+def _installation(triqs: Mapping[str, Any] | None) -> Installation:
+    if unknown := set(triqs or ()) - {"python", "ranks", "launcher"}:
+        raise ValueError(f"triqs takes python, ranks and launcher, not {min(unknown)!r}")
+    return Installation(**(triqs or {}))
+
+
 def checked_dmft_temperature(model: Model, T: object) -> float:
-    # The τ mesh grows as U/T, and the matrices as (bandwidth/T)².
-    width = max(round(band.width, 6) for band in model.bands)
-    return checked_temperature(T, LOWEST_T * max(1, width, model.U / 20))
+    return checked_temperature(T, lowest_temperature(model))
 
 
 def choose_solver(name: str | None, model: Model, triqs: Installation) -> str:
@@ -104,3 +135,24 @@ def solve_point(
         record: Record = module.solve(Problem(model, T), run, triqs or Installation())
     record.attrs["solver"] = solver
     return record
+
+
+def solve_neel(
+    model: Model, solver: str, settings: Settings, triqs: Installation | None = None
+) -> Record:
+    """`neel_temperature`, its error and `converged` of one model, as scalars."""
+    solver = "segment" if solver == "triqs" else solver
+    T, error = 0.0, 0.0
+    if model.U:
+        with threadpool_limits(1):
+            T, error = import_module(SOLVERS[solver].module).neel_temperature(model, settings)
+    if math.isnan(T):
+        reason = f"no transition was found above T = {lowest_temperature(model):g}"
+    elif error > settings.neel_tolerance * T:
+        reason = f"the error is {error / (settings.neel_tolerance * T):.3g} times the tolerance"
+    else:
+        reason = "converged"
+    attrs = {"solver": solver, "tolerance": settings.tolerance, "seed": settings.seed}
+    record = Record(attrs=model.attrs | attrs | {"reason": reason})
+    record.add(U=model.U, delta=model.delta, converged=reason == "converged")
+    return record.add(neel_temperature=T, neel_temperature_err=error)

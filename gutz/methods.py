@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +13,7 @@ from gutz.model.arrays import Array
 from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
-from gutz.model.point import checked_name, checked_temperature
+from gutz.model.point import checked_list, checked_name, checked_temperature
 from gutz.options import MODEL_OPTIONS, build_model
 
 if TYPE_CHECKING:
@@ -141,16 +141,3 @@ def checked_method(name: str, options: dict[str, Any], model: Model) -> str:
         raise ValueError(f"method {method!r} takes no option {min(unknown)!r}")
     METHODS[method].scope.check(f"method {method!r}", model)
     return method
-
-
-def is_list(given: object) -> bool:
-    is_scalar = isinstance(given, str) or getattr(given, "shape", None) == ()
-    return isinstance(given, Iterable) and not is_scalar
-
-
-def checked_list(name: str, given: Any, check: Callable[[object], float]) -> Array:
-    """One number or several, each of which has passed `check`."""
-    values = np.array([check(value) for value in (given if is_list(given) else [given])])
-    if not len(values):
-        raise ValueError(f"{name} is empty")
-    return values

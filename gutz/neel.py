@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gutz.lattices import LatticeLike
-from gutz.methods import METHODS, checked_list, checked_method, is_list
+from gutz.methods import METHODS, checked_method
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
-from gutz.model.point import checked_interaction
-from gutz.options import MODEL_OPTIONS, build_model
+from gutz.options import MODEL_OPTIONS, neel_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,16 +41,9 @@ def neel_temperature(
     [0.0, 0.81]
     """
     of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
-    of_model = {"order": "antiferromagnet"} | of_model
-    models = [
-        build_model(value, 0, lattice, **of_model)
-        for value in checked_list("U", U, checked_interaction)
-    ]
-    record, *others = (solve_transition(model, method, options) for model in models)
-    if is_list(U):
-        for name in [name for name in record.variables if name != "delta"]:
-            record.add("U", **{name: [each[name] for each in (record, *others)]})
-    return record.to_dataset()
+    return neel_line(
+        U, lattice, of_model, lambda model: solve_transition(model, method, options)
+    ).to_dataset()
 
 
 def solve_transition(model: Model, method: str, options: dict[str, Any]) -> Record:
@@ -63,8 +55,6 @@ def solve_transition(model: Model, method: str, options: dict[str, Any]) -> Reco
         raise ValueError(
             f"method {method!r} cannot order, so it has no Neel temperature; use {able}"
         )
-    if model.order != "antiferromagnet":
-        raise ValueError(f"a Neel temperature needs the order antiferromagnet, not {model.order}")
     coldest = max(entry.lowest_T, _COLDEST * model.band.width)
     T, jump = import_module(entry.module).transition(model, coldest, **options)
     record = Record(attrs={"method": method, **model.attrs, **options, "lowest_T": coldest})

@@ -2,19 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from gutz.files.text import InputWarning
 from gutz.lattices import LatticeLike, find_bands
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
+from gutz.model.observables import Record
 from gutz.model.placed_band import placed_band
 from gutz.model.point import (
     MAX_INTERACTION,
     checked_doping,
     checked_interaction,
+    checked_list,
     checked_name,
     finite_number,
+    is_list,
 )
 
 # The keywords of `build_model`.
@@ -80,6 +83,26 @@ def _check_two_sublattices(model: Model) -> None:
     else:
         return
     raise ValueError(f"the order antiferromagnet needs {fault}")
+
+
+def neel_line(
+    U: float | Iterable[float],
+    lattice: LatticeLike,
+    options: dict[str, Any],
+    solve: Callable[[Model], Record],
+) -> Record:
+    """What `solve` gives for the half-filled antiferromagnet. A list of U becomes a dimension."""
+    options = {"order": "antiferromagnet"} | options
+    interactions = checked_list("U", U, checked_interaction)
+    models = [build_model(value, 0, lattice, **options) for value in interactions]
+    if models[0].order == "none":
+        raise ValueError("a Neel temperature needs the order antiferromagnet, not none")
+    first, *_ = records = [solve(model) for model in models]
+    if is_list(U):
+        first.attrs |= next((each.attrs for each in records if not each["converged"]), {})
+        for name in [name for name in first.variables if name != "delta"]:
+            first.add("U", **{name: [each[name] for each in records]})
+    return first
 
 
 def snapped_doping(delta: float, orbitals: int) -> float:

@@ -26,6 +26,8 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
         systematic = stray * of_stray.get(name, 1), floor if name in of_stray else rounding
         values[name] = weights @ best.observables[:count]
         values[f"{name}_err"] = np.linalg.norm([variance**0.5, *systematic])
+    if problem.site.ordered:
+        values["magnetization"] = abs(values["magnetization"])
     is_sampled = not problem.symmetric
     values["filling"] = problem.model.filling
     values["filling_err"] = step.filling_error + rounding * is_sampled

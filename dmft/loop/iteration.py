@@ -15,6 +15,7 @@ from dmft.loop.response import measure_covariances
 from dmft.loop.sample import Sample
 from dmft.loop.stopping import (
     MAX_ERROR_UNCERTAINTY,
+    TOO_NEAR_TRANSITION,
     Pool,
     effort_to_finish,
     objection_to,
@@ -33,6 +34,8 @@ _GROWTH, _GROWTH_IF_NOISY = 1.2, 3
 _MAX_RESPONSE_BOOST = 64.0
 # Beyond this the oldest iterations are kept as their average, which bounds a checkpoint's size.
 _MAX_POOL_LENGTH = 8
+# An order that has not settled by this iteration would take hours.
+_PATIENCE_WITH_ORDER = 20
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class State:
 def iterate(problem: Problem, solver: Solver, settings: Settings, state: State) -> Iterator[State]:
     """Yield the state after each iteration, until it converges or the budget is spent."""
     while state.objection and len(state.history) < settings.max_iterations:
+        if state.objection == TOO_NEAR_TRANSITION and len(state.history) >= _PATIENCE_WITH_ORDER:
+            return
         sample = _sample(problem, solver, settings, state)
         state = _advance(problem, settings, state, sample)
         state = replace(state, effort=min(state.effort, solver.max_effort))

@@ -17,8 +17,6 @@ from gutz.model.arrays import Array
 _REPLICAS = 16  # for the jackknife
 _SWEEPS_PER_EFFORT = 128
 _OUTLIER = 3.0  # in median deviations
-# The estimator goes as 1/Δ(τ)², so Δ is kept above this share of a metal's.
-_FLOOR = 0.04
 
 
 def measure_covariances(
@@ -44,7 +42,7 @@ def _with_floor(impurity: Impurity) -> Impurity:
     """Lift an insulator's Δ(τ) off zero, where its response could not be sampled."""
     basis = impurity.basis
     faintest = (basis.table @ impurity.hybridization.T).max(axis=0)
-    shortfall = np.maximum(_FLOOR * impurity.metallic_level + faintest, 0)
+    shortfall = np.maximum(impurity.faint_level + faintest, 0)
     levels = np.array([-4, -1.5, 0, 1.5, 4]) / basis.beta
     bath = basis.fit(np.sum(1 / (1j * basis.frequencies[:, None] - levels), axis=1))
     lift = np.outer(shortfall / -(basis.table @ bath).max(), bath)

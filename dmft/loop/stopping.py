@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 
+from dmft.loop.errors import scalars_of
 from dmft.loop.newton import FixedPoint
 from dmft.loop.sample import Sample
 from dmft.point.problem import Problem
@@ -22,6 +23,9 @@ _OVERSHOOT = 1.15
 # An iteration adds between these multiples of the pooled effort: enough to be worth its overhead,
 # yet not so much that one unlucky error estimate wastes a long run.
 _LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 4
+# The ordered loop runs only where the paramagnet is unstable, so m must be this many errors large.
+_RESOLVED_ORDER = 10
+TOO_NEAR_TRANSITION = "too near the Neel temperature for the magnetization to settle"
 
 
 def estimate(problem: Problem, pool: Pool) -> FixedPoint:
@@ -47,6 +51,8 @@ def trimmed(problem: Problem, pool: Pool) -> tuple[Pool, FixedPoint, bool]:
 
 def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
     """Why `best` is not yet the answer, or nothing. `excess` is its error over the tolerance."""
+    if best.problem.site.ordered and not (best.stable and _is_magnetised(best)):
+        return TOO_NEAR_TRANSITION
     if not best.stable:
         return "the fixed point is unstable or critical, as at the edge of coexistence"
     if not is_confirmed:
@@ -56,6 +62,11 @@ def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
     if best.error_uncertainty > MAX_ERROR_UNCERTAINTY:
         return "the feedback is too poorly known to trust the error bars"
     return ""
+
+
+def _is_magnetised(best: FixedPoint) -> bool:
+    scalars = scalars_of(best)
+    return scalars["magnetization"] > _RESOLVED_ORDER * scalars["magnetization_err"]
 
 
 def effort_to_finish(pooled: float, excess: float) -> float:

@@ -36,6 +36,11 @@ class Impurity:
         return self.coupling * np.minimum(0.5, 2 / self.scaled_beta)
 
     @property
+    def faint_level(self) -> Array:
+        """The estimator of the response goes as 1/Δ(τ)², and fails where −Δ(τ) is below this."""
+        return 0.04 * self.metallic_level
+
+    @property
     def kinetic_weights(self) -> Array:
         """E_kin = kinetic_weights · G, which is −Σ_a ∫ Δ_a(τ) G_a(β − τ) dτ."""
         return -(self.site.sizes[:, None] * self.basis.parity * self.hybridization).ravel()
@@ -68,4 +73,5 @@ class Solver(Protocol):
 
         a and b run over 1 (no derivative), a field on each of the site's operators, and then for
         each class the share in −Δ of each of the `functions`, which are given as (l, function).
+        They fade out in proportion to Δ(τ), where that is below its `faint_level`.
         """

@@ -50,8 +50,11 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     record.add(**{name: column[-1] for name, column in columns.items() if name != "residual"})
     if problem.model.orbitals > 1:
         _add_orbitals(record, problem, outcome.solution)
-    _add_green_function(record, problem, outcome.solution)
-    _add_self_energy(record, problem, outcome.solution)
+    # An antiferromagnet shows its majority spin.
+    is_down = outcome.solution.combine(problem.site.weights("magnetization"), 0)[0][0] < 0
+    kinds = problem.site.classes[int(is_down) :: 2]
+    _add_green_function(record, problem, outcome.solution, kinds)
+    _add_self_energy(record, problem, outcome.solution, kinds)
     scalars = {name: value for name, (dims, value) in record.variables.items() if not dims}
     record.add(unphysical=unphysical(scalars, point.delta, problem.model.orbitals))
     tracked = [*_TRACKED, *(f"{name}_err" for name in _TRACKED), "residual"]
@@ -75,14 +78,13 @@ def _add_orbitals(record: Record, problem: Problem, solution: Solution) -> None:
         record.add("orbital", **{name: values, f"{name}_err": errors})
 
 
-def _add_by_orbital(record: Record, problem: Problem, *dims: str, **by_class: Array) -> None:
-    """One band has no dimension `orbital`. An antiferromagnet shows its majority spin."""
-    kinds = problem.site.classes[::2]
+def _add_by_orbital(record: Record, kinds: Array, *dims: str, **by_class: Array) -> None:
+    """`kinds` has the class of each orbital. One band has no dimension `orbital`."""
     dims, kinds = (("orbital", *dims), kinds) if len(kinds) > 1 else (dims, kinds[0])
     record.add(*dims, **{name: values[kinds] for name, values in by_class.items()})
 
 
-def _add_green_function(record: Record, problem: Problem, solution: Solution) -> None:
+def _add_green_function(record: Record, problem: Problem, solution: Solution, kinds: Array) -> None:
     basis, site = problem.basis, problem.site
     # Uniform, so that it can be integrated and compared without looking at the mesh.
     times = np.linspace(0, basis.beta, max(_TIMES, 2 * int(2 * basis.beta * problem.width) + 1))
@@ -93,10 +95,10 @@ def _add_green_function(record: Record, problem: Problem, solution: Solution) ->
     green, errors = np.swapaxes([solution.combine(functions, first) for first in firsts], 0, 1)
     errors = np.hypot(errors, TRUNCATION)
     record.add("tau", tau=times)
-    _add_by_orbital(record, problem, "tau", green_function=green, green_function_err=errors)
+    _add_by_orbital(record, kinds, "tau", green_function=green, green_function_err=errors)
 
 
-def _add_self_energy(record: Record, problem: Problem, solution: Solution) -> None:
+def _add_self_energy(record: Record, problem: Problem, solution: Solution, kinds: Array) -> None:
     """Σ, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
     site = problem.site
     dysons = [
@@ -111,7 +113,7 @@ def _add_self_energy(record: Record, problem: Problem, solution: Solution) -> No
     record.add("omega", omega=frequencies)
     _add_by_orbital(
         record,
-        problem,
+        kinds,
         "omega",
         self_energy_real=self_energy.real,
         self_energy_real_err=np.hypot(real, rounding),
@@ -126,7 +128,7 @@ def _add_self_energy(record: Record, problem: Problem, solution: Solution) -> No
     if problem.model.orbitals > 1:
         _add_by_orbital(
             record,
-            problem,
+            kinds,
             orbital_quasiparticle_weight=Z[:, 0],
             orbital_quasiparticle_weight_err=np.hypot(_scatter(Z), floor),
         )

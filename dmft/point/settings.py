@@ -8,6 +8,7 @@ from numbers import Integral
 from numpy.random import SeedSequence
 
 from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point, checked_name, finite_number
 
 STARTS = ("metal", "insulator")
@@ -33,12 +34,23 @@ class Settings:
         worst = max(scalars["double_occupancy_err"], scalars["energy_err"] / (orbitals * max(1, T)))
         return worst / self.tolerance
 
+    @property
+    def neel_tolerance(self) -> float:
+        """The relative error that is asked of T_N."""
+        return self.tolerance * (2.5e-3 / 3e-4)
+
     def stream(self, point: Point, band: Band, iteration: int) -> SeedSequence:
         """Random numbers that no other seed, point, lattice, start or iteration shares."""
         lattice = round(band.variance, 6), round(band.fermi_energy(0.5), 6)
         identity = (self.seed, point.U, point.delta, point.T, lattice, self.start)
         digest = hashlib.sha256(repr(identity).encode()).digest()
         return SeedSequence(int.from_bytes(digest), spawn_key=(iteration,))
+
+
+def lowest_temperature(model: Model) -> float:
+    # The τ mesh grows as U/T, and the matrices as (bandwidth/T)².
+    width = max(round(band.width, 6) for band in model.bands)
+    return LOWEST_T * max(1, width, model.U / 20)
 
 
 def checked_tolerance(value: object) -> float:

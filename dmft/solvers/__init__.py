@@ -7,7 +7,10 @@ from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 
 
 class Entry(NamedTuple):
-    """`module` has `solve(problem, run, triqs)`, which returns the record of a point."""
+    """`module` has `solve(problem, run, triqs)`, which returns the record of a point.
+
+    All but "triqs" also have `neel_temperature(model, settings)`, which returns T_N and its error.
+    """
 
     module: str
     monte_carlo: bool  # if so, it takes a seed and resumes from checkpoints

@@ -95,6 +95,8 @@ class Model:
             attrs["orbital_mixing"] = self.mixing
         if self.approximation:
             attrs["approximation"] = self.approximation
+        if self.order != "none":
+            attrs["order"] = self.order
         return attrs
 
 

@@ -1,10 +1,15 @@
 """The point (U, δ, T) of the single-band Hubbard model, and the checks on its three numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gutz.model.arrays import Array
 
 MAX_INTERACTION = 1e3
 MAX_TEMPERATURE = 1e8
@@ -59,6 +64,19 @@ def checked_temperature(value: object, lowest: float) -> float:
     if not lowest <= T <= MAX_TEMPERATURE:
         raise ValueError(f"T must lie between {lowest:g} and {MAX_TEMPERATURE:g}, not {T:g}")
     return T
+
+
+def is_list(given: object) -> bool:
+    is_scalar = isinstance(given, str) or getattr(given, "shape", None) == ()
+    return isinstance(given, Iterable) and not is_scalar
+
+
+def checked_list(name: str, given: Any, check: Callable[[object], float]) -> Array:
+    """One number or several, each of which has passed `check`."""
+    values = np.array([check(value) for value in (given if is_list(given) else [given])])
+    if not len(values):
+        raise ValueError(f"{name} is empty")
+    return values
 
 
 def checked_name(kind: str, value: object, known: Mapping[str, object] | tuple[str, ...]) -> str:

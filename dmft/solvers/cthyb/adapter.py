@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numpy.random import SeedSequence
 
-from dmft.loop.monte_carlo import run_loop
+from dmft.loop.antiferromagnet import stable_phase
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
 from dmft.point.run import Run
@@ -24,7 +24,7 @@ _MOVES_PER_EFFORT = 1_500_000
 
 
 def solve(problem: Problem, run: Run, triqs: Installation) -> Record:
-    record = run_loop(problem, run, CthybSolver(triqs))
+    record = stable_phase(problem, run, CthybSolver(triqs), ExpansionSolver(with_levels=False))
     record.attrs["triqs_cthyb_version"] = triqs.require()
     return record
 

@@ -20,7 +20,7 @@ class Snapshot(NamedTuple):
 class Probe(NamedTuple):
     """Second moments of (1, ∫ each local operator dτ, ∂ ln w/∂h_l for each class and function)."""
 
-    table: Array  # (mesh, function): ∂h/∂h_l
+    table: Array  # (class, mesh, function): ∂h/∂h_l
     moments: Array  # (replica, a, b)
     values: Array
     row: Array
@@ -71,7 +71,7 @@ def _record_exchange(
     lines: Lines, flavour: int, weight: float, probe: Probe, moments: Array, first: int
 ) -> None:
     """With A_l = M·∂h/∂h_l, add Tr A_l to the values and take Tr A_l A_m off the moments."""
-    k, count, product = lines.order[flavour], probe.table.shape[1], probe.product
+    k, count, product = lines.order[flavour], probe.table.shape[2], probe.product
     for a in range(k):
         for b in range(k):
             for m in range(count):
@@ -81,8 +81,8 @@ def _record_exchange(
             lag = lines.times[flavour, ENTER, i] - lines.times[flavour, LEAVE, b]
             node, left, right = locate(lines, lag)
             for m in range(count):
-                probe.row[m] = left * probe.table[node, m]
-                probe.row[m] += right * probe.table[node + 1, m]
+                probe.row[m] = left * probe.table[lines.classes[flavour], node, m]
+                probe.row[m] += right * probe.table[lines.classes[flavour], node + 1, m]
             for a in range(k):
                 element = lines.inverse[flavour, a, i]
                 for m in range(count):
@@ -111,7 +111,7 @@ def record_moments(
         for p in range(local):
             values[1 + p] += duration * blocks.averages[timeline.blocks[event], p]
     for flavour in range(len(lines.order) >> 1):
-        first = index(1 + local + lines.classes[flavour] * probe.table.shape[1])
+        first = index(1 + local + lines.classes[flavour] * probe.table.shape[2])
         _record_exchange(lines, flavour, weight, probe, moments, first)
     for m in range(len(values)):
         for n in range(len(values)):

@@ -59,13 +59,13 @@ def sample(
             for kind in range(len(tally.busy)):
                 tally.busy[kind] += chain.class_order[kind] > 0
             weight = chain.weight[0] * moves_per_sweep
-            if sums.histogram.shape[2] or len(probe.table):
+            if sums.histogram.shape[2] or len(probe.row):
                 take_snapshot(blocks, levels, chain, snapshot)
             if sums.histogram.shape[2]:
                 record_green(chain, snapshot, weight, sums.histogram[row])
                 for p in range(len(snapshot.integrals)):
                     sums.remainders[row, p] += weight * snapshot.integrals[p]
-            if len(probe.table):
+            if len(probe.row):
                 record_moments(blocks, chain, snapshot, probe, probe.moments[row])
             if len(proposals.swaps) and uniform(chain.random) < _SWAPS_PER_SWEEP:
                 swaps.swap(blocks, levels, proposals, chain, tally)

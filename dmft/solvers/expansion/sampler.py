@@ -64,7 +64,7 @@ class Sampler:
             np.zeros(len(impurity.site.operators)),
             np.zeros((LARGEST_BLOCK, events, 2, LARGEST_BLOCK)),
         )
-        self._no_probe = self._probe(self._table[:0, :0], 0)
+        self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._run(1, int(2 * largest))
         self._find_boosts()
         self._run(1, warm_up + _PILOT_SWEEPS // 2)
@@ -104,12 +104,13 @@ class Sampler:
 
     def moments(self, replicas: int, sweeps: int, functions: Array) -> Array:
         """The probe's moments, as (replica, a, b), for `functions` given as (l, function)."""
-        probe = self._probe(self._table @ functions, replicas)
+        fading = np.clip(self.chain.lines.table / self._impurity.faint_level[:, None], 0, 1)
+        probe = self._probe(fading[..., None] * (self._table @ functions), replicas)
         self._run(replicas, sweeps, probe=probe)
         return (probe.moments + probe.moments.mT) / 2
 
     def _probe(self, table: Array, replicas: int) -> Probe:
-        count = table.shape[1]
+        count = table.shape[2]
         size = 1 + len(self._snapshot.integrals) + count * len(self.chain.boost)
         return Probe(
             table=np.ascontiguousarray(table),
