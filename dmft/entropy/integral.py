@@ -2,15 +2,16 @@
 
     S(β) = S_∞ + βE − ∫₀^β E dβ′,    C = −β² dE/dβ,    F = E − TS.
 
-E is a cubic spline in β/(β + β₀), which is smooth at both ends and starts on the exact high-T
-series. All three are linear in the measured energies, so their errors follow exactly.
+E is a spline that starts on the exact high-T series. An antiferromagnet has a second one below T_N,
+where E has a kink. All three are linear in the measured energies, so their errors follow exactly.
 """
 
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
+from dmft.entropy.kink import SMALLEST_MAGNETIZATION, neel_range
+from dmft.entropy.splines import Branch, antiferromagnet, paramagnet
 from dmft.entropy.temperatures import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough, spline_knots
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.hamiltonian import Model
@@ -21,6 +22,13 @@ _FAR_HOTTER = 4
 # The mesh error is this share of what dropping a knot changes. That doubles the local spacing,
 # which costs the integral of a spline far more than its slope.
 _MESH_ERROR_SHARE = np.array([[0.5], [1.0], [0.5]])
+# On a coarse mesh that change can vanish by accident. Beyond one paramagnetic band, the error also
+# has the change from stretching the spline's variable by these factors.
+_OTHER_SCALES = (1 / 3, 3)
+# Below T_N, E goes roughly as T to the first of these. The others give that branch's mesh error.
+_POWERS = (3.0, 1.5, 4.5)
+# E is so steep there that closer temperatures can be knots.
+_CLOSEST_ORDERED_KNOTS = 1.1
 
 
 def integrate_energy(
@@ -40,19 +48,36 @@ def integrate_energy(
     """
     names = ("entropy", "specific_heat", "free_energy")
     result = {name + end: np.full(len(T), np.nan) for name in names for end in ("", "_err")}
-    usable = _connected_to_infinity(T, np.isfinite(energy), hot_enough(model))
-    beta, data = (
-        1 / T[usable],
-        np.append(high_temperature_series(model), energy[usable]),
+    m = np.zeros(len(T))
+    if model.order != "none":
+        m = np.full(len(T), np.nan) if magnetization is None else magnetization
+        m = np.where(m < SMALLEST_MAGNETIZATION, 0, m)
+    # A paramagnet below an ordered point is on the unstable branch.
+    known = np.isfinite(energy + m) & (
+        (m > 0) | (T[np.isfinite(energy) & (m > 0)].max(initial=0) < T)
     )
-    knots = _without_far_hot_knots(np.array(spline_knots(beta.tolist())))
+    usable = _connected_to_infinity(T, known, hot_enough(model))
+    beta, warm = 1 / T[usable], m[usable] == 0
+    data = np.append(high_temperature_series(model), energy[usable])
+    knots = _without_far_hot_knots(np.array(spline_knots(beta[warm].tolist())))
     if len(knots) < FEWEST_TEMPERATURES:
         return result
 
     width = max(band.width for band in model.bands)
-    maps = _linear_maps(beta, knots, width)
-    coarser = [_linear_maps(beta, np.delete(knots, i), width) for i in range(len(knots) - 1)]
-    mesh_error = _MESH_ERROR_SHARE * np.linalg.norm((np.array(coarser) - maps) @ data, axis=0)
+    branch = paramagnet(beta, warm, knots, width)
+    # The coldest knot must stay, unless the spline is extrapolated beyond it anyway.
+    coarser = [
+        paramagnet(beta, warm, np.delete(knots, i), width) for i in range(len(knots) - warm.all())
+    ]
+    if model.orbitals > 1 or model.order != "none":
+        coarser += [paramagnet(beta, warm, knots, factor * width) for factor in _OTHER_SCALES]
+    if warm.all():
+        maps, *others = (_linear_maps(beta, each) for each in (branch, *coarser))
+        changes = _MESH_ERROR_SHARE * ((np.array(others) - maps) @ data)
+    else:
+        neel = neel_range(T[usable], m[usable], neel_temperature, neel_temperature_err)
+        maps, changes = _across_the_kink(beta, ~warm, data, [branch, *coarser], 1 / neel)
+    mesh_error = np.linalg.norm(changes, axis=0)
     noise = np.linalg.norm(maps[..., 2:] * energy_err[usable], axis=-1)
     top = infinite_temperature_entropy(model.filling, model.orbitals)
     values = maps @ data + [np.full(len(beta), top), 0 * beta, -top / beta]
@@ -79,31 +104,45 @@ def _without_far_hot_knots(knots: Array) -> Array:
     return knots[spare.max(initial=-1) + 1 :]
 
 
-def _linear_maps(beta: Array, knots: Array, width: float) -> Array:
-    """From (E(0), E′(0), E at each β) to S − S_∞, C and F + T·S_∞ at each β."""
-    scale = 2 / width
+def _across_the_kink(
+    beta: Array, ordered: Array, data: Array, warm: list[Branch], neel_betas: Array
+) -> tuple[Array, Array]:
+    """The maps, and the change of their results with each doubt, as (doubt, quantity, β).
 
-    def position(b: Array) -> Array:
-        return b / (b + scale)
+    Of `warm` and of `neel_betas`, the first is the best, and the others show what it may miss.
+    """
+    own = np.array(spline_knots(beta[ordered].tolist(), _CLOSEST_ORDERED_KNOTS))
+    if len(own) > 1 and own[0] < _CLOSEST_ORDERED_KNOTS * neel_betas[0]:
+        own = own[1:]
 
-    # One spline for each free number: E(0), E′(0), and E at each knot.
-    unit = np.eye(len(knots) + 2)
-    start = (1, scale * unit[1])
-    splines = CubicSpline(
-        position(np.append(0, knots)), np.delete(unit, 1, 0), 0, (start, "not-a-knot")
-    )
-    at_data, data = splines(position(beta)), np.eye(len(beta) + 2)
-    weights = np.minimum(beta, 1)[:, None]  # the tolerance on E grows with T above 1
-    fitted = np.linalg.pinv(weights * at_data[:, 2:]) @ (
-        weights * (data[2:] - at_data[:, :2] @ data[:2])
-    )
-    coefficients = np.vstack([data[:2], fitted])
+    def maps(
+        branch: Branch = warm[0],
+        kink: float = neel_betas[0],
+        knots: Array = own,
+        power: float = _POWERS[0],
+    ) -> Array:
+        cold = antiferromagnet(beta, ordered, np.append(kink, knots), branch, power)
+        return _linear_maps(beta, branch, (kink, cold))
 
-    nodes, node_weights = gauss_panels(np.append(0, beta), 8)
-    pieces = (
-        (node_weights[:, None] * splines(position(nodes))).reshape(len(beta), 8, -1).sum(axis=1)
-    )
-    b = beta[:, None]
-    entropy = (b * at_data - pieces.cumsum(axis=0)) @ coefficients
-    heat = -(b**2) * scale / (b + scale) ** 2 * splines(position(beta), 1) @ coefficients
-    return np.array([entropy, heat, data[2:] - entropy / b])
+    best = maps()
+    coarser = [maps(branch=branch) for branch in warm[1:]]
+    coarser += [maps(knots=np.delete(own, i)) for i in range(len(own) - 1)]
+    changes = list(_MESH_ERROR_SHARE * ((np.array(coarser) - best) @ data))
+    for both in ([maps(kink=b) for b in neel_betas[1:]], [maps(power=p) for p in _POWERS[1:]]):
+        changes.append(np.abs((np.array(both) - best) @ data).max(axis=0))
+    return best, np.array(changes)
+
+
+def _linear_maps(beta: Array, warm: Branch, ordered: tuple[float, Branch] | None = None) -> Array:
+    """From the data to S − S_∞, C and F + T·S_∞ at each β. `ordered` is 1/T_N and what follows."""
+    kink, cold = ordered or (beta[-1], warm)
+
+    def curve(b: Array) -> Array:
+        return np.concatenate([warm(b[b <= kink]), cold(b[b > kink])], axis=1)
+
+    edges = np.union1d([0, kink], beta)
+    nodes, weights = gauss_panels(edges, 8)
+    pieces = (weights[:, None] * curve(nodes)[0]).reshape(len(edges) - 1, 8, -1).sum(axis=1)
+    (energy, slope), b = curve(beta), beta[:, None]
+    entropy = b * energy - pieces.cumsum(axis=0)[np.searchsorted(edges, beta) - 1]
+    return np.array([entropy, -(b**2) * slope, np.eye(len(beta) + 2)[2:] - entropy / b])

@@ -1,5 +1,6 @@
 """The temperatures that the entropy integral needs, beyond those that the user asked for."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -16,6 +17,10 @@ _RUNGS = (
     *(0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 2.0, 4.0, 10.0),
     *(20.0, 40.0, 100.0, 200.0, 400.0, 1000.0, 2000.0, 4000.0),
 )
+# In units of the rough T_N. They enclose the kink, but not closely: there points settle slowly.
+_AROUND_NEEL = (1.6, 1.2, 0.85, 0.7, 0.5)
+# A temperature within this factor of one of those serves in its place.
+_NEAR_ENOUGH = 1.08
 
 
 def hot_enough(model: Model) -> float:
@@ -29,11 +34,11 @@ def hot_enough(model: Model) -> float:
     return min(max(model.orbitals * model.U, round(max(2 * width, splitting), 3)), _RUNGS[-1])
 
 
-def spline_knots(beta: Sequence[float]) -> list[float]:
+def spline_knots(beta: Sequence[float], closest: float = _CLOSEST_KNOTS) -> list[float]:
     """Those of the ascending `beta` that are far enough apart, from the coldest up."""
     knots: list[float] = []
     for value in reversed(beta):
-        if not knots or value * _CLOSEST_KNOTS < knots[-1]:
+        if not knots or value * closest < knots[-1]:
             knots.append(value)
     return knots[::-1]
 
@@ -51,4 +56,28 @@ def supporting_temperatures(model: Model, given: Sequence[float]) -> list[float]
     while len(spline_knots(sorted(1 / T for T in (*given, *added)))) < FEWEST_TEMPERATURES:
         mesh = [*given, *added]
         added.append(next((rung for rung in _RUNGS if rung > max(mesh)), min(mesh) / 2))
+    if model.order != "none":
+        added += _around_the_kink(model, [*given, *added])
     return sorted(added)
+
+
+def rough_neel_temperature(model: Model) -> float:
+    """A smooth minimum of D²/4U and an exponential, fitted to DMFT on the Bethe lattice.
+
+    D is the band's width. A peak in the density of states raises the true T_N at small U.
+    """
+    width = model.band.width
+    u = max(model.U / width, 0.1)  # below that, T_N is beyond every solver's reach
+    return width / ((4 * u) ** 4 + (4.2 * math.exp(1.5 / u)) ** 4) ** (1 / 4)
+
+
+def _around_the_kink(model: Model, mesh: list[float]) -> list[float]:
+    """None if all of `mesh` is well above T_N, and none colder than it."""
+    neel, coldest = rough_neel_temperature(model), min(mesh)
+    wanted = [float(f"{share * neel:.2g}") for share in _AROUND_NEEL]
+    return [
+        T
+        for T in wanted
+        if coldest < min(T, _AROUND_NEEL[1] * neel)
+        and all(max(T / other, other / T) > _NEAR_ENOUGH for other in mesh)
+    ]

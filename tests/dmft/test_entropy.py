@@ -3,15 +3,18 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+import dmft
 import gutz
 from dmft.api import solve_point
 from dmft.entropy.branches import below_jump
 from dmft.entropy.integral import integrate_energy
-from dmft.entropy.temperatures import supporting_temperatures
+from dmft.entropy.temperatures import rough_neel_temperature, supporting_temperatures
 from dmft.point.run import Run
 from dmft.point.settings import Settings
+from gutz.model.thermodynamics import high_temperature_series
 from gutz.options import build_model
 from gutzbench.analysis.merge import dmft_curve
+from support.reference import table
 
 GRID = np.array([0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10])
 
@@ -76,3 +79,70 @@ def test_a_metal_an_insulator_and_a_doped_crossover_have_no_jump(U, delta):
     T = np.array([0.1, 0.05, 0.03, 0.02, 0.01])
     Z = gutz.solve(U, delta, T, method="ghost").quasiparticle_weight.values
     assert not below_jump(build_model(U, delta), T, Z).any()
+
+
+@pytest.mark.parametrize("interaction", ["kanamori", "density"])
+@pytest.mark.parametrize("levels", [[0, 0.7], [12, 12.5, 11]])
+def test_the_series_of_several_orbitals_is_the_start_of_the_flow(levels, interaction):
+    widths = [1, 0.5, 2][: len(levels)]
+    model = {"orbitals": len(levels), "J": 0.4, "levels": levels, "widths": widths}
+    model["interaction"] = interaction
+    beta = np.array([0.004, 0.002, 0.001])
+    energy = gutz.solve(2, -0.3, 1 / beta, **model).energy.values
+    series = high_temperature_series(build_model(2, -0.3, **model))
+    np.testing.assert_allclose(np.polyfit(beta, energy, 2)[:0:-1], series, rtol=1e-4)
+
+
+def test_two_orbitals_in_electron_volts_get_the_entropy_of_ed():
+    options = {"orbitals": 2, "J": 0.6, "levels": [12, 13], "widths": [2, 1.5]}
+    model, given_T = build_model(4, -0.25, **options), [0.5, 1, 2]
+    T = np.array([*given_T, *supporting_temperatures(model, given_T)])
+    points = [dmft.solve(4, -0.25, each, solver="ed", tolerance=1e-3, **options) for each in T]
+    names = ("energy", "energy_err", "entropy")
+    energy, error, entropy = (np.array([point[name] for point in points]) for name in names)
+    result = integrate_energy(model, T, energy, error)
+    assert (np.abs(result["entropy"] - entropy) < 3 * result["entropy_err"]).all()
+    np.testing.assert_allclose(result["entropy"], entropy, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("delta", "second_Z", "jumps"),
+    [
+        (-0.5, [0.1, 0.03, 0.3, 0.3], True),
+        (-0.4, [0.1, 0.03, 0.3, 0.3], False),  # doped
+        (0, [0.2, 0.15, 0.13, 0.1], False),  # a Hund's metal, which turns coherent smoothly
+    ],
+)
+def test_one_of_two_orbitals_can_jump_at_an_integer_filling(delta, second_Z, jumps):
+    T, Z = np.array([0.1, 0.07, 0.05, 0.02]), np.c_[np.full(4, 0.5), second_Z]
+    found = below_jump(build_model(4, delta, orbitals=2), T, Z)
+    assert found.tolist() == [False, False, jumps, jumps]
+
+
+def test_the_rough_neel_temperature_is_within_two_percent():
+    for row in table("magnet-neel").itertuples():
+        rough = rough_neel_temperature(build_model(row.U, 0))
+        assert rough == pytest.approx(row.neel_temperature, rel=0.02)
+
+
+@pytest.mark.parametrize("U", [1, 2])
+def test_the_entropy_is_right_across_the_neel_temperature(U):
+    model = build_model(U, 0, order="antiferromagnet")
+    neel = table("magnet-neel").set_index("U").neel_temperature[U]
+    T = np.array([*GRID, *supporting_temperatures(model, GRID)])
+    exact = gutz.solve(U, 0, T, method="ghost", order="antiferromagnet")
+    settled = np.abs(T / neel - 1) > 0.05
+    energy, m = (np.where(settled, exact[name], np.nan) for name in ("energy", "magnetization"))
+    assert not below_jump(model, T, exact.quasiparticle_weight.values).any()
+    for known in ({}, {"neel_temperature": neel, "neel_temperature_err": 0.003 * neel}):
+        result = integrate_energy(model, T, energy, np.full(len(T), 1e-6), magnetization=m, **known)
+        assert (np.isfinite(result["entropy"]) == settled).all()
+        assert np.nanmax(np.abs(result["entropy"] - exact.entropy)) < 0.005
+        for name in ("entropy", "specific_heat", "free_energy"):
+            assert np.nanmax(np.abs(result[name] - exact[name]) / result[f"{name}_err"]) < 3, name
+
+
+def test_an_antiferromagnet_without_its_magnetization_gets_no_entropy():
+    model = build_model(2, 0, order="antiferromagnet")
+    energy = gutz.solve(2, 0, GRID).energy.values
+    assert np.isnan(integrate_energy(model, GRID, energy, 0 * GRID)["entropy"]).all()
