@@ -51,7 +51,10 @@ SOLVERS = {
     "ed": Entry(
         "dmft.solvers.ed",
         monte_carlo=False,
-        cost=lambda beta, samples, _: 0.7 if beta <= 10 and samples <= 1 else 6,
+        cost=lambda beta, samples, orbitals: (
+            (0.7 if beta <= 10 and samples <= 1 else 6) * 12 ** (orbitals - 1)
+        ),
+        scope=Scope(2, orders=ORDERS),
     ),
 }
 

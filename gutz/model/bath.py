@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from gutz.model.arrays import Array
 
 _RUNAWAY = 1e50  # far beyond any level or coupling, and far from overflow
+_IDLE = 1e-5  # a mixture of parameters with less relative effect on Δ is left alone
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Bath:
 
     def hybridization(self, frequencies: Array) -> Array:
         return 1 / (1j * frequencies[:, None] - self.levels) @ self.couplings**2
+
+    def mirrored(self) -> Bath:
+        """With particles and holes exchanged."""
+        return Bath(-self.levels, self.couplings)
 
 
 class BathFitter:
@@ -66,11 +71,7 @@ class BathFitter:
             return self._residual(target, unpack(parameters))
 
         def jacobian(parameters: Array) -> Array:
-            bath = unpack(parameters)
-            amplitude = bath.couplings / (1j * self._frequencies[:, None] - bath.levels)
-            slopes = np.hstack([amplitude**2 @ self._to_levels, 2 * amplitude @ self._to_couplings])
-            slopes *= self._weights[:, None]
-            return np.vstack([slopes.real, slopes.imag])
+            return self._slopes(unpack(parameters))
 
         first = np.append(
             np.linalg.pinv(self._to_levels) @ start.levels,
@@ -87,6 +88,22 @@ class BathFitter:
             max_nfev=300,
         )
         return unpack(solution.x)
+
+    def nudged(self, bath: Bath, change: Array) -> Bath:
+        """What a small `change` of the target makes of a fitted bath, to first order."""
+        wanted = self._residual(bath.hybridization(self._frequencies) - change, bath)
+        step = np.linalg.lstsq(self._slopes(bath), wanted, rcond=_IDLE)[0]
+        levels, couplings = np.split(step, [self._to_levels.shape[1]])
+        return Bath(
+            bath.levels + self._to_levels @ levels, bath.couplings + self._to_couplings @ couplings
+        )
+
+    def _slopes(self, bath: Bath) -> Array:
+        """Of the residual, with respect to the free parameters."""
+        amplitude = bath.couplings / (1j * self._frequencies[:, None] - bath.levels)
+        slopes = np.hstack([amplitude**2 @ self._to_levels, 2 * amplitude @ self._to_couplings])
+        slopes *= self._weights[:, None]
+        return np.vstack([slopes.real, slopes.imag])
 
     def _residual(self, target: Array, bath: Bath) -> Array:
         difference = self._weights * (bath.hybridization(self._frequencies) - target)

@@ -8,6 +8,8 @@ of each spin multiplet. An eigenstate m then stands for g_m = 2S + 1 states, and
     p_m = g_m exp(−β E_m) / Z.
 
 If h differs between the spins, the blocks are those of N↑ and N↓, and g_m = 1.
+
+A site of several orbitals takes the first places of h, and a matrix takes the place of U.
 """
 
 from collections.abc import Iterator
@@ -15,7 +17,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.multiplets import Additions, Block, multiplets
+from gutz.model.multiplets import Additions, multiplets
 
 # A state less probable than this adds only rounding to a response.
 _POPULATED = 1e-14
@@ -29,13 +31,22 @@ class GibbsState:
     """The thermal state of H, for a real symmetric `h` with the axes (a, b) or (spin, a, b).
 
     If `h` has a spin axis, ↑ and then ↓, so have the density matrix and G, as their first.
+
+    `U` may be the interaction as a matrix over the site's Fock states. It must conserve the total
+    spin or, if `h` has a spin axis, be diagonal. With several orbitals, `stars` says which of them
+    each level belongs to, and `h` must not join two stars.
     """
 
-    def __init__(self, h: Array, U: float, beta: float) -> None:
+    def __init__(
+        self, h: Array, U: float | Array, beta: float, stars: tuple[int, ...] = ()
+    ) -> None:
         self._shape, self._beta, self._polarised = h.shape, beta, h.ndim == 3
-        self._space = space = multiplets(h.shape[-1], self._polarised)
+        self._space = space = multiplets(stars or (0,) * h.shape[-1], self._polarised)
         packed = space.hopping @ h.ravel()
-        packed[space.diagonal] += U * space.double
+        if isinstance(U, np.ndarray) and U.ndim:
+            packed += space.on_site @ U.ravel()
+        else:
+            packed[space.diagonal] += U * space.double
         solved = [np.linalg.eigh(stack.matrices(packed)) for stack in space.stacks]
         # One array for each stack, with the axes (block, basis state, eigenstate).
         self._vectors = [vectors for _, vectors in solved]
@@ -46,12 +57,11 @@ class GibbsState:
         self._partition = weights.sum()
         self._probability = weights / self._partition
         self.grand_potential = ground - np.log(self._partition) / beta
-        # Σ_m p_m |m⟩⟨m|, packed.
-        parts = [
-            vectors * self._probability[stack.states].reshape(-1, 1, stack.size) @ vectors.mT
-            for stack, vectors in zip(space.stacks, self._vectors, strict=True)
-        ]
-        self._mixture = np.concatenate(parts, axis=None)
+        # Σ_m p_m |m⟩⟨m|, packed. It takes the place of H, to save memory.
+        self._mixture = packed
+        for stack, vectors in zip(space.stacks, self._vectors, strict=True):
+            weighted = vectors * self._probability[stack.states].reshape(-1, 1, stack.size)
+            np.matmul(weighted, vectors.mT, out=stack.matrices(packed))
 
     def entropy(self) -> float:
         """β⟨H⟩ + ln Z."""
@@ -59,6 +69,10 @@ class GibbsState:
 
     def double_occupancy(self) -> float:
         return float(self._mixture[self._space.diagonal] @ self._space.double)
+
+    def site_averages(self, operators: Array) -> Array:
+        """Of a stack of matrices over the site's Fock states, which obey the same rule as `U`."""
+        return operators.reshape(len(operators), -1) @ (self._space.on_site.T @ self._mixture)
 
     def density_matrix(self) -> Array:
         """⟨c†_a c_b⟩ per spin."""
@@ -91,19 +105,24 @@ class GibbsState:
         return self._beta * (np.outer(mean, mean) - kubo) / 2
 
     def green_function(self, times: Array) -> Array:
-        """G(τ) = −Σ_mn |⟨m|c†_0σ|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
-        total = np.zeros((len(self._space.additions), len(times)))
-        for spin, additions in enumerate(self._space.additions):
-            for before, after, squared in self._transitions(additions):
-                forward, back = np.outer(times, after), np.outer(self._beta - times, before)
-                total[spin] -= np.sum(np.exp(-forward) @ squared * np.exp(-back), axis=1)
-        return total.reshape(*self._shape[:-2], -1) / self._partition
+        """G(τ) of orbital 0."""
+        green = [self.green_of(0, spin, times) for spin in range(1 + self._polarised)]
+        return np.reshape(green, (*self._shape[:-2], -1))
+
+    def green_of(self, orbital: int, spin: int, times: Array) -> Array:
+        """G(τ) = −Σ_mn |⟨m|c†|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
+        total = np.zeros(len(times))
+        for before, after, squared in self._transitions(self._space.additions(orbital, spin)):
+            forward, back = np.outer(times, after), np.outer(self._beta - times, before)
+            total -= np.sum(np.exp(-forward) @ squared * np.exp(-back), axis=1)
+        return total / self._partition
 
     def green_at_frequencies(self, frequencies: Array) -> Array:
         """G(iω) = Σ_mn |⟨m|c†_0σ|n⟩|² (exp(−β E_m) + exp(−β E_n)) / (iω − E_m + E_n) / Z."""
+        spins = [self._space.additions(0, spin) for spin in range(1 + self._polarised)]
         green = [
             [weight @ (1 / (1j * omega - pole)) for omega in frequencies]
-            for weight, pole in map(self._poles, self._space.additions)
+            for weight, pole in map(self._poles, spins)
         ]
         return np.reshape(green, (*self._shape[:-2], -1))
 
@@ -118,13 +137,13 @@ class GibbsState:
         return np.concatenate(weights) / self._partition, np.concatenate(poles)
 
     def _transitions(self, additions: Additions) -> Iterator[tuple[Array, Array, Array]]:
-        """For each pair of blocks: E_n, E_m, and |⟨m|c†_0σ|n⟩|² with the axes (m, n)."""
-        energies: dict[Block, Array] = {}
-        vectors: dict[Block, Array] = {}
-        for stack, stacked in zip(self._space.stacks, self._vectors, strict=True):
-            excitation = self._excitation[stack.states].reshape(-1, stack.size)
-            energies.update(zip(stack.blocks, excitation, strict=True))
-            vectors.update(zip(stack.blocks, stacked, strict=True))
+        """For each pair of blocks: E_n, E_m, and |⟨m|c†|n⟩|² with the axes (m, n)."""
+        energies = [
+            block
+            for stack in self._space.stacks
+            for block in self._excitation[stack.states].reshape(-1, stack.size)
+        ]
+        vectors = [block for stacked in self._vectors for block in stacked]
         for (before, after), creation in additions.items():
             elements = vectors[after].T @ (creation @ vectors[before])
             yield energies[before], energies[after], elements**2

@@ -6,10 +6,13 @@ falls into blocks (N, S). For four orbitals the largest has 20 states, of 256.
 
 Where the two spins differ, only N↑ and N↓ are conserved, and every state stands for itself. Then
 the largest block has 36.
+
+A site of M orbitals comes first, and every further orbital is coupled to one of those alone. Each
+such star conserves the parity of its electron number, or its own N↑ and N↓ if the spins differ.
 """
 
 from collections import defaultdict
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby, product
 from typing import NamedTuple
 
@@ -17,22 +20,18 @@ import numpy as np
 from scipy import sparse
 
 from gutz.model.arrays import Array
+from gutz.model.atom import atom
 
+# A smaller matrix element is rounding.
+_ROUNDING = 1e-12
 
-class Block(NamedTuple):
-    electrons: int
-    multiplicity: int  # the states that each of its own stands for: 2S + 1, or 1
-    up: int = 0  # N↑, where the spins differ
-
-
-# c†_0 for each pair of blocks (before, after), with the axes (state after, state before).
-Additions = dict[tuple[Block, Block], sparse.csr_array]
+# c† for each pair of blocks (before, after), with the axes (state after, state before).
+Additions = dict[tuple[int, int], sparse.csr_array]
 
 
 class Stack(NamedTuple):
     """Blocks of equal size, which NumPy can diagonalise in one call."""
 
-    blocks: list[Block]
     size: int
     states: slice  # its place in a vector over all states
     entries: slice  # its place in a packed matrix
@@ -45,80 +44,110 @@ class Stack(NamedTuple):
 class Multiplets:
     """The basis, and operators in it. A packed matrix lists its blocks' entries in one row.
 
-    `hopping` is Σ_σ c†_aσ c_bσ, with the axes (packed entry, pair ab). If `polarised`, it is
-    c†_aσ c_bσ, with the axes (packed entry, σab). `multiplicity` is that of each state's block, and
-    `double` is its n_0↑ n_0↓, which is diagonal.
+    `stars` names the site's orbital that each orbital belongs to. `hopping` is Σ_σ c†_aσ c_bσ, with
+    the axes (packed entry, pair ab). If `polarised`, it is c†_aσ c_bσ, with the axes (packed entry,
+    σab). `multiplicity` is that of each state's block, and `double` is its n_0↑ n_0↓.
     """
 
-    def __init__(self, orbitals: int, polarised: bool = False) -> None:
+    def __init__(self, stars: tuple[int, ...], polarised: bool = False) -> None:
+        self._stars, self._polarised, orbitals = stars, polarised, len(stars)
         self._up, self._down = up, down = _creation(orbitals)
-        self._polarised = polarised
-        self._states = (_occupation_states if polarised else _highest_weight_states)(up, down)
-        blocks = sorted(self._states, key=self._size)
-        sizes = np.array([self._size(block) for block in blocks])
+        self._additions: dict[tuple[int, int], Additions] = {}
+        basis = sparse.eye_array(4**orbitals) if polarised else _highest_weight_states(up, down)
+        basis = basis.tocsc()
+        # All Fock states in a column agree in what is conserved. (state, orbital, spin)
+        occupied = basis.indices[basis.indptr[:-1], None] >> np.arange(2 * orbitals) & 1
+        occupied = occupied.reshape(-1, orbitals, 2)
+        in_stars = np.eye(max(stars) + 1, dtype=int)[:, stars] @ occupied
+        spins = occupied.sum(axis=1)
+        conserved = (
+            in_stars.reshape(len(spins), -1)
+            if polarised
+            else np.c_[spins, in_stars.sum(axis=2) % 2]
+        )
+        label = np.ravel_multi_index(tuple(conserved.T), conserved.max(axis=0) + 1)
+        order = np.lexsort([label, np.bincount(label)[label]])
+        self._basis = basis[:, order].tocsr()
+        self.multiplicity = np.where(polarised, 1, 1 + spins[order] @ [1, -1])
+        self.double = occupied[order, 0].prod(axis=1).astype(float)
+
+        self._starts = np.flatnonzero(np.diff(label[order], prepend=-1, append=-1))
+        sizes = np.diff(self._starts)
         self.stacks: list[Stack] = []
         state = entry = 0
-        for size, alike in groupby(blocks, self._size):
-            members = list(alike)
-            states = slice(state, state := state + len(members) * size)
-            entries = slice(entry, entry := entry + len(members) * size**2)
-            self.stacks.append(Stack(members, size, states, entries))
+        for size, alike in groupby(sizes.tolist()):
+            count = len(list(alike))
+            states = slice(state, state := state + count * size)
+            self.stacks.append(Stack(size, states, slice(entry, entry := entry + count * size**2)))
 
         # The entry (i, j) of a block-diagonal matrix is packed at row_start[i] + j.
-        row_length = np.repeat(sizes, sizes)
-        row_start = row_length.cumsum() - row_length - np.repeat(sizes.cumsum() - sizes, sizes)
-        basis = sparse.hstack([self._states[block] for block in blocks], format="csr")
-        hops = []
-        for spins in ([up], [down]) if polarised else ([up, down],):
-            removed = [sparse.vstack([c[a].T @ basis for c in spins]) for a in range(orbitals)]
-            hops += [(left.T @ right).tocoo() for left, right in product(removed, repeat=2)]
+        self._block = np.repeat(np.arange(len(sizes)), sizes)
+        row_length = sizes[self._block]
+        self._row_start = row_length.cumsum() - row_length - self._starts[self._block]
+        self.diagonal = self._row_start + np.arange(state)
         columns = []
-        for hop in hops:
-            # Between different blocks there is only rounding.
-            real = np.abs(hop.data) > 1e-12
-            places = row_start[hop.row[real]] + hop.col[real]
-            columns.append(sparse.csc_array((hop.data[real], places, [0, len(places)]), (entry, 1)))
+        for each in ([up], [down]) if polarised else ([up, down],):
+            removed = [sparse.vstack([c[a].T @ self._basis for c in each]) for a in range(orbitals)]
+            columns += [
+                self._packed(removed[a].T @ removed[b] if stars[a] == stars[b] else None)
+                for a, b in product(range(orbitals), repeat=2)
+            ]
         self.hopping = sparse.hstack(columns, format="csc")
         self.hopping_transposed = self.hopping.T
-        self.diagonal = row_start + np.arange(state)
-        self.multiplicity = np.repeat([block.multiplicity for block in blocks], sizes)
-        on_site = np.sum([hop.diagonal() for hop in hops[:: orbitals**2]], axis=0)
-        self.double = (on_site > 1.5).astype(float)
 
-    def _size(self, block: Block) -> int:
-        return int(self._states[block].shape[1])
+    def _packed(self, operator: sparse.csr_array | None) -> sparse.csc_array:
+        """Its entries within the blocks, as one column."""
+        shape = (self.stacks[-1].entries.stop, 1)
+        if operator is None:
+            return sparse.csc_array(shape)
+        found = operator.tocoo()
+        kept = (np.abs(found.data) > _ROUNDING) & (self._block[found.row] == self._block[found.col])
+        places = self._row_start[found.row[kept]] + found.col[kept]
+        return sparse.csc_array((found.data[kept], places, [0, len(places)]), shape)
 
     @cached_property
-    def additions(self) -> list[Additions]:
-        """c†_0↑, and if `polarised` also c†_0↓."""
-        if not self._polarised:
-            return [self._between_multiplets()]
-        return [
-            {
-                (before, after): self._states[after].T @ creation @ states
-                for before, states in self._states.items()
-                if (after := Block(before.electrons + 1, 1, before.up + is_up)) in self._states
-            }
-            for creation, is_up in ((self._up[0], 1), (self._down[0], 0))
-        ]
+    def on_site(self) -> sparse.csc_array:
+        """|i⟩⟨j| for the site's Fock states, with the axes (packed entry, pair ij).
 
-    def _between_multiplets(self) -> Additions:
-        """By the Wigner–Eckart theorem one matrix element fixes all those between two multiplets.
-
-        It is scaled so that its square is the sum of |⟨after|c†_0↑|before⟩|² over their members.
+        Only a sum of them that has the symmetry of the blocks is represented truly.
         """
-        found = {}
-        for before, change in product(self._states, (1, -1)):
-            after = Block(before.electrons + 1, before.multiplicity + change)
-            if after in self._states:
-                creation = self._up[0] if change > 0 else self._down[0]
-                scale = (max(before.multiplicity, after.multiplicity) / 2) ** 0.5
-                elements = self._states[after].T @ creation @ self._states[before]
-                found[before, after] = scale * elements
-        return found
+        blocks = atom(max(self._stars) + 1).block
+        parts = [self._basis[i :: len(blocks)] for i in range(len(blocks))]
+        columns = [
+            self._packed(parts[i].T @ parts[j] if blocks[i] == blocks[j] else None)
+            for i, j in product(range(len(blocks)), repeat=2)
+        ]
+        return sparse.hstack(columns, format="csc")
+
+    def additions(self, orbital: int, spin: int) -> Additions:
+        """c† of one spin-orbital. Blocks are counted through the stacks.
+
+        By the Wigner–Eckart theorem one matrix element fixes all those between two multiplets: that
+        of c†↑ if S rises, and of c†↓ if it falls. It is scaled so that its square is the sum of
+        |⟨after|c†↑|before⟩|² over their members.
+        """
+        if (orbital, spin) not in self._additions:
+            both = self._up[orbital], self._down[orbital]
+            creation = both[spin] if self._polarised else (both[0] + both[1]) / 2**0.5
+            found = (self._basis.T @ creation @ self._basis).tocoo()
+            larger = np.maximum(self.multiplicity[found.row], self.multiplicity[found.col])
+            found.data *= larger**0.5
+            pairs = np.divmod(
+                np.unique(self._block[found.col] * len(self._starts) + self._block[found.row]),
+                len(self._starts),
+            )
+            whole, starts = found.tocsr(), self._starts
+            self._additions[orbital, spin] = {
+                (before, after): whole[
+                    starts[after] : starts[after + 1], starts[before] : starts[before + 1]
+                ]
+                for before, after in zip(*pairs, strict=True)
+            }
+        return self._additions[orbital, spin]
 
 
-multiplets = cache(Multiplets)
+# Enough for one DMFT point. The largest take 100 MB each.
+multiplets = lru_cache(maxsize=6)(Multiplets)
 
 
 def _creation(orbitals: int) -> tuple[list[sparse.csr_array], list[sparse.csr_array]]:
@@ -131,21 +160,9 @@ def _creation(orbitals: int) -> tuple[list[sparse.csr_array], list[sparse.csr_ar
     return operators[::2], operators[1::2]
 
 
-def _occupation_states(
-    up: list[sparse.csr_array], down: list[sparse.csr_array]
-) -> dict[Block, sparse.csr_array]:
-    """The Fock states themselves as columns, sorted by N↑ and N↓."""
-    ups, downs = (sum((c @ c.T).diagonal() for c in spin) for spin in (up, down))
-    every = sparse.eye_array(up[0].shape[0], format="csr")
-    return {
-        Block(N_up + N_down, 1, N_up): every[:, np.flatnonzero((ups == N_up) & (downs == N_down))]
-        for N_up, N_down in product(range(len(up) + 1), repeat=2)
-    }
-
-
 def _highest_weight_states(
     up: list[sparse.csr_array], down: list[sparse.csr_array]
-) -> dict[Block, sparse.csr_array]:
+) -> sparse.csr_array:
     """The states with S_z = S as columns, built up one orbital at a time.
 
     The new orbital is empty, or full, or its electron raises the spin or lowers it:
@@ -153,15 +170,16 @@ def _highest_weight_states(
         |S + ½⟩ = c†↑ |S⟩,      |S − ½⟩ = (2S c†↓ − c†↑ S⁻) |S⟩ / √(2S (2S + 1)).
     """
     lowering = sum(d @ u.T for u, d in zip(up, down, strict=True))
-    states = {Block(0, 1): sparse.csr_array(([1.0], ([0], [0])), (up[0].shape[0], 1))}
+    # By N and 2S + 1.
+    states = {(0, 1): sparse.csr_array(([1.0], ([0], [0])), (up[0].shape[0], 1))}
     for add_up, add_down in zip(up, down, strict=True):
         grown = defaultdict(list)
-        for (N, m, _), old in states.items():
-            grown[Block(N, m)].append(old)
-            grown[Block(N + 2, m)].append(add_up @ (add_down @ old))
-            grown[Block(N + 1, m + 1)].append(add_up @ old)
+        for (N, m), old in states.items():
+            grown[N, m].append(old)
+            grown[N + 2, m].append(add_up @ (add_down @ old))
+            grown[N + 1, m + 1].append(add_up @ old)
             if m > 1:
                 lowered = (m - 1) * (add_down @ old) - add_up @ (lowering @ old)
-                grown[Block(N + 1, m - 1)].append(lowered / ((m - 1) * m) ** 0.5)
+                grown[N + 1, m - 1].append(lowered / ((m - 1) * m) ** 0.5)
         states = {block: sparse.hstack(parts, format="csr") for block, parts in grown.items()}
-    return states
+    return sparse.hstack(list(states.values()), format="csr")

@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import expit
 
+from gutz.model.atom import atom
 from gutz.model.fock import GibbsState, star
 from support.reference import bath_of, table
 
@@ -73,3 +74,20 @@ def test_response_is_the_derivative_of_the_averages(beta):
     expected = [(averages(1e-5 * o) - averages(-1e-5 * o)) / 2e-5 for o in operators]
     response = GibbsState(h, 2, beta).response(np.array(operators))
     np.testing.assert_allclose(response, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("interaction", ["kanamori", "density"])
+def test_a_site_of_two_orbitals_agrees_with_the_whole_fock_space(interaction):
+    stars, beta, tau = (0, 1, 1), 0.9, 0.3
+    h = random_symmetric(np.random.default_rng(0), 3, 3) * np.equal.outer(stars, stars)
+    local, c = atom(2).interaction(1.7, 0.4, interaction), atom(3).creation
+    H = np.einsum("ab,asij,bskj->ik", h, c, c, optimize=True) + np.kron(np.eye(4), local)
+    weights = expm(-beta * H)
+    Z = np.trace(weights)
+    green = -np.trace(expm((tau - beta) * H) @ c[1, 0].T @ expm(-tau * H) @ c[1, 0]) / Z
+
+    state = GibbsState(h if interaction == "kanamori" else np.array([h, h]), local, beta, stars)
+    assert state.grand_potential == pytest.approx(-np.log(Z) / beta, abs=1e-11)
+    assert state.green_of(1, 0, np.array([tau])) == pytest.approx(green, abs=1e-11)
+    average = np.vdot(weights, np.kron(np.eye(4), local)) / Z
+    assert state.site_averages(local[None]) == pytest.approx(average, abs=1e-11)

@@ -1,0 +1,79 @@
+"""The site with a finite bath on each spin-orbital, solved exactly.
+
+Two orbitals with four levels each are far beyond full diagonalisation. But what a small bath lacks
+is a weak perturbation, and to first order the orbitals' shares of it add. So each orbital in turn
+gets its large bath, while the other keeps a small one. For any average X, with 4 and 2 levels,
+
+    X(4, 4) ≈ X(4, 2) + X(2, 4) − X(2, 2).
+
+With one orbital only the first term is left, and nothing is approximated.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dmft.point.problem import Problem
+from gutz.model.arrays import Array
+from gutz.model.bath import Bath
+from gutz.model.fock import GibbsState
+
+# The levels of a small bath. With a large one of four, the blocks have up to 1200 states.
+SMALL_BATH = 2
+
+
+class Baths(NamedTuple):
+    """One for each class. `small` is empty if there is no other orbital, or no larger bath."""
+
+    large: Sequence[Bath]
+    small: Sequence[Bath] = ()
+
+
+def solve_impurity(problem: Problem, mu: float, baths: Baths) -> tuple[Array, float]:
+    """The observables (the site's scalars, G[class, l]), and Ω less that of the free baths.
+
+    The place of E_kin is left at zero.
+    """
+    classes = problem.site.classes.reshape(-1, 2)  # (orbital, spin)
+    terms = [(1, [baths.large] * len(classes))]
+    if baths.small:
+        terms = [(1 - len(classes), [baths.small] * len(classes))]
+        # Equivalent orbitals give the same term, since observables are means over a class.
+        _, firsts, counts = np.unique(classes[:, 0], return_index=True, return_counts=True)
+        for first, count in zip(firsts, counts, strict=True):
+            terms.append(
+                (count, [baths.large if m == first else baths.small for m in range(len(classes))])
+            )
+    total = np.sum([weight * diagonalise(problem, mu, each) for weight, each in terms], axis=0)
+    return total[:-1], float(total[-1])
+
+
+def diagonalise(problem: Problem, mu: float, by_orbital: Sequence[Sequence[Bath]]) -> Array:
+    """The observables and then Ω − Ω_bath, if orbital m has the baths `by_orbital[m][class]`."""
+    site, T, orbitals = problem.site, problem.point.T, len(by_orbital)
+    classes = site.classes.reshape(-1, 2)
+    # Without spin flips, several orbitals conserve each N_mσ, and not the total spin.
+    spins = 2 if site.ordered or (orbitals > 1 and site.is_diagonal) else 1
+    sizes = [len(baths[0].levels) for baths in by_orbital]
+    owners = np.repeat(np.arange(orbitals), sizes)
+    places = np.arange(orbitals + len(owners))
+    levels, hopping = np.zeros((spins, len(places))), np.zeros((spins, len(places), len(places)))
+    for spin in range(spins):
+        own = [baths[kind] for baths, kind in zip(by_orbital, classes[:, spin], strict=True)]
+        levels[spin] = np.concatenate([[-mu] * orbitals, *(bath.levels for bath in own)])
+        hopping[spin, owners, places[orbitals:]] = np.concatenate([bath.couplings for bath in own])
+    h = hopping + hopping.mT + levels[..., None] * np.eye(len(places))
+    stars = (*range(orbitals), *owners.tolist())
+    state = GibbsState(h if spins == 2 else h[0], site.hamiltonian, 1 / T, stars)
+
+    scalars = np.zeros(site.scalars)
+    scalars[site.places] = state.site_averages(site.operators)
+    green = np.zeros((len(site.sizes), problem.basis.size))
+    for (orbital, spin), kind in np.ndenumerate(classes[:, : 1 + site.ordered]):
+        share = (2 - site.ordered) / site.sizes[kind]
+        green[kind] += share * problem.basis.project(partial(state.green_of, orbital, spin))
+    free = -2 / spins * T * np.logaddexp(0, -levels[:, orbitals:] / T).sum()
+    symmetric = problem.symmetrise @ green.ravel()
+    return np.concatenate([scalars, symmetric, [state.grand_potential - free]])
