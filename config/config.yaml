@@ -1,23 +1,23 @@
 # The paper's comparison. Any other config is laid over this one, and needs only what differs.
-# Energies are in units of the half-bandwidth D, and k_B = 1.
+# Energies are in units of the half-bandwidth D, and k_B = 1. A lattice from a file has its own unit.
 
 name: paper           # the results go to results/<name>/
-lattice: bethe        # bethe, square, cubic, hypercubic, or a file of energy and density
+lattice: bethe        # bethe, square, cubic, hypercubic, a density of states, or a Wannier90 _hr.dat
 # To choose among a file's numbers: lattice: {file: dos.dat, columns: [1, 2, 3], window: [-2, 3]}
 
 model:
-  orbitals: 1         # 1, 2 or 3; the filling is n = orbitals * (1 + delta)
+  orbitals:           # 1, 2 or 3, if not as the lattice has; the filling is orbitals * (1 + delta)
   J: 0                # Hund's coupling; or give `J_over_U`
   interaction: kanamori   # or density, without spin flips and pair hopping
   levels:             # an on-site energy for each orbital
   widths:             # a factor on each orbital's band
-  order: none
+  order: none         # or antiferromagnet, for one band at delta = 0
 
 # An axis is a number, a list, or a range such as {from: 0.02, to: 10, points: 14, spacing: log}.
 grid:
   U: [1, 1.5, 2, 3, 4]
   delta: [0, -0.2]    # the doping of each orbital; or give `filling`
-  T: [0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10]    # or give `beta`
+  T: [0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10]    # or `beta`, `kelvin`
 
 methods: auto         # a list from tdvp, bound and ghost; auto takes all that can do the model
 ghost:
@@ -25,8 +25,8 @@ ghost:
 curve_points: 60      # temperatures along the lines of the figures
 
 dmft:
-  solver: auto        # segment, triqs or ed; auto takes triqs where it is installed, else segment
-  tolerance: 3.0e-4   # the standard error to reach in d, and in E/max(1, T)
+  solver: auto        # segment, matrix, triqs or ed; auto takes triqs where it is installed
+  tolerance: 3.0e-4   # the standard error to reach in d, and in E/max(1, T) per orbital
   seed: 0
   start: metal        # or insulator, or both: the branch to take where two coexist
   max_iterations: 200 # a point that needs more is flagged as unconverged

@@ -12,7 +12,6 @@ from gutzbench.cli import main
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
-from gutzbench.config.overlay import read_overlay
 from gutzbench.config.schema import Config
 from gutzbench.config.yaml_file import read_yaml
 from gutzbench.planning.preflight import make_plan
@@ -40,7 +39,12 @@ def load(tmp_path):
 def test_the_default_file_has_every_key_at_its_default():
     config = load_config([DEFAULT_CONFIG])
     assert config == Config(grid=config.grid)
-    alternatives = {("grid", "filling"), ("grid", "beta"), ("model", "J_over_U")}
+    alternatives = {
+        ("grid", "filling"),
+        ("grid", "beta"),
+        ("grid", "kelvin"),
+        ("model", "J_over_U"),
+    }
     assert set(read_yaml(DEFAULT_CONFIG)[1]) - {()} == set(all_keys()) - alternatives
 
 
@@ -48,7 +52,7 @@ def test_the_default_file_has_every_key_at_its_default():
 def test_each_example_has_a_name_of_its_own_and_survives_json(path):
     config = load_config([DEFAULT_CONFIG, path])
     assert config.name == path.stem.replace("config", "paper")
-    assert Config.model_validate_json(config.model_dump_json()) == config
+    assert Config.model_validate_json(config.model_dump_json()).model_dump() == config.model_dump()
 
 
 @pytest.mark.parametrize(
@@ -115,7 +119,7 @@ def test_the_options_of_a_command_name_the_same_lattice():
         "bins": True,
     }
     assert lattice_of(parser.parse_args([])) == "bethe"
-    with pytest.raises(ValueError, match="--bins needs a density-of-states file"):
+    with pytest.raises(ValueError, match="--bins needs a lattice from a file"):
         lattice_of(parser.parse_args(["--bins"]))
 
 
@@ -132,7 +136,7 @@ def test_the_cubic_example_comes_with_its_data_and_has_every_point_of_it(tmp_pat
     monkeypatch.chdir(tmp_path)
     assert main(["init", "new/mine.yaml", "--example", "cubic"]) == 0
     config = load_config([DEFAULT_CONFIG, Path("new/mine.yaml")])
-    overlay = read_overlay(Path(*config.overlay), find_band(config.lattice), config.grid.delta)
+    (overlay,) = config.overlays
     assert (len(overlay.data), overlay.notes) == (36, ())
     assert {datum.point.U for datum in overlay.data} == set(config.grid.U)
     assert {datum.point.T for datum in overlay.data} <= set(config.grid.T)

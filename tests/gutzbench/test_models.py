@@ -6,11 +6,13 @@ import pytest
 
 import gutz
 import gutzbench
+from dmft.solvers.cthyb.installation import Installation
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.config import load_config
+from gutzbench.planning.preflight import make_plan
 from support.project import Project
-from support.reference import dmft_row, z_score
+from support.reference import dmft_row, table, z_score
 
 
 def config(**overrides):
@@ -33,7 +35,15 @@ def test_a_filling_counts_all_orbitals_and_an_integer_stays_one():
         ({"model": {"orbitals": 4}}, "model.orbitals: must be a whole number from 1 to 3"),
         ({"model": {"orbitals": 2}, "grid": {"filling": 4}}, "strictly between 0 and 4"),
         ({"model": {"orbitals": 2}, "methods": ["ghost"]}, "'ghost' can do one band only"),
-        ({"model": {"orbitals": 2}, "dmft": {"solver": "ed"}}, "dmft.solver: solver 'ed' can do"),
+        (
+            {"model": {"orbitals": 2, "J": 0.1}, "dmft": {"solver": "segment"}},
+            "dmft.solver: .* can do",
+        ),
+        ({"model": {"order": "antiferromagnet"}}, "model: .* needs half filling"),
+        (
+            {"model": {"order": "antiferromagnet"}, "grid": {"delta": [0, 0.1]}},
+            "needs half filling",
+        ),
     ],
 )
 def test_a_mistake_gets_one_line(overrides, message):
@@ -56,20 +66,70 @@ def test_solve_prints_and_writes_each_orbital(tmp_path, capsys):
     np.testing.assert_allclose(gutzbench.load(tmp_path / "out.nc").energy, expected.energy)
 
 
-def test_a_run_leaves_out_what_cannot_do_the_model_and_says_so(tmp_path):
-    model = {"orbitals": 2, "J": 0.3, "widths": [1, 0.5]}
+def series(**model):
+    dmft, grid = {"solver": "matrix"}, {"delta": 0}
+    return make_plan(config(model=model, dmft=dmft, grid=grid)).series["dmft"]
+
+
+def test_no_two_models_share_their_points():
+    models = [
+        {},
+        {"order": "antiferromagnet"},
+        {"orbitals": 2},
+        {"orbitals": 3},
+        {"orbitals": 2, "J": 0.2},
+        {"orbitals": 2, "J_over_U": 0.2},
+        {"orbitals": 2, "J": 0.2, "interaction": "density"},
+        {"orbitals": 2, "levels": [0, 0.1]},
+        {"orbitals": 2, "levels": [0.1, 0]},
+        {"orbitals": 2, "widths": [1, 0.5]},
+    ]
+    assert len({series(**model).name for model in models}) == len(models)
+    assert series(orbitals=1, interaction="density").name == series().name
+
+
+def test_auto_takes_the_embedded_solver_that_fits(monkeypatch):
+    monkeypatch.setattr(Installation, "version", lambda _: None)
+    for interaction, solver in (("kanamori", "matrix"), ("density", "segment")):
+        model = {"orbitals": 2, "J": 0.1, "interaction": interaction}
+        assert make_plan(config(model=model)).series["dmft"].solver == solver
+
+
+def test_solve_takes_the_solver_that_fits_and_agrees_with_the_table(tmp_path, capsys):
+    words = "solve -U 1 -J 0.25 -T 2 --orbitals 2 --method dmft --tolerance 3e-3 -o"
+    assert main([*words.split(), str(tmp_path / "out.nc")]) == 0
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("solver matrix", "M2_err", "sign", "n_2_err"))
+    point, row = gutzbench.load(tmp_path / "out.nc").squeeze(), table("orbitals-dmft").iloc[0]
+    assert abs(point.local_moment - row.local_moment) < 4 * point.local_moment_err
+
+
+def test_a_run_scores_and_draws_the_moment_and_each_orbital(tmp_path):
+    model = {"orbitals": 2, "J": 0.3, "interaction": "density", "widths": [1, 0.5]}
+    (tmp_path / "mine.csv").write_text("U,n,T,local_moment\n2,2,1,1.9\n")
     project = Project(tmp_path).configure(
-        T=[0.1, 1], model=model, methods="auto", dmft={"solver": "auto"}, curve_points=5
+        T=[0.5, 1, 2], model=model, methods="auto", curve_points=5, overlay="mine.csv"
     )
     output = project.run()
     assert "method 'ghost' can do one band only, and the model has 2 orbitals, so it is" in output
-    assert "DMFT is left out" in output and "no result yet" not in output
-    data = project.benchmark()
-    assert data.method.values.tolist() == ["tdvp", "bound", "dmft"]
-    assert not data.computed.loc["dmft"].any()
-    expected = gutz.solve(2, 0, [0.1, 1], **model).orbital_double_occupancy
-    np.testing.assert_allclose(data.orbital_double_occupancy.loc["tdvp", 2, 0], expected, atol=1e-7)
-    assert "2 orbitals" in (tmp_path / "results/test/index.html").read_text()
+    assert "1 value from the columns U, n as filling, T, local_moment" in output
+    assert "The average Monte Carlo sign is 1.000" in output
+
+    data, folder = project.benchmark().squeeze(), tmp_path / "results" / "test"
+    assert data.method.values.tolist() == ["tdvp", "bound", "dmft"] and data.converged.all()
+    expected = gutz.solve(2, 0, [0.5, 1, 2], **model).orbital_double_occupancy
+    np.testing.assert_allclose(data.orbital_double_occupancy.loc["tdvp"], expected, atol=1e-7)
+    dmft = data.sel({"method": "dmft"})
+    np.testing.assert_allclose(dmft.orbital_double_occupancy.mean("orbital"), dmft.double_occupancy)
+    assert np.log(4) < dmft.entropy[-1] < np.log(16)
+
+    card = gutzbench.load(folder / "scorecard.nc").sel({"method": "tdvp", "delta": 0})
+    # The fillings are 1 by symmetry, whatever noise DMFT has in them.
+    assert card.observable.values[3:].tolist() == ["local_moment", "orbital_double_occupancy"]
+    worst = abs(expected - dmft.orbital_double_occupancy).max("orbital")
+    assert card.mean_error[-1] == pytest.approx(worst.mean().item(), abs=1e-7)
+    page = (folder / "index.html").read_text()
+    assert all(words in page for words in ("2 orbitals", 'id="orbitals_delta0"', 'id="bands"'))
 
 
 def test_one_band_with_a_level_and_a_width_is_benchmarked_apart_from_the_plain_one(tmp_path):

@@ -3,10 +3,14 @@ import re
 import pytest
 
 import gutz
-from gutz.lattices import find_band
 from gutz.model.point import Point
+from gutz.options import build_model
+from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
+from gutzbench.config import load_config
 from gutzbench.config.overlay import Datum, from_json, read_overlay, to_json
+from gutzbench.config.schema import Config
+from gutzbench.planning.preflight import make_plan
 from support import ROOT
 
 CLEAN = "label,U,delta,T,energy,energy_err\nmy data,2,-0.2,0.1,-0.2,0.001\nmy data,2,0,0.5,0.03,\n"
@@ -24,10 +28,10 @@ def sample(name):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, lattice="bethe"):
+    def read(content, lattice="bethe", dopings=(-0.2, 0.0), **model):
         path = tmp_path / "my data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_overlay(path, find_band(lattice), (-0.2, 0.0))
+        return read_overlay(path, build_model(2, 0, lattice, **model), dopings)
 
     return read
 
@@ -185,3 +189,32 @@ def test_our_own_output_is_an_overlay(method, read, tmp_path):
 def test_a_mistake_is_refused_with_its_line(content, message, read):
     with pytest.raises(ValueError, match=f"data.csv.*{message}"):
         read(content)
+
+
+def test_several_orbitals_have_their_own_filling_and_limits(read):
+    model = {"orbitals": 3, "dopings": [-0.333333333333]}
+    overlay = read("U,n,T,S,M2,m\n2,2.001,1,3.5,2.2,7\n", **model)
+    assert [(d.point.delta, d.observable) for d in overlay.data] == [
+        (-0.333333333333, name) for name in ("entropy", "local_moment")
+    ]
+    assert "skipped m" in overlay.description and "n = 2.001 is drawn" in overlay.notes[0]
+    free = gutz.solve(0, -1 / 3, 0, orbitals=3).energy.item()
+    for cells, limit in (("4,,", "above 3.819"), (",7,", "above 6"), (",,-2", f"below {free:.4g}")):
+        with pytest.raises(ValueError, match=limit):
+            read(f"U,n,T,S,M2,E\n2,2,1,{cells}\n", **model)
+
+
+def test_the_magnetization_is_read_where_the_model_has_one(read):
+    table = "U,delta,T,d,m\n2,0,0.05,0.058,0.82\n"
+    assert [len(read(table, order=order).data) for order in ("none", "antiferromagnet")] == [1, 2]
+    with pytest.raises(ValueError, match="cannot be above 1"):
+        read(table.replace("0.82", "1.5"), order="antiferromagnet")
+
+
+def test_an_overlay_is_read_once_and_may_then_go(tmp_path):
+    (tmp_path / "mine.csv").write_text(CLEAN)
+    config = load_config([DEFAULT_CONFIG], {"overlay": str(tmp_path / "mine.csv")})
+    (tmp_path / "mine.csv").unlink()
+    assert make_plan(config).config.overlays[0].data == EXPECTED
+    in_the_merge = Config.model_validate_json(config.model_dump_json())
+    assert in_the_merge.portable() == config.portable()

@@ -9,15 +9,16 @@ import pytest
 
 import gutz
 import gutzbench
-from gutz.lattices import find_band
+from gutz.methods import solve_curve
 from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
-from gutzbench.config.overlay import read_overlay
 from gutzbench.jobs import compare
 from gutzbench.store.datasets import write_dataset
 from support.project import Project, planned_jobs
 from support.reference import table
+
+EXAMPLES = ["hund", "selective", "srvo3", "neel"]
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,7 @@ def test_is_the_default_run_whole_and_small(published):
     ]
     assert published.method.values.tolist() == ["tdvp", "bound", "ghost", "dmft"]
     assert published.converged.all()
-    assert sum(path.stat().st_size for path in PUBLISHED.rglob("*")) < 5e6
+    assert sum(path.stat().st_size for path in PUBLISHED.rglob("*")) < 10e6
 
 
 def test_agrees_with_the_reference_table(published):
@@ -71,9 +72,30 @@ def test_the_paper_on_triqs_is_whole_and_agrees_with_the_reference_table(publish
         assert abs(difference / error).max() < 4
 
 
-@pytest.mark.parametrize("run", ["", "cubic", "paper-triqs"])
+def example(run):
+    if not (PUBLISHED / run).exists():
+        pytest.skip(f"{run} is not published")
+    return gutzbench.load(PUBLISHED / run / "benchmark.nc")
+
+
+@pytest.mark.parametrize("run", EXAMPLES)
+def test_the_examples_are_whole_and_the_code_still_gives_their_curves(run):
+    benchmark = example(run)
+    assert benchmark.converged.all() and benchmark.entropy.notnull().all()
+    config = load_config([DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem(run)])
+    U, (delta,) = config.grid.U[0], config.grid.delta
+    fresh = solve_curve(config.hamiltonian(U, delta), config.grid.T, "bound", {})
+    np.testing.assert_allclose(fresh["energy"], benchmark.energy.loc["bound", U, delta], atol=2e-6)
+
+
+def test_the_neel_line_is_that_of_the_reference_table():
+    ours = example("neel").neel_temperature.sel({"method": "dmft"})
+    np.testing.assert_allclose(ours, table("magnet-neel").neel_temperature, rtol=0.01)
+
+
+@pytest.mark.parametrize("run", ["", "cubic", "paper-triqs", *EXAMPLES])
 def test_comes_from_a_clean_commit_and_from_its_config(run):
-    benchmark = gutzbench.load(PUBLISHED / run / "benchmark.nc")
+    benchmark = example(run)
     assert re.fullmatch("[0-9a-f]{12}", benchmark.commit)
     files = [DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem(run or "config")]
     config = load_config(files, {"dmft": {"solver": benchmark.solver}})
@@ -82,7 +104,7 @@ def test_comes_from_a_clean_commit_and_from_its_config(run):
 
 def test_our_dmft_on_the_cubic_lattice_is_that_of_fuchs_et_al():
     ours = gutzbench.load(PUBLISHED / "cubic" / "benchmark.nc").sel({"method": "dmft", "delta": 0})
-    overlay = read_overlay(DEFAULT_CONFIG.with_name("cubic-fuchs.csv"), find_band("cubic"), [0])
+    (overlay,) = load_config([DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem("cubic")]).overlays
     theirs = [datum for datum in overlay.data if datum.label.startswith("DMFT")]
     assert len(theirs) == 18
     for datum in theirs:

@@ -1,13 +1,21 @@
 """Where the workflow's own files are: in the checkout, or bundled in an installed package."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+
+from gutz.files.cache import CACHE_VARIABLE
 
 _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
 LOCAL_CONFIG = Path("config.yaml")
 PUBLISHED = ROOT / "results" / "published"
+
+
+def share_k_sums() -> None:
+    """So that a run sums over k once, and its jobs read the bands from the working folder."""
+    os.environ.setdefault(CACHE_VARIABLE, "results/.bands")
 
 
 def config_files(given: Sequence[Path]) -> list[Path]:

@@ -1,7 +1,14 @@
-"""What figures, tables and sentences call the observables and the methods."""
+"""What figures, tables and sentences call the observables, the methods, the model and its axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.placed_band import unplaced
+from gutz.model.units import EV, EV_PER_KELVIN, energy_symbol
 
 SYMBOLS = {
     "double_occupancy": "d",
@@ -9,10 +16,17 @@ SYMBOLS = {
     "entropy": "S",
     "specific_heat": "C",
     "quasiparticle_weight": "Z",
+    "local_moment": "M2",
+    "magnetization": "m",
+    "neel_temperature": "T_N",
+    "orbital_filling": "n_m",
+    "orbital_double_occupancy": "d_m",
+    "orbital_quasiparticle_weight": "Z_m",
 }
-SCORED = ("double_occupancy", "energy", "entropy")
-# The attribute `solver` of a run whose model no solver can do. Its method "dmft" is empty.
-NO_SOLVER = "none"
+SCORED = ("double_occupancy", "energy", "entropy")  # in every model
+# They grow with the number of orbitals, so what counts as a large error does too.
+EXTENSIVE = ("energy", "entropy", "specific_heat", "local_moment")
+_LISTED = 3  # more values than this are given as a range
 
 # For a reader of the paper, which calls the Gutzwiller approximation GA.
 _NAMES = {
@@ -21,6 +35,7 @@ _NAMES = {
     "ghost": "ghost GA",
     "dmft": "DMFT",
     "dmft-segment": "DMFT + built-in CT-QMC",
+    "dmft-matrix": "DMFT + built-in matrix CT-QMC",
     "dmft-triqs": "DMFT + TRIQS CT-QMC",
     "dmft-ed": "DMFT + exact diagonalisation",
     "dmft-insulator": "DMFT from an insulator",
@@ -43,21 +58,90 @@ def name_and_key(method: str, solver: str | None = None) -> str:
     return name if name.lower() == method.lower() else f"{name} ({method})"
 
 
+def observable_name(observable: str) -> str:
+    """Such as "double occupancy d"."""
+    words = observable.replace("_", " ").replace("neel", "Neel")
+    return f"{words} {SYMBOLS[observable]}" if observable in SYMBOLS else observable
+
+
 def orbitals_of(attrs: Mapping[str, Any]) -> int:
     return int(attrs.get("orbitals", 1))
 
 
+def is_ordered(attrs: Mapping[str, Any]) -> bool:
+    """Whether the model may order, which it need not do."""
+    return attrs.get("order", "none") != "none"
+
+
+def observables_of(attrs: Mapping[str, Any]) -> list[str]:
+    """What is drawn against T for the whole site, and what an overlay may hold."""
+    usual = [*SCORED, "specific_heat", "quasiparticle_weight"]
+    return (
+        ["magnetization"] * is_ordered(attrs) + usual + ["local_moment"] * (orbitals_of(attrs) > 1)
+    )
+
+
 def model_words(attrs: Mapping[str, Any]) -> list[str]:
     """What sets a result's model apart from the plain single band."""
-    words = []
+    words, unit = [], Scales(attrs).unit("U")
     if orbitals_of(attrs) > 1:
-        coupling = f"{attrs['J']:.6g}" if "J" in attrs else f"{attrs['J_over_U']:.6g} U"
+        coupling = f"{attrs['J']:.6g}{unit}" if "J" in attrs else f"{attrs['J_over_U']:.6g} U"
         words += [f"{attrs['orbitals']} orbitals", f"{attrs['interaction']} J = {coupling}"]
-    for name, word, usual in (("on_site_energies", "levels", "0"), ("widths", "widths", "1")):
+    for name, word, usual, end in (
+        ("on_site_energies", "levels", "0", unit),
+        ("widths", "widths", "1", ""),
+    ):
         if set(numbers := attrs.get(name, usual).split()) != {usual}:
-            words.append(f"{word} {' '.join(f'{float(x):.6g}' for x in numbers)}")
-    return words
+            words.append(f"{word} {' '.join(f'{float(x):.6g}' for x in numbers)}{end}")
+    return [*words, attrs["order"]] if is_ordered(attrs) else words
 
 
 def lattice_name(lattice: str) -> str:
     return f"{'Bethe' if lattice == 'bethe' else lattice} lattice"
+
+
+def lattice_lines(model: Model) -> list[str]:
+    """Each of the lattice's bands, as it was read."""
+    return [f"Lattice {band.description}" for band in dict.fromkeys(map(unplaced, model.bands))]
+
+
+def lattice_warnings(model: Model) -> list[str]:
+    """The model's approximation may be the lattice's own, with more added."""
+    others = [text for text in model.bands[0].warnings if text not in model.approximation]
+    return [*others, *filter(None, [model.approximation])]
+
+
+class Scales:
+    """How U, δ and T are shown: in eV and kelvin for a material, and as n for several orbitals."""
+
+    def __init__(self, attrs: Mapping[str, Any]) -> None:
+        self.orbitals = orbitals_of(attrs)
+        self.energy = energy_symbol(attrs.get("energy_unit", ""))
+        self.in_kelvin = self.energy == EV
+
+    def name(self, axis: str) -> str:
+        return "n" if axis == "delta" and self.orbitals > 1 else axis
+
+    def unit(self, axis: str) -> str:
+        """With a space in front. D goes without saying."""
+        return {"U": f" {EV}", "T": " K"}.get(axis, "") * self.in_kelvin
+
+    def shown(self, axis: str, values: Any) -> Array:
+        if axis == "delta" and self.orbitals > 1:
+            return np.round(self.orbitals * np.add(1, values), 10)
+        if axis == "T" and self.in_kelvin:
+            # T has twelve digits, and 290 K should come back as exactly that.
+            return np.vectorize(lambda T: float(f"{T / EV_PER_KELVIN:.10g}"), [float])(values)
+        return np.asarray(values)
+
+    def phrase(self, axis: str, values: Any, digits: int = 10) -> str:
+        """The values that occur: "U = 1, 2 and 4", or "T = 290 to 2000 K" if they are many."""
+        digits = min(digits, 6) if axis == "T" and self.in_kelvin else digits
+        words = [f"{value:.{digits}g}" for value in np.unique(self.shown(axis, values))]
+        listed = f"{words[0]} to {words[-1]}" if len(words) > _LISTED else joined(words, "and")
+        return f"{self.name(axis)} = {listed}{self.unit(axis)}"
+
+
+def joined(words: Sequence[str], conjunction: str) -> str:
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last

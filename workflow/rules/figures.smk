@@ -5,7 +5,13 @@ from gutzbench.store.series import parse_point_name
 
 CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
 FIGURES = RUN / "figures"
-FIGURE_NAMES = figure_names(plan.grid.delta, plan.series)
+FIGURE_NAMES = figure_names(
+    plan.grid.delta,
+    plan.series,
+    orbitals=len(set(plan.model.bands)) > 1,
+    neel=bool(plan.transitions),
+    bands=plan.shows_bands,
+)
 if plan.diagnosed_point:
     FIGURE_NAMES.append(f"diagnostics_{plan.diagnosed_point.stem}")
 

@@ -35,6 +35,7 @@ rule merge:
     output:
         RUN / "benchmark.nc",
         RUN / "curves.nc",
+        [RUN / "bands.nc"] * plan.shows_bands,
     log:
         RUN / "logs" / "merge.log",
     benchmark:
@@ -89,7 +90,7 @@ rule point_file:
     output:
         update("results/points/{series}/{point}.nc"),
     wildcard_constraints:
-        series="|".join(series.name for series in plan.series.values()) or "none",
+        series="|".join(series.name for series in plan.series.values()),
         point=r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+",
     localrule: True
     shell:

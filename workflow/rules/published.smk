@@ -5,7 +5,7 @@ import time
 from gutzbench.bundle import PUBLISHED
 
 PUBLISHED_BENCHMARK = PUBLISHED / "benchmark.nc"
-# Snakemake skips a rule whose benchmark file exists. These two should run whenever they are asked.
+# Snakemake skips a rule whose benchmark file exists. These should run whenever they are asked.
 NOW = time.time_ns()
 
 
@@ -21,6 +21,20 @@ rule redraw_published:
         mem_mb=500,
     shell:
         "{JOB} redraw {PUBLISHED_BENCHMARK:q} results/published/figures 2>&1 | tee {log:q}"
+
+
+rule redraw_quench:
+    """Compute and draw results/published/quench, beside the published DMFT."""
+    log:
+        "results/.logs/redraw_quench.log",
+    benchmark:
+        f"results/.logs/redraw_quench_{NOW}.tsv"
+    localrule: True
+    resources:
+        runtime=10,
+        mem_mb=500,
+    shell:
+        "{JOB} quench {PUBLISHED_BENCHMARK:q} results/published/quench 2>&1 | tee {log:q}"
 
 
 rule compare_published:

@@ -1,7 +1,8 @@
-"""From the files of points and curves to the run's two datasets."""
+"""From the files of points and curves to the run's datasets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from gutz.model.observables import Record
 from gutz.model.point import Point
 from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
+from gutzbench.store.datasets import with_kelvin
 from gutzbench.store.records import read_record
-from gutzbench.symbols import orbitals_of
+from gutzbench.symbols import SYMBOLS, lattice_lines, orbitals_of
 
 Curve = dict[str, Array]  # variables over T, or over (T, orbital)
 _ALWAYS = [
@@ -28,11 +30,17 @@ _ALWAYS = [
     )
     for suffix in ("", "_err")
 ] + ["cpu_time"]
+_OF_TRANSITION = ("neel_temperature", "neel_temperature_err", "magnetization_jump")
 
 
 def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     """The benchmark and the curves."""
     grid, methods = plan.grid, plan.config.methods
+
+    def read(path: Path) -> Record | None:
+        return read_record(path) if path.exists() or not plan.config.partial else None
+
+    transitions = {key: read(task.path) for key, task in plan.transitions.items()}
     on_grid: dict[tuple[str, float, float], Curve] = {}
     dense: dict[tuple[str, float, float], Curve] = {}
     in_grid = np.isin(plan.dense_temperatures, grid.T)
@@ -45,28 +53,35 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     versions: dict[str, str] = {}
     for (method, series), U, delta in product(plan.series.items(), grid.U, grid.delta):
         T = plan.temperatures(series, U)
-        paths = [series.path(Point(U, delta, value)) for value in T]
-        records = [read_record(p) if p.exists() or not plan.config.partial else None for p in paths]
-        curve = dmft_curve(plan.config.hamiltonian(U, delta), T, records, plan.config.dmft.entropy)
+        records = [read(series.path(Point(U, delta, value))) for value in T]
+        model, transition = plan.model_at(U, delta), transitions.get((method, U))
+        curve = dmft_curve(model, T, records, plan.config.dmft.entropy, transition)
         on_grid[method, U, delta] = {name: column[: len(grid.T)] for name, column in curve.items()}
         for record in filter(None, records):
             if version := record.attrs.get("triqs_cthyb_version"):
                 versions["triqs_cthyb"] = version
 
     attrs = provenance(plan, versions)
-    axes = {"U": grid.U, "delta": grid.delta}
-    return (
-        _stack(
-            on_grid, {"method": [*methods, *(plan.series or ["dmft"])], **axes, "T": grid.T}, attrs
-        ),
-        _stack(dense, {"method": methods, **axes, "T": plan.dense_temperatures}, attrs),
-    )
+
+    def dataset(curves: Any, names: Sequence[str], T: Sequence[float]) -> xr.Dataset:
+        axes = {"method": names, "U": grid.U, "delta": grid.delta, "T": T}
+        record = _stack(curves, axes, attrs)
+        if plan.model.order != "none":
+            record.add("method", "U", **_neel_lines(transitions, names, grid.U))
+        return with_kelvin(record.to_dataset())
+
+    benchmark = dataset(on_grid, [*methods, *plan.series], grid.T)
+    return benchmark, dataset(dense, methods, plan.dense_temperatures)
 
 
 def dmft_curve(
-    model: Model, T: Sequence[float], records: Sequence[Record | None], entropy: bool = True
+    model: Model,
+    T: Sequence[float],
+    records: Sequence[Record | None],
+    entropy: bool = True,
+    transition: Record | None = None,
 ) -> Curve:
-    """The scalars of these points. With `entropy`, also what integrating E gives."""
+    """These points' values of the site and of each orbital, and with `entropy` E's integral."""
     curve = {name: np.zeros(len(T), dtype=bool) for name in ("computed", "converged")}
     curve |= {
         name: np.full(len(T), np.nan) for name in ("energy", "energy_err", "quasiparticle_weight")
@@ -74,27 +89,65 @@ def dmft_curve(
     for index, record in enumerate(records):
         curve["computed"][index] = record is not None
         for name, (dims, value) in record.variables.items() if record else ():
-            if not dims and name not in ("U", "delta", "T"):
-                curve.setdefault(name, np.full(len(T), np.nan))[index] = value
+            if dims in ((), ("orbital",)) and name not in ("U", "delta", "T", "orbital"):
+                curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
     if entropy:
         converged, temperatures = curve["converged"], np.array(T)
-        Z = np.where(converged, curve["quasiparticle_weight"], np.nan)
-        curve["below_jump"] = below_jump(model, temperatures, Z)
+        Z = curve.get("orbital_quasiparticle_weight", curve["quasiparticle_weight"])
+        curve["below_jump"] = below_jump(model, temperatures, np.where(converged, Z.T, np.nan).T)
         trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
+        order: dict[str, Any] = _found(transition, "neel_temperature", "neel_temperature_err")
+        if model.order != "none":
+            order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
         # A solver's own entropy beats the integral.
-        m = curve.get("magnetization")
-        curve = (
-            integrate_energy(model, temperatures, trusted, curve["energy_err"], magnetization=m)
-            | curve
-        )
-    return curve | {
-        "unphysical": unphysical(curve, model.delta, model.orbitals) & curve["computed"]
+        curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
+    outside = unphysical(curve, model.delta, model.orbitals)
+    return curve | {"unphysical": outside & curve["computed"]}
+
+
+def bands(plan: Plan) -> xr.Dataset:
+    """The outline of each distinct band. Shorter ones end in NaN."""
+    model = plan.model
+    distinct = list(dict.fromkeys(model.bands))
+    outlines = [np.array(band.outline()) for band in distinct]
+    table = np.full((2, len(distinct), max(each.shape[1] for each in outlines)), np.nan)
+    for index, outline in enumerate(outlines):
+        table[:, index, : outline.shape[1]] = outline
+    dims, unit = ("band", "node"), model.bands[0].symbol
+    variables = {
+        "energy": (dims, table[0], {"units": unit, "long_name": "energy"}),
+        "density": (dims, table[1], {"units": f"1/{unit}", "long_name": "states per spin"}),
+        "band_of_orbital": ("orbital", [distinct.index(band) for band in model.bands]),
+    }
+    attrs = plan.model_attrs | {"description": "\n".join(lattice_lines(model))}
+    return xr.Dataset(variables, {"orbital": np.arange(1, model.orbitals + 1)}, attrs)
+
+
+def _found(transition: Record | None, *names: str) -> dict[str, float]:
+    """Nothing, if the search is missing or did not converge."""
+    if transition is None or not transition["converged"]:
+        return {}
+    return {name: float(transition[name]) for name in names if name in transition.variables}
+
+
+def _neel_lines(
+    transitions: Mapping[tuple[str, float], Record | None],
+    methods: Sequence[str],
+    U: Sequence[float],
+) -> dict[str, Array]:
+    """Over (method, U)."""
+    found = [
+        [_found(transitions.get((method, x)), *_OF_TRANSITION) for x in U] for method in methods
+    ]
+    return {
+        name: np.array([[each.get(name, np.nan) for each in row] for row in found])
+        for name in _OF_TRANSITION
     }
 
 
 def _stack(
     curves: dict[tuple[str, float, float], Curve], axes: dict[str, Any], attrs: dict[str, Any]
-) -> xr.Dataset:
+) -> Record:
     """What a method does not define is NaN, or False. The usual variables are always there."""
     shape = [len(axis) for axis in axes.values()]
     arrays = {name: np.full(shape, np.nan) for name in _ALWAYS if "dmft" in axes["method"]}
@@ -105,6 +158,9 @@ def _stack(
                 blank = False if column.dtype == bool else np.nan
                 arrays[name] = np.full([*shape, *column.shape[1:]], blank)
             arrays[name][index] = column
+    # Even before DMFT has a point, what is drawn has an error beside it.
+    for name in [name for name in arrays if name in SYMBOLS and "dmft" in axes["method"]]:
+        arrays.setdefault(f"{name}_err", np.full_like(arrays[name], np.nan))
     if (orbitals := orbitals_of(attrs)) > 1:
         axes = axes | {"orbital": np.arange(1, orbitals + 1)}
     record = Record(attrs=attrs)
@@ -112,4 +168,4 @@ def _stack(
         record.add(*list(axes)[: array.ndim], **{name: array})
     for name, axis in axes.items():
         record.add(name, **{name: axis})
-    return record.to_dataset()
+    return record

@@ -9,7 +9,6 @@ from typing import Any
 
 from gutzbench.bundle import ROOT
 from gutzbench.planning.plan import Plan
-from gutzbench.symbols import NO_SOLVER
 
 _PACKAGES = ("gutzbench", "numpy", "scipy", "numba", "xarray", "matplotlib", "snakemake")
 
@@ -19,21 +18,21 @@ def package_versions() -> dict[str, str]:
 
 
 def provenance(plan: Plan, more_versions: dict[str, str]) -> dict[str, Any]:
-    main = plan.series.get("dmft")
+    main = plan.series["dmft"]
     return {
         "name": plan.config.name,
         **plan.model_attrs,
         "lattice_fingerprint": plan.lattice,
-        "solver": main.solver if main else NO_SOLVER,
-        "start": main.settings.start if main else plan.config.dmft.start,
+        "solver": main.solver,
+        "start": main.settings.start,
         "config": json.dumps(plan.config.portable()),
         "versions": json.dumps(package_versions() | more_versions),
-        "commit": _commit(),
+        "commit": commit(),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }
 
 
-def _commit() -> str:
+def commit() -> str:
     command = ["git", "-C", str(ROOT), "describe", "--always", "--dirty", "--abbrev=12"]
     try:
         if (ROOT / ".git").exists():

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from gutz.model.arrays import Array
-from gutz.model.limits import violations
-from gutzbench.symbols import SCORED, is_dmft, orbitals_of
+from gutz.model.limits import exact_limits, violations
+from gutzbench.symbols import SCORED, Scales, is_dmft, orbitals_of
 
 _DESCRIPTIONS = {
     "points": ("1", "points at which both the method and DMFT converged"),
@@ -23,38 +23,64 @@ _DESCRIPTIONS = {
     "dmft_cpu_time": ("s", "mean CPU time of DMFT per point"),
     "unphysical": ("1", "scored points at which the method or DMFT is outside the exact limits"),
 }
+# Orbitals are alike within the methods' rounding, and within this many of DMFT's errors.
+_ALIKE, _SIGNIFICANCE = 1e-5, 5
+
+
+def orbitals_differ(data: xr.Dataset, observable: str) -> bool:
+    """In any converged result. Even equal orbitals may, if `bound` breaks their symmetry."""
+    values, errors = data[observable].where(data.converged), data[f"{observable}_err"].fillna(0)
+    slack = _ALIKE + _SIGNIFICANCE * (errors + errors.isel(orbital=0))
+    return bool((abs(values - values.isel(orbital=0)) > slack).any())
+
+
+def scored(data: xr.Dataset) -> list[str]:
+    """The observables of a benchmark's scorecard."""
+    of_site = [
+        name for name in ("local_moment", "magnetization", "neel_temperature") if name in data
+    ]
+    of_orbitals = [name for name in ("orbital_filling", "orbital_double_occupancy") if name in data]
+    return [*SCORED, *of_site, *(name for name in of_orbitals if orbitals_differ(data, name))]
 
 
 def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
     """Where this one observable lies outside its exact limits."""
     value = data[observable]
+    if observable not in exact_limits(0):
+        return xr.zeros_like(value, dtype=bool)
     own = {name: data[name].values for name in (observable, f"{observable}_err") if name in data}
     delta = data.variables["delta"].set_dims(value.sizes).values
-    sides = violations(own, delta, orbitals_of(data.attrs)).get(observable)
-    outside = sides["below"] | sides["above"] if sides else np.full(value.shape, False)
-    return value.copy(data=outside)
+    sides = violations(own, delta, orbitals_of(data.attrs))[observable]
+    return value.copy(data=sides["below"] | sides["above"])
 
 
 def scorecard(benchmark: xr.Dataset) -> xr.Dataset:
     methods = [str(method) for method in benchmark.method.values if method != "dmft"]
-    axes = {"method": methods, "delta": benchmark.delta.values, "observable": list(SCORED)}
+    observables, scales = scored(benchmark), Scales(benchmark.attrs)
+    axes = {"method": methods, "delta": benchmark.delta.values, "observable": observables}
     shape = [len(axis) for axis in axes.values()]
-    compared = {observable: compare(benchmark, observable) for observable in SCORED}
+    compared = {observable: compare(benchmark, observable) for observable in observables}
     U, T = benchmark["U"].values, benchmark["T"].values
-    rows = [
-        _score({name: x[i, j] for name, x in compared[observable].items()}, U, T, methods[i])
-        for i, j, observable in product(range(shape[0]), range(shape[1]), SCORED)
-    ]
+    rows = []
+    for i, j, observable in product(range(shape[0]), range(shape[1]), observables):
+        plane = {name: x[i, j] for name, x in compared[observable].items()}
+        own_T = T if "T" in benchmark[observable].dims else np.array([np.nan])
+        rows.append(_score(plane, U, own_T, methods[i]))
     seconds = benchmark.cpu_time.mean(["U", "T"])
     costs = {
         "cpu_time": seconds.sel({"method": methods}),
         "dmft_cpu_time": seconds.sel({"method": "dmft"}, drop=True),
     }
-    card = xr.Dataset(coords=axes, attrs=benchmark.attrs)
+    card = xr.Dataset(coords=axes, attrs=dict(benchmark.attrs))
     for name, (units, long_name) in _DESCRIPTIONS.items():
         scores = tuple(axes), np.reshape([row.get(name, np.nan) for row in rows], shape)
         card[name] = costs.get(name, scores)
-        card[name].attrs = {"units": units, "long_name": long_name}
+        card[name].attrs = {"units": units.replace("D", scales.energy), "long_name": long_name}
+    if scales.in_kelvin:
+        card["worst_kelvin"] = card.worst_T.copy(data=scales.shown("T", card.worst_T.values))
+        card.worst_kelvin.attrs["units"] = "K"
+    if "average_sign" in benchmark and benchmark.average_sign.count():
+        card.attrs["lowest_sign"] = float(benchmark.average_sign.min())
     card.delta.attrs = benchmark.delta.attrs
     return card
 
@@ -65,22 +91,30 @@ def pooled(card: xr.Dataset, score: str, *over: str) -> xr.DataArray:
 
 
 def compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
-    """Arrays over (method, δ, U, T), for every method but the reference."""
+    """Arrays over (method, δ, U, T), for every method but the reference.
+
+    Of the orbitals, the one that is furthest off counts. T_N has a T axis of length one.
+    """
     is_reference = benchmark.method.values == "dmft"
 
     def plain(array: xr.DataArray) -> Array:
-        return array.transpose("method", "delta", "U", "T").values
+        order = ("method", "delta", "U", "T", "orbital")
+        return array.variable.set_dims(order).values
 
-    trusted = np.where(plain(benchmark.converged), plain(benchmark[observable]), np.nan)
+    trusted = plain(benchmark[observable])
+    if "T" in benchmark[observable].dims:
+        trusted = np.where(plain(benchmark.converged), trusted, np.nan)
     distance = np.abs(trusted[~is_reference] - trusted[is_reference])
     error = plain(benchmark[f"{observable}_err"])
     outside = plain(impossible(benchmark, observable))
-    return {
+    by_orbital = {
         "distance": distance,  # NaN unless both converged
         "dmft_error": np.broadcast_to(error[is_reference], distance.shape),
         "joint_error": np.hypot(np.nan_to_num(error[~is_reference]), error[is_reference]),
         "unphysical": (outside[~is_reference] | outside[is_reference]) & np.isfinite(distance),
     }
+    worst = distance.argmax(axis=-1, keepdims=True)
+    return {name: np.take_along_axis(x, worst, -1)[..., 0] for name, x in by_orbital.items()}
 
 
 def _score(plane: Mapping[str, Array], U: Array, T: Array, method: str) -> dict[str, float]:
@@ -98,7 +132,8 @@ def _score(plane: Mapping[str, Array], U: Array, T: Array, method: str) -> dict[
         "worst_T": T[column],
         "dmft_error": plane["dmft_error"][known].mean(),
     }
-    if is_dmft(method):
-        z = (distance / plane["joint_error"])[known]
+    # Above T_N both have m = 0 exactly, which tests no error bar.
+    if is_dmft(method) and (sampled := known & (plane["joint_error"] > 0)).any():
+        z = distance[sampled] / plane["joint_error"][sampled]
         score |= {"rms_z": np.sqrt(np.mean(z**2)), "worst_z": z.max()}
     return score

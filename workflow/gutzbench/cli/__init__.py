@@ -10,6 +10,8 @@ _COMMANDS = {
     "run": "run the workflow in this folder; takes the arguments of snakemake",
     "init": "write a commented config.yaml",
     "solve": "compute one curve or point, and print it",
+    "neel": "compute the Neel temperature at each U, and print it",
+    "quench": "follow a sudden change of U in real time, and print it",
     "status": "show which points are done, running, failed or unconverged",
 }
 INTERRUPTED = 130

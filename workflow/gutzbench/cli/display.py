@@ -16,7 +16,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 
 from gutzbench.launch.launch import Launch
 from gutzbench.planning.preflight import duration
-from gutzbench.store.tasks import PointTask, Task
+from gutzbench.store.tasks import DmftTask, Task
 
 # Guessed CPU seconds of the jobs that have no ticket.
 _SECONDS_OF_RULE = {"merge": 2, "scorecard": 1, "figures": 7, "figure": 2}
@@ -49,7 +49,7 @@ class Meter:
         tasks = [task for ticket in tickets if ticket for task in ticket.tasks]
         self._left = [_Waiting(task, _written(task), launch.plan.seconds(task)) for task in tasks]
         self._jobs = [job for job in jobs if job.rule.name in _SECONDS_OF_RULE]
-        self._points = sum(isinstance(task, PointTask) for task in tasks)
+        self._points = sum(isinstance(task, DmftTask) for task in tasks)
         self._total = self._seconds_left() + 1e-9
 
     def _seconds_left(self) -> float:
@@ -64,7 +64,7 @@ class Meter:
         parallel = min(resources.nodes or resources.cores or 1, len(self._launch.tickets) or 1)
         elapsed = time.monotonic() - self._start + _TRUST_IN_GUESS / parallel
         pace = elapsed / (self._total - left + _TRUST_IN_GUESS)
-        if points := sum(isinstance(each.task, PointTask) for each in self._left):
+        if points := sum(isinstance(each.task, DmftTask) for each in self._left):
             stage = f"{self._points - points} of {self._points} DMFT points"
         else:
             stage = "Gutzwiller curves" if self._left else "merging and drawing"

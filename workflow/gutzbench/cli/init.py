@@ -5,6 +5,7 @@ import os
 import shlex
 from pathlib import Path
 
+from gutz.lattices import LATTICES
 from gutzbench.bundle import DEFAULT_CONFIG, LOCAL_CONFIG
 from gutzbench.config.values import as_list
 from gutzbench.config.yaml_file import read_yaml
@@ -22,10 +23,10 @@ def main(words: list[str]) -> None:
     if os.path.lexists(path):
         raise ValueError(f"{path} exists already, and is left as it is")
     example = examples[arguments.example]
-    tables = {
-        path.with_name(name): (example.parent / name).read_bytes()
-        for name in as_list(read_yaml(example)[0].get("overlay"))
-    }
+    keys = read_yaml(example)[0]
+    names = [*as_list(keys.get("overlay")), *as_list(keys.get("lattice"))]
+    files = [example.parent / name for name in names if name not in LATTICES]
+    tables = {path.with_name(file.name): file.read_bytes() for file in files}
     missing = {table: content for table, content in tables.items() if not os.path.lexists(table)}
     for table, content in tables.items():
         if table == path or not (table in missing or _holds(table, content)):

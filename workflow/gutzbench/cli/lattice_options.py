@@ -6,12 +6,18 @@ from typing import Any
 from gutz.files.density.source import DensityFile
 from gutz.lattices import is_file_name
 
-_FILE_OPTIONS = ("columns", "blocks", "window", "bins")
+# flag: its key in the config
+_FILE_OPTIONS = {name: name for name in ("columns", "blocks", "window", "bins", "unit")}
+_FILE_OPTIONS |= {"pick": "orbitals"}
 
 
 def add_lattice_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("lattice", "as under `lattice` in the config").add_argument
-    add("--lattice", default="bethe", help="a name, or a density-of-states file (default: bethe)")
+    add(
+        "--lattice",
+        default="bethe",
+        help="a name, a density of states or a Wannier90 file (default: bethe)",
+    )
     add(
         "--columns",
         nargs="+",
@@ -21,13 +27,16 @@ def add_lattice_options(parser: argparse.ArgumentParser) -> None:
     add("--blocks", nargs="+", metavar="BLOCK", help="the file's blocks to sum, counted from 1")
     add("--window", nargs=2, metavar=("LOW", "HIGH"), help="keep only these energies of the file")
     add("--bins", action="store_true", help="the file's rows are the centres of histogram bins")
+    add("--pick", nargs="+", metavar="ORBITAL", help="the file's orbitals to use, counted from 1")
+    add("--unit", help="eV, for a table that does not say so")
 
 
 def lattice_of(arguments: argparse.Namespace) -> str | dict[str, Any]:
-    """What `find_band` takes. Raises ValueError."""
+    """What `find_bands` takes. Raises ValueError."""
     chosen = {name: value for name in _FILE_OPTIONS if (value := getattr(arguments, name))}
     if not chosen:
         return arguments.lattice
     if not is_file_name(arguments.lattice):
-        raise ValueError(f"--{min(chosen)} needs a density-of-states file: add --lattice FILE")
-    return DensityFile.from_mapping({"file": arguments.lattice, **chosen}).plain()
+        raise ValueError(f"--{min(chosen)} needs a lattice from a file: add --lattice FILE")
+    keys = {_FILE_OPTIONS[flag]: value for flag, value in chosen.items()}
+    return DensityFile.from_mapping({"file": arguments.lattice, **keys}).plain()

@@ -1,24 +1,24 @@
 """The options that describe the atom, as the section `model` does in a config."""
 
 import argparse
-from collections.abc import Callable
 from typing import Any
 
-from gutz.model.hamiltonian import INTERACTIONS
+from gutz.model.hamiltonian import INTERACTIONS, ORDERS
 from gutz.options import MODEL_OPTIONS
+from gutzbench.config.values import number
 
 
-def add_model_options(parser: argparse.ArgumentParser, number: Callable[[str], float]) -> None:
+def add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model", "as under `model` in the config")
     add = group.add_argument
-    add("--orbitals", type=int, help="1, 2 or 3 (default: 1)")
+    add("--orbitals", type=int, help="1, 2 or 3 (default: as many as the lattice has, or 1)")
     coupling = group.add_mutually_exclusive_group()
     coupling.add_argument("-J", "--J", type=number, help="Hund's coupling (default: 0)")
     coupling.add_argument("--J-over-U", type=number, metavar="RATIO", help="or its ratio to U")
     add("--interaction", help=f"{' or '.join(INTERACTIONS)} (default: {INTERACTIONS[0]})")
     add("--levels", type=number, nargs="+", metavar="LEVEL", help="an energy for each orbital")
     add("--widths", type=number, nargs="+", metavar="WIDTH", help="a factor on each one's band")
-    add("--order", help="none")
+    add("--order", help=f"{' or '.join(ORDERS)} (default: {ORDERS[0]})")
 
 
 def model_options_of(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from snakemake import cli
 from snakemake.logging import logger
 from snakemake.utils import available_cpu_count
 
-from gutzbench.bundle import ROOT, config_files
+from gutzbench.bundle import ROOT, config_files, share_k_sums
 from gutzbench.cli.display import announce, progress_shown
 from gutzbench.config import load_config
 from gutzbench.launch.command_line import overrides_from, split_command_line
@@ -44,7 +44,7 @@ _SNAKEMAKE_SPEAKS = (
     *("verbose", "debug", "show_failed_logs"),
 )
 # These targets exist for what they print.
-_PRINTING_RULES = ("compare_published", "redraw_published")
+_PRINTING_RULES = ("compare_published", "redraw_published", "redraw_quench")
 
 
 def main(words: list[str]) -> None:
@@ -64,6 +64,7 @@ def main(words: list[str]) -> None:
         arguments.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(arguments.directory)
 
+    share_k_sums()
     config = load_config(files, overrides)
     _find_a_place_to_cache()
     methods = {method.name for method in arguments.software_deployment_method}

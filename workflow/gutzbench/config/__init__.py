@@ -21,11 +21,11 @@ def load_config(files: Iterable[Path], overrides: Mapping[str, Any] | None = Non
     layers = Layers()
     guesses: list[str] = []
     for path in files:
-        layers.add(*read_yaml(path), folder=path.parent)
+        layers.add(*read_yaml(path), file=path)
         guesses += code_page_warnings(path)
-    layers.add(dict(overrides or {}), {(): "--config"}, folder=Path())
+    layers.add(dict(overrides or {}), {(): "--config"}, file=Path())
     try:
-        config = Config.model_validate(layers.values, context=layers.folders)
+        config = Config.model_validate(layers.values, context=layers.files)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first.get("ctx", {}).get("error", first["msg"])

@@ -13,10 +13,10 @@ from gutzbench.config.yaml_file import Key
 class Layers:
     def __init__(self) -> None:
         self.values: dict[str, Any] = {}
-        self.folders: dict[str, Path] = {}  # of the file that set each top-level key
+        self.files: dict[Key, Path] = {}  # the one that set each key
         self._places: dict[Key, str] = {}
 
-    def add(self, values: dict[str, Any], places: dict[Key, str], folder: Path) -> None:
+    def add(self, values: dict[str, Any], places: dict[Key, str], file: Path) -> None:
         def merge(section: type[BaseModel], old: dict, new: dict, key: Key, typed: Key) -> None:
             seen: set[str] = set()
             for spelled, value in new.items():
@@ -24,13 +24,13 @@ class Layers:
                 name = _field_name(section, key, str(spelled), place)
                 if name in seen:
                     raise ValueError(f"{place}: the key {spelled!r} is repeated")
-                if (rival := RIVALS.get(name, "")) in seen:
-                    raise ValueError(f"{place}: give either {rival} or {name}, not both")
+                for rival in RIVALS.get(name, ()):
+                    if rival in seen:
+                        raise ValueError(f"{place}: give either {rival} or {name}, not both")
+                    old.pop(rival, None)
                 seen.add(name)
-                old.pop(rival, None)
                 self._places[*key, name] = place
-                if not key:
-                    self.folders[name] = folder
+                self.files[*key, name] = file
                 if not (inner := _subsection(section, name)):
                     old[name] = value
                 elif isinstance(value, dict | None):

@@ -17,6 +17,10 @@ def _optional_numbers(given: Any) -> list[float] | None:
     return None if given is None else [values.number(each) for each in values.as_list(given)]
 
 
+def _optional_count(given: Any) -> int | None:
+    return None if given is None else values.whole_number(1, MAX_ORBITALS)(given)
+
+
 _Number = Annotated[float | None, BeforeValidator(_optional_number)]
 _OfEachOrbital = Annotated[tuple[float, ...] | None, BeforeValidator(_optional_numbers)]
 
@@ -24,7 +28,7 @@ _OfEachOrbital = Annotated[tuple[float, ...] | None, BeforeValidator(_optional_n
 class Atom(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    orbitals: Annotated[int, BeforeValidator(values.whole_number(1, MAX_ORBITALS))] = 1
+    orbitals: Annotated[int | None, BeforeValidator(_optional_count)] = None  # as the lattice has
     J: _Number = 0.0
     J_over_U: _Number = None
     interaction: Annotated[
@@ -38,3 +42,12 @@ class Atom(BaseModel):
         """The keywords of `build_model` at this U."""
         J = self.J or 0.0 if self.J_over_U is None else self.J_over_U * U
         return self.model_dump(mode="json", exclude={"J_over_U"}) | {"J": J}
+
+    @property
+    def fingerprint(self) -> str:
+        """All that the bands do not hold, which is nothing for one paramagnetic band."""
+        words = [self.order] * (self.order != "none")
+        if self.orbitals != 1:
+            coupling = f"J/U={self.J_over_U!r}" if self.J_over_U else f"J={self.options(0)['J']!r}"
+            words += [self.interaction, coupling]
+        return " ".join(words)

@@ -18,22 +18,25 @@ from pydantic import (
 )
 
 from dmft.api import checked_dmft_temperature
-from dmft.point.settings import STARTS, Settings, checked_tolerance
+from dmft.point.settings import LOWEST_T, STARTS, Settings, checked_tolerance
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
-from gutz.lattices import LATTICES, find_band, is_file_name
+from gutz.lattices import LATTICES, find_bands, is_file_name
 from gutz.methods import METHODS
 from gutz.model.hamiltonian import Model
 from gutz.model.point import checked_doping, checked_interaction, checked_name
 from gutz.options import GHOST_ORBITALS, build_model, snapped_doping
+from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import values
 from gutzbench.config.model import Atom
-from gutzbench.config.overlay import read_overlay
+from gutzbench.config.overlay import Overlay, read_overlay
 
 MAX_POINTS = 20_000
-# Keys that say the same thing in two ways, so that each replaces the other.
-_PAIRS = [("delta", "filling"), ("T", "beta"), ("J", "J_over_U")]
-RIVALS = dict([*_PAIRS, *((second, first) for first, second in _PAIRS)])
+# Keys that say the same thing in several ways, so that each replaces the others.
+_SYNONYMS = [("delta", "filling"), ("T", "beta", "kelvin"), ("J", "J_over_U")]
+RIVALS = {key: [other for other in keys if other != key] for keys in _SYNONYMS for key in keys}
+# In eV. The default temperatures are made for a band of width 1, and suit these as they are.
+_USUAL_WIDTHS = (0.5, 2.0)
 
 
 class ConflictError(ValueError):
@@ -81,8 +84,13 @@ def _orbital_count(given: Any) -> int:
     return int(values.number(given))
 
 
+def _source(info: ValidationInfo, *key: str) -> Path:
+    """The file that set a key. Only a user's config has a context: a job gets it resolved."""
+    return (info.context or {}).get(key, Path())
+
+
 def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
-    beside = (info.context or {}).get("lattice", Path())
+    beside = _source(info, "lattice").parent
     if not isinstance(given, Mapping):
         name = values.text(given)
         if name.lower() in LATTICES or not (is_file_name(name) or (beside / name).is_file()):
@@ -90,9 +98,7 @@ def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
         given = {"file": name}
     source = DensityFile.from_mapping(given)
     path = values.existing_file(source.file, beside)
-    lattice = replace(source, file=path if is_file_name(path) else f"./{path}").plain()
-    find_band(lattice)
-    return lattice
+    return replace(source, file=path if is_file_name(path) else f"./{path}").plain()
 
 
 def _methods(given: Any) -> list[str]:
@@ -102,7 +108,9 @@ def _methods(given: Any) -> list[str]:
 
 
 def _overlays(given: Any, info: ValidationInfo) -> list[str]:
-    beside = (info.context or {}).get("overlay", Path())
+    if not info.context:  # they have been read, and may be gone by now
+        return values.as_list(given)
+    beside = _source(info, "overlay").parent
     return list(dict.fromkeys(values.existing_file(f, beside) for f in values.as_list(given)))
 
 
@@ -115,20 +123,21 @@ class _Section(BaseModel):
 
 
 class Grid(_Section):
-    """`filling` and `beta` are read into `delta` and `T`."""
+    """`filling` is read into `delta`, and `beta` and `kelvin` into `T`."""
 
     U: Annotated[_Numbers, _axis(lambda U: checked_interaction(values.tidy(U)))]
     delta: Annotated[_Numbers, _axis(lambda delta: checked_doping(values.tidy(delta)))] = ()
     filling: Annotated[_Numbers, _axis(values.tidy), Field(exclude=True)] = ()
     T: Annotated[_Numbers, _axis(_temperature)] = ()
     beta: Annotated[_Numbers, _axis(values.temperature_of), Field(exclude=True)] = ()
+    kelvin: Annotated[_Numbers, _axis(values.temperature_in_ev), Field(exclude=True)] = ()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        self.T = self.T or self.beta
+        self.T = self.T or self.beta or self.kelvin
         size = math.prod(len(axis) for axis in (self.U, self.delta or self.filling, self.T))
         if not size:
-            raise ValueError("needs delta or filling, and T or beta")
+            raise ValueError("needs delta or filling, and T, beta or kelvin")
         if size > MAX_POINTS:
             raise ValueError(f"{size} points are more than the limit of {MAX_POINTS}")
         return self
@@ -173,33 +182,64 @@ class Config(_Section):
     overlay: Annotated[tuple[str, ...], BeforeValidator(_overlays)] = ()
     partial: bool = False
     _warnings: tuple[str, ...] = PrivateAttr(())
+    _overlays: tuple[Overlay, ...] = PrivateAttr(())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What had to be guessed or left out, a line each."""
         return self._warnings
 
+    @property
+    def overlays(self) -> tuple[Overlay, ...]:
+        """As they were when the config was read."""
+        return self._overlays
+
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        grid, orbitals = self.grid, self.model.orbitals
+    def _check_together(self, info: ValidationInfo) -> Self:
+        grid = self.grid
+        with _blaming("lattice"):
+            orbitals = self.model.orbitals = len(find_bands(self.lattice, self.model.orbitals))
         with _blaming("grid.filling"):
             dopings = grid.delta or [values.doping_of(n, orbitals) for n in grid.filling]
         grid.delta = tuple(sorted({values.tidy(snapped_doping(x, orbitals)) for x in dopings}))
         with _blaming("model"):
-            models = [self.hamiltonian(U, grid.delta[0]) for U in grid.U]
-        self._choose_methods(models[-1])
-        self._check_solvers(models[-1])
-        with _blaming("grid.beta" if grid.beta else "grid.T"):
-            for T in (grid.T[0], grid.T[-1]):
-                checked_dmft_temperature(models[-1], T)
+            # J may be too large for the smallest U, and any δ but 0 rules an order out.
+            self.hamiltonian(grid.U[0], max(grid.delta, key=abs))
+            model = self.hamiltonian(grid.U[-1], grid.delta[0])
+        self._choose_methods(model)
+        self._check_solvers(model)
+        is_default = _source(info, "grid", "T") == DEFAULT_CONFIG != _source(info, "lattice")
+        if is_default and not (grid.beta or grid.kelvin):
+            self._fit_default_temperatures(model)
+        self._check_temperatures(model)
         # They have served, and a config should equal its own JSON.
-        grid.filling = grid.beta = ()
-        with _blaming("overlay"):
-            if self.overlay and orbitals > 1:
-                raise ValueError("can be drawn for one band only")
-            for path in self.overlay:
-                read_overlay(Path(path), models[-1].band, grid.delta)
+        grid.filling = grid.beta = grid.kelvin = ()
+        if info.context:
+            with _blaming("overlay"):
+                self._overlays = tuple(
+                    read_overlay(Path(path), model, grid.delta) for path in self.overlay
+                )
         return self
+
+    def _fit_default_temperatures(self, model: Model) -> None:
+        width = float(f"{max(band.width for band in model.bands):.1g}")
+        is_usual = _USUAL_WIDTHS[0] <= width <= _USUAL_WIDTHS[1]
+        if model.bands[0].fingerprint.startswith("wannier:") and not is_usual:
+            scaled = (values.tidy(T * width) for T in self.grid.T)
+            self.grid.T = tuple(T for T in scaled if T >= LOWEST_T)
+            self._warnings += (
+                f"no temperatures are given, so the default ones are scaled to a band of {width:g} "
+                "eV; set grid.kelvin for your own",
+            )
+
+    def _check_temperatures(self, model: Model) -> None:
+        grid = self.grid
+        with _blaming("grid.kelvin" if grid.kelvin else "grid.beta" if grid.beta else "grid.T"):
+            if grid.kelvin:
+                values.require_ev(model.bands[0])
+            with values.limits_in_ev(bool(grid.kelvin)):
+                for T in (grid.T[0], grid.T[-1]):
+                    checked_dmft_temperature(model, T)
 
     def _choose_methods(self, model: Model) -> None:
         refusals = {name: x.scope.refusal(f"method {name!r}", model) for name, x in METHODS.items()}

@@ -2,18 +2,22 @@
 
 import shlex
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gutz.files.text import parse_number
+from gutz.model.band import Band
 from gutz.model.point import checked_name, finite_number
+from gutz.model.units import EV, EV_PER_KELVIN
 
 MAX_AXIS_LENGTH = 1000
 _RESERVED_NAMES = ("points", "published")
 _RANGE_KEYS = ("from", "to", "points", "spacing")
+_SAYING_EV = "lattice: {file: ..., unit: eV} (in a command: --unit eV)"
 
 
 def number(value: Any) -> float:
@@ -53,6 +57,34 @@ def temperature_of(beta: float) -> float:
     if beta <= 0:
         raise ValueError(f"beta must be positive, not {beta:g}")
     return tidy(1 / beta)
+
+
+def temperature_in_ev(kelvin: float) -> float:
+    if kelvin <= 0:
+        raise ValueError(f"a temperature in kelvin must be positive, not {kelvin:g}")
+    return tidy(kelvin * EV_PER_KELVIN)
+
+
+def require_ev(band: Band) -> None:
+    """Before a temperature in kelvin is taken."""
+    if band.symbol != EV:
+        is_table = band.fingerprint.startswith("file:") and not band.other_units
+        remedy = f", or say that the table is in eV: {_SAYING_EV}" * is_table
+        raise ValueError(
+            f"kelvin needs a lattice in eV, such as a Wannier90 file, and {band.name} has the unit "
+            f"{band.unit}; give T in that unit{remedy}"
+        )
+
+
+@contextmanager
+def limits_in_ev(given_in_kelvin: bool) -> Iterator[None]:
+    """A refusal of T names numbers that this user did not type."""
+    try:
+        yield
+    except ValueError as error:
+        if given_in_kelvin and str(error).startswith("T must"):
+            raise ValueError(f"{error} (in eV, and 1 eV is {1 / EV_PER_KELVIN:.1f} K)") from None
+        raise
 
 
 def as_list(value: Any) -> list[Any]:

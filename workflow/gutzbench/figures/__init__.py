@@ -15,23 +15,33 @@ class Kind(NamedTuple):
 # By the first word of a figure's name. Its caption is workflow/report/<word>.rst.
 KINDS = {
     "figure": Kind("paper", "As in the paper", 2),
+    "neel": Kind("neel", "The Néel line", 1),
+    "bands": Kind("bands", "The bands", 1),
+    "orbitals": Kind("orbitals", "Each orbital", 3),
     "methods": Kind("methods", "Every observable", 4),
     "errors": Kind("error_maps", "Where each method errs", 3),
     "cost": Kind("cost", "What accuracy costs", 2),
     "hysteresis": Kind("hysteresis", "Hysteresis", 1),
     "diagnostics": Kind("diagnostics", "One DMFT point", 2),
+    "quench": Kind("quench", "After a quench", 1),
 }
 
 
-def figure_names(dopings: Iterable[float], methods: Collection[str]) -> list[str]:
+def figure_names(
+    dopings: Iterable[float],
+    methods: Collection[str],
+    *,
+    orbitals: bool = False,
+    neel: bool = False,
+    bands: bool = False,
+) -> list[str]:
     """All that can be drawn from the merged datasets, given their DMFT methods."""
-    scored = "dmft" in methods
-    kinds = ["methods", *["errors"] * scored, *["hysteresis"] * ("dmft-insulator" in methods)]
+    kinds = ["methods", "errors", *["hysteresis"] * ("dmft-insulator" in methods)]
     names = []
     for delta in dopings:
         names.append(_PAPER_FIGURES.get(delta, f"figure_delta{delta:.12g}"))
-        names += [f"{kind}_delta{delta:.12g}" for kind in kinds]
-    return [*names, *["cost"] * scored]
+        names += [f"{kind}_delta{delta:.12g}" for kind in kinds + ["orbitals"] * orbitals]
+    return [*names, "cost", *["neel"] * neel, *["bands"] * bands]
 
 
 def parse_figure_name(name: str) -> tuple[str, float | None]:
@@ -48,4 +58,4 @@ def parse_figure_name(name: str) -> tuple[str, float | None]:
 def figure_title(name: str) -> str:
     kind, delta = parse_figure_name(name)
     title = f"Figure {name[-1]}" if name in _PAPER_FIGURES.values() else KINDS[kind].title
-    return title if delta is None else f"{title}, δ = {delta:.12g}".replace("= -", "= −")
+    return title if delta is None else f"{title}, δ = {delta:.6g}".replace("= -", "= −")

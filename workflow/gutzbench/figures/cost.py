@@ -10,14 +10,14 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import SCORED, SYMBOLS, method_name
+from gutzbench.symbols import SCORED, method_name
 
 _FLOOR = 1e-8  # an exact result has no place on a logarithmic axis
 _STAR: Look = {"color": "k", "marker": "*", "markersize": 6, "linestyle": ""}
 
 
 def draw(sources: Sources) -> Figure:
-    card = scorecard(sources.data)
+    card = scorecard(sources.data).sel(observable=list(SCORED))
     sheet = Sheet(style.COLUMN, [1.4] * len(SCORED))
     shades = cycle(zip(style.COLOURS, style.MARKERS, strict=True))
     looks: list[Look] = [
@@ -35,7 +35,7 @@ def draw(sources: Sources) -> Figure:
         scores = card.sel(observable=observable)
         errors = np.vstack([scores.mean_error, scores.dmft_error.mean("method")]).clip(_FLOOR)
         marks.log_axis(axes, "x", *marks.padded(seconds, 0.1))
-        axes.set_ylabel(f"mean $|Δ{SYMBOLS[observable]}|$")
+        axes.set_ylabel(f"mean {style.distance_label(observable, card)}")
         if not scores.points.sum():
             axes.text(0.5, 0.5, "no DMFT value", ha="center", transform=axes.transAxes)
             axes.set_yticks([])
@@ -48,4 +48,4 @@ def draw(sources: Sources) -> Figure:
         if (unphysical := scores.unphysical.values > 0).any():
             axes.plot(seconds[:-1][unphysical], errors[:-1][unphysical], **style.HALO)
     axes.set_xlabel("CPU seconds per point")
-    return sheet.finish(f"{style.heading(sources.data)}\none marker for each δ", below=key)
+    return sheet.finish(f"{style.heading(sources.data)}\none marker for each filling", below=key)

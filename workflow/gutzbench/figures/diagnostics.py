@@ -1,5 +1,8 @@
 """One DMFT point: how it converged, its G(τ) and its Σ(iω)."""
 
+from collections import defaultdict
+
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -8,9 +11,9 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
+from gutzbench.symbols import is_ordered
 
-_COLOUR = style.COLOURS[0]
-_POINTS: Look = {"color": _COLOUR, "marker": "o", "markersize": 2.4, "linewidth": 0.7}
+_POINTS: Look = {"color": style.COLOURS[0], "marker": "o", "markersize": 2.4, "linewidth": 0.7}
 
 
 def draw(sources: Sources) -> Figure:
@@ -18,17 +21,11 @@ def draw(sources: Sources) -> Figure:
     sheet = Sheet(style.PAGE, [1.55, 1.55], 3, stacked=False)
     history, (green, real, imaginary) = sheet.grid
 
-    def draw_with_errors(axes: Axes, along: str, name: str) -> None:
-        x, y = point[along].values, point[name].values
-        axes.plot(x, y, color=_COLOUR, linewidth=0.7)
-        marks.error_bars(axes, x, y, point[f"{name}_err"].values, _POINTS)
-        axes.ticklabel_format(axis="y", useOffset=False)
-
     for axes, name in zip(history, ("double_occupancy", "energy"), strict=False):
-        draw_with_errors(axes, "iteration", f"history_{name}")
+        _draw_with_errors(axes, point, "iteration", f"history_{name}", _POINTS)
         value, error = float(point[name]), float(point[f"{name}_err"])
         axes.axhspan(value - error, value + error, color="0.85", linewidth=0)
-        axes.set_ylabel(style.AXIS_LABELS[name])
+        axes.set_ylabel(style.axis_label(name, point))
         axes.set_title(f"{style.number(value)} ± {error:.1e}")
     residual = point.history_residual.values.clip(1e-12)
     history[2].plot(point.iteration, residual, **_POINTS)
@@ -38,21 +35,45 @@ def draw(sources: Sources) -> Figure:
         axes.set_xlabel("bath enlargement" if "bath_levels" in point.attrs else "iteration")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
 
-    tau, G, spread = point.tau.values, point.green_function.values, point.green_function_err.values
-    green.fill_between(tau, -G - spread, -G + spread, color=_COLOUR, alpha=0.3, lw=0)
-    green.plot(tau, -G, color=_COLOUR)
-    green.set(xlabel="$τ D$", ylabel="$-G(τ)$")
-    for axes, part, symbol in ((real, "real", "Re"), (imaginary, "imag", "Im")):
-        draw_with_errors(axes, "omega", f"self_energy_{part}")
-        axes.set(xlabel="$ω_n/D$", ylabel=f"{symbol} $Σ(iω_n)/D$")
+    orbitals = _distinct_orbitals(point)
+    for (_, part), colour in zip(orbitals, style.COLOURS, strict=False):
+        tau, G, spread = part.tau.values, part.green_function.values, part.green_function_err.values
+        green.fill_between(tau, -G - spread, -G + spread, color=colour, alpha=0.3, lw=0)
+        green.plot(tau, -G, color=colour)
+        for axes, name in ((real, "self_energy_real"), (imaginary, "self_energy_imag")):
+            _draw_with_errors(axes, part, "omega", name, _POINTS | {"color": colour})
+    green.set(xlabel=style.in_unit("τ", point, -1), ylabel="$-G(τ)$")
+    for axes, word in ((real, "Re"), (imaginary, "Im")):
+        axes.set_xlabel(style.in_unit("ω_n", point))
+        axes.set_ylabel(f"{word} {style.in_unit('Σ(iω_n)', point)}")
     # At particle–hole symmetry Re Σ is constant, and the axis would zoom in on rounding.
     low, high = real.get_ylim()
     margin = max(0.05 - (high - low), 0) / 2
     real.set_ylim(low - margin, high + margin)
 
-    where = f"$U$ = {style.number(float(point['U']))}, $T$ = {style.number(float(point['T']))}"
+    where = ", ".join(style.setting(axis, float(point[axis]), point) for axis in ("U", "T"))
     outcome = point.reason if point.converged else f"NOT CONVERGED: {point.reason}"
+    if "average_sign" in point:
+        outcome += f"; average sign {float(point.average_sign):.3f}"
     heading = style.heading(point, float(point.delta))
     return sheet.finish(
-        f"{heading}, {where}. {style.reference_name(point)}\n{style.literal(outcome, 110)}"
+        f"{heading}, {where}. {style.reference_name(point)}\n{style.literal(outcome, 110)}",
+        below=[(x, {"color": c}) for (x, _), c in zip(orbitals, style.COLOURS, strict=False) if x],
     )
+
+
+def _draw_with_errors(axes: Axes, data: xr.Dataset, along: str, name: str, look: Look) -> None:
+    x, y = data[along].values, data[name].values
+    axes.plot(x, y, color=look["color"], linewidth=0.7)
+    marks.error_bars(axes, x, y, data[f"{name}_err"].values, look)
+    axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _distinct_orbitals(point: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+    """Each with its name for the legend. Equivalent orbitals have the very same G."""
+    if "orbital" not in point.dims:
+        return [("majority spin" * is_ordered(point.attrs), point)]
+    alike = defaultdict(list)
+    for m in point.orbital.values.tolist():
+        alike[point.green_function.sel(orbital=m).values.tobytes()].append(m)
+    return [(style.orbitals_name(same), point.sel(orbital=same[0])) for same in alike.values()]

@@ -8,15 +8,19 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
 from gutz.model.arrays import Array
-from gutzbench.analysis.scores import compare
+from gutzbench.analysis.scores import compare, scored
 from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import SCORED, SYMBOLS
+from gutzbench.symbols import EXTENSIVE, Scales
 
 _LEVELS = np.array([1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1])
-_SCALES = {"double_occupancy": 1, "energy": 1, "entropy": 10}
+_SCALES = {
+    "entropy": 10,
+    "local_moment": 10,
+    "magnetization": 10,
+}  # others take the levels as they are
 _UNKNOWN = "0.85"
 _BAR_ROOM = 0.78  # inches
 
@@ -30,20 +34,22 @@ _STALLED: Look = {"color": style.COLOURS[4], "linewidth": 2.4, "solid_capstyle":
 def draw(sources: Sources, delta: float) -> Figure:
     plane = sources.data.sel(delta=[delta])
     methods = [method for method in plane.method.values if method != "dmft"]
-    U, T = plane["U"].values, plane["T"].values
+    scales, observables = Scales(plane.attrs), [x for x in scored(plane) if "T" in plane[x].dims]
+    U, T = plane["U"].values, scales.shown("T", plane["T"].values)
     U_edges, T_edges = _cell_edges(U), np.exp(_cell_edges(np.log(T)))
     width = style.COLUMN if len(methods) == 1 else style.PAGE
-    sheet = Sheet(width, [1.65] * len(SCORED), len(methods))
+    sheet = Sheet(width, [1.65] * len(observables), len(methods))
     colours = colormaps["viridis"].with_extremes(bad=_UNKNOWN)
     key: dict[str, Look] = {"within two DMFT errors": _DOT}
 
-    for row, observable in zip(sheet.grid, SCORED, strict=True):
-        levels = _LEVELS * _SCALES[observable]
+    for row, observable in zip(sheet.grid, observables, strict=True):
+        levels = _LEVELS * _SCALES.get(observable, 1)
+        orbitals = scales.orbitals if observable in EXTENSIVE else 1
         norm = BoundaryNorm(levels, colours.N, extend="both")
         compared = {name: x[:, 0] for name, x in compare(plane, observable).items()}
         for column, axes in enumerate(row):
             distance, unphysical = compared["distance"][column], compared["unphysical"][column]
-            mesh = axes.pcolormesh(U_edges, T_edges, distance.T, cmap=colours, norm=norm)
+            mesh = axes.pcolormesh(U_edges, T_edges, distance.T / orbitals, cmap=colours, norm=norm)
             marks.log_axis(axes, "y", T_edges[0], T_edges[-1])
             if len(U) == 1:
                 axes.set_xticks(U)
@@ -51,26 +57,27 @@ def draw(sources: Sources, delta: float) -> Figure:
                 i, j = np.nonzero(unphysical)
                 axes.plot(U[i], T[j], **_CROSS)
                 key["unphysical"] = _CROSS
-            i, j = np.nonzero(distance < 2 * compared["joint_error"][column])
+            i, j = np.nonzero(distance <= 2 * compared["joint_error"][column])
             axes.plot(U[i], T[j], markersize=1.6, markeredgewidth=0, **_DOT)
             if np.isnan(distance).any():
                 key["missing, unconverged or undefined"] = _STALLED | {
                     "color": _UNKNOWN,
                     "linewidth": 6,
                 }
-        _add_colour_bar(row[-1], mesh, levels, f"$|Δ{SYMBOLS[observable]}|$", len(methods))
-        row[0].set_ylabel("temperature $T/D$")
+        label = style.distance_label(observable, plane) + " per orbital" * (orbitals > 1)
+        _add_colour_bar(row[-1], mesh, levels, label, len(methods))
+        row[0].set_ylabel(style.axis_label("T", plane))
 
     notes = []
     for top, bottom, method in zip(sheet.grid[0], sheet.grid[-1], methods, strict=True):
         top.set_title(style.column_title(method, len(methods)))
-        bottom.set_xlabel("$U/D$")
+        bottom.set_xlabel(style.short_label("U", plane))
         if "stalled" in plane and (stalled := plane.stalled.loc[method].values.any((1, 2))).any():
             spans = np.column_stack([U_edges[:-1], U_edges[1:], np.full(len(U), np.nan)])[stalled]
             above: Look = {"transform": top.get_xaxis_transform(), "clip_on": False}
             top.plot(spans.ravel(), np.full(spans.size, 1.012), scalex=False, **_STALLED | above)
             key["stalled at these $U$"] = _STALLED
-            notes.append(style.stalled_note(method))
+            notes.append(style.stalled_note(method, plane))
     title = f"{style.heading(plane, delta)}\ndistance from {style.reference_name(plane)}"
     return sheet.finish(title, below=key.items(), note=" ".join(notes), right=_BAR_ROOM)
 

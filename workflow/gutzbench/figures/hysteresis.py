@@ -33,10 +33,10 @@ def draw(sources: Sources, delta: float) -> Figure:
                 if (outside := impossible(curve, observable).values).any():
                     axes.plot(U[outside], y[outside], **style.HALO)
                     key["unphysical"] = style.HALO
-        axes.set_ylabel(style.AXIS_LABELS[observable])
-    lower.set_xlabel("$U/D$")
+        axes.set_ylabel(style.axis_label(observable, plane))
+    lower.set_xlabel(style.short_label("U", plane))
     return sheet.finish(
         f"{style.heading(plane, delta)}\n{style.reference_name(plane)}",
-        above=[(f"$T$ = {style.number(T)}", {"color": colour}) for T, colour in colours.items()],
+        above=[(style.setting("T", T, plane), {"color": colour}) for T, colour in colours.items()],
         below=key.items(),
     )

@@ -13,7 +13,7 @@ from gutz.model.arrays import Array
 from gutzbench.figures.style import Look
 
 _MOST_LABELS = 6
-_PLAIN = (1e-4, 1e3)  # labels within this range need no exponent
+_PLAIN = (1e-4, 5e4)  # labels within this range need no exponent
 _TICKS = {"major": (3.5, 0.8), "minor": (2.0, 0.6)}  # Matplotlib's length and width, in points
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -16,7 +16,7 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Key, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import NO_SOLVER, orbitals_of
+from gutzbench.symbols import Scales, orbitals_of
 
 _OVERLAY_MARKERS = ("x", "+", "*", "1", "2", "3", "4", "|")
 _OTHER_U = "0.4"
@@ -25,12 +25,16 @@ _RING: Look = {"marker": "o", "linestyle": "", "markersize": 7, "markerfacecolor
 
 
 class _Curves:
-    """One method at one δ, as plain arrays over (U, T)."""
+    """One method at one δ, as plain arrays over (U, T). Orbital m has its own, such as X_m."""
 
     def __init__(self, data: xr.Dataset, method: str, delta: float, U: list[float]) -> None:
         part = data.sel({"method": method, "delta": delta, "U": U})
-        self.T = part["T"].values
+        self.T = Scales(data.attrs).shown("T", part["T"].values)
         self.values = {name: part.variables[name].values for name in part}
+        for name in [str(name) for name in part if "orbital" in part.variables[name].dims]:
+            stem, error, _ = name.partition("_err")
+            for index, m in enumerate(part.orbital.values):
+                self.values[f"{stem}_{m}{error}"] = self.values[name][..., index]
         self.outside = violations(self.values, delta, orbitals_of(data.attrs))
 
 
@@ -42,10 +46,11 @@ class Panels:
         self._reference = _Curves(sources.data, "dmft", delta, U)
         self._curves = {name: _Curves(sources.curves, name, delta, U) for name in sources.methods}
         self._overlay = [datum for datum in sources.overlay if datum.point.delta == delta]
-        self._temperatures = np.append(sources.curves["T"], [d.point.T for d in self._overlay])
+        self._data, self._scales = sources.data, Scales(sources.data.attrs)
+        temperatures = np.append(sources.curves["T"], [d.point.T for d in self._overlay])
+        self._temperatures = self._scales.shown("T", temperatures)
         self._hottest = np.inf
         self._limits = exact_limits(delta, orbitals_of(sources.data.attrs))
-        self._has_reference = sources.data.solver != NO_SOLVER
         self._title = style.heading(sources.data, delta)
         self._reference_name = style.reference_name(sources.data)
         self._key: dict[str, Look] = {}
@@ -55,7 +60,7 @@ class Panels:
     def below(self, T: float) -> "Panels":
         """The same, with the data up to this temperature."""
         cold = copy(self)
-        cold._hottest = T
+        cold._hottest = float(self._scales.shown("T", T))
         return cold
 
     def draw(
@@ -70,8 +75,7 @@ class Panels:
         for row in rows:
             for method, dash in dashes.items():
                 self._draw_line(axes, observable, method, row, dash)
-            if self._has_reference:
-                self._draw_reference(axes, observable, row)
+            self._draw_reference(axes, observable, row)
         self._highlight(axes, observable, [self._curves[method] for method in dashes], rows)
         self._draw_overlay(axes, observable, only_U)
 
@@ -127,7 +131,7 @@ class Panels:
         colours = dict(zip(self.interactions, style.COLOURS, strict=False))
         groups = defaultdict(list)
         for datum in self._overlay:
-            U, T = datum.point.U, datum.point.T
+            U, T = datum.point.U, float(self._scales.shown("T", datum.point.T))
             if datum.observable == observable and only_U in (None, U) and self._hottest >= T:
                 groups[datum.label, colours.get(U, _OTHER_U)].append((T, datum.value, datum.error))
         for (label, colour), rows in groups.items():
@@ -147,12 +151,15 @@ class Panels:
     def finish(self, sheet: Sheet, lines: Key) -> Figure:
         """The colours go above the panels, and the kinds of lines and points below."""
         colours = [
-            (f"$U$ = {style.number(U)}" + " †" * (U in self._stalled), {"color": c, "marker": m})
+            (
+                style.setting("U", U, self._data) + " †" * (U in self._stalled),
+                {"color": c, "marker": m},
+            )
             for U, c, m in zip(self.interactions, style.COLOURS, style.MARKERS, strict=False)
         ]
         points: Key = [(self._reference_name, {"marker": "o", "linestyle": ""})]
-        points *= self._has_reference
-        notes = [f"† {style.stalled_note(method)}" for method in sorted({*self._stalled.values()})]
+        stalled = sorted({*self._stalled.values()})
+        notes = [f"† {style.stalled_note(method, self._data)}" for method in stalled]
         return sheet.finish(
             self._title,
             above=colours,

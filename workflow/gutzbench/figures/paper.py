@@ -1,6 +1,7 @@
-"""The paper's Figures 1 and 2, and the same at any other doping: d(T) above E(T)."""
+"""The paper's Figures 1 and 2, and the same at any other doping or model: d(T) above E(T)."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,36 +16,40 @@ _COLD = 0.3
 
 
 def draw(sources: Sources, delta: float) -> Figure:
-    available = sources.methods
-    in_paper = ("tdvp", "bound") if delta == 0 else ("tdvp",)
-    methods = [name for name in in_paper if name in available] or available
+    data, available = sources.data, sources.methods
+    # Beyond the paper's model, what sets the model apart goes on top.
+    added = [name for name in ("magnetization", "local_moment") if name in data]
+    preferred: tuple[str, ...] = ("tdvp", "bound") if delta == 0 or added else ("tdvp",)
+    preferred = ("ghost", "bound") if "magnetization" in added else preferred
+    methods = [name for name in preferred if name in available] or available
     dashes = dict(zip(methods, style.DASHES, strict=False))
 
-    sheet, panels = Sheet(style.COLUMN, [2.0, 2.4]), Panels(sources, delta)
-    upper, lower = sheet.grid[:, 0]
-    for axes, observable in ((upper, "double_occupancy"), (lower, "energy")):
+    sheet, panels = Sheet(style.COLUMN, [1.7] * len(added) + [2.0, 2.4]), Panels(sources, delta)
+    observables = [*added, "double_occupancy", "energy"]
+    for axes, observable in zip(sheet.grid[:, 0], observables, strict=True):
         panels.draw(axes, observable, dashes)
-        axes.set_ylabel(style.AXIS_LABELS[observable])
-    lower.set_xlabel("temperature $T/D$")
+        axes.set_ylabel(style.axis_label(observable, data))
+    lower = sheet.grid[-1, 0]
+    lower.set_xlabel(style.axis_label("T", data))
     if delta != 0:
         U = 4.0 if 4.0 in panels.interactions else panels.interactions[-1]
-        inset = _add_inset(lower, "$S$")
+        inset = _add_inset(lower, "entropy", data)
         panels.draw(inset, "entropy", dashes, only_U=U)
-        label = f"$U$ = {style.number(U)}"
+        label = style.setting("U", U, data) * (len(panels.interactions) > 1)
         inset.text(0.93, 0.08, label, transform=inset.transAxes, ha="right", size=7)
-    elif sources.data["T"].min() < _COLD / 2 and sources.data["T"].max() > 3 * _COLD:
+    elif data["T"].min() < _COLD / 2 and data["T"].max() > 3 * _COLD:
         # The climb to U/4 dwarfs all that happens to E in the cold.
-        panels.below(_COLD).draw(_add_inset(lower, "$E/D$"), "energy", dashes)
+        panels.below(_COLD).draw(_add_inset(lower, "energy", data), "energy", dashes)
     lines = [(method_name(method), {"linestyle": dash}) for method, dash in dashes.items()]
     return panels.finish(sheet, lines)
 
 
-def _add_inset(axes: Axes, label: str) -> Axes:
+def _add_inset(axes: Axes, observable: str, data: xr.Dataset) -> Axes:
     _make_room_for_inset(axes)
     inset = axes.inset_axes(_INSET)
     inset.tick_params(labelsize=6, pad=2)
-    inset.set_ylabel(label, fontsize=7, labelpad=1)
-    inset.set_xlabel("$T/D$", fontsize=7, labelpad=0)
+    inset.set_ylabel(style.short_label(observable, data), fontsize=7, labelpad=1)
+    inset.set_xlabel(style.short_label("T", data), fontsize=7, labelpad=0)
     return inset
 
 

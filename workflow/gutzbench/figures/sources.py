@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sources:
-    path: Path  # benchmark.nc, or the file of one point
+    path: Path  # benchmark.nc, or the file of one point or of quenches
     overlay: Sequence[Datum] = ()
 
     @cached_property
@@ -31,6 +31,10 @@ class Sources:
         """The lines. A benchmark that was kept without its curves.nc gives them on its grid."""
         dense = self.path.with_name("curves.nc")
         return read_dataset(dense) if dense.exists() else self.data
+
+    @cached_property
+    def bands(self) -> xr.Dataset:
+        return read_dataset(self.path.with_name("bands.nc"))
 
     @cached_property
     def methods(self) -> list[str]:

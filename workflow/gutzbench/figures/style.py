@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gutzbench.symbols import lattice_name, method_name, model_words
+from gutzbench.symbols import SYMBOLS, Scales, joined, lattice_name, method_name, model_words
 
 Look = dict[str, Any]  # keywords of a Line2D
 
@@ -47,13 +47,45 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 
-AXIS_LABELS = {
-    "double_occupancy": "double occupancy $d$",
-    "energy": "energy $E/D$",
-    "entropy": "entropy $S$",
-    "specific_heat": "specific heat $C$",
-    "quasiparticle_weight": "quasiparticle weight $Z$",
-}
+_AXIS_WORDS = {"T": "temperature", "neel_temperature": "Néel temperature"}
+_AXIS_WORDS |= {"orbital_filling": "filling", "U": "interaction"}
+_MATH = {"local_moment": "M^2", "neel_temperature": r"T_\mathrm{N}"}
+_ENERGIES = ("U", "T", "energy", "neel_temperature")
+
+
+def math(name: str) -> str:
+    return _MATH.get(name) or SYMBOLS.get(name, name)
+
+
+def in_unit(symbol: str, data: xr.Dataset, power: int = 1) -> str:
+    """Such as E/D, or E (eV), for a quantity that is this power of an energy: 1, 0 or −1."""
+    if Scales(data.attrs).in_kelvin:
+        return f"${symbol}$" + {1: " (eV)", 0: "", -1: " (1/eV)"}[power]
+    return f"${symbol}" + {1: "/D$", 0: "$", -1: " D$"}[power]
+
+
+def short_label(name: str, data: xr.Dataset) -> str:
+    """Temperatures are drawn as `Scales` shows them."""
+    if name in ("T", "neel_temperature") and Scales(data.attrs).in_kelvin:
+        return f"${math(name)}$ (K)"
+    return in_unit(math(name), data, int(name in _ENERGIES))
+
+
+def axis_label(name: str, data: xr.Dataset) -> str:
+    words = _AXIS_WORDS.get(name, name.removeprefix("orbital_").replace("_", " "))
+    return f"{words} {short_label(name, data)}"
+
+
+def distance_label(name: str, data: xr.Dataset) -> str:
+    in_ev = name == "energy" and Scales(data.attrs).in_kelvin
+    return f"$|Δ{math(name)}|$" + " (eV)" * in_ev
+
+
+def setting(axis: str, value: float, data: xr.Dataset) -> str:
+    """Such as U = 4 eV, or δ = −0.2."""
+    scales = Scales(data.attrs)
+    name = "δ" if scales.name(axis) == "delta" else f"${scales.name(axis)}$"
+    return f"{name} = {number(float(scales.shown(axis, value)))}{scales.unit(axis)}"
 
 
 def literal(text: str, longest: int = 40) -> str:
@@ -69,19 +101,24 @@ def reference_name(data: xr.Dataset) -> str:
     return method_name("dmft", data.solver)
 
 
+def orbitals_name(numbers: Sequence[int]) -> str:
+    return f"orbital{'s' * (len(numbers) > 1)} {joined([*map(str, numbers)], 'and')}"
+
+
 def column_title(method: str, columns: int) -> str:
     return literal(method_name(method), 90 // columns)
 
 
-def stalled_note(method: str) -> str:
+def stalled_note(method: str, data: xr.Dataset) -> str:
+    end = "in at least one orbital" if "orbital" in data.dims else "and d = 0"
     return (
-        f"Stalled: on cooling, the {method_name(method)} ends at Z = 0 and d = 0, "
+        f"Stalled: on cooling, the {method_name(method)} ends at Z = 0 {end}, "
         "even where the Gutzwiller ground state is a metal."
     )
 
 
 def heading(data: xr.Dataset, delta: float | None = None) -> str:
-    doping = "" if delta is None else f", δ = {number(delta)}"
+    doping = "" if delta is None else f", {setting('delta', delta, data)}"
     atom = textwrap.wrap(", ".join(model_words(data.attrs)).replace(" -", " −"), 52)
     return "\n".join([literal(lattice_name(data.lattice), 36) + doping, *atom])
 

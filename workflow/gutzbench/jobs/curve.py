@@ -1,4 +1,4 @@
-"""Gutzwiller curves: a method at one U and δ, on the dense mesh that holds the grid's T."""
+"""Gutzwiller curves: a method at one U and δ, on the dense mesh of T, or its Néel temperature."""
 
 from functools import partial
 from importlib import import_module
@@ -8,21 +8,30 @@ import numpy as np
 
 from gutz.lattices import LatticeLike
 from gutz.methods import METHODS, solve_curve
+from gutz.neel import solve_transition
 from gutz.options import build_model
+from gutzbench.bundle import share_k_sums
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch
 from gutzbench.store.records import write_record
-from gutzbench.store.tasks import CurveTask, Ticket, require_unchanged
+from gutzbench.store.tasks import CurveTask, Ticket, TransitionTask, require_unchanged
 
 
 def run(ticket_file: str) -> None:
+    share_k_sums()
     ticket = Ticket.read(ticket_file)
     work_through(Path(ticket_file), ticket, partial(_compute, ticket.lattice))
 
 
 def _compute(lattice: LatticeLike, task: CurveTask) -> None:
     model, recipe = build_model(task.U, task.delta, lattice, **task.model), task.recipe
-    require_unchanged(model.bands[0], task.lattice)
+    require_unchanged(model, task.lattice)
+    if isinstance(task, TransitionTask):
+        record = solve_transition(model, task.method, task.options)
+        record.attrs["recipe"] = recipe
+        write_record(task.path, record, labelled=True)
+        print(f"{task}: {record['neel_temperature']:.6g}")
+        return
     # Loading is no part of the method's cost.
     import_module(METHODS[task.method].module)
     stopwatch = Stopwatch()

@@ -1,6 +1,7 @@
-"""Write benchmark.nc and curves.nc."""
+"""Write benchmark.nc and curves.nc, and bands.nc if the bands are worth a figure."""
 
-from gutzbench.analysis.merge import merge
+from gutzbench.analysis.merge import bands, merge
+from gutzbench.bundle import share_k_sums
 from gutzbench.config.schema import Config
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import write_dataset
@@ -8,11 +9,16 @@ from gutzbench.store.tasks import require_unchanged
 
 
 def run(config: str, fingerprint: str) -> None:
+    share_k_sums()
     plan = Plan(Config.model_validate_json(config))
-    require_unchanged(plan.band, fingerprint)
+    require_unchanged(plan.model, fingerprint)
     benchmark, curves = merge(plan)
     write_dataset(plan.folder / "benchmark.nc", benchmark)
     write_dataset(plan.folder / "curves.nc", curves)
+    if plan.shows_bands:
+        write_dataset(plan.folder / "bands.nc", bands(plan))
+    else:  # it may be left from another model of this name
+        (plan.folder / "bands.nc").unlink(missing_ok=True)
     for method in benchmark.method.values:
         part = benchmark.sel({"method": method})
         computed, converged = int(part.computed.sum()), int(part.converged.sum())

@@ -1,4 +1,4 @@
-"""DMFT points, each resumed from its checkpoint if there is one."""
+"""DMFT points, each resumed from its checkpoint if there is one, and Néel temperatures."""
 
 import shutil
 from collections.abc import Sequence
@@ -6,27 +6,29 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from dmft.api import checked_dmft_temperature, solve_point, warm_up
+from dmft.api import checked_dmft_temperature, solve_neel, solve_point, warm_up
 from dmft.point.run import Run
 from dmft.solvers.cthyb.installation import Installation
 from gutz.lattices import LatticeLike
 from gutz.model.observables import Record
 from gutz.options import build_model
+from gutzbench.bundle import share_k_sums
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch, iteration_line
 from gutzbench.store.records import read_record, set_aside_if_damaged, write_record
 from gutzbench.store.series import checkpoint_path
-from gutzbench.store.tasks import PointTask, Ticket, require_unchanged
+from gutzbench.store.tasks import DmftTask, NeelTask, PointTask, Ticket, require_unchanged
 
 
 def run(ticket_file: str, cores: str = "1") -> None:
     """Unless the ticket names the ranks, there is one for each core that Snakemake granted."""
+    share_k_sums()
     ticket = Ticket.read(ticket_file)
     triqs = replace(Installation(ranks=int(cores)), **ticket.triqs)
     work_through(Path(ticket_file), ticket, partial(_in_scratch, ticket.lattice, triqs))
 
 
-def _in_scratch(lattice: LatticeLike, triqs: Installation, task: PointTask) -> None:
+def _in_scratch(lattice: LatticeLike, triqs: Installation, task: DmftTask) -> None:
     path, scratch = task.path, task.path.with_suffix(".scratch")
     # What a killed job left behind.
     shutil.rmtree(scratch, ignore_errors=True)
@@ -34,15 +36,33 @@ def _in_scratch(lattice: LatticeLike, triqs: Installation, task: PointTask) -> N
         unfinished.unlink()
     scratch.mkdir()
     try:
-        _compute(task, lattice, replace(triqs, scratch=scratch))
+        if isinstance(task, NeelTask):
+            _find_transition(task, lattice, replace(triqs, scratch=scratch))
+        else:
+            _compute(task, lattice, replace(triqs, scratch=scratch))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _find_transition(task: NeelTask, lattice: LatticeLike, triqs: Installation) -> None:
+    model, series = build_model(task.U, 0, lattice, **task.model), task.series
+    require_unchanged(model, series.lattice)
+    warm_up(series.solver, model)
+    stopwatch = Stopwatch()
+    record = solve_neel(model, series.solver, series.settings, triqs)
+    write_record(task.path, record.add(cpu_time=stopwatch.seconds()), labelled=True)
+    print(f"{task}: {record['neel_temperature']:.6g} +- {record['neel_temperature_err']:.1e}")
+    print(_outcome(record))
+
+
+def _outcome(record: Record) -> str:
+    return "UNCONVERGED: " * (not record["converged"]) + record.attrs["reason"]
 
 
 def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None:
     path, series, point = task.path, task.series, task.point
     model = build_model(point.U, point.delta, lattice, **task.model)
-    require_unchanged(model.band, series.lattice)
+    require_unchanged(model, series.lattice)
     checked_dmft_temperature(model, point.T)
     settings = series.settings_at(point)
     print(f"{point}: solver {series.solver}, tolerance {settings.tolerance:g}")
@@ -73,6 +93,4 @@ def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None
     run = Run(settings, checkpoint, save, report)
     record = solve_point(model, point.T, series.solver, run, triqs)
     write_record(path, record.add(cpu_time=seconds or stopwatch.seconds()), labelled=True)
-    print(
-        record.attrs["reason"] if record["converged"] else f"UNCONVERGED: {record.attrs['reason']}"
-    )
+    print(_outcome(record))

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gutzbench.analysis.scores import orbitals_differ
 from gutzbench.figures import figure_names
 from gutzbench.figures.render import render_all
 from gutzbench.figures.sources import Sources
@@ -10,7 +11,14 @@ from gutzbench.figures.sources import Sources
 def run(benchmark: str, folder: str, *names: str) -> None:
     """Without `names`, all of them."""
     sources = Sources(Path(benchmark))
-    possible = figure_names(sources.data.delta.values, sources.data.method.values)
+    data = sources.data
+    possible = figure_names(
+        data.delta.values,
+        data.method.values,
+        orbitals="orbital" in data.dims and orbitals_differ(data, "orbital_double_occupancy"),
+        neel="neel_temperature" in data,
+        bands=Path(benchmark).with_name("bands.nc").exists(),
+    )
     if not sources.methods:
         possible = [name for name in possible if not name.startswith("methods")]
     if unknown := [name for name in names if name not in possible]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
-from gutzbench.bundle import DEFAULT_CONFIG
+from gutzbench.bundle import DEFAULT_CONFIG, share_k_sums
 from gutzbench.config import load_config
 from gutzbench.config.overlay import to_json
 from gutzbench.config.schema import Config
@@ -54,7 +54,7 @@ class Launch:
         for name, ticket in tickets_for(plan, self.pending, cores):
             self._issue(name, ticket)
 
-        overlay = to_json(datum for each in plan.overlays for datum in each.data)
+        overlay = to_json(datum for each in config.overlays for datum in each.data)
         self.overlay_digest, self.overlay_file = short_digest(overlay), self._folder / "overlay"
         self.overlay_file.write_text(overlay)
         self.file_list = self._folder / "files"
@@ -69,6 +69,7 @@ class Launch:
         if not (launch := cls.prepared):
             methods = getattr(workflow.deployment_settings, "deployment_method", ())
             resources = workflow.resource_settings
+            share_k_sums()
             try:
                 files, overrides = config_of(workflow.config_settings)
                 launch = cls(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gutzbench.planning.plan import Plan
-from gutzbench.store.tasks import CurveTask, PointTask, Task, Ticket
+from gutzbench.store.tasks import CurveTask, DmftTask, Task, Ticket
 
 # In guessed CPU seconds. A job takes a second or two to start here, and far longer in a queue.
 _COSTLY = 20  # from here on a task has a job of its own
@@ -55,11 +55,12 @@ def _balanced(plan: Plan, costliest_first: Sequence[Task], cores: int) -> list[l
 def ticket_for(plan: Plan, tasks: list[Task], siblings: list[str]) -> Ticket:
     seconds, triqs = sum(map(plan.seconds, tasks)), plan.config.dmft.triqs
     ranks = triqs.ranks if kind_of(tasks[0]) == "triqs" else 1
-    points = [task.point for task in tasks if isinstance(task, PointTask)]
-    beta = max((point.beta for point in points), default=0) * plan.band.width
+    points = [plan.typical_point(task) for task in tasks if isinstance(task, DmftTask)]
+    # The τ mesh grows with β, and each orbital has its own.
+    mesh = max((point.beta for point in points), default=0) * sum(b.width for b in plan.model.bands)
     resources: dict[str, Any] = {
         "runtime": math.ceil(min(3 + 4 * seconds / 60 / ranks, _LONGEST_FIRST_REQUEST)),
-        "mem_mb": math.ceil(500 + (200 + beta) * ranks),
+        "mem_mb": math.ceil(500 + (100 + 100 * plan.model.orbitals + mesh) * ranks),
         "threads": ranks,
     }
     installation = triqs.model_dump(exclude={"ranks"})

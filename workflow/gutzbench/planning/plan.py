@@ -1,6 +1,7 @@
 """What a config asks for: the points, curves and figures of one run, and where they go."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -11,30 +12,38 @@ import numpy as np
 from dmft.entropy.temperatures import supporting_temperatures
 from dmft.point.settings import Settings
 from dmft.solvers import SOLVERS
+from gutz.lattices import is_file_name
 from gutz.methods import METHODS
+from gutz.model.hamiltonian import Model
 from gutz.model.point import MAX_TEMPERATURE, Point
-from gutzbench.config.overlay import Overlay, read_overlay
+from gutz.options import snapped_doping
 from gutzbench.config.schema import Config
 from gutzbench.config.values import tidy
 from gutzbench.digests import short_digest
-from gutzbench.store.series import Series
-from gutzbench.store.tasks import CurveTask, PointTask, Task
+from gutzbench.store.series import Series, bands_fingerprint
+from gutzbench.store.tasks import CurveTask, DmftTask, NeelTask, PointTask, Task, TransitionTask
 
 RESULTS = Path("results")
 POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
+_COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
+_POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temperatures
+_FASTEST_SEARCH = 4  # seconds for DMFT's T_N, however loose the tolerance
 
 
 class Plan:
     def __init__(self, config: Config) -> None:
-        """`config` names its solver: "auto" is left only where none can do the model."""
+        """`config` names its solver."""
         self.config, self.grid = config, config.grid
         self.model = config.hamiltonian(self.grid.U[-1], self.grid.delta[0])
-        # DMFT has one band. Of several, the first stands for the lattice.
-        self.band = self.model.bands[0]
-        self.lattice = self.band.fingerprint
+        self.lattice = bands_fingerprint(self.model)
+
+    def model_at(self, U: float, delta: float) -> Model:
+        """Without reading the lattice's file again."""
+        J, orbitals = self.config.model.options(U)["J"], self.model.orbitals
+        return replace(self.model, U=U, delta=snapped_doping(delta, orbitals), J=J)
 
     @property
     def model_attrs(self) -> dict[str, Any]:
@@ -42,14 +51,19 @@ class Plan:
         attrs, ratio = self.model.attrs, self.config.model.J_over_U
         if ratio is not None and attrs.pop("J", None) is not None:
             attrs["J_over_U"] = ratio
+        if self.model.order != "none":
+            attrs["band_variance"] = self.model.band.variance
         return attrs
+
+    @property
+    def shows_bands(self) -> bool:
+        """A built-in lattice is known, unless its orbitals differ."""
+        return is_file_name(self.config.lattice) or len(set(self.model.bands)) > 1
 
     @cached_property
     def series(self) -> dict[str, Series]:
         """By the name that each has among the methods of the dataset."""
         dmft = self.config.dmft
-        if dmft.solver == "auto":
-            return {}
         start = "metal" if dmft.start == "both" else dmft.start
         variants = {"dmft": (dmft.solver, start)}
         variants |= {f"dmft-{solver}": (solver, start) for solver in dmft.cross_check}
@@ -60,6 +74,7 @@ class Plan:
                 solver,
                 self.lattice,
                 Settings(dmft.tolerance, dmft.seed, first, dmft.max_iterations),
+                self.config.model.fingerprint,
             )
             for method, (solver, first) in variants.items()
         }
@@ -67,7 +82,7 @@ class Plan:
     def temperatures(self, series: Series, U: float) -> list[float]:
         """The grid's, followed by those that the entropy integral lacks."""
         integrates = self.config.dmft.entropy and SOLVERS[series.solver].monte_carlo
-        model = self.config.hamiltonian(U, self.grid.delta[0])
+        model = self.model_at(U, self.grid.delta[0])
         added = supporting_temperatures(model, self.grid.T) if integrates else []
         return [*self.grid.T, *added]
 
@@ -80,11 +95,11 @@ class Plan:
 
     @cached_property
     def point_files(self) -> list[Path]:
-        return [task.path for task in self.tasks if isinstance(task, PointTask)]
+        """All that DMFT computes, with its Néel temperatures."""
+        return [task.path for task in self.tasks if isinstance(task, DmftTask)]
 
     @cached_property
     def tasks(self) -> list[Task]:
-        grid, T = self.grid, self.dense_temperatures
         model = self.config.model.options
         points = [
             PointTask(series.path(point), series, model(point.U))
@@ -93,24 +108,52 @@ class Plan:
         ]
         curves = [
             CurveTask(
-                self.curve_file(method, U, delta),
-                *(method, U, delta, T),
-                options=self.config.options(method),
-                model=model(U),
-                lattice=self.lattice,
+                self.curve_file(*key), *key, self.dense_temperatures, **self._inputs(*key[:2])
             )
-            for method, U, delta in product(self.config.methods, grid.U, grid.delta)
+            for key in product(self.config.methods, self.grid.U, self.grid.delta)
         ]
-        return [*points, *curves]
+        searches = {task.path: task for task in self.transitions.values()}
+        return [*points, *curves, *searches.values()]
+
+    @cached_property
+    def transitions(self) -> dict[tuple[str, float], Task]:
+        """The tasks that find T_N, by method and U."""
+        tasks: dict[tuple[str, float], Task] = {}
+        for U in self.grid.U if self.model.order != "none" else ():
+            for method in (name for name in self.config.methods if METHODS[name].has_transition):
+                path = self.workflow_folder / "curves" / f"{method}_neel_U{U:.12g}.nc"
+                tasks[method, U] = TransitionTask(path, method, U, 0, [], **self._inputs(method, U))
+            for method, series in self.series.items():
+                # TRIQS cannot follow the staggered mode, so it need not be there for this.
+                own = replace(series, solver="segment") if series.solver == "triqs" else series
+                tasks[method, U] = NeelTask(own.neel_path(U), own, self.config.model.options(U), U)
+        return tasks
+
+    def _inputs(self, method: str, U: float) -> dict[str, Any]:
+        options, model = self.config.options(method), self.config.model.options(U)
+        return {"options": options, "model": model, "lattice": self.lattice}
 
     def seconds(self, task: Task) -> float:
         """A rough guess at the CPU time of a task."""
         if isinstance(task, CurveTask) and self.model.orbitals > 1:
             return _SECONDS_BY_ORBITALS[self.model.orbitals]
         if isinstance(task, CurveTask):
-            return len(task.T) * _SECONDS_BY_GHOST_ORBITALS.get(task.options.get("B", 0), 5e-4)
-        tolerance = task.series.settings_at(task.point).tolerance
-        return SOLVERS[task.series.solver].seconds(self.model, task.point.T, tolerance)
+            each = _SECONDS_BY_GHOST_ORBITALS.get(task.options.get("B", 0), 5e-4)
+            slowdown = _COST_OF_ORDER if self.model.order != "none" else 1
+            return (len(task.T) or _POINTS_PER_TRANSITION) * each * slowdown
+        solver, point = SOLVERS[task.series.solver], self.typical_point(task)
+        model = self.model_at(point.U, point.delta)
+        if isinstance(task, NeelTask):
+            one = solver.seconds(model, point.T, task.series.settings.tolerance)
+            return max(_POINTS_PER_TRANSITION * one, _FASTEST_SEARCH)
+        return solver.seconds(model, point.T, task.series.settings_at(point).tolerance)
+
+    def typical_point(self, task: DmftTask) -> Point:
+        """Where a task works. T_N peaks at a tenth of the band's width, and falls as variance/U."""
+        if isinstance(task, PointTask):
+            return task.point
+        band = self.model.band
+        return Point(task.U, 0, band.variance / max(task.U, 4 * band.width))
 
     @property
     def folder(self) -> Path:
@@ -132,10 +175,6 @@ class Plan:
     def receipt_file(self) -> Path:
         return self.folder / "logs" / "receipt.txt"
 
-    @cached_property
-    def overlays(self) -> list[Overlay]:
-        return [read_overlay(Path(p), self.band, self.grid.delta) for p in self.config.overlay]
-
     def curve_file(self, method: str, U: float, delta: float) -> Path:
         return self.workflow_folder / "curves" / f"{method}_U{U:.12g}_delta{delta:.12g}.nc"
 
@@ -150,8 +189,6 @@ class Plan:
     @cached_property
     def diagnosed_point(self) -> Path | None:
         """One diagnostics figure is drawn unasked: the coldest point, at a middle U."""
-        if not self.series:
-            return None
         grid = self.grid
         point = Point(grid.U[len(grid.U) // 2], min(grid.delta, key=abs), grid.T[0])
         path = self.series["dmft"].path(point)

@@ -4,21 +4,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dmft.api import choose_solver
-from dmft.solvers import SOLVERS
+from dmft.solvers import embedded_solver
 from dmft.solvers.cthyb.installation import Installation
-from gutz.lattices import find_band
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
 from gutzbench.planning.plan import RESULTS, Plan
 from gutzbench.store.records import set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
-from gutzbench.store.tasks import PointTask, Task, is_finished
-from gutzbench.symbols import model_words
+from gutzbench.store.tasks import DmftTask, Task, is_finished
+from gutzbench.symbols import Scales, lattice_lines, lattice_warnings, model_words
 
-_SWITCH = {
-    "segment": "for TRIQS, set dmft.triqs.python or use --sdm conda",
-    "triqs": "set dmft.solver: segment for the embedded solver, which is far cheaper",
-}
 _LONGEST_LIST = 16
 
 
@@ -28,7 +23,7 @@ def make_plan(config: Config, conda: bool = False) -> Plan:
     dmft, triqs = config.dmft, Installation(**config.dmft.triqs.model_dump())
     from_conda = conda and not triqs.python
     model = config.hamiltonian(config.grid.U[-1], config.grid.delta[0])
-    if dmft.solver == "auto" and not SOLVERS["segment"].scope.refusal("", model):
+    if dmft.solver == "auto":
         dmft.solver = "triqs" if from_conda else choose_solver("auto", model, triqs)
     if dmft.solver in dmft.cross_check:
         raise ValueError(f"dmft.cross_check: {dmft.solver} is already the solver of this run")
@@ -43,7 +38,7 @@ def survey(plan: Plan) -> tuple[list[Task], list[str]]:
     unfinished = [task for task in plan.tasks if not is_finished(task)]
     suspects = [path for task in unfinished for path in (task.path, checkpoint_path(task.path))]
     warnings = [f"warning: {text}" for text in map(set_aside_if_damaged, suspects) if text]
-    wanted = [t for t in unfinished if not (plan.config.partial and isinstance(t, PointTask))]
+    wanted = [t for t in unfinished if not (plan.config.partial and isinstance(t, DmftTask))]
     return wanted, warnings
 
 
@@ -66,35 +61,46 @@ def make_links(plan: Plan) -> None:
 
 def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iterator[str]:
     """The run as it was understood."""
-    config, grid = plan.config, plan.grid
+    config, grid, scales = plan.config, plan.grid, Scales(plan.model_attrs)
     yield f"Run {config.name!r}"
-    yield f"  Lattice {find_band(config.lattice).description}"
+    yield from (f"  {line}" for line in lattice_lines(plan.model))
     if words := model_words(plan.model_attrs):
         yield f"  Model: {', '.join(words)}"
-    for name in ("U", "delta", "T"):
-        yield f"  {name:<5} = {_listed(getattr(grid, name))}"
+    for axis in ("U", "delta", "T"):
+        values = _listed(scales.shown(axis, getattr(grid, axis)).tolist())
+        yield f"  {scales.name(axis):<5} = {values}{scales.unit(axis)}"
     yield f"  Methods: {', '.join([*config.methods, *plan.series])}"
-    on_grid = len(grid.U) * len(grid.delta) * len(grid.T)
     for method, series in plan.series.items():
-        points = plan.points(series)
-        left = [task for task in pending if isinstance(task, PointTask) and task.series == series]
-        added = f", {len(points) - on_grid} of them for the entropy" * (len(points) > on_grid)
-        work = f"{len(left)} to compute, roughly {duration(sum(map(plan.seconds, left)))} of CPU"
-        if not left:
-            missing = sum(not series.path(point).exists() for point in points)
-            work = f"{missing} missing" if missing else "all finished"
-        yield (
-            f"  Solver {series.solver}: {len(points)} point{'s' * (len(points) > 1)} "
-            f"at tolerance {series.settings.tolerance:g}{added}; {work}"
-        )
+        yield f"  Solver {series.solver}: {_work(plan, method, pending)}"
         if method == "dmft" and asked_solver == "auto":
-            yield f"    (chosen by auto; {_SWITCH[series.solver]})"
-    if not plan.series:
-        yield "warning: no DMFT solver can do this model, so DMFT is left out and nothing is scored"
-    for overlay in plan.overlays:
+            switch = "for TRIQS, set dmft.triqs.python or use --sdm conda"
+            if series.solver == "triqs":
+                embedded = embedded_solver(plan.model)
+                switch = (
+                    f"set dmft.solver: {embedded} for the embedded solver, which is far cheaper"
+                )
+            yield f"    (chosen by auto; {switch})"
+    for overlay in config.overlays:
         yield f"  Overlay {overlay.description}"
         yield from (f"    {note}" for note in overlay.notes)
-    yield from (f"warning: {text}" for text in (*config.warnings, *plan.band.warnings))
+    yield from (f"warning: {text}" for text in (*config.warnings, *lattice_warnings(plan.model)))
+
+
+def _work(plan: Plan, method: str, pending: Sequence[Task]) -> str:
+    series, grid = plan.series[method], plan.grid
+    files = {series.path(point) for point in plan.points(series)}
+    points = len(files)
+    files |= {task.path for (name, _), task in plan.transitions.items() if name == method}
+    searches, left = len(files) - points, [task for task in pending if task.path in files]
+    added = points - len(grid.U) * len(grid.delta) * len(grid.T)
+    asked = f"{points} point{'s' * (points > 1)} at tolerance {series.settings.tolerance:g}"
+    asked += f", {added} of them for the entropy" * bool(added)
+    asked += f", and T_N at {searches} U" * bool(searches)
+    if left:
+        cost = duration(sum(map(plan.seconds, left)))
+        return f"{asked}; {len(left)} to compute, roughly {cost} of CPU"
+    missing = sum(not path.exists() for path in files)
+    return f"{asked}; {missing} missing" if missing else f"{asked}; all finished"
 
 
 def duration(seconds: float) -> str:

@@ -1,45 +1,71 @@
-"""One method's results over T, as tables for a terminal and as CSV."""
+"""One method's results over T, U or time, as tables for a terminal and as CSV."""
 
 from typing import Any
 
 import xarray as xr
 
 from gutzbench.reporting.tables import as_csv, as_markdown
-from gutzbench.symbols import SYMBOLS, model_words
+from gutzbench.symbols import SYMBOLS, Scales, model_words
 
-_HEADERS = SYMBOLS | {"local_moment": "moment", "chemical_potential": "mu"}
+_HEADERS = SYMBOLS | {"chemical_potential": "mu", "average_sign": "sign"}
+_HEADERS |= {"neel_kelvin": "T_N (K)", "magnetization_jump": "jump of m"}
+_OF_A_QUENCH = {"kinetic_energy": "E_kin"}
 _FLAGS = ("stalled", "unphysical", "converged")
-_OF_EACH_ORBITAL = {
-    "orbital_filling": "n",
-    "orbital_double_occupancy": "d",
-    "orbital_quasiparticle_weight": "Z",
-}
+_ENERGIES = ("U", "T", "energy", "kinetic_energy", "chemical_potential", "neel_temperature")
+_AXES = ("U", "delta", "T", "kelvin", "time")
 
 
 def printed_curve(curve: xr.Dataset) -> str:
-    about = [f"U = {curve['U']:.12g}", f"delta = {curve['delta']:.12g}", *model_words(curve.attrs)]
+    scales, table = Scales(curve.attrs), _columns(curve).dropna(axis="columns", how="all")
+    axes = [name for name in _AXES if name in curve.coords]
+    fixed = [name for name in axes if not curve[name].dims]
+    about = [scales.phrase(name, curve[name].values, 12) for name in fixed if name != "kelvin"]
+    if "U_before" in curve.attrs:
+        about[0] += f" from {curve.U_before:.12g}{scales.unit('U')}"
+    about += model_words(curve.attrs)
     about += [f"{key} {curve.attrs[key]}" for key in ("method", "solver") if key in curve.attrs]
-    table = _columns(curve).dropna(axis="columns", how="all")
-    headers = {name + end: short + end for name, short in _HEADERS.items() for end in ("", "_err")}
+
+    short = _HEADERS | (_OF_A_QUENCH if "time" in axes else {})
+    of_site = {name + end: x + end for name, x in short.items() for end in ("", "_err")}
+    of_site |= {name: name for name in _FLAGS if name in curve and curve[name].dims}
+    blocks = [of_site]
+    if "orbital" in curve.dims:
+        blocks += [_of_orbitals(curve.orbital.values.tolist())]
     for name in table.filter(like="_err"):
         table[name] = table[name].map("{:.1e}".format).replace("nan", "")
-    blocks = [{name: headers.get(name, name) for name in (*headers, *_FLAGS) if name in table}]
-    if "orbital" in curve.dims:
-        orbitals = curve.orbital.values
-        blocks.append(
-            {f"{k}_{m}": f"{x}_{m}" for k, x in _OF_EACH_ORBITAL.items() for m in orbitals}
-        )
-    rows = [table[["T", *block]].rename(columns=block).to_dict("records") for block in blocks]
-    return ", ".join(about) + "\n" + "\n".join(as_markdown(each, digits=6) for each in rows)
+    tables = []
+    for block in blocks:
+        headers = {name: name for name in axes if name not in fixed} | block
+        if scales.in_kelvin:
+            headers = {name: _with_unit(name, header) for name, header in headers.items()}
+        shown = table[[name for name in headers if name in table]].rename(columns=headers)
+        tables.append(as_markdown(shown.to_dict("records"), digits=6))
+    return ", ".join(about) + "\n" + "\n".join(tables)
+
+
+def _of_orbitals(orbitals: list[int]) -> dict[str, str]:
+    return {
+        f"{name}{end}_{m}": symbol.replace("_m", f"_{m}") + end
+        for name, symbol in SYMBOLS.items()
+        for m in orbitals
+        for end in ("", "_err")
+        if name.startswith("orbital_")
+    }
+
+
+def _with_unit(name: str, header: str) -> str:
+    others = {"kelvin": "T (K)", "time": "time (hbar/eV)", "neel_kelvin_err": "T_N_err (K)"}
+    return others.get(name, header + " (eV)" * (name.removesuffix("_err") in _ENERGIES))
 
 
 def curve_as_csv(curve: xr.Dataset) -> str:
-    table, point = _columns(curve), ["U", "delta", "T"]
-    return as_csv(table[[*point, *sorted(set(table) - set(point))]].to_dict("records"))
+    table = _columns(curve)
+    axes = [name for name in _AXES if name in table]
+    return as_csv(table[[*axes, *sorted(set(table) - set(axes))]].to_dict("records"))
 
 
 def _columns(curve: xr.Dataset) -> Any:
-    """A data frame with a row for each T. Each orbital gets columns of its own."""
+    """A data frame with a row for each T, U or time. Each orbital gets columns of its own."""
     apart = {
         f"{name}_{int(part.orbital)}": part.drop_vars("orbital")
         for name, variable in curve.items()

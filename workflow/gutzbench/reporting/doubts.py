@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gutz.methods import METHODS
 from gutz.model.arrays import Array
 from gutz.model.limits import exact_limits, violations
-from gutzbench.symbols import NO_SOLVER, SYMBOLS, is_dmft, name_and_key, orbitals_of
+from gutzbench.symbols import Scales, is_dmft, joined, name_and_key, observable_name
 
 if TYPE_CHECKING:
     import xarray as xr
 
 KINDS = ("missing", "unconverged", "unphysical", "stalled", "below a jump")
 _AXES = ("U", "delta", "T")
-_LISTED = 3  # more values than this are given as a range
+_NOTE = "note"  # the kind of a doubt that lies in the model or the method, and in no point
 
 _IF_UNCONVERGED = {
     "ghost": "No solution was found there.",
@@ -39,7 +40,7 @@ _REMEDIES = {
 
 
 class Doubt(NamedTuple):
-    kind: str  # one of KINDS
+    kind: str  # one of KINDS, or a note
     finding: str  # what, and where
     advice: str  # what it means, and what to do
 
@@ -56,18 +57,23 @@ def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
     """In the order of KINDS, which has first what the user can mend."""
     if "method" in dataset.dims:
         parts = {str(m): dataset.isel(method=i) for i, m in enumerate(dataset.method.values)}
-        if dataset.attrs.get("solver") == NO_SOLVER:
-            del parts["dmft"]
     else:
         parts = {dataset.attrs.get("method", "dmft"): dataset}
     found = [doubt for method, part in parts.items() for doubt in _Result(method, part).doubts()]
-    return sorted(found, key=lambda doubt: KINDS.index(doubt.kind))
+    on_triqs = "dmft-triqs" in parts or dataset.attrs.get("solver") == "triqs"
+    if on_triqs and "neel_temperature" in dataset:
+        finding = "The T_N that is listed for TRIQS comes from the solver segment."
+        found.append(Doubt(_NOTE, finding, "Only the embedded solvers can search for it."))
+    if approximation := dataset.attrs.get("approximation"):
+        advice = "DMFT and every method share this approximation, so no score shows it."
+        found.append(Doubt(_NOTE, f"{approximation}.", advice))
+    return sorted(found, key=lambda doubt: (*KINDS, _NOTE).index(doubt.kind))
 
 
 def all_clear(found: Sequence[Doubt]) -> str:
     """Names the kinds of doubt that did not arise. Empty if all did."""
     absent = [kind for kind in KINDS if all(doubt.kind != kind for doubt in found)]
-    return f"No result is {_joined(absent, 'or')}." if absent else ""
+    return f"No result is {joined(absent, 'or')}." if absent else ""
 
 
 class _Result:
@@ -75,7 +81,8 @@ class _Result:
 
     def __init__(self, method: str, data: xr.Dataset) -> None:
         self.method, self.name = method, name_and_key(method)
-        self.orbitals = orbitals_of(data.attrs)
+        self.scales = Scales(data.attrs)
+        self.orbitals = self.scales.orbitals
         sizes = {axis: data.sizes[axis] for axis in _AXES if axis in data.dims}
         self.values: dict[str, Array] = {
             str(name): variable.set_dims(sizes).values.ravel()
@@ -100,17 +107,21 @@ class _Result:
                 f"{self.name}: not converged {self.at(failed)}.",
                 _IF_UNCONVERGED.get(self.method, "The last estimate is kept, and is not scored."),
             )
+        if "magnetization" in self.values:
+            yield from self.of_the_order()
         dopings = self.values["delta"]
         for observable, sides in violations(self.values, dopings, self.orbitals).items():
             for side, outside in sides.items():
                 if outside.any():
                     yield self.unphysical(observable, side, outside)
         if (stalled := self.flag("stalled", False)).any():
+            weight = "Z" if self.orbitals == 1 else "the Z of an orbital"
             yield Doubt(
                 "stalled",
                 f"{self.name}: stalled at {self.ranges(stalled, ('U', 'delta'))}.",
-                "On cooling, Z falls to 0 and stays there, even if the Gutzwiller ground state "
-                "is a metal. S then lacks the entropy of the spins, which entropy_from_above has.",
+                f"On cooling, {weight} falls to 0 and stays there, even if the Gutzwiller ground "
+                "state is a metal. S then lacks the entropy of the spins, which "
+                "entropy_from_above has.",
             )
         if (below := self.flag("below_jump", False)).any():
             lacking = "C" if np.isfinite(self.values["entropy"][below]).all() else "S, C or F"
@@ -118,7 +129,21 @@ class _Result:
                 "below a jump",
                 f"{self.name}: no {lacking} {self.at(below)}.",
                 "The solution jumps to another branch at a higher T, and E cannot be integrated "
-                "across a jump. The solver ed gives S without an integral.",
+                "across a jump."
+                + " The solver ed gives S without an integral."
+                * (self.orbitals == 1),
+            )
+
+    def of_the_order(self) -> Iterator[Doubt]:
+        if self.method in METHODS and not METHODS[self.method].has_transition:
+            advice = "Its curves are those of the paramagnet, and it has no T_N."
+            yield Doubt(_NOTE, f"{self.name}: cannot order.", advice)
+        elif (lacking := np.isnan(self.values.get("neel_temperature", 0))).any():
+            advice = "No transition was found above the lowest T of the method."
+            if is_dmft(self.method):
+                advice = "Its search is missing or unconverged: see gutzbench status."
+            yield Doubt(
+                "unconverged", f"{self.name}: no T_N at {self.ranges(lacking, ('U',))}.", advice
             )
 
     def unphysical(self, observable: str, side: str, outside: Array) -> Doubt:
@@ -129,9 +154,7 @@ class _Result:
         shown, limit = _told_apart(value[worst], limits[worst])
         if math.isclose(limits[worst], math.log(4)):
             limit = f"ln 4 = {limit}"
-        quantity = observable
-        if observable in SYMBOLS:
-            quantity = f"{observable.replace('_', ' ')} {SYMBOLS[observable]}"
+        quantity = observable_name(observable)
         there = self.ranges(np.arange(len(value)) == worst)
         if outside.sum() == 1:
             finding = f"{quantity} = {shown} at {there}, {side} its limit {limit}"
@@ -144,8 +167,8 @@ class _Result:
             advice = "Its error bar does not explain that, so do not trust the result there."
         else:
             remedy = _REMEDIES.get((self.method, observable, side), "")
-            if self.orbitals > 1 and "ghost" in remedy:  # which, like DMFT, needs one band
-                remedy = remedy.rpartition(". ")[0]
+            if self.orbitals > 1:
+                remedy = remedy.replace("ghost or ", "")
             advice = f"{_AS_COMPUTED}{remedy}."
         return Doubt("unphysical", f"{self.name}: unphysical {finding}.", advice)
 
@@ -156,18 +179,7 @@ class _Result:
 
     def ranges(self, chosen: Array, axes: tuple[str, ...] = _AXES) -> str:
         separator = "; " if chosen.sum() > 1 else ", "
-        return separator.join(f"{axis} = {listing(self.values[axis][chosen])}" for axis in axes)
-
-
-def listing(values: Array) -> str:
-    """The values that occur: "1, 2 and 4", or "1 to 8" if they are many."""
-    words = [f"{value:.10g}" for value in np.unique(values)]
-    return f"{words[0]} to {words[-1]}" if len(words) > _LISTED else _joined(words, "and")
-
-
-def _joined(words: Sequence[str], conjunction: str) -> str:
-    *others, last = words
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
+        return separator.join(self.scales.phrase(axis, self.values[axis][chosen]) for axis in axes)
 
 
 def _told_apart(value: float, limit: float) -> tuple[str, str]:

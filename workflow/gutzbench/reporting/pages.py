@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from gutzbench.bundle import ROOT
 from gutzbench.figures import KINDS, figure_title, parse_figure_name
@@ -35,6 +35,7 @@ def page(template: str, title: str, **content: Any) -> str:
         trim_blocks=True,
     )
     environment.filters |= {"method_name": method_name, "rounded": rounded, "typeset": _typeset}
+    environment.filters["with_scripts"] = _with_scripts
     environment.tests["dmft"] = is_dmft
     return environment.get_template(template).render(title=title, **content)
 
@@ -63,6 +64,11 @@ def _typeset(sentence: str) -> str:
     """A terminal's ASCII in the paper's signs."""
     sentence = re.sub(r"\bdelta\b", "δ", sentence).replace(" = ", "\xa0=\xa0")
     return re.sub(r"(?<=\s)-(?=\d)", "−", sentence)
+
+
+def _with_scripts(symbols: str) -> Markup:
+    text = re.sub(r"\b(\w)_(\w)\b", r"\1<sub>\2</sub>", escape(symbols))
+    return Markup(text.replace("M2", "M<sup>2</sup>").replace("Neel", "Néel"))
 
 
 def _element(path: Path, name: str) -> Markup:

@@ -8,11 +8,11 @@ from typing import Any
 import xarray as xr
 
 from gutzbench.analysis.scores import pooled
-from gutzbench.reporting.doubts import Doubt, all_clear, listing
+from gutzbench.reporting.doubts import Doubt, all_clear
 from gutzbench.reporting.pages import caption, page
-from gutzbench.reporting.summary import UNSCORED
+from gutzbench.reporting.summary import scored_in_words, sign_sentence
 from gutzbench.reporting.tables import as_markdown
-from gutzbench.symbols import NO_SOLVER, SCORED, SYMBOLS, lattice_name, method_name, model_words
+from gutzbench.symbols import SYMBOLS, Scales, lattice_name, method_name, model_words
 
 
 def score_rows(card: xr.Dataset) -> list[dict[str, Any]]:
@@ -21,8 +21,6 @@ def score_rows(card: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def scorecard_markdown(card: xr.Dataset) -> str:
-    if card.solver == NO_SOLVER:
-        return f"{UNSCORED}\n"
     empty = [name for name in card if card[name].isnull().all()]
     rows = [
         {"name": method_name(row["method"])}
@@ -33,9 +31,14 @@ def scorecard_markdown(card: xr.Dataset) -> str:
     note = (
         f"{caption('scorecard')} The column `unphysical` counts such points. The reference is "
         f"{method_name('dmft', card.solver)}, and GA is the Gutzwiller approximation. "
-        "Configs and datasets call a method by its key, in the column `method`."
+        "Configs and datasets call a method by its key, in the column `method`. "
+        f"The observables are {scored_in_words(card)}. {_units_sentence(card)}{sign_sentence(card)}"
     )
     return f"{as_markdown(rows)}\n{textwrap.fill(note, 100, break_on_hyphens=False)}\n"
+
+
+def _units_sentence(card: xr.Dataset) -> str:
+    return "`worst_U` and `worst_T` are in eV. " * Scales(card.attrs).in_kelvin
 
 
 def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
@@ -45,17 +48,21 @@ def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Dou
         scores[row["delta"]].setdefault(row["method"], []).append(row)
     own_errors = pooled(card, "dmft_error", "method").transpose("delta", "observable")
     axes = {axis: benchmark[axis].values for axis in ("U", "delta", "T")}
+    phrase = Scales(card.attrs).phrase
     return page(
         "scorecard.html",
         f"Scorecard of {card.attrs['name']}",
         name=card.attrs["name"],
         lattice=", ".join([lattice_name(card.lattice), *model_words(card.attrs)]),
-        unscored=UNSCORED if card.solver == NO_SOLVER else "",
+        phrase=phrase,
         unit=card.energy_unit,
-        grid="; ".join(f"{axis} = {listing(values)}" for axis, values in axes.items()),
+        grid="; ".join(phrase(axis, values) for axis, values in axes.items()),
         points=len(axes["U"]) * len(axes["T"]),
+        interactions=len(axes["U"]),
         reference=method_name("dmft", card.solver),
-        symbols=[SYMBOLS[observable] for observable in SCORED],
+        symbols=[SYMBOLS[observable] for observable in card.observable.values],
+        observables=scored_in_words(card),
+        sign=sign_sentence(card),
         scores=scores,
         own_errors=dict(zip(card.delta.values, own_errors.values, strict=True)),
         caption=caption("scorecard"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gutzbench.store.activity import activity
 from gutzbench.store.records import DamagedFileError, read_record
-from gutzbench.store.series import checkpoint_path, log_path, parse_point_name
+from gutzbench.store.series import checkpoint_path, log_path, place_of
 
 _STATES = ("done", "unconverged", "running", "failed", "waiting")
 
@@ -19,7 +19,7 @@ def status_lines(name: str, point_files: Sequence[Path], everything: bool) -> It
     for path, (state, remark) in states.items():
         if everything or state not in ("done", "waiting"):
             solver = path.parent.name.partition("-")[0]
-            yield f"  {state:<11}  {solver} {parse_point_name(path.stem)}  {remark}".rstrip()
+            yield f"  {state:<11}  {solver} {place_of(path)}  {remark}".rstrip()
             if state == "failed":
                 yield f"  {'':<11}  log: {log_path(path)}"
 

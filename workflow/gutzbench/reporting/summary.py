@@ -1,5 +1,6 @@
 """A run's answer in plain words, on one screen of a terminal."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 
@@ -8,37 +9,48 @@ import xarray as xr
 from gutzbench.analysis.scores import pooled
 from gutzbench.reporting.doubts import Doubt, all_clear
 from gutzbench.reporting.tables import rounded
-from gutzbench.symbols import NO_SOLVER, SCORED, SYMBOLS, method_name, name_and_key
+from gutzbench.symbols import SYMBOLS, Scales, joined, method_name, name_and_key, observable_name
 
-UNSCORED = "No DMFT solver can do this model, so the methods are drawn but not scored."
 _WIDTH = 100
 _CELL = 9
-_MOST_DOPINGS = 2  # side by side; more are pooled
+_MOST_CELLS = 6  # side by side; beyond them the dopings are pooled
 _LINES_OF_DOUBT = 16
 
 
 def summary(card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
-    scores = [UNSCORED] if card.solver == NO_SOLVER else _mean_errors(card)
-    lines = [*scores, "", *_doubt_lines(doubts)]
+    lines = [*_mean_errors(card), *filter(None, [sign_sentence(card)]), "", *_doubt_lines(doubts)]
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
+def scored_in_words(card: xr.Dataset) -> str:
+    """Such as "double occupancy d, energy E and entropy S"."""
+    in_ev = ("energy", "neel_temperature") * Scales(card.attrs).in_kelvin
+    names = [observable_name(x) + " (eV)" * (x in in_ev) for x in card.observable.values.tolist()]
+    of_orbitals = any(name.startswith("orbital") for name in names)
+    return joined(names, "and") + " (m is the orbital that is furthest off)" * of_orbitals
+
+
+def sign_sentence(card: xr.Dataset) -> str:
+    """Empty if no solver reported a sign."""
+    if "lowest_sign" not in card.attrs:
+        return ""
+    lowest = math.floor(1000 * card.lowest_sign + 1e-6) / 1000
+    return f"The average Monte Carlo sign is {lowest:.3f} or more at every point."
+
+
 def _mean_errors(card: xr.Dataset) -> list[str]:
-    dopings = sorted(card.delta.values, key=abs)
-    if len(dopings) <= _MOST_DOPINGS:
-        groups = {f"delta = {delta:.10g}": card.sel(delta=[delta]) for delta in dopings}
+    dopings, scales = sorted(card.delta.values, key=abs), Scales(card.attrs)
+    if len(dopings) == 1 or len(dopings) * len(card.observable) <= _MOST_CELLS:
+        groups = {scales.phrase("delta", delta): card.sel(delta=[delta]) for delta in dopings}
     else:
-        groups = {f"all {len(dopings)} values of delta": card}
+        groups = {f"all {len(dopings)} values of {scales.name('delta')}": card}
 
     labels = ["", "", *map(name_and_key, card.method.values), "DMFT's own error"]
     margin = max(map(len, labels))
     columns = [[label.ljust(margin) for label in labels]]
     columns += [_block(title, part) for title, part in groups.items()]
-    lines = [
-        f"Mean distance from {method_name('dmft', card.solver)} "
-        "in double occupancy d, energy E and entropy S:",
-        *map("  ".join, zip(*columns, strict=True)),
-    ]
+    title = f"Mean distance from {method_name('dmft', card.solver)} in {scored_in_words(card)}:"
+    lines = [*textwrap.wrap(title, _WIDTH), *map("  ".join, zip(*columns, strict=True))]
     notes = ["GA: Gutzwiller approximation"]
     notes += ["*: has unphysical values"] * bool(card.unphysical.any())
     notes += ["-: no point to compare"] * (not card.points.all())
@@ -49,11 +61,11 @@ def _block(title: str, card: xr.Dataset) -> list[str]:
     """The lines of one group of columns: its two headers, the methods, and DMFT."""
     means = pooled(card, "mean_error", "delta").values
     marks = card.unphysical.any("delta").values
-    rows = [[f"{SYMBOLS[name]} " for name in SCORED]]
+    rows = [[f"{SYMBOLS[name]} " for name in card.observable.values]]
     for values, marked in zip(means, marks, strict=True):
         rows.append([rounded(x) + " *"[bool(mark)] for x, mark in zip(values, marked, strict=True)])
     rows.append([f"{rounded(x)} " for x in pooled(card, "dmft_error", "method", "delta").values])
-    lines = ["".join(cell.rjust(_CELL) for cell in row) for row in rows]
+    lines = ["".join(f" {cell}".rjust(_CELL) for cell in row) for row in rows]
     return [f"    {title}".center(len(lines[0])), *lines]
 
 

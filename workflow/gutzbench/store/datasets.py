@@ -6,6 +6,23 @@ from pathlib import Path
 import xarray as xr
 
 from gutzbench.store.records import FORMAT_VERSION, check_format, write_atomically
+from gutzbench.symbols import Scales
+
+
+def with_kelvin(data: xr.Dataset) -> xr.Dataset:
+    """A result in eV gets its temperatures in kelvin beside them."""
+    scales, data = Scales(data.attrs), data.copy()
+
+    def converted(name: str) -> xr.Variable:
+        own = data.variables[name]
+        return xr.Variable(own.dims, scales.shown("T", own.values), own.attrs | {"units": "K"})
+
+    if scales.in_kelvin and "T" in data.coords:
+        data.coords["kelvin"] = converted("T")
+    for end in ("", "_err"):
+        if scales.in_kelvin and f"neel_temperature{end}" in data:
+            data[f"neel_kelvin{end}"] = converted(f"neel_temperature{end}")
+    return data
 
 
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:

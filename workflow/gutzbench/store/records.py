@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gutz.model.observables import Record, describe
+from gutz.model.observables import Record
 
 FORMAT_VERSION = 1
 _BLANK_CHECKSUM = b"sha256:" + b"0" * 32
@@ -71,7 +71,7 @@ def write_record(path: Path, record: Record, *, labelled: bool = False) -> None:
             variable.data[...] = values
             # This is how xarray marks a boolean, which netCDF lacks.
             boolean = {"dtype": "bool"} if kind == "b" else {}
-            for key, text in ((describe(name) if labelled else {}) | boolean).items():
+            for key, text in ((record.describe(name) if labelled else {}) | boolean).items():
                 setattr(variable, key, text)
         file.flush()
         content = buffer.getvalue()

@@ -9,19 +9,22 @@ from typing import Any
 
 from dmft.point.settings import SMALLEST_TOLERANCE, Settings
 from dmft.solvers import SOLVERS
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 from gutzbench.digests import short_digest
 
 POINTS = Path("results/points")
 # Raise this when a change makes stored points wrong, or their checkpoints unreadable.
 _ALGORITHM_VERSION = 1
+_NEEL = "neel_"
 
 
 @dataclass(frozen=True)
 class Series:
     solver: str
-    lattice: str  # a fingerprint
+    lattice: str  # the fingerprint of the bands, with their number, levels and widths
     settings: Settings
+    atom: str = ""  # that of the rest of the model
 
     @cached_property
     def name(self) -> str:
@@ -29,15 +32,19 @@ class Series:
         decisive = asdict(self.settings)
         # A Monte Carlo point goes on from its checkpoint when its budget is raised.
         del decisive["max_iterations" if SOLVERS[self.solver].monte_carlo else "seed"]
-        text = json.dumps([_ALGORITHM_VERSION, self.solver, self.lattice, decisive], sort_keys=True)
-        return f"{self.solver}-{re.split('[:*]', self.lattice)[0]}-{short_digest(text)}"
+        model = f"{self.lattice} {self.atom}".rstrip()
+        text = json.dumps([_ALGORITHM_VERSION, self.solver, model, decisive], sort_keys=True)
+        return f"{self.solver}-{re.split('[:* ]', self.lattice)[0]}-{short_digest(text)}"
 
     def path(self, point: Point) -> Path:
         return POINTS / self.name / f"{point_name(point)}.nc"
 
+    def neel_path(self, U: float) -> Path:
+        return POINTS / self.name / f"{_NEEL}U{U:.12g}.nc"
+
     def settings_at(self, point: Point) -> Settings:
-        """The entropy inherits the error of E/T, so the cheap solver samples cold points longer."""
-        if self.solver != "segment":
+        """The entropy inherits the error of E/T, so the cheap solvers sample cold points longer."""
+        if self.solver not in ("segment", "matrix"):
             return self.settings
         asked = self.settings.tolerance
         tightened = max(0.4 * asked, 0.006 * point.T, SMALLEST_TOLERANCE)
@@ -45,7 +52,11 @@ class Series:
 
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "Series":
-        return cls(fields["solver"], fields["lattice"], Settings(**fields["settings"]))
+        return cls(settings=Settings(**fields.pop("settings")), **fields)
+
+
+def bands_fingerprint(model: Model) -> str:
+    return " ".join(band.fingerprint for band in model.bands)
 
 
 def point_name(point: Point) -> str:
@@ -55,6 +66,13 @@ def point_name(point: Point) -> str:
 def parse_point_name(name: str) -> Point:
     U, delta, T = (float(part.lstrip("UdeltaT")) + 0.0 for part in name.split("_"))
     return Point(U, delta, T)
+
+
+def place_of(file: Path) -> str:
+    """What a series keeps in this file, in words."""
+    if file.stem.startswith(_NEEL):
+        return f"T_N at U={file.stem.removeprefix(_NEEL + 'U')}"
+    return str(parse_point_name(file.stem))
 
 
 def checkpoint_path(point_file: Path) -> Path:

@@ -1,40 +1,47 @@
-"""A task is one file to compute: a DMFT point or a Gutzwiller curve. A ticket is a job's tasks.
+"""A task is one file to compute: a DMFT point, a Gutzwiller curve, or a Néel temperature of either.
 
-Snakemake deletes a job's outputs before it starts and when it fails, and reruns it for many
-reasons. So points and curves are no job's outputs. Each says by itself whether it is finished, and
-Snakemake sees only tickets, which hold all that their jobs need to know.
+A ticket is a job's tasks. Snakemake deletes a job's outputs before it starts and when it fails, and
+reruns it for many reasons. So these files are no job's outputs. Each says by itself whether it is
+finished, and Snakemake sees only tickets, which hold all that their jobs need to know.
 """
 
 import json
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from dmft.solvers import SOLVERS
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 from gutzbench.digests import short_digest, source_digest
 from gutzbench.store.records import DamagedFileError, parse_record, verified_bytes
-from gutzbench.store.series import Series, log_path, parse_point_name
+from gutzbench.store.series import Series, bands_fingerprint, log_path, parse_point_name, place_of
 
 
 @dataclass(frozen=True)
-class PointTask:
+class _SeriesTask:
     path: Path
     series: Series
     model: dict[str, Any]  # the keywords of `build_model`
 
     def __str__(self) -> str:
-        return f"{self.series.solver} {self.point}"
-
-    @cached_property
-    def point(self) -> Point:
-        return parse_point_name(self.path.stem)
+        return f"{self.series.solver} {place_of(self.path)}"
 
     @property
     def log(self) -> Path:
         return log_path(self.path)
+
+    @classmethod
+    def from_plain(cls, fields: dict[str, Any]) -> Self:
+        return cls(Path(fields.pop("path")), Series.from_plain(fields.pop("series")), **fields)
+
+
+@dataclass(frozen=True)
+class PointTask(_SeriesTask):
+    @cached_property
+    def point(self) -> Point:
+        return parse_point_name(self.path.stem)
 
     def is_finished(self, content: bytes) -> bool:
         """An unconverged Monte Carlo point goes on if its budget was raised."""
@@ -45,9 +52,15 @@ class PointTask:
         spent = len(record["iteration"]) >= self.series.settings.max_iterations
         return bool(record["converged"]) or spent
 
-    @classmethod
-    def from_plain(cls, fields: dict[str, Any]) -> "PointTask":
-        return cls(Path(fields["path"]), Series.from_plain(fields["series"]), fields["model"])
+
+@dataclass(frozen=True)
+class NeelTask(_SeriesTask):
+    """The Néel temperature of DMFT."""
+
+    U: float
+
+    def is_finished(self, content: bytes) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -78,11 +91,23 @@ class CurveTask:
         return self.recipe.encode() in content
 
     @classmethod
-    def from_plain(cls, fields: dict[str, Any]) -> "CurveTask":
+    def from_plain(cls, fields: dict[str, Any]) -> Self:
         return cls(Path(fields.pop("path")), **fields)
 
 
-Task = PointTask | CurveTask
+@dataclass(frozen=True)
+class TransitionTask(CurveTask):
+    """The Néel temperature of a Gutzwiller method. It has no `T`."""
+
+    def __str__(self) -> str:
+        return f"{self.method} T_N at U={self.U:.12g}"
+
+
+DmftTask = PointTask | NeelTask
+Task = DmftTask | CurveTask
+_TASKS: dict[str, type[Task]] = {
+    kind.__name__: kind for kind in (PointTask, NeelTask, CurveTask, TransitionTask)
+}
 
 
 def is_finished(task: Task) -> bool:
@@ -96,26 +121,25 @@ def is_finished(task: Task) -> bool:
 class Ticket:
     tasks: list[Task]
     seconds: float  # a rough guess at their CPU time
-    lattice: Any  # what `find_band` takes
+    lattice: Any  # what `find_bands` takes
     triqs: dict[str, Any]  # what `Installation` takes
     resources: dict[str, Any]  # for Snakemake
     # Tickets in the same folder, whose tasks this job may take if it is done early.
     siblings: list[str]
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=str)
+        tasks = [(type(task).__name__, asdict(task)) for task in self.tasks]
+        return json.dumps(vars(self) | {"tasks": tasks}, default=str)
 
     @classmethod
     def read(cls, path: str | Path) -> "Ticket":
         fields = json.loads(Path(path).read_text())
-        tasks = [
-            PointTask.from_plain(task) if "series" in task else CurveTask.from_plain(task)
-            for task in fields["tasks"]
-        ]
+        tasks = [_TASKS[kind].from_plain(task) for kind, task in fields["tasks"]]
         return cls(**fields | {"tasks": tasks})
 
 
-def require_unchanged(band: Band, fingerprint: str) -> None:
-    """The user's file may have been replaced since the run began."""
-    if band.fingerprint != fingerprint:
-        raise ValueError(f"{band.name} has changed since the run began; start the run again")
+def require_unchanged(model: Model, fingerprint: str) -> None:
+    """The user's file may have been replaced since the run began. The atom is on the ticket."""
+    if bands_fingerprint(model) != fingerprint:
+        name = model.bands[0].name
+        raise ValueError(f"{name} has changed since the run began; start the run again")

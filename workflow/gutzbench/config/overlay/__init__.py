@@ -9,14 +9,14 @@ from pathlib import Path
 
 from gutz.files.tables import MAX_TABLE_BYTES, Row, Table
 from gutz.files.text import listed, parse_number, read_text
-from gutz.model.band import Band
+from gutz.model.hamiltonian import Model
 from gutz.model.point import Point, checked_doping, checked_interaction
 from gutzbench.config.overlay.cells import Measured, cells_of, flag, is_blank, measured
 from gutzbench.config.overlay.header import Header, has_doping, named_columns, read_header
 from gutzbench.config.overlay.limits import impossibility
 from gutzbench.config.overlay.units import Units, settle_letters
 from gutzbench.config.values import doping_of, temperature_of, tidy
-from gutzbench.symbols import SYMBOLS
+from gutzbench.symbols import SYMBOLS, observables_of
 
 MAX_LABELS = 8
 # How far a measured filling may miss the grid's, and how far a rounded delta such as −0.333.
@@ -37,7 +37,7 @@ class Datum:
 
 @dataclass(frozen=True)
 class Overlay:
-    data: list[Datum]  # sorted, and in units of D
+    data: list[Datum]  # sorted, and in the lattice's unit
     description: str
     notes: tuple[str, ...]
 
@@ -57,16 +57,16 @@ def from_json(text: str) -> list[Datum]:
     ]
 
 
-def read_overlay(path: Path, band: Band, dopings: Sequence[float]) -> Overlay:
-    """`dopings` are those of the grid. Raises ValueError."""
+def read_overlay(path: Path, model: Model, dopings: Sequence[float]) -> Overlay:
+    """`model` is that of any point of the grid, which has these `dopings`. Raises ValueError."""
     text = read_text(path, MAX_TABLE_BYTES)
     table = Table(path, text)
-    reader = _Reader(table, band, dopings)
-    sections = _sections(table)
+    reader = _Reader(table, model, dopings)
+    sections = _sections(table, reader.observables)
     descriptions = [reader.read(header, rows) for header, rows in sections]
     data = sorted(reader.data, key=lambda d: (d.label, d.point, d.observable, d.value, d.error))
     if not data and not reader.left_out:
-        hint = f"they go under {', '.join(SYMBOLS.values())}"
+        hint = f"they go under {', '.join(SYMBOLS[name] for name in reader.observables)}"
         hint = next(iter(sections[0][0].misspellings()), hint)
         raise table.error(sections[0][0].row, f"no values below the header; {hint}")
     if len({datum.label for datum in data}) > MAX_LABELS:
@@ -77,7 +77,7 @@ def read_overlay(path: Path, band: Band, dopings: Sequence[float]) -> Overlay:
     return Overlay(data, f"{path}: {count} {'; '.join(dict.fromkeys(descriptions))}", tuple(notes))
 
 
-def _sections(table: Table) -> list[tuple[Header, list[Row]]]:
+def _sections(table: Table, observables: list[str]) -> list[tuple[Header, list[Row]]]:
     """Each header with the rows below it. Comments count only if no row is a header."""
     found = [(row, columns) for row in table.rows if (columns := named_columns(table, row))]
     if not any(has_doping(columns) for _, columns in found):
@@ -94,12 +94,13 @@ def _sections(table: Table) -> list[tuple[Header, list[Row]]]:
         for (row, columns), end in zip(found, ends, strict=True)
     ]
     sections = [section for section in sections if section[2]] or sections[-1:]
-    return [(read_header(table, row, columns), rows) for row, columns, rows in sections]
+    return [(read_header(table, row, found, observables), rows) for row, found, rows in sections]
 
 
 class _Reader:
-    def __init__(self, table: Table, band: Band, dopings: Sequence[float]) -> None:
-        self.table, self.band, self.dopings = table, band, dopings
+    def __init__(self, table: Table, model: Model, dopings: Sequence[float]) -> None:
+        self.table, self.model, self.dopings = table, model, dopings
+        self.band, self.observables = model.bands[0], observables_of(model.attrs)
         self.data: set[Datum] = set()
         self.left_out: dict[str, list[int]] = defaultdict(list)  # the lines, by the reason
         self._snapped: dict[float, set[float]] = defaultdict(set)  # the fillings, by the doping
@@ -107,14 +108,15 @@ class _Reader:
 
     def read(self, header: Header, rows: list[Row]) -> str:
         """Returns what was read, in words."""
-        header = settle_letters(self.table, header, rows, self._notes)
+        header = settle_letters(self.table, header, rows, self._notes, self.model.orbitals)
         units = Units(self.table, header, self.band)
         for row in rows:
             self._read_row(row, header, units)
         self._notes += units.doubts()
         self._notes += [self.table.about(header.row, slip) for slip in header.misspellings()]
         if "delta" in header.columns and header.columns["delta"].spelled.lower() == "doping":
-            self._notes.append(self.table.about(header.row, "read doping as n - 1: holes are < 0"))
+            remark = f"read doping as {_doping_rule(self.model.orbitals)}: holes are < 0"
+            self._notes.append(self.table.about(header.row, remark))
         used = []
         for name, column in header.columns.items():
             stem = name.removesuffix("_err")
@@ -134,7 +136,7 @@ class _Reader:
             return
         numbers = self._numbers(row, cells, units)
         try:
-            point = _point(numbers, header)
+            point = _point(numbers, header, self.model.orbitals)
         except ValueError as error:
             raise table.error(row, str(error)) from None
         drawn_at = self._on_grid(point, _ROUNDED_DOPING if "delta" in numbers else _MISSED_FILLING)
@@ -142,19 +144,20 @@ class _Reader:
         is_ours = "unphysical" in flags or (
             "converged" in flags and "kinetic_energy" in header.skipped
         )
-        for name in filter(numbers.__contains__, SYMBOLS):
+        for name in filter(numbers.__contains__, self.observables):
             given = numbers[name]
-            if not (cause := impossibility(name, given, point, self.band, exact=is_ours)):
+            if not (cause := impossibility(name, given, point, self.model, exact=is_ours)):
                 self.data.add(Datum(label, drawn_at, name, given.value, given.error))
             elif is_ours and name != "energy":
                 self.left_out[f"{SYMBOLS[name]} is outside its exact limits"].append(row.line)
             else:
-                check = f"E = E_kin + U d per site, in the unit {self.band.unit}"
+                local = "U d" if self.model.orbitals == 1 else "E_loc"
+                check = f"E = E_kin + {local} per site, in the unit {self.band.unit}"
                 check = check if name == "energy" else "the column, or leave the cell empty"
                 raise table.error(row, f"{header.columns[name].spelled} = {cause}; check {check}")
 
     def _numbers(self, row: Row, cells: dict[str, str], units: Units) -> dict[str, Measured]:
-        """In units of D, each with its error."""
+        """In the lattice's unit, each with its error."""
         if parse_number(cells.get("beta", "")) == math.inf:
             numbers = {"T": Measured(0.0, 0.0, 0.0)}
             del cells["beta"]
@@ -177,7 +180,7 @@ class _Reader:
         nearest = min(self.dopings, key=lambda delta: abs(delta - point.delta), default=point.delta)
         if not 0 < tidy(abs(nearest - point.delta)) <= reach:
             return point
-        self._snapped[nearest].add(point.filling)
+        self._snapped[nearest].add(self.model.orbitals * point.filling)
         return replace(point, delta=float(nearest))
 
     def all_notes(self) -> list[str]:
@@ -193,20 +196,24 @@ class _Reader:
         return notes
 
 
-def _point(numbers: dict[str, Measured], header: Header) -> Point:
+def _point(numbers: dict[str, Measured], header: Header, orbitals: int) -> Point:
     values = {name: number.value for name, number in numbers.items()}
     for names in (("U",), ("delta", "filling"), ("T", "beta")):
         if not values.keys() & names:
             raise ValueError(f"{next(name for name in names if name in header.columns)} is missing")
-    delta = tidy(values["delta"]) if "delta" in values else doping_of(values["filling"])
+    delta = tidy(values["delta"]) if "delta" in values else doping_of(values["filling"], orbitals)
     T = tidy(values["T"]) if "T" in values else temperature_of(values["beta"])
     if T < 0:
         raise ValueError(f"T must not be negative, not {T:g}")
-    if abs(values.get("filling", 1 + delta) - 1 - delta) > _AGREEMENT:
-        raise ValueError("delta and filling disagree: delta is n - 1")
+    if "filling" in values and abs(values["filling"] / orbitals - 1 - delta) > _AGREEMENT:
+        raise ValueError(f"delta and filling disagree: delta is {_doping_rule(orbitals)}")
     if "beta" in values and abs(T * values["beta"] - 1) > _AGREEMENT:
         raise ValueError("T and beta disagree")
     return Point(checked_interaction(tidy(values["U"])), checked_doping(delta), T)
+
+
+def _doping_rule(orbitals: int) -> str:
+    return "n - 1" if orbitals == 1 else f"n/{orbitals} - 1"
 
 
 def _listed(values: Iterable[float]) -> str:

@@ -22,12 +22,16 @@ _ALIASES = {
     "entropy": "",
     "specific_heat": "cv heatcapacity specificheat",
     "quasiparticle_weight": "qpweight quasiparticleweight",
+    "local_moment": "moment localmoment mz2 m^2 m²",
+    "magnetization": "magnetisation staggeredmagnetization",
     "hopping": "",
     "half_bandwidth": "halfbandwidth",
     "converged": "",
     "unphysical": "",
 }
-_OURS = {name.lower(): name for name in _ALIASES} | {s.lower(): n for n, s in SYMBOLS.items()}
+_OURS = {name.lower(): name for name in _ALIASES} | {
+    symbol.lower(): name for name, symbol in SYMBOLS.items() if name in _ALIASES
+}
 _THEIRS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 ENERGIES = ("U", "T", "beta", "energy")
 _UNITS = {"t": "t", "t*": "t", "d": "D", "w": "W", "ev": "eV", "mev": "meV", "k": "K"}
@@ -58,6 +62,7 @@ class Header:
     row: Row
     all_columns: list[Column]
     columns: dict[str, Column]  # those that are used, by name
+    observables: list[str]  # those that the model has
 
     @property
     def skipped(self) -> list[str]:
@@ -66,7 +71,7 @@ class Header:
 
     def misspellings(self) -> list[str]:
         """A skipped column may be a wanted one with a slip in its name."""
-        absent = [name + end for name in SYMBOLS for end in ("", "_err")]
+        absent = [name + end for name in self.observables for end in ("", "_err")]
         absent = [name for name in absent if name not in self.columns]
         # Closer than kinetic_energy is to energy, or free_energy_err to energy_err.
         nearest = {s: get_close_matches(s.lower(), absent, 1, cutoff=0.85) for s in self.skipped}
@@ -100,6 +105,8 @@ def _column(position: int, spelled: str, previous: Column | None) -> Column:
     text = _PER_SITE.sub("", spelled.strip().lower().strip("$").replace("\\", ""))
     if re.fullmatch(_ERROR, text) and previous and previous.name:
         return Column(position, spelled, f"{previous.name}_err", previous.unit, True)
+    if text == "kelvin":
+        return Column(position, spelled, "T", "K", is_alias=True)
     readings = [(text, "")]
     matches = (pattern.fullmatch(text) for pattern in _WITH_UNIT)
     readings += [(match[1] + match[3], _UNITS[match[2]]) for match in matches if match]
@@ -113,9 +120,11 @@ def _column(position: int, spelled: str, previous: Column | None) -> Column:
     return Column(position, spelled, "")
 
 
-def read_header(table: Table, row: Row, found: list[Column]) -> Header:
+def read_header(table: Table, row: Row, found: list[Column], observables: list[str]) -> Header:
     """Where two columns claim a name, ours wins over an alias, and the right letter case."""
     found = [_as_scale(column, found) for column in found]
+    foreign = SYMBOLS.keys() - observables
+    found = [replace(c, name="") if c.name.removesuffix("_err") in foreign else c for c in found]
     columns: dict[str, Column] = {}
     for name in dict.fromkeys(column.name for column in found if column.name):
         rivals = [column for column in found if column.name == name]
@@ -128,7 +137,7 @@ def read_header(table: Table, row: Row, found: list[Column]) -> Header:
     if not has_doping(found):
         raise table.error(row, "needs a column delta or filling; at half filling, delta is 0")
     used = {n: column for n, column in columns.items() if n.removesuffix("_err") in columns}
-    return Header(row, found, used)
+    return Header(row, found, used, observables)
 
 
 def _as_scale(column: Column, found: list[Column]) -> Column:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gutz.files.tables import Row, Table
 from gutz.model.band import Band
+from gutz.model.units import EV, EV_PER_KELVIN
 from gutzbench.config.overlay.cells import Measured, cells_of, measured
 from gutzbench.config.overlay.header import ENERGIES, Header
 
@@ -13,9 +14,12 @@ from gutzbench.config.overlay.header import ENERGIES, Header
 _ABOVE_UNCORRELATED = 0.05
 _SAYS_HOPPING = re.compile(r"units? of (the hopping|t\b)|\bt ?= ?1(\.0*)?(?![\d.]*\d)")
 _SCALES = {"hopping": "t", "half_bandwidth": "D"}
+_IN_EV = {EV: 1.0, "meV": 1e-3, "K": EV_PER_KELVIN}
 
 
-def settle_letters(table: Table, header: Header, rows: list[Row], notes: list[str]) -> Header:
+def settle_letters(
+    table: Table, header: Header, rows: list[Row], notes: list[str], orbitals: int
+) -> Header:
     """Names may be in any letter case, but t may be the hopping, and D the half-bandwidth."""
     spelled = {column.spelled: name for name, column in header.columns.items()}
     if spelled.get("t") != "T" and spelled.get("D") != "double_occupancy":
@@ -33,7 +37,8 @@ def settle_letters(table: Table, header: Header, rows: list[Row], notes: list[st
     if spelled.get("D") != "double_occupancy":
         return header
     values = column("double_occupancy")
-    fillings = column("filling") | {line: 1 + delta for line, delta in column("delta").items()}
+    fillings = {line: n / orbitals for line, n in column("filling").items()}
+    fillings |= {line: 1 + delta for line, delta in column("delta").items()}
     if not values or any(
         value <= fillings.get(line, 1) ** 2 / 4 + _ABOVE_UNCORRELATED
         for line, value in values.items()
@@ -50,13 +55,15 @@ def settle_letters(table: Table, header: Header, rows: list[Row], notes: list[st
 
 
 class Units:
-    """Converts the energies under one header to D."""
+    """Converts the energies under one header to the lattice's unit, D."""
 
     def __init__(self, table: Table, header: Header, band: Band) -> None:
         self._table, self._header, self._band = table, header, band
         self._scale = next((name for name in _SCALES if name in header.columns), "")
         self._units = {n: c.unit for n, c in header.columns.items() if n in ENERGIES}
-        stated = [header.columns[name] for name, unit in self._units.items() if unit not in "D"]
+        # T in kelvin casts no doubt on a U without a unit.
+        plain = ("", "D", *["K"] * (band.symbol == EV))
+        stated = [header.columns[name] for name, unit in self._units.items() if unit not in plain]
         bare = [header.columns[name] for name, unit in self._units.items() if not unit]
         if stated and bare and not self._scale and self._size(stated[0].unit) != 1:
             raise table.error(
@@ -70,6 +77,8 @@ class Units:
         band = self._band
         if unit in ("", "D"):
             return 1.0
+        if band.symbol == EV and unit in _IN_EV:
+            return _IN_EV[unit]
         if unit in band.other_units:
             return band.other_units[unit]
         is_unknown_file = band.fingerprint.startswith("file:") and not band.other_units
@@ -105,7 +114,7 @@ class Units:
             if self._is_scaled(unit):
                 spelled = self._header.columns[self._scale].spelled
                 return f"that of the column {spelled}, converted to {self._band.unit}"
-            if unit in ("", "D"):
+            if unit in ("", "D", self._band.unit):
                 return self._band.unit
             if self._size(unit) == 1:
                 return f"{unit}, taken to be that of the lattice's file"
@@ -120,5 +129,6 @@ class Units:
         above = (
             r for r in (*self._table.comments, *self._table.rows) if r.line < self._header.row.line
         )
-        advice = "this speaks of t, but the energies were read in D; for t, write U/t, T/t and E/t"
+        advice = f"this speaks of t, but the energies were read in {self._band.symbol}"
+        advice += "; for t, write U/t, T/t and E/t" * ("t" in self._band.other_units)
         return [self._table.about(r, advice) for r in above if _SAYS_HOPPING.search(r.text)][:1]

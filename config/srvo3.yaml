@@ -1,0 +1,13 @@
+# SrVO3: one electron in three t2g orbitals. The file is a Wannier90 Hamiltonian, so it sets the
+# orbitals and their bands, and U and J are in eV. Put your own seedname_hr.dat in its place.
+name: srvo3
+lattice: srvo3_hr.dat
+model:
+  J: 0.65
+grid:
+  U: 4
+  filling: 1
+  kelvin: [290, 580, 1000, 2000, 3500, 6000, 12000, 24000]
+methods: [tdvp, bound]
+dmft:
+  solver: matrix

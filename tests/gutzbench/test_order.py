@@ -1,0 +1,62 @@
+"""The antiferromagnet and its Néel line, in a whole run and on the command line."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gutz
+import gutzbench
+from gutzbench.cli import main
+from gutzbench.planning.batches import kind_of
+from gutzbench.reporting.doubts import doubts
+from support.project import Project
+from support.reference import table, z_score
+
+ORDER = {"order": "antiferromagnet"}
+
+
+def test_a_run_finds_scores_and_keeps_the_transition(tmp_path):
+    project = Project(tmp_path).configure(
+        4, 0, [0.05, 1], model=ORDER, methods=["tdvp", "bound"], curve_points=4
+    )
+    project.merge("--config", "partial=true")
+    assert "DMFT: no T_N at U = 4." in " ".join(doubts(project.benchmark()))
+
+    output = project.run()
+    assert "and T_N at 1 U; 3 to compute" in output and "(tdvp): cannot order" in output
+    data, folder = project.benchmark().squeeze(), tmp_path / "results" / "test"
+    dmft, exact = data.sel({"method": "dmft"}), table("magnet-dmft").set_index(["U", "T"])
+    assert abs(z_score(dmft.sel(T=0.05), exact.loc[4, 0.05], "magnetization")) < 4
+    assert dmft.magnetization.sel(T=1) == 0
+    assert abs(z_score(dmft, table("magnet-neel").set_index("U").loc[4], "neel_temperature")) < 4
+    bound = gutz.neel_temperature(4, method="bound").neel_temperature.item()
+    np.testing.assert_allclose(data.neel_temperature[:2], [np.nan, bound])
+
+    card = gutzbench.load(folder / "scorecard.nc").squeeze().mean_error
+    assert card.loc["bound", "neel_temperature"] == pytest.approx(bound - dmft.neel_temperature)
+    assert card.loc["tdvp", "magnetization"] == pytest.approx(dmft.magnetization.mean())
+    assert 'id="neel"' in (folder / "index.html").read_text()
+    assert "T_N at U=4" in project.command("status", "--all")
+
+    kept = project.fingerprints()
+    assert "all finished" in project.merge("--config", "name=other", "methods=tdvp")
+    assert project.fingerprints() == kept
+
+
+def test_the_search_for_triqs_is_that_of_segment(tmp_path):
+    dmft = {"solver": "segment", "cross_check": ["triqs"]}
+    plan = Project(tmp_path).configure(model=ORDER, dmft=dmft).plan()
+    assert [kind_of(task) for task in plan.tasks if "neel_" in task.path.name] == ["points"]
+
+
+def test_the_command_prints_and_writes_the_line(tmp_path, capsys):
+    output = str(tmp_path / "line.csv")
+    assert main(["neel", "-U", "1", "2", "--method", "bound", "-o", output]) == 0
+    expected = gutz.neel_temperature([1, 2], method="bound").neel_temperature.values
+    assert f"{expected[1]:.6g}" in capsys.readouterr().out
+    np.testing.assert_allclose(pd.read_csv(output).neel_temperature, expected)
+
+    assert main(["neel", "-U", "0", "--solver", "segment"]) == 0
+    assert "T_N_err" in capsys.readouterr().out
+    assert main(["neel", "-U", "1", "--method", "tdvp"]) == 2
+    assert "cannot order" in capsys.readouterr().err

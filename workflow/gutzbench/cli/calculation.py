@@ -1,0 +1,101 @@
+"""What the commands share that compute something on the spot, and print it as a table."""
+
+import argparse
+import os
+import re
+import shutil
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import xarray as xr
+
+from gutz.model.hamiltonian import Model
+from gutzbench.cli import INTERRUPTED
+from gutzbench.config import values
+from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
+from gutzbench.reporting.progress import show_progress
+from gutzbench.store.datasets import with_kelvin, write_dataset
+from gutzbench.store.records import write_atomically
+from gutzbench.symbols import lattice_lines, lattice_warnings
+
+
+def new_parser(command: str, description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"gutzbench {command}", description=description)
+    # Otherwise -1e-3 is taken for an option.
+    parser._negative_number_matcher = re.compile(r"-[\d.]")
+    parser.add_argument("-o", "--output", type=Path, help="also write this .csv or .nc file")
+    return parser
+
+
+def add_point_options(parser: argparse.ArgumentParser, temperatures: int | str) -> None:
+    """The doping, and T in any of its forms. `temperatures` is how many, as argparse counts."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--delta", type=values.number, default=0.0, help="the doping of each orbital (default: 0)")
+    add("--filling", type=values.number, help="or the electrons per site")
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    what = "the temperature" if temperatures == 1 else "one or more temperatures"
+    add("-T", "--T", type=values.number, nargs=temperatures, help=what)
+    add("--beta", type=values.number, nargs=temperatures, help="or as 1/T")
+    add("--kelvin", type=values.number, nargs=temperatures, help="or in K, for a lattice in eV")
+
+
+def doping_of(arguments: argparse.Namespace, orbitals: int) -> float:
+    if arguments.filling is None:
+        return arguments.delta
+    return values.doping_of(arguments.filling, orbitals)
+
+
+def temperatures_of(arguments: argparse.Namespace, model: Model) -> list[float]:
+    if not arguments.kelvin:
+        return list(dict.fromkeys(arguments.T or map(values.temperature_of, arguments.beta)))
+    values.require_ev(model.bands[0])
+    # Unlike a grid, a curve may reach T = 0.
+    return [
+        kelvin and values.temperature_in_ev(kelvin) for kelvin in dict.fromkeys(arguments.kelvin)
+    ]
+
+
+def check_output(output: Path | None) -> None:
+    if output and output.suffix.lower() not in (".csv", ".nc"):
+        raise ValueError(f"{output}: the output must end in .csv or .nc")
+    if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
+        raise ValueError(f"{output}: cannot write a file there")
+
+
+def warn(*texts: str) -> None:
+    for text in texts:
+        show_progress("")
+        print(f"warning: {text}", file=sys.stderr)
+
+
+@contextmanager
+def working_on(model: Model) -> Iterator[Path]:
+    """Warns of what the lattice needs, and yields a scratch folder that not even Ctrl-C leaves."""
+    warn(*lattice_warnings(model))
+    with TemporaryDirectory(prefix="gutzbench-") as scratch:
+
+        def stop(*_: object) -> None:
+            # An exception raised while Numba compiles is printed and then ignored.
+            shutil.rmtree(scratch, ignore_errors=True)
+            os.write(2, b"\ninterrupted\n")
+            os._exit(INTERRUPTED)
+
+        usual = signal.signal(signal.SIGINT, stop)
+        try:
+            yield Path(scratch)
+        finally:
+            signal.signal(signal.SIGINT, usual)
+            show_progress("")
+
+
+def deliver(result: xr.Dataset, model: Model, output: Path | None) -> None:
+    result = with_kelvin(result)
+    print(*lattice_lines(model), printed_curve(result), sep="\n", end="")
+    if output and output.suffix.lower() == ".nc":
+        write_dataset(output, result)
+    elif output:
+        write_atomically(output, curve_as_csv(result))
