@@ -92,3 +92,9 @@ def test_a_home_folder_that_cannot_be_written(from_wheel, tmp_path):
     project = Project(tmp_path / "work", from_wheel, HOME=tmp_path / "home", XDG_CACHE_HOME="")
     assert "Mean distance" in project.configure().run()
     assert (project.folder / "results/test/index.html").exists()
+
+
+def test_the_material_example_comes_with_its_file(from_wheel, tmp_path):
+    project = Project(tmp_path, from_wheel)
+    project.command("init", "--example", "srvo3")
+    assert "Lattice srvo3_hr.dat: Wannier90" in project.run("--dry-run")

@@ -102,4 +102,4 @@ def test_the_example_runs_in_ev_and_kelvin(tmp_path):
     bands = gutzbench.load(folder / "bands.nc").squeeze()
     assert np.trapezoid(bands.density, bands.energy) == pytest.approx(1, abs=1e-4)
     page = (folder / "index.html").read_text()
-    assert 'id="bands"' in page and "6000 and 12000 K" in page
+    assert 'id="bands"' in page and "6000 and 12000\xa0K" in page

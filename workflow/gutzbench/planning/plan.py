@@ -145,7 +145,8 @@ class Plan:
         model = self.model_at(point.U, point.delta)
         if isinstance(task, NeelTask):
             one = solver.seconds(model, point.T, task.series.settings.tolerance)
-            return max(_POINTS_PER_TRANSITION * one, _FASTEST_SEARCH)
+            # Only noise makes the search long.
+            return max((_POINTS_PER_TRANSITION if solver.monte_carlo else 2) * one, _FASTEST_SEARCH)
         return solver.seconds(model, point.T, task.series.settings_at(point).tolerance)
 
     def typical_point(self, task: DmftTask) -> Point:

@@ -63,11 +63,12 @@ def caption(kind: str) -> str:
 def _typeset(sentence: str) -> str:
     """A terminal's ASCII in the paper's signs."""
     sentence = re.sub(r"\bdelta\b", "δ", sentence).replace(" = ", "\xa0=\xa0")
+    sentence = re.sub(r"(?<=\d) (?=(K|eV)\b)", "\xa0", sentence)
     return re.sub(r"(?<=\s)-(?=\d)", "−", sentence)
 
 
 def _with_scripts(symbols: str) -> Markup:
-    text = re.sub(r"\b(\w)_(\w)\b", r"\1<sub>\2</sub>", escape(symbols))
+    text = re.sub(r"\b(\w)_(\w)\b", r"\1<sub>\2</sub>", str(escape(symbols)))
     return Markup(text.replace("M2", "M<sup>2</sup>").replace("Neel", "Néel"))
 
 

@@ -1,6 +1,7 @@
 """The scorecard for people, in Markdown and HTML, and the provenance as a page."""
 
 import json
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -28,6 +29,9 @@ def scorecard_markdown(card: xr.Dataset) -> str:
         | {"delta": f"{row['delta']:.12g}", "observable": SYMBOLS[row["observable"]]}
         for row in score_rows(card.drop_vars(empty))
     ]
+    for row in rows:
+        if not math.isnan(kelvin := row.get("worst_kelvin", math.nan)):
+            row["worst_kelvin"] = f"{kelvin:.6g}"
     note = (
         f"{caption('scorecard')} The column `unphysical` counts such points. The reference is "
         f"{method_name('dmft', card.solver)}, and GA is the Gutzwiller approximation. "

@@ -35,7 +35,9 @@ def sign_sentence(card: xr.Dataset) -> str:
     if "lowest_sign" not in card.attrs:
         return ""
     lowest = math.floor(1000 * card.lowest_sign + 1e-6) / 1000
-    return f"The average Monte Carlo sign is {lowest:.3f} or more at every point."
+    return (
+        f"The average Monte Carlo sign is {lowest:.3f}{' or more' * (lowest < 1)} at every point."
+    )
 
 
 def _mean_errors(card: xr.Dataset) -> list[str]:
