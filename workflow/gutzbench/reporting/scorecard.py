@@ -30,7 +30,7 @@ def scorecard_markdown(card: xr.Dataset) -> str:
         for row in score_rows(card.drop_vars(empty))
     ]
     for row in rows:
-        if not math.isnan(kelvin := row.get("worst_kelvin", math.nan)):
+        if not math.isnan(kelvin := float(row.get("worst_kelvin", "nan"))):
             row["worst_kelvin"] = f"{kelvin:.6g}"
     note = (
         f"{caption('scorecard')} The column `unphysical` counts such points. The reference is "
