@@ -21,7 +21,7 @@ from gutz.model.point import (
     checked_name,
     checked_temperature,
 )
-from gutz.options import build_model, neel_line
+from gutz.options import build_model, check_can_order, neel_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -141,6 +141,7 @@ def solve_neel(
     model: Model, solver: str, settings: Settings, triqs: Installation | None = None
 ) -> Record:
     """`neel_temperature`, its error and `converged` of one model, as scalars."""
+    check_can_order(model)
     solver = "segment" if solver == "triqs" else solver
     T, error = 0.0, 0.0
     if model.U:

@@ -12,7 +12,7 @@ from gutz.lattices import LatticeLike
 from gutz.methods import METHODS, checked_method
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
-from gutz.options import MODEL_OPTIONS, neel_line
+from gutz.options import MODEL_OPTIONS, check_can_order, neel_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,6 +55,7 @@ def solve_transition(model: Model, method: str, options: dict[str, Any]) -> Reco
         raise ValueError(
             f"method {method!r} cannot order, so it has no Neel temperature; use {able}"
         )
+    check_can_order(model)
     coldest = max(entry.lowest_T, _COLDEST * model.band.width)
     T, jump = import_module(entry.module).transition(model, coldest, **options)
     record = Record(attrs={"method": method, **model.attrs, **options, "lowest_T": coldest})

@@ -95,14 +95,17 @@ def neel_line(
     options = {"order": "antiferromagnet"} | options
     interactions = checked_list("U", U, checked_interaction)
     models = [build_model(value, 0, lattice, **options) for value in interactions]
-    if models[0].order == "none":
-        raise ValueError("a Neel temperature needs the order antiferromagnet, not none")
     first, *_ = records = [solve(model) for model in models]
     if is_list(U):
         first.attrs |= next((each.attrs for each in records if not each["converged"]), {})
         for name in [name for name in first.variables if name != "delta"]:
             first.add("U", **{name: [each[name] for each in records]})
     return first
+
+
+def check_can_order(model: Model) -> None:
+    if model.order != "antiferromagnet":
+        raise ValueError(f"a Neel temperature needs the order antiferromagnet, not {model.order}")
 
 
 def snapped_doping(delta: float, orbitals: int) -> float:

@@ -5,7 +5,8 @@ each time. Without spin flips and pair hopping a block is a single Fock state, a
 segment picture. With them it has fixed N↑, N↓ and singly occupied orbitals (Parragh et al.,
 arXiv:1209.0915), and at most three states.
 
-Operator 2a + ENTER is c† of spin-orbital a, and 2a + LEAVE is its c. The last one is the identity.
+Operator 2a + ENTER is c† of spin-orbital a, and 2a + LEAVE is its c. So operator ^ 1 is the
+adjoint. The last two are both the identity.
 """
 
 from typing import NamedTuple
@@ -13,11 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dmft.point.impurity import Impurity
+from dmft.solvers.expansion.machine import LANES
 from gutz.model.arrays import Array
 from gutz.model.atom import atom
 
 ENTER, LEAVE = 0, 1
 LARGEST_BLOCK = 3
+# Levels this close, in units of T, decay alike.
+_DEGENERATE = 1e-4
 
 
 class Blocks(NamedTuple):
@@ -32,11 +36,14 @@ class Blocks(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """What lies within the blocks, in their eigenstates. Unused places hold zeros."""
+    """What lies within the blocks, in their eigenstates. Zeros pad each last axis to `LANES`."""
 
     excitation: Array  # (block, level), above the block's lowest
-    elements: Array  # (operator, block, level after, level before)
-    remainders: Array  # (block, level, level, local operator): less its entry in `averages`
+    elements: Array  # (operator, block, level before, level after)
+    inverse_gaps: Array  # (block, b, a): 1/(E_b − E_a), or 0 for degenerate levels
+    degenerate: Array  # (block, b, a): 1 or 0
+    remainders: Array  # (local operator, block and b and a): less its entry in `averages`
+    units: Array  # the identity matrix
 
 
 def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | None]:
@@ -54,7 +61,7 @@ def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | No
         energy[block], excitation[block, :count] = values[0], values - values[0]
 
     pairs = np.stack([site.creation, site.creation.mT], axis=1).reshape(-1, states, states)
-    operators = np.concatenate([pairs, np.eye(states)[None]])
+    operators = np.concatenate([pairs, 2 * [np.eye(states)]])
     target = np.full((len(operators), len(size)), len(size) - 1, dtype=np.uint8)
     operator, after, before = np.nonzero(operators)
     target[operator, block_of[before]] = block_of[after]
@@ -74,6 +81,12 @@ def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | No
     )
     if not with_levels:
         return blocks, None
-    elements = vectors[target].mT @ operators[:, None] @ vectors
+    elements = vectors.mT @ operators[:, None].mT @ vectors[target]
     remainders = local - averages.T[..., None, None] * (exists[..., None] * np.eye(LARGEST_BLOCK))
-    return blocks, Levels(excitation, elements, np.moveaxis(remainders, 0, -1).copy())
+    gaps = excitation[:, :, None] - excitation[:, None, :]
+    degenerate = np.abs(gaps) * impurity.basis.beta < _DEGENERATE
+    inverse_gaps = ~degenerate / (gaps + degenerate)
+    tables = excitation, elements, inverse_gaps, 1.0 * degenerate, remainders, np.eye(LARGEST_BLOCK)
+    padding = np.eye(LARGEST_BLOCK, LANES)
+    levels = Levels(*(table @ padding for table in tables))
+    return blocks, levels._replace(remainders=levels.remainders.reshape(len(local), -1))

@@ -9,7 +9,7 @@ from gutz.model.arrays import Array
 
 # In `Tally.scalars`. The control variates follow.
 WEIGHT, MAGNITUDE, ORDER, CONTROLS = 0, 1, 2, 3
-MOVE_CONTROLS = 8
+MOVE_CONTROLS = 4
 
 
 class Chain(NamedTuple):

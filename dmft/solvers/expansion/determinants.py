@@ -10,7 +10,19 @@ import numpy as np
 
 from dmft.solvers.expansion.blocks import ENTER, LEAVE
 from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.machine import (
+    LANES,
+    Lanes,
+    interpolate,
+    load,
+    signs,
+    spread,
+    store,
+    total,
+)
 from gutz.model.arrays import Array
+
+_COLUMN, _ROW, _PRODUCT = 0, 1, 2  # in `Lines.scratch`
 
 
 class Lines(NamedTuple):
@@ -19,13 +31,13 @@ class Lines(NamedTuple):
     classes: Array  # (flavour,)
     order: Array  # (flavour,)
     times: Array  # (flavour, ENTER or LEAVE, slot)
-    inverse: Array  # (flavour, leave slot, enter slot)
+    inverse: Array  # (flavour, leave slot, enter slot), and zero beyond the order
     scratch: Array
 
 
 def no_lines(beta: float, table: Array, classes: Array, capacity: int) -> Lines:
     """With a spare place for each spin-orbital, in which a swap is tried."""
-    flavours = 2 * len(classes)
+    flavours, capacity = 2 * len(classes), capacity + -capacity % LANES
     return Lines(
         beta,
         table,
@@ -54,6 +66,13 @@ def _hybridization(lines: Lines, kind: int, lag: float) -> float:
 
 
 @inner
+def _hybridizations(lines: Lines, kind: int, lags: Lanes) -> Lanes:
+    sign = signs(lags)
+    position = (lags + (1 - sign) * (lines.beta / 2)) * ((lines.table.shape[1] - 2) / lines.beta)
+    return sign * interpolate(lines.table[kind], position)
+
+
+@inner
 def slots_of(lines: Lines, flavour: int, enter: float, leave: float) -> tuple[int, int]:
     enter_slot = leave_slot = 0
     for slot in range(lines.order[flavour]):
@@ -66,61 +85,66 @@ def slots_of(lines: Lines, flavour: int, enter: float, leave: float) -> tuple[in
 def schur_complement(lines: Lines, flavour: int, enter: float, leave: float) -> float:
     """The factor that a new row and column would bring to the determinant."""
     k, kind, scratch = lines.order[flavour], lines.classes[flavour], lines.scratch
-    for i in range(k):
-        scratch[0, i] = _hybridization(lines, kind, lines.times[flavour, ENTER, i] - leave)
     factor = _hybridization(lines, kind, enter - leave)
-    for j in range(k):
-        product = 0.0
-        for i in range(k):
-            product += lines.inverse[flavour, j, i] * scratch[0, i]
-        row = _hybridization(lines, kind, enter - lines.times[flavour, LEAVE, j])
-        scratch[1, j], scratch[2, j] = product, row
-        factor -= row * product
+    for first in range(0, k, LANES):
+        column = _hybridizations(lines, kind, load(lines.times[flavour, ENTER], first) - leave)
+        row = _hybridizations(lines, kind, enter - load(lines.times[flavour, LEAVE], first))
+        store(scratch[_COLUMN], first, column)
+        store(scratch[_ROW], first, row)
+    for first in range(0, k, LANES):
+        product = spread(0.0)
+        for j in range(k):
+            product += scratch[_ROW, j] * load(lines.inverse[flavour, j], first)
+        store(scratch[_PRODUCT], first, product)
+        factor -= total(product * load(scratch[_COLUMN], first))
     return factor
 
 
 @inner
 def grow(lines: Lines, flavour: int, enter: float, leave: float, factor: float) -> None:
     """Add the pair that `schur_complement` was last asked about."""
-    k, inverse, scratch = lines.order[flavour], lines.inverse, lines.scratch
+    k, inverse, scratch = lines.order[flavour], lines.inverse[flavour], lines.scratch
     corner = 1 / factor
-    for i in range(k):
-        product = 0.0
-        for j in range(k):
-            product += scratch[2, j] * inverse[flavour, j, i]
-        scratch[0, i] = product * corner
-        inverse[flavour, k, i] = -product * corner
     for j in range(k):
-        column = scratch[1, j]
-        for i in range(k):
-            inverse[flavour, j, i] += column * scratch[0, i]
-        inverse[flavour, j, k] = -column * corner
-    inverse[flavour, k, k] = corner
+        product = spread(0.0)
+        for first in range(0, k, LANES):
+            product += load(inverse[j], first) * load(scratch[_COLUMN], first)
+        weight = total(product) * corner
+        _add_multiple(inverse[j], weight, scratch[_PRODUCT], k)
+        inverse[j, k] = -weight
+    _add_multiple(inverse[k], -corner, scratch[_PRODUCT], k)
+    inverse[k, k] = corner
     lines.times[flavour, ENTER, k], lines.times[flavour, LEAVE, k] = enter, leave
     lines.order[flavour] = k + 1
 
 
 @inner
 def shrink(lines: Lines, flavour: int, enter_slot: int, leave_slot: int) -> None:
-    last, inverse, scratch = index(lines.order[flavour] - 1), lines.inverse, lines.scratch
-    factor = 1 / inverse[flavour, leave_slot, enter_slot]
-    for i in range(last + 1):
-        scratch[0, i] = inverse[flavour, leave_slot, i] * factor
-        inverse[flavour, leave_slot, i] = inverse[flavour, last, i]
-    scratch[0, enter_slot] = scratch[0, last]
+    last, inverse, scratch = index(lines.order[flavour] - 1), lines.inverse[flavour], lines.scratch
+    factor = 1 / inverse[leave_slot, enter_slot]
+    for first in range(0, last + 1, LANES):
+        store(scratch[_ROW], first, load(inverse[leave_slot], first) * factor)
+        store(inverse[leave_slot], first, load(inverse[last], first))
+        store(inverse[last], first, spread(0.0))
     for j in range(last):
-        column = inverse[flavour, j, enter_slot]
-        inverse[flavour, j, enter_slot] = inverse[flavour, j, last]
-        for i in range(last):
-            inverse[flavour, j, i] -= column * scratch[0, i]
+        _add_multiple(inverse[j], -inverse[j, enter_slot], scratch[_ROW], last + 1)
+        inverse[j, enter_slot] = inverse[j, last]
+        inverse[j, last] = 0.0
     lines.times[flavour, ENTER, enter_slot] = lines.times[flavour, ENTER, last]
     lines.times[flavour, LEAVE, leave_slot] = lines.times[flavour, LEAVE, last]
     lines.order[flavour] = last
 
 
 @inner
+def _add_multiple(row: Array, factor: float, other: Array, count: int) -> None:
+    for first in range(0, count, LANES):
+        store(row, first, load(row, first) + factor * load(other, first))
+
+
+@inner
 def copy(lines: Lines, source: int, destination: int) -> None:
-    lines.order[destination] = k = lines.order[source]
+    k = max(lines.order[source], lines.order[destination])
+    lines.order[destination] = lines.order[source]
     for j in range(k):
         for end in (ENTER, LEAVE):
             lines.times[destination, end, j] = lines.times[source, end, j]
@@ -135,6 +159,9 @@ def rebuild(lines: Lines, source: int, destination: int) -> tuple[float, float]:
     Returns ln|det| and its sign. Gauss–Jordan elimination, in place, with row pivoting.
     """
     k, kind, matrix = lines.order[source], lines.classes[destination], lines.inverse
+    for j in range(lines.order[destination]):
+        for i in range(lines.order[destination]):
+            matrix[destination, j, i] = 0.0
     lines.order[destination], times = k, lines.times
     for i in range(k):
         for end in (ENTER, LEAVE):

@@ -5,16 +5,18 @@ from typing import NamedTuple
 from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
-from dmft.solvers.expansion.determinants import Lines, locate
+from dmft.solvers.expansion.determinants import Lines, locate, slots_of
 from dmft.solvers.expansion.jit import index, inner
-from dmft.solvers.expansion.timeline import interval_at
 from gutz.model.arrays import Array
 
 
 class Snapshot(NamedTuple):
     energies: Array  # (event,): ⟨H_loc − μN⟩ in its interval
+    gains: Array  # (flavour, ENTER or LEAVE, slot): half of what that operator adds to it
     integrals: Array  # (local operator,): ∫ dτ of its remainder
-    vectors: Array  # for `trace.look_inside`
+    # For `trace.look_inside`.
+    density: Array
+    vectors: Array
 
 
 class Probe(NamedTuple):
@@ -33,11 +35,15 @@ def take_snapshot(blocks: Blocks, levels: Levels | None, chain: Chain, snapshot:
     for event in range(timeline.events[0]):
         snapshot.energies[event] = blocks.energy[timeline.blocks[event]]
     if levels is not None:
+        density = snapshot.density
+        for entry in range(len(density)):
+            density[entry] = 0.0
+        trace.look_inside(blocks, levels, timeline, snapshot.vectors, snapshot.energies, density)
         for p in range(len(snapshot.integrals)):
-            snapshot.integrals[p] = 0.0
-        trace.look_inside(
-            blocks, levels, timeline, snapshot.vectors, snapshot.energies, snapshot.integrals
-        )
+            integral = 0.0
+            for entry in range(len(density)):
+                integral += density[entry] * levels.remainders[p, entry]
+            snapshot.integrals[p] = integral
 
 
 @inner
@@ -47,19 +53,20 @@ def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Arr
     F is G with [c, H_loc − μN] in place of c. That multiplies the weight by the energy which the
     site gains with the electron. The two ends of a line give two estimates, and F is their mean.
     """
-    lines, times, gains = chain.lines, chain.lines.times, chain.lines.scratch
-    for flavour in range(len(lines.order) >> 1):
+    timeline, lines, times, gains = chain.timeline, chain.lines, chain.lines.times, snapshot.gains
+    for event in range(1, timeline.events[0]):
+        operator, time = timeline.operators[event], timeline.times[event]
+        slot = slots_of(lines, operator >> 1, time, time)[operator & 1]
+        gain = snapshot.energies[event] - snapshot.energies[event - 1]
+        gains[operator >> 1, operator & 1, slot] = gain / 2
+    for flavour in range(len(gains)):
         k, kind = lines.order[flavour], lines.classes[flavour]
-        for end in (ENTER, LEAVE):
-            for i in range(k):
-                event = interval_at(chain.timeline, times[flavour, end, i])
-                gains[end, i] = (snapshot.energies[event] - snapshot.energies[event - 1]) / 2
         for j in range(k):
             for i in range(k):
                 lag = times[flavour, ENTER, i] - times[flavour, LEAVE, j]
                 node, left, right = locate(lines, lag)
                 green = weight * lines.inverse[flavour, j, i]
-                scattered = green * (gains[ENTER, i] - gains[LEAVE, j])
+                scattered = green * (gains[flavour, ENTER, i] - gains[flavour, LEAVE, j])
                 histogram[kind, node, 0] += left * green
                 histogram[kind, node, 1] += left * scattered
                 histogram[kind, node + 1, 0] += right * green

@@ -98,10 +98,6 @@ def move(
 
     tally.scalars[CONTROLS + 2] += chance * step
     tally.scalars[CONTROLS + 3] += chance * step * shortness
-    tally.scalars[CONTROLS + 4] += step * odds / (1 + odds)
-    tally.scalars[CONTROLS + 5] += step * odds / (1 + odds) * shortness
-    tally.scalars[CONTROLS + 6] += chance * step * room / (scale + room)
-    tally.scalars[CONTROLS + 7] += chance * step * (boost != 1)
     tally_pieces(tally, pieces, passed, chance, accepted)
     if not accepted:
         return

@@ -30,12 +30,12 @@ class Proposals(NamedTuple):
 
 def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposals:
     """An excursion that costs ΔE is short, and so it is rare."""
-    classes, target = impurity.site.classes, blocks.target[:-1].T
+    classes, target = impurity.site.classes, blocks.target[:-2].T
     width = 2 * impurity.coupling[classes.repeat(2)] ** 0.5  # (operator,)
     cost = np.maximum(blocks.energy[target] - blocks.energy[:, None], 0)
     typical_length = 1 / (width / _LONGEST + _COST * cost)
     allowed = target < len(target) - 1
-    strength = allowed if levels is None else np.sum(levels.elements[:-1] ** 2, axis=(2, 3)).T
+    strength = allowed if levels is None else np.sum(levels.elements[:-2] ** 2, axis=(2, 3)).T
     liking = strength * width * (width * np.minimum(typical_length, impurity.basis.beta)) ** _POWER
     ticket, share = np.zeros((len(target), TICKETS), dtype=np.uint8), np.zeros(target.shape)
     for block in range(len(target) - 1):

@@ -12,6 +12,7 @@ from dmft.solvers.expansion.determinants import no_lines
 from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
 from dmft.solvers.expansion.kernel import Sums, sample
+from dmft.solvers.expansion.machine import LANES
 from dmft.solvers.expansion.proposals import choose
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
@@ -61,8 +62,10 @@ class Sampler:
         )
         self._snapshot = Snapshot(
             np.zeros(events),
+            np.zeros(self.chain.lines.times[: len(classes)].shape),
             np.zeros(len(impurity.site.operators)),
-            np.zeros((LARGEST_BLOCK, events, 2, LARGEST_BLOCK)),
+            np.zeros(len(blocks.size) * LARGEST_BLOCK * LANES),
+            np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._run(1, int(2 * largest))
@@ -117,7 +120,7 @@ class Sampler:
             moments=np.zeros((replicas, size, size)),
             values=np.zeros(size),
             row=np.zeros(count),
-            product=np.zeros((self._capacity, self._capacity, count)),
+            product=np.zeros((*self.chain.lines.inverse.shape[1:], count)),
         )
 
     def _run(self, count: int, sweeps: int, mesh: int = 0, probe: Probe | None = None) -> Sums:

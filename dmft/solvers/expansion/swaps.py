@@ -12,7 +12,7 @@ from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import index, inner
 from dmft.solvers.expansion.proposals import Proposals
-from dmft.solvers.expansion.timeline import Timeline, adopt, walk
+from dmft.solvers.expansion.timeline import Pieces, Timeline, adopt, walk
 from gutz.model.arrays import Array
 
 LARGEST_EXPONENT = 300.0
@@ -34,10 +34,11 @@ def _walk_round(blocks: Blocks, chain: Chain, state: int) -> tuple[int, float]:
 
 
 @inner
-def _trace_round(blocks: Blocks, levels: Levels, chain: Chain, of: Array) -> float:
-    """Divided by the first block's size, for the odds."""
-    value = trace.whole(blocks, levels, chain.timeline, chain.pieces.durations, of)
-    return value / blocks.size[of[0]] if abs(value) > _SMALLEST_TRACE else 0.0
+def _trace_ratio(blocks: Blocks, pieces: Pieces, old: float, new: float) -> float:
+    """With the ratio of the first blocks' sizes."""
+    if min(abs(old), abs(new)) < _SMALLEST_TRACE:
+        return 0.0
+    return new / old * blocks.size[pieces.old[0]] / blocks.size[pieces.new[0]]
 
 
 @inner
@@ -49,8 +50,8 @@ def flip(blocks: Blocks, levels: Levels | None, chain: Chain, tally: Tally, flav
     if levels is not None:
         if not blocks.size[pieces.new[passed]]:
             return
-        old = _trace_round(blocks, levels, chain, pieces.old)
-        ratio *= _trace_round(blocks, levels, chain, pieces.new) / old if old else 0.0
+        old, new = trace.whole(levels, chain.timeline, pieces)
+        ratio *= _trace_ratio(blocks, pieces, old, new)
     _decide(chain, tally, passed, ratio)
 
 
@@ -86,12 +87,12 @@ def swap(
     _relabel(timeline, partners)
     passed, action = _walk_round(blocks, chain, image)
     ratio = 1.0 if blocks.size[pieces.new[passed]] else 0.0
+    new = 0.0
     if levels is not None and ratio:
-        ratio = _trace_round(blocks, levels, chain, pieces.new)
+        new = trace.whole(levels, timeline, pieces)[1]
     _relabel(timeline, partners)
     if levels is not None and ratio:
-        old = _trace_round(blocks, levels, chain, pieces.old)
-        ratio = ratio / old if old else 0.0
+        ratio = _trace_ratio(blocks, pieces, trace.whole(levels, timeline, pieces)[0], new)
     if not ratio:
         return
 

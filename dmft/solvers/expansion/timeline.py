@@ -10,6 +10,7 @@ import numpy as np
 
 from dmft.solvers.expansion.blocks import Blocks
 from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.machine import move_items
 from gutz.model.arrays import Array
 
 
@@ -44,15 +45,17 @@ def following(timeline: Timeline, event: int) -> int:
 
 
 @inner
+def preceding(timeline: Timeline, event: int) -> int:
+    return index((event if event else timeline.events[0]) - 1)
+
+
+@inner
 def interval_at(timeline: Timeline, time: float) -> int:
-    """The last event that is not after `time`, by bisection without branches."""
-    event, span = 0, timeline.events[0]
-    while span > 1:
-        half = index(span >> 1)
-        middle = index(event + half)
-        event = middle if timeline.times[middle] <= time else event
-        span = index(span - half)
-    return event
+    """The last event that is not after `time`. Counting beats bisection, which has to branch."""
+    earlier = 0
+    for event in range(timeline.events[0]):
+        earlier += timeline.times[event] <= time
+    return index(earlier - 1)
 
 
 @inner
@@ -105,19 +108,21 @@ def adopt(timeline: Timeline, pieces: Pieces, event: int, passed: int) -> None:
 @inner
 def insert(timeline: Timeline, before: int, time: float, operator: int, block: int) -> None:
     """Add an event right after the event `before`."""
-    times, operators, blocks = timeline.times, timeline.operators, timeline.blocks
-    for event in range(before + 1, timeline.events[0] + 2):
-        times[event], time = time, times[event]
-        operators[event], operator = operator, operators[event]
-        blocks[event], block = block, blocks[event]
-    timeline.events[0] += 1
+    event = before + 1
+    _shift(timeline, event, event + 1)
+    timeline.times[event], timeline.operators[event], timeline.blocks[event] = time, operator, block
 
 
 @inner
-def remove(timeline: Timeline, removed: int) -> None:
-    times, operators, blocks = timeline.times, timeline.operators, timeline.blocks
-    for event in range(removed, timeline.events[0]):
-        times[event] = times[event + 1]
-        operators[event] = operators[event + 1]
-        blocks[event] = blocks[event + 1]
-    timeline.events[0] -= 1
+def remove(timeline: Timeline, event: int) -> None:
+    _shift(timeline, event + 1, event)
+
+
+@inner
+def _shift(timeline: Timeline, source: int, destination: int) -> None:
+    """Move the events from `source` on, and the β that closes them."""
+    count = timeline.events[0] + 1 - source
+    move_items(timeline.times, source, destination, count)
+    move_items(timeline.operators, source, destination, count)
+    move_items(timeline.blocks, source, destination, count)
+    timeline.events[0] += destination - source

@@ -9,92 +9,57 @@ needs only the stretch between the anchors on either side, and carries a vector 
 registers. A configuration without an anchor is rare or short, and takes one vector for each level.
 """
 
-import math
-
-from dmft.solvers.expansion.blocks import Blocks, Levels
+from dmft.solvers.expansion.blocks import LARGEST_BLOCK, Blocks, Levels
 from dmft.solvers.expansion.jit import index, inner
-from dmft.solvers.expansion.timeline import Pieces, Timeline, following
+from dmft.solvers.expansion.machine import LANES, Lanes, decay, lane, load, store, total
+from dmft.solvers.expansion.timeline import Pieces, Timeline, following, preceding
 from gutz.model.arrays import Array
 
-Vector = tuple[float, float, float]
 
-# Levels this close, in units of 1/duration, decay alike to rounding.
-_DEGENERATE = 1e-6
+@inner
+def _decay(levels: Levels, block: int, duration: float) -> Lanes:
+    return decay(duration * load(levels.excitation[block], 0))
 
 
 @inner
-def _unit(level: int) -> Vector:
-    return 1.0 * (level == 0), 1.0 * (level == 1), 1.0 * (level == 2)
+def _applied(levels: Levels, operator: int, block: int, v: Lanes) -> Lanes:
+    """The operator on a vector in `block`. With the adjoint, it takes a row vector back in time."""
+    matrix = levels.elements[operator, block]
+    first_two = lane(v, 0) * load(matrix[0], 0) + lane(v, 1) * load(matrix[1], 0)
+    return first_two + lane(v, 2) * load(matrix[2], 0)
 
 
 @inner
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+def _to_anchor(
+    blocks: Blocks, timeline: Timeline, event: int, step: int, most: int
+) -> tuple[int, int]:
+    """The nearest anchor in the direction of `step`, and how far it is. It stops after `most`."""
+    distance = 0
+    while blocks.size[timeline.blocks[event]] > 1 and distance < most:
+        event = following(timeline, event) if step > 0 else preceding(timeline, event)
+        distance += 1
+    return event, distance
 
 
 @inner
-def _decayed(levels: Levels, block: int, duration: float, v: Vector) -> Vector:
-    first, second = levels.excitation[block, 1], levels.excitation[block, 2]
-    y = v[1] * math.exp(-duration * first) if first else v[1]
-    z = v[2] * math.exp(-duration * second) if second else v[2]
-    return v[0], y, z
-
-
-@inner
-def _applied(levels: Levels, operator: int, block: int, v: Vector) -> Vector:
-    m = levels.elements[operator, block]
-    return (
-        _dot((m[0, 0], m[0, 1], m[0, 2]), v),
-        _dot((m[1, 0], m[1, 1], m[1, 2]), v),
-        _dot((m[2, 0], m[2, 1], m[2, 2]), v),
-    )
-
-
-@inner
-def _pulled_back(levels: Levels, operator: int, block: int, u: Vector) -> Vector:
-    """The row vector `u` times the operator that acts on `block`."""
-    m = levels.elements[operator, block]
-    return (
-        _dot((m[0, 0], m[1, 0], m[2, 0]), u),
-        _dot((m[0, 1], m[1, 1], m[2, 1]), u),
-        _dot((m[0, 2], m[1, 2], m[2, 2]), u),
-    )
-
-
-@inner
-def _preceding(timeline: Timeline, event: int) -> int:
-    return index(event - 1 if event else timeline.events[0] - 1)
-
-
-@inner
-def _onward(
-    levels: Levels, timeline: Timeline, event: int, time: float, steps: int, v: Vector
-) -> tuple[Vector, float]:
-    """Carry `v` from `time`, in the interval of `event`, to just after `steps` more events."""
-    for _ in range(steps):
-        block = timeline.blocks[event]
-        v = _decayed(levels, block, timeline.times[event + 1] - time, v)
-        event = following(timeline, event)
-        v, time = _applied(levels, timeline.operators[event], block, v), timeline.times[event]
-    return v, time
-
-
-@inner
-def through(
+def _through(
     levels: Levels,
     timeline: Timeline,
-    durations: Array,
-    blocks: Array,
+    pieces: Pieces,
     event: int,
     passed: int,
-    v: Vector,
-) -> Vector:
-    """Carry `v` over the pieces of a walk from `event`, with their old or their new `blocks`."""
-    for piece in range(passed):
-        event = following(timeline, event)
-        v = _decayed(levels, blocks[piece], durations[piece], v)
-        v = _applied(levels, timeline.operators[event], blocks[piece], v)
-    return _decayed(levels, blocks[passed], durations[passed], v)
+    old: Lanes,
+    new: Lanes,
+) -> tuple[Lanes, Lanes]:
+    """Carry two vectors over the pieces of a walk from `event`: in their old and their new blocks."""
+    for piece in range(passed + 1):
+        old = old * _decay(levels, pieces.old[piece], pieces.durations[piece])
+        new = new * _decay(levels, pieces.new[piece], pieces.durations[piece])
+        if piece < passed:
+            event = following(timeline, event)
+            old = _applied(levels, timeline.operators[event], pieces.old[piece], old)
+            new = _applied(levels, timeline.operators[event], pieces.new[piece], new)
+    return old, new
 
 
 @inner
@@ -109,124 +74,127 @@ def pair_ratio(
     operator: int,
     inserting: bool,
 ) -> float:
-    """The product with `operator` and its adjoint at `ends`, over that without, or the inverse.
+    """The new product over the old, as `operator` and its adjoint come or go at the two `ends`.
 
     `events` open the interval before the pair, that in which the walk began, and that after it.
     """
     (before, first, after), (start, end) = events, ends
-    # How many events lie outside the pair, on the way round from its end to its start.
+    # So many events lie outside the pair, on the way round from its end to its start.
     outside = timeline.events[0] - passed - (0 if inserting else 2)
-    anchor, behind = before, 0
-    while blocks.size[timeline.blocks[anchor]] > 1 and behind < outside:
-        anchor, behind = _preceding(timeline, anchor), behind + 1
-    size, ahead, event = blocks.size[timeline.blocks[anchor]], 0, after
-    while size == 1 and blocks.size[timeline.blocks[event]] > 1:
-        event, ahead = following(timeline, event), ahead + 1
+    earliest, behind = _to_anchor(blocks, timeline, before, -1, outside)
+    latest, ahead = _to_anchor(blocks, timeline, after, 1, outside - behind)
+    identity = len(levels.elements) - 1
+    of_old, of_new = (identity, operator) if inserting else (operator, identity)
 
-    inside, bare = (pieces.new, pieces.old) if inserting else (pieces.old, pieces.new)
-    with_pair = without = 0.0
-    for level in range(size):
-        # An anchor's interval has no decay, so the time at which it is left open does not matter.
-        right, time = _onward(levels, timeline, anchor, end, behind, _unit(level))
-        right = _decayed(levels, bare[0], start - time, right)
-        v = _applied(levels, operator, bare[0], right)
-        v = through(levels, timeline, pieces.durations, inside, first, passed, v)
-        v = _applied(levels, operator ^ 1, inside[passed], v)
-        with_pair += _dot(_unit(level), _onward(levels, timeline, after, end, ahead, v)[0])
-        v = through(levels, timeline, pieces.durations, bare, first, passed, right)
-        without += _dot(_unit(level), _onward(levels, timeline, after, end, ahead, v)[0])
+    old_product = new_product = 0.0
+    for level in range(blocks.size[timeline.blocks[earliest]]):
+        # An anchor does not decay, so the time from which its interval counts does not matter.
+        right = left = load(levels.units[level], 0)
+        event, time = earliest, end
+        for _ in range(behind):
+            block = timeline.blocks[event]
+            right = right * _decay(levels, block, abs(timeline.times[event + 1] - time))
+            event = following(timeline, event)
+            right = _applied(levels, timeline.operators[event], block, right)
+            time = timeline.times[event]
+        outer = timeline.blocks[before]
+        right = right * _decay(levels, outer, abs(start - time))
+        event = latest
+        for step in range(ahead):
+            left = _applied(levels, timeline.operators[event] ^ 1, timeline.blocks[event], left)
+            event = preceding(timeline, event)
+            time = end if step == ahead - 1 else timeline.times[event]
+            left = left * _decay(levels, timeline.blocks[event], timeline.times[event + 1] - time)
+
+        old, new = _applied(levels, of_old, outer, right), _applied(levels, of_new, outer, right)
+        old, new = _through(levels, timeline, pieces, first, passed, old, new)
+        old_product += total(left * _applied(levels, of_old ^ 1, pieces.old[passed], old))
+        new_product += total(left * _applied(levels, of_new ^ 1, pieces.new[passed], new))
     # The pair reaches its times by passing the operators between them. Event 0 is none.
-    if (passed - (end < start)) & 1:
-        with_pair = -with_pair
-    return with_pair / without if inserting else without / with_pair
+    return new_product / old_product * (1 - 2 * ((passed - (end < start)) & 1))
 
 
 @inner
-def whole(blocks: Blocks, levels: Levels, timeline: Timeline, durations: Array, of: Array) -> float:
-    """The product round the circle, for the pieces of a walk from 0 to β with the blocks `of`."""
-    total = 0.0
-    for level in range(blocks.size[of[0]]):
-        v = through(levels, timeline, durations, of, 0, timeline.events[0] - 1, _unit(level))
-        total += _dot(_unit(level), v)
-    return total
+def whole(levels: Levels, timeline: Timeline, pieces: Pieces) -> tuple[float, float]:
+    """The old and the new product round the circle, for the pieces of a walk from 0 to β."""
+    old_product = new_product = 0.0
+    for level in range(LARGEST_BLOCK):
+        unit = load(levels.units[level], 0)
+        # The identity of a block leaves nothing of a level that the block lacks.
+        old = _applied(levels, timeline.operators[0], pieces.old[0], unit)
+        new = _applied(levels, timeline.operators[0], pieces.new[0], unit)
+        if lane(old + new, level):
+            old, new = _through(
+                levels, timeline, pieces, index(0), timeline.events[0] - 1, old, new
+            )
+            old_product, new_product = (
+                old_product + lane(old, level),
+                new_product + lane(new, level),
+            )
+    return old_product, new_product
 
 
 @inner
 def look_inside(
-    blocks: Blocks,
-    levels: Levels,
-    timeline: Timeline,
-    scratch: Array,
-    energies: Array,
-    integrals: Array,
+    blocks: Blocks, levels: Levels, timeline: Timeline, kept: Array, energies: Array, density: Array
 ) -> None:
-    """Add each interval's mean excitation to `energies`, and ∫ remainder dτ to `integrals`."""
-    count, anchor = timeline.events[0], 0
-    while blocks.size[timeline.blocks[anchor]] > 1 and anchor + 1 < count:
-        anchor = index(anchor + 1)
-    done = 0
-    while done < count:
-        last, steps = following(timeline, anchor), 1
-        while blocks.size[timeline.blocks[last]] > 1 and last != anchor:
-            last, steps = following(timeline, last), steps + 1
+    """Add each interval's mean excitation to `energies`, and ∫ρ_ab(τ) dτ to `density`.
+
+    `density` has the axes (block, b, a), flattened. `kept` is (start level, event, 2, lane).
+    """
+    events = timeline.events[0]
+    anchor, done = _to_anchor(blocks, timeline, index(0), 1, events)[0], 0
+    while done < events:
+        last, steps = _to_anchor(blocks, timeline, following(timeline, anchor), 1, events - 1)
         size = blocks.size[timeline.blocks[last]]
-        if steps > 1 or size > 1:
-            total = 0.0
+        if steps or size > 1:
+            product = 0.0
             for level in range(size):
-                total += _forwards(levels, timeline, anchor, steps, level, scratch[level])
+                product += _forwards(levels, timeline, anchor, steps + 1, level, kept[level])
             for level in range(size):
-                u = _unit(level)
-                u = u[0] / total, u[1] / total, u[2] / total
-                _backwards(
-                    blocks, levels, timeline, last, steps, u, scratch[level], energies, integrals
-                )
-        anchor, done = last, done + steps
+                left = load(levels.units[level], 0) * (1 / product)
+                _backwards(levels, timeline, last, steps + 1, left, kept[level], energies, density)
+        anchor, done = last, done + steps + 1
 
 
 @inner
 def _forwards(
     levels: Levels, timeline: Timeline, event: int, steps: int, level: int, kept: Array
 ) -> float:
-    """Keep, as (event, 0 or 1, level), the vector after each event and its interval's decay."""
-    v = _unit(level)
+    """Keep the vector after each event, and the decay over its interval."""
+    right = load(levels.units[level], 0)
     for _ in range(steps):
         block, event = timeline.blocks[event], following(timeline, event)
-        v = _applied(levels, timeline.operators[event], block, v)
+        right = _applied(levels, timeline.operators[event], block, right)
         duration = timeline.times[event + 1] - timeline.times[event]
-        decay = _decayed(levels, timeline.blocks[event], duration, (1.0, 1.0, 1.0))
-        kept[event, 0, 0], kept[event, 0, 1], kept[event, 0, 2] = v
-        kept[event, 1, 0], kept[event, 1, 1], kept[event, 1, 2] = decay
-        v = v[0], v[1] * decay[1], v[2] * decay[2]
-    return _dot(_unit(level), v)
+        decayed = _decay(levels, timeline.blocks[event], duration)
+        store(kept[event, 0], 0, right)
+        store(kept[event, 1], 0, decayed)
+        right = right * decayed
+    return lane(right, level)
 
 
 @inner
 def _backwards(
-    blocks: Blocks,
     levels: Levels,
     timeline: Timeline,
     event: int,
     steps: int,
-    u: Vector,
+    left: Lanes,
     kept: Array,
     energies: Array,
-    integrals: Array,
+    density: Array,
 ) -> None:
-    """An interval of length t gives O Σ_ab u_a O_ab v_b ∫ e^(−E_a(t − s) − E_b s) ds."""
+    """An interval of length t gives ρ_ab the share left_a right_b ∫ e^(−E_a(t − s) − E_b s) ds."""
     for _ in range(steps):
         block, duration = timeline.blocks[event], timeline.times[event + 1] - timeline.times[event]
-        for a in range(blocks.size[block]):
-            left, decay = _dot(_unit(a), u), kept[event, 1, a]
-            energies[event] += left * decay * kept[event, 0, a] * levels.excitation[block, a]
-            for b in range(blocks.size[block]):
-                gap = levels.excitation[block, b] - levels.excitation[block, a]
-                if abs(gap) * duration < _DEGENERATE:
-                    overlap = duration * (decay + kept[event, 1, b]) / 2
-                else:
-                    overlap = (decay - kept[event, 1, b]) / gap
-                weight = left * overlap * kept[event, 0, b]
-                for p in range(len(integrals)):
-                    integrals[p] += weight * levels.remainders[block, a, b, p]
-        u = u[0], u[1] * kept[event, 1, 1], u[2] * kept[event, 1, 2]
-        operator, event = timeline.operators[event], _preceding(timeline, event)
-        u = _pulled_back(levels, operator, timeline.blocks[event], u)
+        right, decayed = load(kept[event, 0], 0), load(kept[event, 1], 0)
+        for b in range(LARGEST_BLOCK):
+            overlap = (decayed - lane(decayed, b)) * load(levels.inverse_gaps[block, b], 0)
+            overlap += duration * decayed * load(levels.degenerate[block, b], 0)
+            place = (block * LARGEST_BLOCK + b) * LANES
+            store(density, place, load(density, place) + left * overlap * lane(right, b))
+        left = left * decayed
+        energies[event] += total(left * right * load(levels.excitation[block], 0))
+        left = _applied(levels, timeline.operators[event] ^ 1, block, left)
+        event = preceding(timeline, event)

@@ -1,0 +1,175 @@
+"""What Numba cannot say by itself: arithmetic on several numbers at once, and memmove.
+
+The matrices here have some ten rows. A loop that short spends its time in the checks that the
+compiler puts around it, so rows are padded with zeros and handled `LANES` entries at a time. LLVM
+maps that onto whichever vector instructions the processor has. Arrays are contiguous and
+one-dimensional, and nothing checks their bounds.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 4
+Lanes = Any  # `LANES` floats, which +, − and × combine with each other or with one number
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_FAST = ("fast",)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+
+
+def _gathered(builder: Any, entries: list[Any]) -> Any:
+    vector = _VECTOR(None)
+    for lane, entry in enumerate(entries):
+        vector = builder.insert_element(vector, entry, cgutils.int32_t(lane))
+    return vector
+
+
+def _entries(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_element(vector, cgutils.int32_t(lane)) for lane in range(LANES)]
+
+
+@intrinsic
+def load(_: Any, array: Any, first: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, *arguments)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return _lanes(array, types.intp), build
+
+
+@intrinsic
+def store(_: Any, array: Any, first: Any, values: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        address = _address(context, builder, array, *arguments[:2])
+        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return types.none(array, types.intp, _lanes), build
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """One number in every lane. Lanes stay as they are."""
+    if number == _lanes:
+        return _lanes(_lanes), lambda _c, _b, _s, arguments: arguments[0]
+    return _lanes(types.float64), lambda _c, builder, _s, given: _gathered(
+        builder, LANES * [*given]
+    )
+
+
+@intrinsic
+def total(_: Any, values: Any) -> Any:
+    def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        result, *others = _entries(builder, arguments[0])
+        for entry in others:
+            result = builder.fadd(result, entry, flags=_FAST)
+        return result
+
+    return types.float64(_lanes), build
+
+
+@intrinsic
+def lane(_: Any, values: Any, which: Any) -> Any:
+    return types.float64(_lanes, types.intp), lambda _c, b, _s, given: b.extract_element(*given)
+
+
+@intrinsic
+def decay(_: Any, exponents: Any) -> Any:
+    """exp(−x) for x ≥ 0, to 3e-13. It is 2^(−n) exp(r), with |r| ≤ ln(2)/2 and Taylor's series."""
+
+    def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        def constant(number: float) -> Any:
+            return _VECTOR([number] * LANES)
+
+        x, wide = arguments[0], ir.VectorType(ir.IntType(64), LANES)
+        x = builder.select(builder.fcmp_ordered("<", x, constant(700)), x, constant(700))
+        n = builder.fadd(builder.fmul(x, constant(1 / math.log(2))), constant(0.5))
+        n = builder.fptosi(n, _INTEGERS)
+        r = builder.fsub(builder.fmul(builder.sitofp(n, _VECTOR), constant(math.log(2))), x)
+        series = constant(1 / math.factorial(10))
+        for power in reversed(range(10)):
+            series = builder.fmul(series, r, flags=_FAST)
+            series = builder.fadd(series, constant(1 / math.factorial(power)), flags=_FAST)
+        # A float's exponent starts at bit 52.
+        lowered = builder.shl(builder.zext(n, wide), wide([52] * LANES))
+        return builder.bitcast(builder.sub(builder.bitcast(series, wide), lowered), _VECTOR)
+
+    return _lanes(_lanes), build
+
+
+@intrinsic
+def signs(_: Any, values: Any) -> Any:
+    def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        is_negative = builder.fcmp_ordered("<", arguments[0], _VECTOR(None))
+        return builder.select(is_negative, _VECTOR([-1.0] * LANES), _VECTOR([1.0] * LANES))
+
+    return _lanes(_lanes), build
+
+
+@intrinsic
+def interpolate(_: Any, table: Any, positions: Any) -> Any:
+    """The table's values between its entries, linearly."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        nodes = builder.fptosi(arguments[1], _INTEGERS)
+        share = builder.fsub(arguments[1], builder.sitofp(nodes, _VECTOR))
+        places = [
+            _address(context, builder, table, arguments[0], n) for n in _entries(builder, nodes)
+        ]
+        left, right = (
+            _gathered(builder, [builder.load(builder.gep(p, [cgutils.int32_t(k)])) for p in places])
+            for k in (0, 1)
+        )
+        rise = builder.fmul(share, builder.fsub(right, left), flags=_FAST)
+        return builder.fadd(left, rise, flags=_FAST)
+
+    return _lanes(table, _lanes), build
+
+
+@intrinsic
+def move_items(_: Any, array: Any, source: Any, destination: Any, count: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        old, new = (_address(context, builder, array, arguments[0], at) for at in arguments[1:3])
+        cgutils.raw_memmove(builder, new, old, arguments[3], array.dtype.bitwidth // 8)
+
+    return types.none(array, types.intp, types.intp, types.intp), build
+
+
+def _define(instruction: str, *symbols: Callable[[Any, Any], Any]) -> None:
+    @intrinsic
+    def combine(_: Any, left: Any, right: Any) -> Any:
+        def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=_FAST)
+
+        return _lanes(_lanes, _lanes), build
+
+    def for_lanes(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+        if _lanes in (left, right):
+            return lambda left, right: combine(spread(left), spread(right))
+        return None
+
+    for symbol in symbols:
+        overload(symbol, inline="always")(for_lanes)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub)
+_define("fmul", operator.mul)
