@@ -14,92 +14,124 @@ from numpy.random import SeedSequence
 
 import dmft
 from benchmarks.timing import show, timed
-from dmft.api import warm_up
+from dmft.point.impurity import Solver
 from dmft.solvers.cthyb.adapter import CthybSolver
 from dmft.solvers.cthyb.installation import Installation, TriqsError
-from dmft.solvers.segment import SegmentSolver
+from dmft.solvers.expansion.solver import ExpansionSolver
 from gutz.model.arrays import Array
-from tests.support.reference import impurity_of, table
+from tests.support.reference import impurity_of, impurity_values, model_options, table
 
 TARGET = 1e-4
+MODELS = ("one-band", "density", "kanamori")
 
 
-def cost(row: Any, energies: Array, seconds: Array) -> float:
-    """Raises if the energies miss the exact one: a wrong answer has no cost."""
-    exact = row.kinetic_energy + row.U * row.double_occupancy
-    if abs(energies.mean() - exact) > 5 * energies.std(ddof=1) / len(energies) ** 0.5:
-        raise RuntimeError(f"E = {energies.mean()}, and should be {exact}")
+def rows_of(models: str) -> list[Any]:
+    if models == "one-band":
+        rows = table("impurity").assign(
+            energy=lambda t: t.kinetic_energy + t.U * t.double_occupancy
+        )
+    else:
+        rows = table("orbitals-impurity").query("interaction == @models")
+    return [row for _, row in rows.iterrows()]
+
+
+def require_exact(row: Any, energy: float, error: float) -> None:
+    """A wrong answer has no cost."""
+    if abs(energy - row.energy) > 5 * error:
+        raise RuntimeError(f"E = {energy} ± {error}, and should be {row.energy}")
+
+
+def cost_of_scatter(row: Any, energies: Array, seconds: Array) -> float:
+    require_exact(row, energies.mean(), energies.std(ddof=1) / len(energies) ** 0.5)
     return float(seconds.mean() * energies.var(ddof=1) / TARGET**2)
 
 
-def segment_cost(row: Any, seeds: int) -> float:
-    measure = partial(SegmentSolver().measure, impurity_of(row), 10)
-    runs = [timed(partial(measure, SeedSequence(seed))) for seed in range(seeds)]
-    energies = [row.U * result.mean[0] + result.mean[1] for _, result in runs]
-    return cost(row, np.array(energies), np.array([seconds for seconds, _ in runs]))
+def sampled(row: Any, solver: Solver, effort: float, seed: int) -> tuple[float, float, float]:
+    """The seconds, E and its error."""
+    impurity = impurity_of(row)
+    seconds, measured = timed(partial(solver.measure, impurity, effort, SeedSequence(seed)))
+    return seconds, *impurity_values(impurity, measured)["energy"]
+
+
+def embedded_cost(row: Any, seeds: int) -> float:
+    """From the solver's own errors, which the scatter of the seeds has to bear out."""
+    solver = ExpansionSolver(with_levels=row.get("interaction") == "kanamori")
+    sampled(row, solver, 1, 0)
+    seconds, energies, errors = np.transpose([sampled(row, solver, 10, i) for i in range(seeds)])
+    if np.mean(((energies - row.energy) / errors) ** 2) > 1 + 5 * (2 / seeds) ** 0.5:
+        raise RuntimeError(f"E = {energies} ± {errors}, and should be {row.energy}")
+    return float(seconds.mean() * np.mean(errors**2) / TARGET**2)
 
 
 def ctseg_cost(row: Any, seeds: int, triqs: Installation) -> float:
     """The best of two cycle lengths and two estimators."""
     impurity, costs = impurity_of(row), []
-    times = np.linspace(0, impurity.basis.beta, 10_001)
-    for cycle_length in (10, 50):
+    site, times = impurity.site, np.linspace(0, impurity.basis.beta, 10_001)
+    bits = 2 ** np.arange(len(site.classes))
+    for cycle_length in (5, 25):
         with TemporaryDirectory() as folder:
             np.savez(
                 Path(folder, "request.npz"),
                 beta=impurity.basis.beta,
-                U=row.U,
+                repulsion=site.interaction.diagonal()[bits[:, None] | bits],
+                levels=site.levels[site.classes] + site.origin,
                 mu=row.chemical_potential,
-                hybridization=impurity.basis.at_times(times) @ impurity.hybridization,
-                cycle_length=cycle_length,
-                moves=300_000,
+                hybridization=impurity.hybridization[site.classes]
+                @ impurity.basis.at_times(times).T,
+                cycle_length=cycle_length * len(bits),
+                moves=150_000,
                 seeds=seeds,
             )
             triqs.run(Path(__file__).with_name("ctseg_worker.py"), Path(folder))
             from_green, from_order, seconds = np.load(Path(folder, "reply.npz"))["runs"].T
         # ctseg counts a full line as a segment, so only the scatter of `from_order` is of use.
         saving = min(1, from_order.var() / from_green.var())
-        costs.append(saving * cost(row, from_green, seconds))
+        costs.append(saving * cost_of_scatter(row, from_green, seconds))
     return min(costs)
 
 
-def cthyb_cost(row: Any, triqs: Installation) -> float:
-    """The adapter's error bar is itself the scatter of 24 seeds."""
-    measure, weights = partial(CthybSolver(triqs).measure, impurity_of(row), 8), [row.U, 1]
-    runs = [timed(partial(measure, SeedSequence(seed))) for seed in range(2)]
-    costs = [seconds * (weights @ run.covariance[:2, :2] @ weights) for seconds, run in runs]
-    return float(np.mean(costs) / TARGET**2)
+def cthyb_cost(row: Any, effort: float, triqs: Installation) -> float:
+    """The adapter's error is the scatter of 24 runs. Their start and warm-up are not counted."""
+    idle = sampled(row, CthybSolver(triqs), 0, 0)[0]
+    seconds, energy, error = sampled(row, CthybSolver(triqs), effort, 1)
+    require_exact(row, energy, error)
+    return (seconds - idle) * (error / TARGET) ** 2
 
 
-def whole_point(row: Any) -> tuple[float, float]:
-    """The self-consistent point of this impurity, from scratch: its seconds, and its cost."""
-    solve = partial(dmft.solve, row.U, round(row.filling - 1, 3), row["T"], tolerance=TARGET)
-    runs = [timed(partial(solve, seed=seed)) for seed in range(6)]
-    pairs = [(seconds, seconds * (float(r.energy_err) / TARGET) ** 2) for seconds, r in runs]
-    return tuple(np.mean(pairs, axis=0))
+def whole_point_cost(row: Any, tolerance: float) -> float:
+    """The self-consistent point with this impurity's model and filling, from scratch."""
+    options = model_options(row) if "orbitals" in row else {}
+    delta = round(row.filling / options.get("orbitals", 1) - 1, 2)
+    solve = partial(dmft.solve, row.U, delta, row["T"], tolerance=tolerance, **options)
+    runs = [timed(partial(solve, seed=seed)) for seed in range(2)]
+    return float(np.mean([seconds * (r.energy_err / TARGET) ** 2 for seconds, r in runs]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--triqs-python")
-    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
+    parser.add_argument("--seeds", type=int, default=40, help="of ctseg; ours take a quarter")
+    parser.add_argument("--cthyb-effort", type=float, default=1)
+    parser.add_argument("--tolerance", type=float, default=2e-4, help="of the whole points")
     arguments = parser.parse_args()
     triqs = Installation(arguments.triqs_python)
-    warm_up("segment")
-    dmft.solve(1, 0, 1)
-    rows = []
-    for _, row in table("impurity").iterrows():
-        ours = segment_cost(row, 8 * arguments.seeds)
-        costs = dict(zip(("whole point", "at equal error"), whole_point(row), strict=True))
-        if triqs.version():
-            try:
-                costs["ctseg"] = ctseg_cost(row, arguments.seeds, triqs)
-            except TriqsError as error:
-                print(f"without ctseg: {str(error).splitlines()[-1]}")
-            costs["cthyb"] = cthyb_cost(row, triqs)
-        cells = {name: f"{value:.3g} ({value / ours:.3g}×)" for name, value in costs.items()}
-        rows.append({"U, T": f"{row.U:g}, {row['T']:g}", "segment": ours} | cells)
-    show("CPU seconds to an error of 1e-4, and in multiples of segment's", rows)
+    for models in arguments.models:
+        rows = []
+        for row in rows_of(models):
+            ours = embedded_cost(row, arguments.seeds // 4)
+            costs = {"whole point": whole_point_cost(row, arguments.tolerance)}
+            if triqs.version() and models != "kanamori":
+                try:
+                    costs["ctseg"] = ctseg_cost(row, arguments.seeds, triqs)
+                except TriqsError as error:
+                    print(f"without ctseg: {str(error).splitlines()[-1]}")
+            if triqs.version() and models != "density":
+                costs["cthyb"] = cthyb_cost(row, arguments.cthyb_effort, triqs)
+            cells = {name: f"{value:.3g} ({value / ours:.3g}×)" for name, value in costs.items()}
+            label = f"{row.get('orbitals', 1)}, {row.U:g}, {row['T']:g}"
+            rows.append({"orbitals, U, T": label, "ours": ours} | cells)
+        show(f"{models}: CPU seconds to an error of 1e-4, and in multiples of ours", rows)
 
 
 if __name__ == "__main__":

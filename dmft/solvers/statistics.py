@@ -1,45 +1,71 @@
-"""Means and covariances from the consecutive blocks of a Markov chain."""
+"""Means and covariances from the consecutive bins of a Markov chain, or from independent runs."""
 
 import numpy as np
 
 from dmft.point.impurity import Measurement
 from gutz.model.arrays import Array
 
-_FEWEST_BLOCKS = 32
+# The errors cover correlations over this share of the chain, or else over the next.
+_WINDOWS = (1 / 64, 1 / 16)
+_REDUNDANT = 1e-6  # in variance, of a mixture of controls that each have 1
+_PLAINLY_BIASED = 6  # in standard errors
 
 
 def reweighted(sums: Array, weights: Array) -> Array:
-    """Block values whose mean is Σ sums/Σ weights and whose scatter gives that ratio's error."""
+    """A value for each bin. Their mean is Σ sums/Σ weights, and their scatter gives its error."""
     ratio = sums.sum(axis=0) / weights.sum()
     return ratio + (sums - np.outer(weights, ratio)) / weights.mean()
 
 
-def block_average(blocks: Array, controls: Array | None = None) -> Measurement:
-    """Average the rows of `blocks`, less the noise that the zero-mean `controls` explain.
+def independent_average(runs: Array) -> Measurement:
+    return Measurement(runs.mean(axis=0), np.cov(runs.T) / len(runs))
 
-    Blocks that are still correlated are merged, so the covariance covers the autocorrelation.
+
+def chain_average(bins: Array, controls: Array | None = None, watched: int = 3) -> Measurement:
+    """Average the rows of `bins`, less the noise that the zero-mean `controls` explain.
+
+    The covariance comes from averages over a sliding window. It has covered the autocorrelation if
+    a quarter of that window gives the same for the first `watched` observables. If a slow mode,
+    such as a frozen moment, outlasts the longest window, the growth is taken to go on once more.
     """
     if controls is not None:
-        blocks = _without_controls(blocks, controls)
-    while len(blocks) >= 2 * _FEWEST_BLOCKS and _correlated(blocks):
-        blocks = blocks[: len(blocks) // 2 * 2].reshape(-1, 2, blocks.shape[1]).mean(axis=1)
-    return Measurement(blocks.mean(axis=0), np.cov(blocks.T) / len(blocks))
+        bins = _without_controls(bins, controls)
+    mean = bins.mean(axis=0)
+    sums = np.vstack([0 * mean, np.cumsum(bins - mean, axis=0)])
+    for share in _WINDOWS:
+        window = max(round(share * len(bins)), 1)
+        covariance = _covariance(sums, window)
+        shorter = _covariance(sums[:, :watched], max(window // 4, 1)).diagonal()
+        growth = np.max(covariance.diagonal()[:watched] / (shorter + 1e-300))
+        # Chance alone scatters the growth by about √share.
+        if growth < 1 + 3 * share**0.5:
+            return Measurement(mean, covariance)
+    return Measurement(mean, covariance * growth)
 
 
-def _without_controls(blocks: Array, controls: Array) -> Array:
-    """Correct each block with slopes fitted to all the others, so that no overfit hides noise."""
-    scale = controls.std(axis=0)
-    design = np.column_stack([np.ones(len(blocks)), controls[:, scale > 0] / scale[scale > 0]])
-    ridge = np.diag([0, *[1e-6 * len(blocks)] * (design.shape[1] - 1)])
-    influence = np.linalg.solve(design.T @ design + ridge, design.T)
-    coefficients = influence @ blocks
+def _covariance(sums: Array, window: int) -> Array:
+    """Of the mean, by overlapping batch means, from the running sums of the centred bins."""
+    batches = sums[window:] - sums[:-window]
+    return batches.T @ batches / (window * len(batches) * (len(sums) - 1 - window))
+
+
+def _without_controls(bins: Array, controls: Array) -> Array:
+    """Correct each bin with slopes fitted to all the others, so that no overfit hides noise."""
+    design = np.column_stack([np.ones(len(bins)), _trusted(controls)])
+    influence = np.linalg.solve(design.T @ design, design.T)
+    coefficients = influence @ bins
     leverage = np.sum(design * influence.T, axis=1)
-    left_out_residuals = (blocks - design @ coefficients) / (1 - leverage)[:, None]
+    left_out_residuals = (bins - design @ coefficients) / (1 - leverage)[:, None]
     return coefficients[0] + (1 - influence[0])[:, None] * left_out_residuals
 
 
-def _correlated(blocks: Array) -> bool:
-    """Whether neighbouring blocks agree more than chance allows, in any leading observable."""
-    centred = (blocks - blocks.mean(axis=0))[:, :6]
-    lagged = np.sum(centred[1:] * centred[:-1], axis=0)
-    return bool(np.any(lagged > 2.5 * np.sum(centred**2, axis=0) / len(blocks) ** 0.5))
+def _trusted(controls: Array) -> Array:
+    """Uncorrelated mixtures of the controls, without those whose mean is plainly not zero.
+
+    Such a one is balanced by an event too rare to have been seen, and would bring a bias.
+    """
+    scale = controls.std(axis=0)
+    scaled = controls[:, scale > 0] / scale[scale > 0]
+    variances, mixtures = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T)))
+    mixed = scaled @ mixtures[:, variances > _REDUNDANT] / variances[variances > _REDUNDANT] ** 0.5
+    return mixed[:, np.abs(mixed.mean(axis=0)) * len(mixed) ** 0.5 < _PLAINLY_BIASED]

@@ -14,7 +14,7 @@ from dmft.point.run import Run
 from dmft.solvers.cthyb.installation import Installation
 from dmft.solvers.expansion.proposals import swaps
 from dmft.solvers.expansion.solver import ExpansionSolver
-from dmft.solvers.statistics import block_average
+from dmft.solvers.statistics import independent_average
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
 
@@ -75,7 +75,7 @@ class CthybSolver:
         green = class_mean @ binned @ functions * times[1]
         # Not −T⟨k⟩: cthyb does not reweight the expansion order when it measures a density matrix.
         kinetic = green.reshape(_RUNS, -1) @ impurity.kinetic_weights
-        measured = block_average(impurity.observables(local, kinetic, green))
+        measured = independent_average(impurity.observables(local, kinetic, green))
         return replace(measured, sign=float(sign.mean()))
 
 

@@ -72,7 +72,7 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[Any, Any, float]:
         random_seed=seed,
         move_double=False,  # pairs reach every configuration, as they do in our own solver
         move_global=swaps,
-        move_global_prob=0.05,
+        move_global_prob=0.005,
         measure_density_matrix=True,
         use_norm_as_weight=True,
         perform_post_proc=False,

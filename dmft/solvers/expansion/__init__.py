@@ -6,11 +6,13 @@ continued antiperiodically (Werner et al., PRL 97, 076405; Werner and Millis, PR
 
     blocks        the site's states in blocks, and its operators as tables        (Python)
     proposals     which moves are offered, and how often                          (Python)
+    machine       vector instructions
+    chain         its state, and its running sums
     timeline      the operators in order of time, and the site's block after each
     determinants  the bath's share of the weight
     trace         the share of the states within a block, which only `matrix` has
     pairs         moves that add or remove two operators
-    swaps         moves that exchange whole spin-orbitals
+    swaps         moves that flip or exchange whole spin-orbitals
     estimators    G, and the response
     kernel        the chain
     sampler       one chain, seen from Python

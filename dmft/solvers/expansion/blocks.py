@@ -33,6 +33,7 @@ class Blocks(NamedTuple):
     fock_states: Array  # (block, member)
     of_fock_state: Array  # (state,)
     averages: Array  # (block, local operator): over the block's own Gibbs state
+    probability: Array  # (block,): in the isolated site
 
 
 class Levels(NamedTuple):
@@ -48,7 +49,7 @@ class Levels(NamedTuple):
 
 def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | None]:
     """Only a site that is diagonal in its Fock states can do without levels."""
-    site, states = impurity.site, len(impurity.site.electrons)
+    site, beta, states = impurity.site, impurity.basis.beta, len(impurity.site.electrons)
     block_of = atom(site.model.orbitals).block if with_levels else np.arange(states)
     size = np.append(np.bincount(block_of), 0)
     hamiltonian = site.hamiltonian - impurity.chemical_potential * np.diag(site.electrons)
@@ -69,8 +70,9 @@ def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | No
     # (local operator, block, level, level)
     local = vectors.mT @ site.operators[:, None] @ vectors
     exists = np.arange(LARGEST_BLOCK) < size[:, None]
-    gibbs = np.exp(-impurity.basis.beta * excitation) * exists
+    gibbs = np.exp(-beta * excitation) * exists
     averages = np.einsum("bi,pbii->bp", gibbs, local) / np.maximum(gibbs.sum(axis=1), 1)[:, None]
+    boltzmann = np.exp(-beta * (energy[:-1] - energy[:-1].min())) * gibbs[:-1].sum(axis=1)
     blocks = Blocks(
         energy,
         target,
@@ -78,13 +80,14 @@ def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | No
         fock_states,
         block_of.astype(np.uint8),
         np.ascontiguousarray(averages),
+        np.append(boltzmann / boltzmann.sum(), 0),
     )
     if not with_levels:
         return blocks, None
     elements = vectors.mT @ operators[:, None].mT @ vectors[target]
     remainders = local - averages.T[..., None, None] * (exists[..., None] * np.eye(LARGEST_BLOCK))
     gaps = excitation[:, :, None] - excitation[:, None, :]
-    degenerate = np.abs(gaps) * impurity.basis.beta < _DEGENERATE
+    degenerate = np.abs(gaps) * beta < _DEGENERATE
     inverse_gaps = ~degenerate / (gaps + degenerate)
     tables = excitation, elements, inverse_gaps, 1.0 * degenerate, remainders, np.eye(LARGEST_BLOCK)
     padding = np.eye(LARGEST_BLOCK, LANES)

@@ -7,9 +7,13 @@ from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.timeline import Pieces, Timeline
 from gutz.model.arrays import Array
 
-# In `Tally.scalars`. The control variates follow.
-WEIGHT, MAGNITUDE, ORDER, CONTROLS = 0, 1, 2, 3
-MOVE_CONTROLS = 4
+# In `Tally.scalars`: the weight, with and without its sign, and the weighted number of lines.
+WEIGHT, MAGNITUDE, ORDER = 0, 1, 2
+# Then the control variates. The first four are draws less their known means: whether to insert, the
+# kind of operator to insert and to remove, and the length. The others are a move's chance times its
+# change of the order, and that times the pair's shortness.
+CONTROLS = DIRECTION = 3
+KIND_INSERTED, KIND_REMOVED, LENGTH, GROWTH, SHORT_GROWTH, SCALARS = range(4, 10)
 
 
 class Chain(NamedTuple):
@@ -37,6 +41,7 @@ class Tally(NamedTuple):
     scalars: Array
     dwell: Array  # (block,): Σ weight × the time spent in it
     drift: Array  # (block,): Σ chance × the change of that time
+    idle: Array  # (block,): Σ weight, over the moves that end in it without any operator
     busy: Array  # (class,): the sweeps that ended with a line in it
 
 

@@ -27,6 +27,7 @@ _COLUMN, _ROW, _PRODUCT = 0, 1, 2  # in `Lines.scratch`
 
 class Lines(NamedTuple):
     beta: float
+    per_time: float  # mesh intervals
     table: Array  # (class, mesh): h on a uniform mesh over [0, β], and one spare against rounding
     classes: Array  # (flavour,)
     order: Array  # (flavour,)
@@ -40,6 +41,7 @@ def no_lines(beta: float, table: Array, classes: Array, capacity: int) -> Lines:
     flavours, capacity = 2 * len(classes), capacity + -capacity % LANES
     return Lines(
         beta,
+        (table.shape[1] - 2) / beta,
         table,
         np.tile(classes, 2).astype(np.uint8),
         np.zeros(flavours, dtype=np.int64),
@@ -53,7 +55,7 @@ def no_lines(beta: float, table: Array, classes: Array, capacity: int) -> Lines:
 def locate(lines: Lines, lag: float) -> tuple[int, float, float]:
     """The mesh interval of a time difference, and the signed weights of its two ends."""
     sign = -1.0 if lag < 0 else 1.0
-    position = (lag + lines.beta if lag < 0 else lag) * ((lines.table.shape[1] - 2) / lines.beta)
+    position = (lag + lines.beta if lag < 0 else lag) * lines.per_time
     node = index(position)
     right = (position - node) * sign
     return node, sign - right, right
@@ -68,7 +70,7 @@ def _hybridization(lines: Lines, kind: int, lag: float) -> float:
 @inner
 def _hybridizations(lines: Lines, kind: int, lags: Lanes) -> Lanes:
     sign = signs(lags)
-    position = (lags + (1 - sign) * (lines.beta / 2)) * ((lines.table.shape[1] - 2) / lines.beta)
+    position = (lags + (1 - sign) * (lines.beta / 2)) * lines.per_time
     return sign * interpolate(lines.table[kind], position)
 
 

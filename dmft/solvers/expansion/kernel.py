@@ -13,11 +13,9 @@ from dmft.solvers.expansion.estimators import (
     take_snapshot,
 )
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import entry
+from dmft.solvers.expansion.jit import entry, inner
 from dmft.solvers.expansion.proposals import Proposals
 from gutz.model.arrays import Array
-
-_SWAPS_PER_SWEEP = 0.25
 
 
 class Sums(NamedTuple):
@@ -26,9 +24,47 @@ class Sums(NamedTuple):
     scalars: Array
     dwell: Array
     drift: Array
+    idle: Array
     busy: Array
     remainders: Array  # (bin, local operator)
     histogram: Array  # (bin, class, mesh, G or F); without a mesh, G is not measured
+
+
+class Pace(NamedTuple):
+    moves_per_sweep: int
+    swaps_per_sweep: float  # at most one
+
+
+@inner
+def _sweep(
+    blocks: Blocks,
+    levels: Levels | None,
+    proposals: Proposals,
+    pace: Pace,
+    chain: Chain,
+    tally: Tally,
+    inserting: bool,
+) -> bool:
+    """The chain goes on inserting until a move fails, and then removes until one fails.
+
+    That keeps the distribution (Turitsyn et al., arXiv:0809.0916), and diffuses less than a coin.
+    """
+    timeline, lines = chain.timeline, chain.lines
+    for _ in range(pace.moves_per_sweep):
+        inserting = inserting == pairs.move(blocks, levels, proposals, chain, tally, inserting)
+        weight, order = chain.weight[0], timeline.events[0] >> 1
+        tally.scalars[WEIGHT] += weight
+        tally.scalars[MAGNITUDE] += abs(weight)
+        tally.scalars[ORDER] += weight * order
+        tally.idle[timeline.blocks[0]] += weight * (order == 0)
+    for flavour in range(len(lines.order) >> 1):
+        if not lines.order[flavour]:
+            swaps.flip(blocks, levels, chain, tally, flavour)
+    if uniform(chain.random) < pace.swaps_per_sweep:
+        swaps.swap(blocks, levels, proposals, chain, tally)
+    for kind in range(len(tally.busy)):
+        tally.busy[kind] += chain.class_order[kind] > 0
+    return inserting
 
 
 @entry
@@ -36,38 +72,32 @@ def sample(
     blocks: Blocks,
     levels: Levels | None,
     proposals: Proposals,
+    pace: Pace,
     chain: Chain,
     sweeps: int,
-    moves_per_sweep: int,
     sums: Sums,
     snapshot: Snapshot,
     probe: Probe,
 ) -> bool:
     """Fill each bin from `sweeps` sweeps. Returns False if the expansion outgrew its arrays."""
-    timeline, lines = chain.timeline, chain.lines
+    lines, inserting = chain.lines, uniform(chain.random) < 0.5
     for row in range(len(sums.scalars)):
-        tally = Tally(sums.scalars[row], sums.dwell[row], sums.drift[row], sums.busy[row])
+        tally = Tally(
+            sums.scalars[row], sums.dwell[row], sums.drift[row], sums.idle[row], sums.busy[row]
+        )
         for _ in range(sweeps):
-            for flavour in range(len(lines.order)):
-                if lines.order[flavour] + moves_per_sweep > lines.times.shape[2]:
+            for order in lines.order:
+                if order + pace.moves_per_sweep > lines.times.shape[2]:
                     return False
-            for _ in range(moves_per_sweep):
-                pairs.move(blocks, levels, proposals, chain, tally)
-                tally.scalars[WEIGHT] += chain.weight[0]
-                tally.scalars[MAGNITUDE] += abs(chain.weight[0])
-                tally.scalars[ORDER] += chain.weight[0] * (timeline.events[0] >> 1)
-            for kind in range(len(tally.busy)):
-                tally.busy[kind] += chain.class_order[kind] > 0
-            weight = chain.weight[0] * moves_per_sweep
+            inserting = _sweep(blocks, levels, proposals, pace, chain, tally, inserting)
             if sums.histogram.shape[2] or len(probe.row):
                 take_snapshot(blocks, levels, chain, snapshot)
             if sums.histogram.shape[2]:
+                weight = chain.weight[0] * pace.moves_per_sweep
                 record_green(chain, snapshot, weight, sums.histogram[row])
                 for p in range(len(snapshot.integrals)):
                     sums.remainders[row, p] += weight * snapshot.integrals[p]
             if len(probe.row):
                 record_moments(blocks, chain, snapshot, probe, probe.moments[row])
-            if len(proposals.swaps) and uniform(chain.random) < _SWAPS_PER_SWEEP:
-                swaps.swap(blocks, levels, proposals, chain, tally)
-        close_tally(tally, timeline)
+        close_tally(tally, chain.timeline)
     return True

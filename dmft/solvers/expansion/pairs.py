@@ -1,19 +1,29 @@
 """The local moves: add or remove two operators of one spin-orbital, with none of it between them.
 
 The blocks change between the two, and nowhere else. In the segment picture this adds or removes a
-segment or a gap. A spin-orbital without any operator can also be filled or emptied as a whole.
+segment or a gap.
 """
 
 import math
 
 from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, Blocks, Levels
-from dmft.solvers.expansion.chain import CONTROLS, Chain, Tally, tally_pieces
+from dmft.solvers.expansion.chain import (
+    DIRECTION,
+    GROWTH,
+    KIND_INSERTED,
+    KIND_REMOVED,
+    LENGTH,
+    SHORT_GROWTH,
+    Chain,
+    Tally,
+    tally_pieces,
+)
 from dmft.solvers.expansion.determinants import grow, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import index, inner
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
-from dmft.solvers.expansion.swaps import LARGEST_EXPONENT, flip
+from dmft.solvers.expansion.swaps import LARGEST_EXPONENT
 from dmft.solvers.expansion.timeline import adopt, insert, interval_at, next_of, remove, walk
 
 
@@ -24,12 +34,17 @@ def _ahead(start: float, time: float, beta: float) -> float:
 
 @inner
 def move(
-    blocks: Blocks, levels: Levels | None, proposals: Proposals, chain: Chain, tally: Tally
-) -> None:
+    blocks: Blocks,
+    levels: Levels | None,
+    proposals: Proposals,
+    chain: Chain,
+    tally: Tally,
+    inserting: bool,
+) -> bool:
+    """Propose to insert a pair, or to remove one. Returns whether that was accepted."""
     timeline, lines, pieces, beta = chain.timeline, chain.lines, chain.pieces, chain.lines.beta
-    pick = 2 * uniform(chain.random)
-    inserting, operators = pick < 1, timeline.events[0] - 1
-    tally.scalars[CONTROLS] += 1.0 if inserting else -1.0
+    pick, operators = uniform(chain.random), timeline.events[0] - 1
+    tally.scalars[DIRECTION] += 1.0 if inserting else -1.0
 
     if inserting:
         start = beta * pick
@@ -42,25 +57,23 @@ def move(
         if lines.order[flavour]:
             room = _ahead(start, timeline.times[next_of(timeline, before, flavour)], beta)
         fraction = pick - index(pick)
-        tally.scalars[CONTROLS + 1] += fraction - 0.5
+        tally.scalars[LENGTH] += fraction - 0.5
+        tally.scalars[KIND_INSERTED] += (operator & 1) - proposals.leaving[outer]
         length = scale * fraction * room / (scale + room - fraction * room)
         end = start + length - beta if start + length >= beta else start + length
         new = blocks.target[operator, outer]
     else:
-        pick = (pick - 1) * (operators + proposals.flips)
-        if pick >= operators:
-            flavour = index((pick - operators) / proposals.flips * (len(lines.order) >> 1))
-            if not lines.order[flavour]:
-                flip(blocks, levels, chain, tally, flavour)
-            return
-        before = index(pick)
+        if not operators:
+            return False
+        before = index(pick * operators)
         first = index(before + 1)
         start, operator = timeline.times[first], index(timeline.operators[first])
         new = outer = timeline.blocks[before]
         flavour, scale = operator >> 1, proposals.typical_length[outer, operator]
+        tally.scalars[KIND_REMOVED] += 2 * (operator & 1) - 1
         partner = next_of(timeline, first, flavour)
         if timeline.operators[partner] == operator:
-            return
+            return False
         end = timeline.times[partner]
         length = _ahead(start, end, beta)
         room = _ahead(start, timeline.times[next_of(timeline, partner, flavour)], beta)
@@ -71,7 +84,7 @@ def move(
     if levels is not None:
         inner_block = pieces.new[passed]
         if not blocks.size[blocks.target[operator ^ 1, inner_block] if inserting else inner_block]:
-            return
+            return False
         events, ends = (before, first, after), (start, end)
         ratio *= trace.pair_ratio(
             blocks, levels, timeline, pieces, events, passed, ends, operator, inserting
@@ -89,18 +102,18 @@ def move(
     # Lengths are drawn with a density ∝ shortness², up to `room`. A removal draws one operator.
     shortness, kind = scale / (scale + length), lines.classes[flavour]
     density = proposals.share[outer, operator] * shortness**2 * (scale + room)
-    density *= operators + 2 * inserting + proposals.flips
+    density *= operators + 2 * inserting
     boost = chain.boost[kind] if chain.class_order[kind] + inserting == 1 else 1.0
     space = beta * scale * room * boost
     odds = abs(ratio) * (space / density if inserting else density / space)
     chance, step = min(odds, 1.0), 1 if inserting else -1
     accepted = uniform(chain.random) < chance
 
-    tally.scalars[CONTROLS + 2] += chance * step
-    tally.scalars[CONTROLS + 3] += chance * step * shortness
+    tally.scalars[GROWTH] += chance * step
+    tally.scalars[SHORT_GROWTH] += chance * step * shortness
     tally_pieces(tally, pieces, passed, chance, accepted)
     if not accepted:
-        return
+        return False
 
     chain.weight[0] *= math.copysign(1 / boost if inserting else boost, ratio)
     chain.class_order[kind] += step
@@ -113,3 +126,4 @@ def move(
         shrink(lines, flavour, enter_slot, leave_slot)
         remove(timeline, max(first, after))
         remove(timeline, min(first, after))
+    return True

@@ -6,44 +6,40 @@ from typing import NamedTuple
 import numpy as np
 
 from dmft.point.impurity import Impurity
-from dmft.solvers.expansion.blocks import Blocks, Levels
+from dmft.solvers.expansion.blocks import LEAVE, Blocks, Levels
 from gutz.model.arrays import Array
 
 TICKETS = 64
-_LONGEST = 5.0
-_COST = 1.0
-_POWER = 0.5
-_FLIPS = 1.0
+# An excursion lasts about 1/(_SLOWEST × bath width + _BY_COST × its energy). The optimum is flat.
+_SLOWEST, _BY_COST = 0.2, 0.5
 
 
 class Proposals(NamedTuple):
-    """A pair of operators that starts with `operator` in `block`."""
+    """For a pair of operators that starts with `operator` in `block`."""
 
     ticket: Array  # (block, ticket): an operator
     share: Array  # (block, operator): of the tickets
+    leaving: Array  # (block,): the share of all LEAVE operators
     typical_length: Array  # (block, operator)
-    flips: (
-        float  # a flip of an idle spin-orbital is as likely as the removal of this many operators
-    )
     swaps: Array  # (swap, spin-orbital): its partner, or itself
 
 
 def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposals:
-    """An excursion that costs ΔE is short, and so it is rare."""
+    """An excursion that costs much energy is short, and so it is rare."""
     classes, target = impurity.site.classes, blocks.target[:-2].T
     width = 2 * impurity.coupling[classes.repeat(2)] ** 0.5  # (operator,)
     cost = np.maximum(blocks.energy[target] - blocks.energy[:, None], 0)
-    typical_length = 1 / (width / _LONGEST + _COST * cost)
+    typical_length = 1 / (_SLOWEST * width + _BY_COST * cost)
     allowed = target < len(target) - 1
     strength = allowed if levels is None else np.sum(levels.elements[:-2] ** 2, axis=(2, 3)).T
-    liking = strength * width * (width * np.minimum(typical_length, impurity.basis.beta)) ** _POWER
+    liking = strength * width**2 * np.minimum(typical_length, impurity.basis.beta)
     ticket, share = np.zeros((len(target), TICKETS), dtype=np.uint8), np.zeros(target.shape)
     for block in range(len(target) - 1):
         # One ticket for each allowed operator, and the rest by liking.
         spare = np.cumsum(liking[block]) / liking[block].sum() * (TICKETS - allowed[block].sum())
         counts = allowed[block] + np.diff(np.round(spare), prepend=0).astype(int)
         ticket[block], share[block] = np.repeat(np.arange(len(counts)), counts), counts / TICKETS
-    return Proposals(ticket, share, typical_length, _FLIPS * float(len(classes)), swaps(classes))
+    return Proposals(ticket, share, share[:, LEAVE::2].sum(axis=1), typical_length, swaps(classes))
 
 
 def swaps(classes: Array) -> Array:

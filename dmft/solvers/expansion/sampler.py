@@ -7,11 +7,11 @@ from numpy.random import SeedSequence
 
 from dmft.point.impurity import Impurity
 from dmft.solvers.expansion.blocks import LARGEST_BLOCK, tabulate
-from dmft.solvers.expansion.chain import CONTROLS, MAGNITUDE, MOVE_CONTROLS, ORDER, WEIGHT, Chain
+from dmft.solvers.expansion.chain import CONTROLS, MAGNITUDE, ORDER, SCALARS, WEIGHT, Chain
 from dmft.solvers.expansion.determinants import no_lines
 from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
-from dmft.solvers.expansion.kernel import Sums, sample
+from dmft.solvers.expansion.kernel import Pace, Sums, sample
 from dmft.solvers.expansion.machine import LANES
 from dmft.solvers.expansion.proposals import choose
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
@@ -19,7 +19,6 @@ from gutz.model.arrays import Array
 
 # A class is boosted until it has a line in about this share of the sweeps, split over the classes.
 _BUSY = 0.4
-_SWEEP = 1.0
 _PILOT_SWEEPS, _PILOT_ROUNDS = 200, 10
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
@@ -33,7 +32,7 @@ class Bins(NamedTuple):
     kinetic: Array
     green: Array  # (bin, class, l)
     scattered: Array  # (bin, class, l): F = (iω − Δ)G − 1
-    controls: Array  # (bin, control), unweighted
+    controls: Array  # (bin, control): each averages to zero
 
 
 class Sampler:
@@ -44,10 +43,10 @@ class Sampler:
         self._blocks, self._levels = blocks, levels = tabulate(impurity, with_levels)
         self._proposals = choose(impurity, blocks, levels)
         scaled_beta = impurity.scaled_beta[classes]
-        self.moves_per_sweep = int(_SWEEP * np.sum(4 + scaled_beta / 6))
+        self.pace = Pace(int(np.sum(2.5 + scaled_beta / 6)), 0.0)
         # The mean order of one spin-orbital is at most scaled_beta/4.
         largest = scaled_beta.max()
-        self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + self.moves_per_sweep
+        self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + self.pace.moves_per_sweep
         events = 2 * len(classes) * self._capacity + 2
         self._table = np.vstack([basis.table, basis.table[-1]])
         lowest = int(np.argmin(blocks.energy[:-1]))
@@ -68,7 +67,11 @@ class Sampler:
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
-        self._run(1, int(2 * largest))
+        warm = self._run(1, int(2 * largest) + 10).scalars[0]
+        if len(self._proposals.swaps):
+            # A swap costs the cube of the order, and at a high order it is never accepted.
+            order = warm[ORDER] / warm[WEIGHT] / len(classes)
+            self.pace = self.pace._replace(swaps_per_sweep=2 / len(classes) / (1 + order**2 / 4))
         self._find_boosts()
         self._run(1, warm_up + _PILOT_SWEEPS // 2)
 
@@ -95,14 +98,17 @@ class Sampler:
         sums = self._run(count, sweeps, mesh=len(self._table))
         to_green = -basis.parity / (site.sizes[:, None] * basis.beta)
         green, scattered = np.moveaxis(sums.histogram, -1, 0) @ self._table * to_green
+        averages = self._blocks.averages
+        # Without any operator the site is isolated, and its averages are known.
+        from_atom = averages - self._blocks.probability @ averages
         return Bins(
             sums.scalars[:, WEIGHT],
             sums.scalars[:, MAGNITUDE],
-            (sums.dwell @ self._blocks.averages + sums.remainders) / basis.beta,
+            (sums.dwell @ averages + sums.remainders) / basis.beta - sums.idle @ from_atom,
             -sums.scalars[:, ORDER] / basis.beta,
             green,
             scattered,
-            np.hstack([sums.scalars[:, CONTROLS:], sums.drift @ self._blocks.averages]),
+            np.hstack([sums.scalars[:, CONTROLS:], sums.drift @ averages]),
         )
 
     def moments(self, replicas: int, sweeps: int, functions: Array) -> Array:
@@ -125,11 +131,11 @@ class Sampler:
 
     def _run(self, count: int, sweeps: int, mesh: int = 0, probe: Probe | None = None) -> Sums:
         classes, blocks = len(self.chain.boost), len(self._blocks.size)
-        shapes = [[CONTROLS + MOVE_CONTROLS], [blocks], [blocks], [classes]]
+        shapes = [[SCALARS], [blocks], [blocks], [blocks], [classes]]
         shapes += [[len(self._snapshot.integrals)], [classes, mesh, 2]]
         sums = Sums(*(np.zeros((count, *shape)) for shape in shapes))
         tables = self._blocks, self._levels, self._proposals
         measured = sums, self._snapshot, probe or self._no_probe
-        if not sample(*tables, self.chain, sweeps, self.moves_per_sweep, *measured):
+        if not sample(*tables, self.pace, self.chain, sweeps, *measured):
             raise RuntimeError("the expansion order outgrew what a causal hybridization allows")
         return sums

@@ -8,7 +8,7 @@ from numpy.random import SeedSequence
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
 from dmft.solvers.expansion.sampler import Bins, Sampler
-from dmft.solvers.statistics import block_average, reweighted
+from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
 
 _SWEEPS_PER_EFFORT = 8192
@@ -22,14 +22,16 @@ class ExpansionSolver:
     max_effort: float = 400.0
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
-        count = int(np.clip(192 * effort**0.5, 192, 1024))
+        count = int(np.clip(256 * effort**0.5, 256, 1024))
         sweeps = int(_SWEEPS_PER_EFFORT * effort)
-        sampler = Sampler(impurity, self.with_levels, seed, warm_up=sweeps // 100)
+        sampler = Sampler(impurity, self.with_levels, seed, warm_up=sweeps // 50)
         bins = sampler.bins(count, sweeps // count)
         observables = impurity.observables(bins.local, bins.kinetic, bins.green)
         residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []
         controls = np.hstack([bins.controls, *residuals])
-        measured = block_average(reweighted(observables, bins.weight), controls)
+        measured = chain_average(
+            reweighted(observables, bins.weight), controls, impurity.site.scalars
+        )
         return replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
 
     def moments(
