@@ -1,57 +1,95 @@
-"""Do the error bars mean what they say? Many seeds against the reference table."""
+"""Do the error bars mean what they say? Many seeds, against a table or else against each other."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import dmft
 from benchmarks.timing import show
-from tests.support.reference import dmft_row, z_score
+from tests.support.reference import dmft_row, table
 
-POINTS = {
-    "hot": (2, 0, 1),
-    "cold metal": (1, 0, 0.02),
-    "correlated metal": (2, 0, 0.05),
-    "Mott insulator": (4, 0, 0.05),
-    "doped, cold": (4, -0.2, 0.02),
-    "doped, hot": (2, -0.2, 1),
+SYMBOLS = {"double_occupancy": "d", "energy": "E", "local_moment": "moment", "magnetization": "m"}
+
+
+class Case(NamedTuple):
+    point: tuple[float, float, float]
+    model: dict[str, Any] = {}  # noqa: RUF012
+    reference: Any = None  # without one, each seed is set against the mean of the others
+
+
+def one_band(*point: float) -> Case:
+    return Case(point, reference=dmft_row(*point))
+
+
+def magnet(U: float, T: float) -> Case:
+    row = table("magnet-dmft").set_index(["U", "T"]).loc[U, T]
+    return Case((U, 0, T), {"order": "antiferromagnet"}, row)
+
+
+CASES = {
+    "hot": one_band(2, 0, 1),
+    "cold metal": one_band(1, 0, 0.02),
+    "correlated metal": one_band(2, 0, 0.05),
+    "Mott insulator": one_band(4, 0, 0.05),
+    "doped, cold": one_band(4, -0.2, 0.02),
+    "doped, hot": one_band(2, -0.2, 1),
+    "Hund's metal": Case((3, -1 / 3, 0.03), {"orbitals": 3, "J": 0.45}),
+    "Mott insulator, n = 2 of 3": Case((8, -1 / 3, 0.03), {"orbitals": 3, "J": 1.2}),
+    "Mott insulator, n = 2 of 2": Case((3, 0, 0.03), {"orbitals": 2, "J": 0.5}),
+    "frozen Ising moments": Case(
+        (3, -1 / 3, 0.03), {"orbitals": 3, "J": 0.45, "interaction": "density"}
+    ),
+    "unequal levels": Case(
+        (1.5, -0.2, 0.05), {"orbitals": 2, "J": 0.3, "levels": [-0.3, 0.3], "widths": [1, 0.7]}
+    ),
+    "antiferromagnet, 0.9 T_N": magnet(2, 0.09),
+    "antiferromagnet, cold": magnet(4, 0.02),
 }
-FINE_POINTS = ("correlated metal", "doped, hot")
 
 
-def z_scores(point: tuple[float, float, float], tolerance: float, seed: int) -> list[float]:
-    result = dmft.solve(*point, tolerance=tolerance, seed=seed)
+def solved(case: Case, tolerance: float, seed: int) -> dict[str, tuple[float, float]]:
+    result = dmft.solve(*case.point, tolerance=tolerance, seed=seed, **case.model)
     if not result.converged:
-        raise RuntimeError(f"{point}, seed {seed}: {result.reason}")
-    return [z_score(result, dmft_row(*point), name) for name in ("double_occupancy", "energy")]
+        raise RuntimeError(f"{case.point}, seed {seed}: {result.reason}")
+    return {x: (float(result[x]), float(result[f"{x}_err"])) for x in SYMBOLS if x in result}
+
+
+def pulls(case: Case, name: str, runs: list[dict[str, tuple[float, float]]]) -> Any:
+    values, errors = np.transpose([run[name] for run in runs])
+    if case.reference is not None:
+        return (values - case.reference[name]) / np.hypot(errors, case.reference[f"{name}_err"])
+    weights = errors**-2
+    return (values - np.average(values, weights=weights)) / (errors**2 - 1 / weights.sum()) ** 0.5
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--points", nargs="+", choices=POINTS, default=POINTS)
-    parser.add_argument("--fine-seeds", type=int, default=16, help="at a tolerance of 3e-5")
+    parser.add_argument("--points", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--tolerance", type=float, default=3e-4)
+    parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
-    cases = [(name, 3e-4, arguments.seeds) for name in arguments.points]
-    cases += [(name, 3e-5, arguments.fine_seeds) for name in FINE_POINTS]
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     rows, passed = [], True
-    with ProcessPoolExecutor() as pool:
-        for name, tolerance, seeds in (case for case in cases if case[2]):
-            chosen = range(arguments.first_seed, arguments.first_seed + seeds)
-            z = np.array(list(pool.map(partial(z_scores, POINTS[name], tolerance), chosen)))
-            rms, mean = np.sqrt(np.mean(z**2, axis=0)), z.mean(axis=0)
-            passed &= bool(np.all(np.abs(mean) < 3 / seeds**0.5))
-            passed &= seeds < 40 or bool(np.all((rms > 0.75) & (rms < 1.3)))
-            row = {"point": name, "U, δ, T": str(POINTS[name])[1:-1], "tolerance": tolerance}
-            row |= {"seeds": seeds, "rms d": f"{rms[0]:.2f}", "rms E": f"{rms[1]:.2f}"}
-            row |= {"mean d": f"{mean[0]:+.2f}", "mean E": f"{mean[1]:+.2f}"}
-            rows.append(row | {"±": f"{seeds**-0.5:.2f}"})
-    show("(value − reference)/error", rows)
+    with ProcessPoolExecutor(arguments.cores) as pool:
+        for label in arguments.points:
+            case = CASES[label]
+            runs = list(pool.map(partial(solved, case, arguments.tolerance), seeds))
+            row = {"point": label, "U, δ, T": ", ".join(f"{x:.3g}" for x in case.point)}
+            row |= dict.fromkeys(SYMBOLS.values(), "")
+            for name in runs[0]:
+                z = pulls(case, name, runs)
+                rms, has_mean = np.mean(z**2) ** 0.5, case.reference is not None
+                row[SYMBOLS[name]] = f"{rms:.2f}" + f" ({z.mean():+.2f})" * has_mean
+                passed &= abs(z.mean()) < 3.5 / len(z) ** 0.5 and (len(z) < 50 or 0.8 < rms < 1.25)
+            rows.append(row)
+    show(f"rms (and mean) of (value − reference)/error, over {len(seeds)} seeds", rows)
     if not passed:
-        raise SystemExit("an rms lies outside 0.75 to 1.3, or a mean is beyond three errors")
+        raise SystemExit("an rms lies outside 0.8 to 1.25, or a mean is beyond 3.5 errors")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -115,12 +114,11 @@ def warm_up(solver: str, model: Model) -> None:
     """Import and compile what `solver` needs, so that a timing holds the calculation alone."""
     import_module(SOLVERS[solver].module)
     if SOLVERS[solver].monte_carlo:
-        _compile(solver if solver == "matrix" else embedded_solver(model))
+        from dmft.solvers.expansion.solver import compile_for
 
-
-@cache
-def _compile(solver: str) -> None:
-    solve_point(build_model(1, 0), 1.0, solver, Run(Settings(max_iterations=1)))
+        with_levels = "matrix" in (solver, embedded_solver(model))
+        compile_for(with_levels, with_swaps=model.orbitals > 1)
+        compile_for(with_levels, with_swaps=model.orbitals > 1 or model.order != "none")
 
 
 def solve_point(

@@ -22,8 +22,8 @@ _FAR_HOTTER = 4
 # The mesh error is this share of what dropping a knot changes. That doubles the local spacing,
 # which costs the integral of a spline far more than its slope.
 _MESH_ERROR_SHARE = np.array([[0.5], [1.0], [0.5]])
-# On a coarse mesh that change can vanish by accident. Beyond one paramagnetic band, the error also
-# has the change from stretching the spline's variable by these factors.
+# On a coarse mesh that change can vanish by accident. So the error also has the change from
+# stretching the spline's variable by these factors.
 _OTHER_SCALES = (1 / 3, 3)
 # Below T_N, E goes roughly as T to the first of these. The others give that branch's mesh error.
 _POWERS = (3.0, 1.5, 4.5)
@@ -69,8 +69,7 @@ def integrate_energy(
     coarser = [
         paramagnet(beta, warm, np.delete(knots, i), width) for i in range(len(knots) - warm.all())
     ]
-    if model.orbitals > 1 or model.order != "none":
-        coarser += [paramagnet(beta, warm, knots, factor * width) for factor in _OTHER_SCALES]
+    coarser += [paramagnet(beta, warm, knots, factor * width) for factor in _OTHER_SCALES]
     if warm.all():
         maps, *others = (_linear_maps(beta, each) for each in (branch, *coarser))
         changes = _MESH_ERROR_SHARE * ((np.array(others) - maps) @ data)

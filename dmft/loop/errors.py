@@ -7,6 +7,7 @@ from dmft.loop.newton import FixedPoint
 
 # Past this error of μ/T, n is no longer linear in μ, and the error grows by up to this factor.
 _LINEAR_IN_MU, _LARGEST_WIDENING = 0.1, 10
+_NOISE_OF_N = 2  # in standard errors
 
 
 def scalars_of(best: FixedPoint) -> dict[str, float]:
@@ -15,9 +16,8 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
     point, count = problem.point, problem.site.scalars
     rounding = DISCRETISATION_ERROR * min(1, point.beta * problem.width)
     floor = DISCRETISATION_ERROR * problem.width * problem.model.orbitals
-    # In a gap, stray carriers may lie in either Hubbard band. They cannot exceed the error of n,
-    # nor T·dn/dμ, since each kind goes as exp(±μ/T).
-    stray = min(step.filling_error, point.T * abs(step.compressibility)) * step.pinned
+    # In a gap, what n lacks beyond its noise are stray carriers, in either Hubbard band.
+    stray = max(step.missing**2 - (_NOISE_OF_N * step.filling_error) ** 2, 0) ** 0.5 * step.pinned
     of_stray = {"energy": point.U / 2, "kinetic_energy": problem.width}
 
     values = {}
@@ -41,7 +41,8 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
 def _error_of_mu(best: FixedPoint) -> float:
     point, step, filling = best.problem.point, best.step, best.problem.model.filling
     if step.pinned:
-        return min(step.filling_error / (abs(step.compressibility) + 1e-300), point.U / 2)
+        # Anywhere in the gap, which is a band insulator's if U is small.
+        return max(point.U, np.ptp(best.problem.site.levels), best.problem.width) / 2
     error = float(max(best.covariance[-1, -1], 0)) ** 0.5
     if error < _LINEAR_IN_MU * point.T:
         return error

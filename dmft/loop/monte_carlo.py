@@ -24,4 +24,6 @@ def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
     best = estimate(problem, state.pool)
     solution = Solution(np.append(best.observables, best.field), best.covariance)
     objection = state.objection and f"{state.objection}, after {len(state.history)} iterations"
-    return build_record(problem, run.settings, Outcome(state.history, objection, solution))
+    return build_record(
+        problem, run.settings, Outcome(state.history, objection, solution, best.step.pinned)
+    )

@@ -32,6 +32,9 @@ _LARGEST_EIGENVALUE = 0.98
 _DAMPING_SLOPE, _DAMPING_OFFSET = 1.2, 1.1
 # dn/dμ counts as zero unless it moves n by this many errors over the scale of μ.
 _RESOLVED_COMPRESSIBILITY = 10
+# In a gap it is a difference that cancels. The floor under the response's Δ leaves some of either
+# term, so it must also exceed this share of them.
+_UNCANCELLED = 0.5
 # Then μ is left where it is, if n is within this many errors of its target.
 _FILLING_IS_MET = 4
 
@@ -47,8 +50,10 @@ class Step:
     propagator: Array  # 1 + R S = ∂(observables at the fixed point)/∂(measured observables)
     eigenvalue: float  # the leading one of M, the plain iteration at fixed μ
     compressibility: float = 0.0  # dn/dμ along self-consistent Δ
-    filling_error: float = 0.0  # at fixed μ
+    missing: float = 0.0  # from n at fixed μ
+    filling_error: float = 0.0  # of that
     pinned: bool = False  # μ lies in a gap, and the filling does not determine it
+    stranded: bool = False  # μ lies in a gap, though the filling is not met
 
 
 class FixedPoint:
@@ -58,6 +63,10 @@ class FixedPoint:
         green = self._measured[problem.green]
         impurity = problem.impurity(sample.field)
         self._jacobian = Jacobian(impurity, problem.by_class(green), problem.probed)
+
+        midway = -impurity.hybridization @ problem.basis.table[len(problem.basis.table) // 2]
+        is_faint = bool(np.all(midway < impurity.faint_level))
+        self._is_gapped = is_faint and problem.model.filling.is_integer()
 
         hybridization = problem.on_frequencies(sample.field[:-1])
         updated, *slopes = problem.lattice.update(hybridization, problem.on_frequencies(green))
@@ -97,6 +106,8 @@ class FixedPoint:
         filling_error = float(max(with_filling[FILLING], 0) + 1e-18) ** 0.5
         resolvable = _RESOLVED_COMPRESSIBILITY * filling_error / problem.chemical_potential_scale
         is_met = abs(missing) < _FILLING_IS_MET * filling_error
+        if self._is_gapped:
+            resolvable = max(resolvable, _UNCANCELLED * response[FILLING, -1])
         pinned = like.pinned if like else bool(compressibility < resolvable and is_met)
         if pinned:
             # In a gap, what n lacks is noise. It tells how much of that each observable has.
@@ -112,8 +123,10 @@ class FixedPoint:
             propagator - np.outer(per_electron, propagator[FILLING]),
             eigenvalue,
             compressibility,
+            missing,
             filling_error,
             pinned,
+            compressibility < resolvable and not pinned,
         )
 
     @cached_property

@@ -55,7 +55,7 @@ def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
         return TOO_NEAR_TRANSITION
     if not best.stable:
         return "the fixed point is unstable or critical, as at the edge of coexistence"
-    if not is_confirmed:
+    if not is_confirmed or best.step.stranded:
         return "the hybridization or the chemical potential is still moving"
     if excess > 1:
         return f"the error is {excess:.3g} times the tolerance"

@@ -39,6 +39,7 @@ class Outcome:
     history: Sequence[dict[str, float]]  # its last entry is the result
     objection: str
     solution: Solution
+    in_gap: bool = False  # the filling leaves μ open
 
 
 def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Record:
@@ -55,6 +56,12 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     kinds = problem.site.classes[int(is_down) :: 2]
     _add_green_function(record, problem, outcome.solution, kinds)
     _add_self_energy(record, problem, outcome.solution, kinds)
+    if outcome.in_gap:
+        # Z measures how far μ is from the pole of Σ, and would vanish at another μ of the same gap.
+        for name in [name for name in record.variables if name.endswith("quasiparticle_weight")]:
+            dims, error = record.variables[f"{name}_err"]
+            Z = record[name]
+            record.add(*dims, **{f"{name}_err": np.maximum(error, np.minimum(Z, 1 - Z))})
     scalars = {name: value for name, (dims, value) in record.variables.items() if not dims}
     record.add(unphysical=unphysical(scalars, point.delta, problem.model.orbitals))
     tracked = [*_TRACKED, *(f"{name}_err" for name in _TRACKED), "residual"]

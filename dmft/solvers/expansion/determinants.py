@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dmft.solvers.expansion.blocks import ENTER, LEAVE
-from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import (
     LANES,
     Lanes,
+    index,
     interpolate,
     load,
     signs,
-    spread,
     store,
     total,
+    zeros,
 )
 from gutz.model.arrays import Array
 
@@ -94,7 +95,7 @@ def schur_complement(lines: Lines, flavour: int, enter: float, leave: float) -> 
         store(scratch[_COLUMN], first, column)
         store(scratch[_ROW], first, row)
     for first in range(0, k, LANES):
-        product = spread(0.0)
+        product = zeros()
         for j in range(k):
             product += scratch[_ROW, j] * load(lines.inverse[flavour, j], first)
         store(scratch[_PRODUCT], first, product)
@@ -108,7 +109,7 @@ def grow(lines: Lines, flavour: int, enter: float, leave: float, factor: float) 
     k, inverse, scratch = lines.order[flavour], lines.inverse[flavour], lines.scratch
     corner = 1 / factor
     for j in range(k):
-        product = spread(0.0)
+        product = zeros()
         for first in range(0, k, LANES):
             product += load(inverse[j], first) * load(scratch[_COLUMN], first)
         weight = total(product) * corner
@@ -127,7 +128,7 @@ def shrink(lines: Lines, flavour: int, enter_slot: int, leave_slot: int) -> None
     for first in range(0, last + 1, LANES):
         store(scratch[_ROW], first, load(inverse[leave_slot], first) * factor)
         store(inverse[leave_slot], first, load(inverse[last], first))
-        store(inverse[last], first, spread(0.0))
+        store(inverse[last], first, zeros())
     for j in range(last):
         _add_multiple(inverse[j], -inverse[j, enter_slot], scratch[_ROW], last + 1)
         inverse[j, enter_slot] = inverse[j, last]

@@ -6,7 +6,8 @@ from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
 from dmft.solvers.expansion.determinants import Lines, locate, slots_of
-from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.machine import index
 from gutz.model.arrays import Array
 
 
@@ -56,7 +57,7 @@ def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Arr
     timeline, lines, times, gains = chain.timeline, chain.lines, chain.lines.times, snapshot.gains
     for event in range(1, timeline.events[0]):
         operator, time = timeline.operators[event], timeline.times[event]
-        slot = slots_of(lines, operator >> 1, time, time)[operator & 1]
+        slot = slots_of(lines, index(operator >> 1), time, time)[operator & 1]
         gain = snapshot.energies[event] - snapshot.energies[event - 1]
         gains[operator >> 1, operator & 1, slot] = gain / 2
     for flavour in range(len(gains)):

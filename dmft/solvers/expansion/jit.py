@@ -23,13 +23,9 @@ def inner(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-@inner
-def index(number: float) -> int:
-    """The integer part of a number that is not negative, in a form that tells the compiler so.
-
-    Every array access would otherwise test whether it counts from the end.
-    """
-    return int(number) & 0x7FFFFFFF
+def part(function: Function) -> Function:
+    """Compile a large function within its one caller, which saves optimising it twice."""
+    return numba.njit(function, inline="always", **_OPTIONS)
 
 
 def entry(function: Function) -> Function:

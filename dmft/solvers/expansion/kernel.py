@@ -1,4 +1,4 @@
-"""The compiled Markov chain. Numba compiles it once with `levels`, and once without."""
+"""The compiled Markov chain. Numba leaves out the code for an argument that is None."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from dmft.solvers.expansion.estimators import (
     take_snapshot,
 )
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import entry, inner
+from dmft.solvers.expansion.jit import entry, part
 from dmft.solvers.expansion.proposals import Proposals
 from gutz.model.arrays import Array
 
@@ -35,7 +35,7 @@ class Pace(NamedTuple):
     swaps_per_sweep: float  # at most one
 
 
-@inner
+@part
 def _sweep(
     blocks: Blocks,
     levels: Levels | None,
@@ -60,8 +60,6 @@ def _sweep(
     for flavour in range(len(lines.order) >> 1):
         if not lines.order[flavour]:
             swaps.flip(blocks, levels, chain, tally, flavour)
-    if uniform(chain.random) < pace.swaps_per_sweep:
-        swaps.swap(blocks, levels, proposals, chain, tally)
     for kind in range(len(tally.busy)):
         tally.busy[kind] += chain.class_order[kind] > 0
     return inserting
@@ -72,6 +70,7 @@ def sample(
     blocks: Blocks,
     levels: Levels | None,
     proposals: Proposals,
+    swap_choices: Array | None,
     pace: Pace,
     chain: Chain,
     sweeps: int,
@@ -90,6 +89,9 @@ def sample(
                 if order + pace.moves_per_sweep > lines.times.shape[2]:
                     return False
             inserting = _sweep(blocks, levels, proposals, pace, chain, tally, inserting)
+            if swap_choices is not None:  # noqa: SIM102 (Numba prunes only a bare test)
+                if uniform(chain.random) < pace.swaps_per_sweep:
+                    swaps.swap(blocks, levels, swap_choices, chain, tally)
             if sums.histogram.shape[2] or len(probe.row):
                 take_snapshot(blocks, levels, chain, snapshot)
             if sums.histogram.shape[2]:

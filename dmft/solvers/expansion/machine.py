@@ -14,7 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 4
 Lanes = Any  # `LANES` floats, which +, − and × combine with each other or with one number
@@ -66,13 +66,8 @@ def store(_: Any, array: Any, first: Any, values: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """One number in every lane. Lanes stay as they are."""
-    if number == _lanes:
-        return _lanes(_lanes), lambda _c, _b, _s, arguments: arguments[0]
-    return _lanes(types.float64), lambda _c, builder, _s, given: _gathered(
-        builder, LANES * [*given]
-    )
+def zeros(_: Any) -> Any:
+    return _lanes(), lambda *_: _VECTOR(None)
 
 
 @intrinsic
@@ -145,6 +140,20 @@ def interpolate(_: Any, table: Any, positions: Any) -> Any:
 
 
 @intrinsic
+def index(_: Any, number: Any) -> Any:
+    """The integer part of a number that is not negative, in a form that tells the compiler so.
+
+    Every array access would otherwise test whether it counts from the end.
+    """
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        whole = context.cast(builder, arguments[0], number, types.intp)
+        return builder.and_(whole, whole.type(2**31 - 1))
+
+    return types.intp(number), build
+
+
+@intrinsic
 def move_items(_: Any, array: Any, source: Any, destination: Any, count: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         old, new = (_address(context, builder, array, arguments[0], at) for at in arguments[1:3])
@@ -153,23 +162,25 @@ def move_items(_: Any, array: Any, source: Any, destination: Any, count: Any) ->
     return types.none(array, types.intp, types.intp, types.intp), build
 
 
-def _define(instruction: str, *symbols: Callable[[Any, Any], Any]) -> None:
-    @intrinsic
-    def combine(_: Any, left: Any, right: Any) -> Any:
-        def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=_FAST)
+def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    @type_callable(symbol)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: _lanes if _lanes in (left, right) else None
 
-        return _lanes(_lanes, _lanes), build
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right = (
+            value
+            if kind == _lanes
+            else _gathered(builder, LANES * [context.cast(builder, value, kind, types.float64)])
+            for value, kind in zip(arguments, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(left, right, flags=_FAST)
 
-    def for_lanes(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        if _lanes in (left, right):
-            return lambda left, right: combine(spread(left), spread(right))
-        return None
-
-    for symbol in symbols:
-        overload(symbol, inline="always")(for_lanes)
+    for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        lower_builtin(symbol, *kinds)(build)
 
 
-_define("fadd", operator.add, operator.iadd)
-_define("fsub", operator.sub)
-_define("fmul", operator.mul)
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -21,7 +21,8 @@ from dmft.solvers.expansion.chain import (
 )
 from dmft.solvers.expansion.determinants import grow, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import index, inner
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
 from dmft.solvers.expansion.swaps import LARGEST_EXPONENT
 from dmft.solvers.expansion.timeline import adopt, insert, interval_at, next_of, remove, walk
@@ -78,7 +79,7 @@ def move(
         length = _ahead(start, end, beta)
         room = _ahead(start, timeline.times[next_of(timeline, partner, flavour)], beta)
 
-    passed, last, action = walk(blocks, timeline, pieces, first, start, end, end < start, new)
+    passed, last, action = walk(blocks, timeline, pieces, first, start, end, index(new))
     after = last if inserting else index(last + 1)
     ratio = math.exp(min(-action, LARGEST_EXPONENT))
     if levels is not None:

@@ -21,7 +21,6 @@ class Proposals(NamedTuple):
     share: Array  # (block, operator): of the tickets
     leaving: Array  # (block,): the share of all LEAVE operators
     typical_length: Array  # (block, operator)
-    swaps: Array  # (swap, spin-orbital): its partner, or itself
 
 
 def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposals:
@@ -39,13 +38,14 @@ def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposa
         spare = np.cumsum(liking[block]) / liking[block].sum() * (TICKETS - allowed[block].sum())
         counts = allowed[block] + np.diff(np.round(spare), prepend=0).astype(int)
         ticket[block], share[block] = np.repeat(np.arange(len(counts)), counts), counts / TICKETS
-    return Proposals(ticket, share, share[:, LEAVE::2].sum(axis=1), typical_length, swaps(classes))
+    return Proposals(ticket, share, share[:, LEAVE::2].sum(axis=1), typical_length)
 
 
 def swaps(classes: Array) -> Array:
     """Of any two spin-orbitals, and of two unlike orbitals with both their spins.
 
-    They turn a frozen moment over, or change the spin state or the orbital of an insulator.
+    The axes are (swap, spin-orbital), and each entry is its partner, or itself.
+    Swaps turn a frozen moment over, or change the spin state or the orbital of an insulator.
     """
     count = len(classes)
     # With one paramagnetic band the swap is a symmetry, over which every estimator averages.

@@ -13,13 +13,14 @@ from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
 from dmft.solvers.expansion.kernel import Pace, Sums, sample
 from dmft.solvers.expansion.machine import LANES
-from dmft.solvers.expansion.proposals import choose
+from dmft.solvers.expansion.proposals import choose, swaps
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
 
 # A class is boosted until it has a line in about this share of the sweeps, split over the classes.
 _BUSY = 0.4
 _PILOT_SWEEPS, _PILOT_ROUNDS = 200, 10
+_WARM_UP_SWAPS, _FEWEST_SWAPS = 0.25, 0.02  # per sweep
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
 
@@ -42,8 +43,10 @@ class Sampler:
         self._impurity, basis, classes = impurity, impurity.basis, impurity.site.classes
         self._blocks, self._levels = blocks, levels = tabulate(impurity, with_levels)
         self._proposals = choose(impurity, blocks, levels)
+        choices = swaps(classes)
+        self._swaps = choices if len(choices) else None
         scaled_beta = impurity.scaled_beta[classes]
-        self.pace = Pace(int(np.sum(2.5 + scaled_beta / 6)), 0.0)
+        self.pace = Pace(int(np.sum(2.5 + scaled_beta / 6)), _WARM_UP_SWAPS)
         # The mean order of one spin-orbital is at most scaled_beta/4.
         largest = scaled_beta.max()
         self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + self.pace.moves_per_sweep
@@ -67,13 +70,20 @@ class Sampler:
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
-        warm = self._run(1, int(2 * largest) + 10).scalars[0]
-        if len(self._proposals.swaps):
-            # A swap costs the cube of the order, and at a high order it is never accepted.
-            order = warm[ORDER] / warm[WEIGHT] / len(classes)
-            self.pace = self.pace._replace(swaps_per_sweep=2 / len(classes) / (1 + order**2 / 4))
+        self._run(1, int(2 * largest) + 10)
         self._find_boosts()
-        self._run(1, warm_up + _PILOT_SWEEPS // 2)
+        pilot = self._run(1, _PILOT_SWEEPS).scalars[0]
+        self._pace_swaps(pilot[ORDER] / pilot[WEIGHT], scaled_beta)
+        self._run(1, warm_up)
+
+    def _pace_swaps(self, order: float, scaled_beta: Array) -> None:
+        """Swaps are needed where a moment freezes, and that lowers the order below a free band's.
+
+        They cost the cube of the order, and at a high one they are never accepted.
+        """
+        frozen = 1 - min(order / np.sum(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
+        rate = max(frozen**3 / (1 + (order / len(scaled_beta) / 2) ** 2), _FEWEST_SWAPS)
+        self.pace = self.pace._replace(swaps_per_sweep=float(rate))
 
     def _find_boosts(self) -> None:
         """At high T, or in an almost empty orbital, lines are too rare to measure G."""
@@ -134,7 +144,7 @@ class Sampler:
         shapes = [[SCALARS], [blocks], [blocks], [blocks], [classes]]
         shapes += [[len(self._snapshot.integrals)], [classes, mesh, 2]]
         sums = Sums(*(np.zeros((count, *shape)) for shape in shapes))
-        tables = self._blocks, self._levels, self._proposals
+        tables = self._blocks, self._levels, self._proposals, self._swaps
         measured = sums, self._snapshot, probe or self._no_probe
         if not sample(*tables, self.pace, self.chain, sweeps, *measured):
             raise RuntimeError("the expansion order outgrew what a causal hybridization allows")

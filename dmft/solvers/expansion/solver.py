@@ -1,15 +1,18 @@
 """Means and errors from one chain, with its control variates regressed out."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.random import SeedSequence
 
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
+from dmft.point.problem import Problem
 from dmft.solvers.expansion.sampler import Bins, Sampler
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
+from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
 # In β·(bath width). Those configurations are of third order in Δ, and of second in J.
@@ -38,6 +41,13 @@ class ExpansionSolver:
         self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
     ) -> Array:
         return Sampler(impurity, self.with_levels, seed).moments(replicas, sweeps, functions)
+
+
+@cache
+def compile_for(with_levels: bool, with_swaps: bool) -> None:
+    """Load or compile that form of the kernel, by a moment's sampling of a small model."""
+    problem = Problem(build_model(1, 0, orbitals=1 + with_swaps), 1.0)
+    Sampler(problem.impurity(problem.first_field("metal")), with_levels, SeedSequence(0))
 
 
 def _lines_give_all_of_green(impurity: Impurity) -> bool:

@@ -10,8 +10,8 @@ from dmft.solvers.expansion import determinants, trace
 from dmft.solvers.expansion.blocks import Blocks, Levels
 from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import index, inner
-from dmft.solvers.expansion.proposals import Proposals
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.timeline import Pieces, Timeline, adopt, walk
 from gutz.model.arrays import Array
 
@@ -23,13 +23,13 @@ _SMALLEST_TRACE = 1e-150
 @inner
 def _drawn_state(blocks: Blocks, chain: Chain) -> int:
     block = chain.timeline.blocks[0]
-    return blocks.fock_states[block, index(uniform(chain.random) * blocks.size[block])]
+    return index(blocks.fock_states[block, index(uniform(chain.random) * blocks.size[block])])
 
 
 @inner
 def _walk_round(blocks: Blocks, chain: Chain, state: int) -> tuple[int, float]:
-    beta, start, new = chain.lines.beta, 0, blocks.of_fock_state[state]
-    passed, _, action = walk(blocks, chain.timeline, chain.pieces, start, 0.0, beta, False, new)
+    beta, start, new = chain.lines.beta, index(0), index(blocks.of_fock_state[state])
+    passed, _, action = walk(blocks, chain.timeline, chain.pieces, start, 0.0, beta, new)
     return passed, action
 
 
@@ -63,7 +63,7 @@ def _decide(chain: Chain, tally: Tally, passed: int, ratio: float) -> bool:
     if accepted:
         chain.weight[0] *= math.copysign(1.0, ratio)
         chain.timeline.blocks[0] = chain.pieces.new[0]
-        adopt(chain.timeline, chain.pieces, 0, passed)
+        adopt(chain.timeline, chain.pieces, index(0), passed)
     return accepted
 
 
@@ -75,13 +75,11 @@ def _relabel(timeline: Timeline, partners: Array) -> None:
 
 
 @inner
-def swap(
-    blocks: Blocks, levels: Levels | None, proposals: Proposals, chain: Chain, tally: Tally
-) -> None:
+def swap(blocks: Blocks, levels: Levels | None, choices: Array, chain: Chain, tally: Tally) -> None:
     """Let spin-orbitals trade their operators and their occupations."""
     timeline, lines, pieces = chain.timeline, chain.lines, chain.pieces
-    partners = proposals.swaps[index(uniform(chain.random) * len(proposals.swaps))]
-    state, image, flavours = _drawn_state(blocks, chain), 0, len(partners)
+    partners = choices[index(uniform(chain.random) * len(choices))]
+    state, image, flavours = _drawn_state(blocks, chain), index(0), len(partners)
     for a in range(flavours):
         image |= (state >> a & 1) << partners[a]
     _relabel(timeline, partners)

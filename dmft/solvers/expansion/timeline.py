@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dmft.solvers.expansion.blocks import Blocks
-from dmft.solvers.expansion.jit import index, inner
-from dmft.solvers.expansion.machine import move_items
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.machine import index, move_items
 from gutz.model.arrays import Array
 
 
@@ -75,14 +75,13 @@ def walk(
     event: int,
     start: float,
     end: float,
-    wraps: bool,
     new: int,
 ) -> tuple[int, int, float]:
     """Follow the site from `start`, in the interval of `event`, to `end`, had it begun in `new`.
 
     Fills `pieces`. Returns the number of events passed, the last of them, and ∫(E_new − E_old) dτ.
     """
-    passed, action = 0, 0.0
+    passed, action, wraps = 0, 0.0, end < start
     while True:
         old, stop = timeline.blocks[event], timeline.times[event + 1]
         goes_on = wraps or stop < end

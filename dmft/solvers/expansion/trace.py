@@ -10,8 +10,8 @@ registers. A configuration without an anchor is rare or short, and takes one vec
 """
 
 from dmft.solvers.expansion.blocks import LARGEST_BLOCK, Blocks, Levels
-from dmft.solvers.expansion.jit import index, inner
-from dmft.solvers.expansion.machine import LANES, Lanes, decay, lane, load, store, total
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.machine import LANES, Lanes, decay, index, lane, load, store, total
 from dmft.solvers.expansion.timeline import Pieces, Timeline, following, preceding
 from gutz.model.arrays import Array
 
@@ -51,7 +51,7 @@ def _through(
     old: Lanes,
     new: Lanes,
 ) -> tuple[Lanes, Lanes]:
-    """Carry two vectors over the pieces of a walk from `event`: in their old and their new blocks."""
+    """Carry two vectors over the pieces of a walk from `event`, in the old and the new blocks."""
     for piece in range(passed + 1):
         old = old * _decay(levels, pieces.old[piece], pieces.durations[piece])
         new = new * _decay(levels, pieces.new[piece], pieces.durations[piece])
