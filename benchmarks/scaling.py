@@ -1,4 +1,4 @@
-"""How cost and memory grow with β and the tolerance, and what the other methods cost."""
+"""How cost and memory grow with β, and what the other methods cost."""
 
 import resource
 from functools import partial
@@ -12,24 +12,23 @@ from benchmarks.timing import show, timed
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
 
+MODELS = {
+    "one band, U = 2": (2, 0, {}),
+    "three orbitals, density": (3, -1 / 3, {"orbitals": 3, "J": 0.45, "interaction": "density"}),
+    "three orbitals, kanamori": (3, -1 / 3, {"orbitals": 3, "J": 0.45}),
+}
+BETAS = (10, 25, 50, 100, 200)
 
-def segment_scaling() -> None:
-    dmft.solve(1, 0, 1)
+
+def growth_with_beta() -> None:
     rows = []
-    for beta, tolerance in [
-        (10, 3e-4),
-        (10, 1e-4),
-        (10, 3e-5),
-        *product((25, 50, 100, 200), [3e-4]),
-    ]:
-        solve = partial(dmft.solve, 2, 0, 1 / beta, tolerance=tolerance)
-        seconds = np.mean([timed(partial(solve, seed=seed))[0] for seed in range(3)])
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        rows.append({"β": beta, "tolerance": tolerance, "seconds": seconds, "peak MB so far": peak})
-    show("segment at U = 2, δ = 0", rows)
-    for variable, part in (("tolerance", rows[:3]), ("β", rows[3:])):
-        logs = np.log([[row[variable], row["seconds"]] for row in part])
-        print(f"cost grows as {variable}^{np.polyfit(*logs.T, 1)[0]:.2f}")
+    for label, (U, delta, model) in MODELS.items():
+        dmft.solve(U, delta, 10, **model)
+        seconds = [timed(partial(dmft.solve, U, delta, 1 / beta, **model))[0] for beta in BETAS]
+        row = {"model": label} | {f"β = {b}": s for b, s in zip(BETAS, seconds, strict=True)}
+        row["power of β"] = f"{np.polyfit(np.log(BETAS), np.log(seconds), 1)[0]:.1f}"
+        rows.append(row | {"peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024})
+    show("CPU seconds of a point at the default tolerance", rows)
 
 
 def other_methods() -> None:
@@ -51,5 +50,5 @@ def other_methods() -> None:
 
 
 if __name__ == "__main__":
-    segment_scaling()
+    growth_with_beta()
     other_methods()

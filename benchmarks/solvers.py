@@ -4,6 +4,7 @@ The cost is CPU time × variance. TRIQS takes part if it is in this Python or in
 """
 
 import argparse
+import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -92,8 +93,10 @@ def ctseg_cost(row: Any, seeds: int, triqs: Installation) -> float:
 
 def cthyb_cost(row: Any, effort: float, triqs: Installation) -> float:
     """The adapter's error is the scatter of 24 runs. Their start and warm-up are not counted."""
-    idle = sampled(row, CthybSolver(triqs), 0, 0)[0]
-    seconds, energy, error = sampled(row, CthybSolver(triqs), effort, 1)
+    solver = CthybSolver(triqs)
+    solver.double_moves = False  # in cthyb's favour: they are slow, and what they add is tiny
+    idle = sampled(row, solver, 0, 0)[0]
+    seconds, energy, error = sampled(row, solver, effort, 1)
     require_exact(row, energy, error)
     return (seconds - idle) * (error / TARGET) ** 2
 
@@ -103,8 +106,8 @@ def whole_point_cost(row: Any, tolerance: float) -> float:
     options = model_options(row) if "orbitals" in row else {}
     delta = round(row.filling / options.get("orbitals", 1) - 1, 2)
     solve = partial(dmft.solve, row.U, delta, row["T"], tolerance=tolerance, **options)
-    runs = [timed(partial(solve, seed=seed)) for seed in range(2)]
-    return float(np.mean([seconds * (r.energy_err / TARGET) ** 2 for seconds, r in runs]))
+    seconds, result = timed(solve)
+    return seconds * float(result.energy_err / TARGET) ** 2
 
 
 def main() -> None:
@@ -113,7 +116,7 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--seeds", type=int, default=40, help="of ctseg; ours take a quarter")
     parser.add_argument("--cthyb-effort", type=float, default=1)
-    parser.add_argument("--tolerance", type=float, default=2e-4, help="of the whole points")
+    parser.add_argument("--tolerance", type=float, default=1.5e-4, help="of the whole points")
     arguments = parser.parse_args()
     triqs = Installation(arguments.triqs_python)
     for models in arguments.models:
@@ -131,6 +134,7 @@ def main() -> None:
             cells = {name: f"{value:.3g} ({value / ours:.3g}×)" for name, value in costs.items()}
             label = f"{row.get('orbitals', 1)}, {row.U:g}, {row['T']:g}"
             rows.append({"orbitals, U, T": label, "ours": ours} | cells)
+            print(*rows[-1].values(), file=sys.stderr, flush=True)
         show(f"{models}: CPU seconds to an error of 1e-4, and in multiples of ours", rows)
 
 

@@ -13,8 +13,8 @@ import yaml
 import gutz
 import gutzbench
 from benchmarks.doc_tables import PAGES, published, with_current_tables
-from gutz.lattices import find_band
 from gutz.methods import METHODS, Method
+from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
@@ -58,7 +58,7 @@ def test_the_example_configs_and_overlay_are_read(tmp_path):
         if language == "yaml":
             assert load_config([DEFAULT_CONFIG, tmp_path / "example"]) != default
         elif language == "csv":
-            assert len(read_overlay(tmp_path / "example", find_band("bethe"), [0]).data) == 3
+            assert len(read_overlay(tmp_path / "example", build_model(2, 0), [0]).data) == 3
 
 
 def test_the_example_for_several_orbitals_runs():

@@ -27,7 +27,7 @@ class Basis:
     """Orthonormal on (0, β), with u_l(β − τ) = (−1)^l u_l(τ)."""
 
     def __init__(self, beta: float, cutoff: float) -> None:
-        self.beta = beta
+        self.beta = float(beta)
         self.cutoff = max(cutoff, 2 / beta)
         octaves = int(np.log2(beta * self.cutoff)) + 1
         edges = np.append(0, 2.0 ** np.arange(-octaves, 1))

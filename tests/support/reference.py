@@ -10,6 +10,10 @@ from dmft.point.impurity import Impurity
 from dmft.point.site import KINETIC_ENERGY, Site
 from gutz.options import build_model
 
+# Werner, Gull, Troyer and Millis, Phys. Rev. Lett. 101, 166405 (2008): −Im Σ, good to 2 %.
+WERNER_POINT = {"U": 4, "delta": 1.6 / 3 - 1, "T": 0.01, "orbitals": 3, "J": 2 / 3}
+WERNER_SELF_ENERGY = (0.095, 0.208, 0.286, 0.351, 0.406)
+
 
 def table(name):
     return pd.read_csv(Path(__file__).parents[1] / "reference" / f"{name}.csv")

@@ -31,6 +31,8 @@ def solve(problem: Problem, run: Run, triqs: Installation) -> Record:
 
 class CthybSolver:
     max_effort = 40.0
+    # With spin flips and pair hopping, moves of two operators do not reach every configuration.
+    double_moves = True
     worker = Path(__file__).with_name("worker.py")
 
     def __init__(self, installation: Installation) -> None:
@@ -61,6 +63,7 @@ class CthybSolver:
                 levels=site.levels[site.classes] - impurity.chemical_potential,
                 operators=site.operators,
                 hybridization=impurity.hybridization[site.classes] @ functions.T,
+                double_moves=self.double_moves and not site.is_diagonal,
                 swaps=swaps(site.classes),
                 cycle_length=cycle_length,
                 cycles=max(round(moves / (_RUNS * ranks * cycle_length)), 50),

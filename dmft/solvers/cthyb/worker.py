@@ -70,7 +70,7 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[Any, Any, float]:
         n_warmup_cycles=int(request["warm_up"]),
         length_cycle=int(request["cycle_length"]),
         random_seed=seed,
-        move_double=False,  # pairs reach every configuration, as they do in our own solver
+        move_double=bool(request["double_moves"]),
         move_global=swaps,
         move_global_prob=0.005,
         measure_density_matrix=True,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmft.solvers.expansion import pairs, swaps
+from dmft.solvers.expansion import exchange, pairs, swaps
 from dmft.solvers.expansion.blocks import Blocks, Levels
 from dmft.solvers.expansion.chain import MAGNITUDE, ORDER, WEIGHT, Chain, Tally, close_tally
 from dmft.solvers.expansion.estimators import (
@@ -32,6 +32,7 @@ class Sums(NamedTuple):
 
 class Pace(NamedTuple):
     moves_per_sweep: int
+    exchanges_per_sweep: int
     swaps_per_sweep: float  # at most one
 
 
@@ -86,9 +87,12 @@ def sample(
         )
         for _ in range(sweeps):
             for order in lines.order:
-                if order + pace.moves_per_sweep > lines.times.shape[2]:
+                if order + pace.moves_per_sweep + pace.exchanges_per_sweep > lines.times.shape[2]:
                     return False
             inserting = _sweep(blocks, levels, proposals, pace, chain, tally, inserting)
+            if levels is not None:
+                for _ in range(pace.exchanges_per_sweep):
+                    exchange.move(blocks, levels, proposals, chain, tally)
             if swap_choices is not None:  # noqa: SIM102 (Numba prunes only a bare test)
                 if uniform(chain.random) < pace.swaps_per_sweep:
                     swaps.swap(blocks, levels, swap_choices, chain, tally)

@@ -24,13 +24,16 @@ from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
-from dmft.solvers.expansion.swaps import LARGEST_EXPONENT
-from dmft.solvers.expansion.timeline import adopt, insert, interval_at, next_of, remove, walk
-
-
-@inner
-def _ahead(start: float, time: float, beta: float) -> float:
-    return time - start if time > start else time - start + beta
+from dmft.solvers.expansion.timeline import (
+    LARGEST_EXPONENT,
+    adopt,
+    ahead,
+    insert,
+    interval_at,
+    next_of,
+    remove,
+    walk,
+)
 
 
 @inner
@@ -56,7 +59,7 @@ def move(
         flavour, scale = operator >> 1, proposals.typical_length[outer, operator]
         room = beta
         if lines.order[flavour]:
-            room = _ahead(start, timeline.times[next_of(timeline, before, flavour)], beta)
+            room = ahead(start, timeline.times[next_of(timeline, before, flavour)], beta)
         fraction = pick - index(pick)
         tally.scalars[LENGTH] += fraction - 0.5
         tally.scalars[KIND_INSERTED] += (operator & 1) - proposals.leaving[outer]
@@ -76,8 +79,8 @@ def move(
         if timeline.operators[partner] == operator:
             return False
         end = timeline.times[partner]
-        length = _ahead(start, end, beta)
-        room = _ahead(start, timeline.times[next_of(timeline, partner, flavour)], beta)
+        length = ahead(start, end, beta)
+        room = ahead(start, timeline.times[next_of(timeline, partner, flavour)], beta)
 
     passed, last, action = walk(blocks, timeline, pieces, first, start, end, index(new))
     after = last if inserting else index(last + 1)
@@ -87,9 +90,11 @@ def move(
         if not blocks.size[blocks.target[operator ^ 1, inner_block] if inserting else inner_block]:
             return False
         events, ends = (before, first, after), (start, end)
-        ratio *= trace.pair_ratio(
-            blocks, levels, timeline, pieces, events, passed, ends, operator, inserting
-        )
+        identity = index(timeline.operators[0])
+        change = (identity, operator) if inserting else (operator, identity)
+        ratio *= trace.pair_ratio(blocks, levels, timeline, pieces, events, passed, ends, change)
+        # The pair reaches its times by passing the operators between them. Event 0 is none.
+        ratio *= 1 - 2 * ((passed - (end < start)) & 1)
 
     enter, leave = (start, end) if operator & 1 == ENTER else (end, start)
     enter_slot = leave_slot = 0

@@ -1,5 +1,6 @@
 """One Markov chain: sets up the kernel's arrays, and turns its sums into physical quantities."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from gutz.model.arrays import Array
 # A class is boosted until it has a line in about this share of the sweeps, split over the classes.
 _BUSY = 0.4
 _PILOT_SWEEPS, _PILOT_ROUNDS = 200, 10
+_EXCHANGES_PER_MOVE = 0.1
 _WARM_UP_SWAPS, _FEWEST_SWAPS = 0.25, 0.02  # per sweep
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
@@ -46,10 +48,11 @@ class Sampler:
         choices = swaps(classes)
         self._swaps = choices if len(choices) else None
         scaled_beta = impurity.scaled_beta[classes]
-        self.pace = Pace(int(np.sum(2.5 + scaled_beta / 6)), _WARM_UP_SWAPS)
+        moves = int(np.sum(2.5 + scaled_beta / 6))
+        self.pace = Pace(moves, math.ceil(_EXCHANGES_PER_MOVE * moves), _WARM_UP_SWAPS)
         # The mean order of one spin-orbital is at most scaled_beta/4.
         largest = scaled_beta.max()
-        self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + self.pace.moves_per_sweep
+        self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + 2 * moves
         events = 2 * len(classes) * self._capacity + 2
         self._table = np.vstack([basis.table, basis.table[-1]])
         lowest = int(np.argmin(blocks.energy[:-1]))

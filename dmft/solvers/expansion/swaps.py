@@ -12,10 +12,9 @@ from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
-from dmft.solvers.expansion.timeline import Pieces, Timeline, adopt, walk
+from dmft.solvers.expansion.timeline import LARGEST_EXPONENT, Pieces, Timeline, adopt, walk
 from gutz.model.arrays import Array
 
-LARGEST_EXPONENT = 300.0
 # Past a trace this small, a move is refused in both directions, before rounding can decide it.
 _SMALLEST_TRACE = 1e-150
 

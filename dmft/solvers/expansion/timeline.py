@@ -13,6 +13,8 @@ from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index, move_items
 from gutz.model.arrays import Array
 
+LARGEST_EXPONENT = 300.0  # of a move's odds, against overflow
+
 
 class Timeline(NamedTuple):
     events: Array  # (1,): how many there are
@@ -37,6 +39,12 @@ def empty_timeline(capacity: int, beta: float, identity: int, block: int) -> Tim
 
 def room_for_pieces(capacity: int) -> Pieces:
     return Pieces(np.zeros(capacity + 1), *np.zeros((2, capacity + 1), dtype=np.uint8))
+
+
+@inner
+def ahead(start: float, time: float, beta: float) -> float:
+    """How far `time` is from `start`, forwards round the circle."""
+    return time - start if time > start else time - start + beta
 
 
 @inner

@@ -71,20 +71,18 @@ def pair_ratio(
     events: tuple[int, int, int],
     passed: int,
     ends: tuple[float, float],
-    operator: int,
-    inserting: bool,
+    change: tuple[int, int],
 ) -> float:
-    """The new product over the old, as `operator` and its adjoint come or go at the two `ends`.
+    """The new product over the old, with an operator and its adjoint at the two `ends`.
 
     `events` open the interval before the pair, that in which the walk began, and that after it.
+    `change` has the old operator and the new one. Either may be the identity.
     """
-    (before, first, after), (start, end) = events, ends
+    (before, first, after), (start, end), (of_old, of_new) = events, ends, change
     # So many events lie outside the pair, on the way round from its end to its start.
-    outside = timeline.events[0] - passed - (0 if inserting else 2)
+    outside = timeline.events[0] - passed - (0 if first == before else 2)
     earliest, behind = _to_anchor(blocks, timeline, before, -1, outside)
     latest, ahead = _to_anchor(blocks, timeline, after, 1, outside - behind)
-    identity = len(levels.elements) - 1
-    of_old, of_new = (identity, operator) if inserting else (operator, identity)
 
     old_product = new_product = 0.0
     for level in range(blocks.size[timeline.blocks[earliest]]):
@@ -110,8 +108,7 @@ def pair_ratio(
         old, new = _through(levels, timeline, pieces, first, passed, old, new)
         old_product += total(left * _applied(levels, of_old ^ 1, pieces.old[passed], old))
         new_product += total(left * _applied(levels, of_new ^ 1, pieces.new[passed], new))
-    # The pair reaches its times by passing the operators between them. Event 0 is none.
-    return new_product / old_product * (1 - 2 * ((passed - (end < start)) & 1))
+    return new_product / old_product
 
 
 @inner

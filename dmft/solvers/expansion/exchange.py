@@ -1,0 +1,69 @@
+"""The move that hands a pair of operators to another spin-orbital, at the same times.
+
+Without it the chain with two orbitals is not ergodic. A spin flip, a pair hop, the flip undone and
+the hop undone form a loop that no insertion or removal of a pair can close or open.
+"""
+
+import math
+
+from dmft.solvers.expansion import trace
+from dmft.solvers.expansion.blocks import ENTER, Blocks, Levels
+from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
+from dmft.solvers.expansion.determinants import grow, schur_complement, shrink, slots_of
+from dmft.solvers.expansion.generator import uniform
+from dmft.solvers.expansion.jit import inner
+from dmft.solvers.expansion.machine import index
+from dmft.solvers.expansion.proposals import TICKETS, Proposals
+from dmft.solvers.expansion.timeline import LARGEST_EXPONENT, adopt, ahead, next_of, walk
+
+
+@inner
+def move(blocks: Blocks, levels: Levels, proposals: Proposals, chain: Chain, tally: Tally) -> None:
+    timeline, lines, pieces, beta = chain.timeline, chain.lines, chain.pieces, chain.lines.beta
+    if timeline.events[0] == 1:
+        return
+    before = index(uniform(chain.random) * (timeline.events[0] - 1))
+    first, outer = index(before + 1), timeline.blocks[before]
+    old = index(timeline.operators[first])
+    new = index(proposals.ticket[outer, index(TICKETS * uniform(chain.random))])
+    giver, taker = old >> 1, new >> 1
+    after = next_of(timeline, first, giver)
+    if taker == giver or timeline.operators[after] == old:
+        return
+    start, end = timeline.times[first], timeline.times[after]
+    if lines.order[taker]:
+        obstacle = timeline.times[next_of(timeline, first, taker)]
+        if ahead(start, obstacle, beta) < ahead(start, end, beta):
+            return
+    inside = index(blocks.target[new, outer])
+    passed, _, action = walk(blocks, timeline, pieces, first, start, end, inside)
+    if not blocks.size[blocks.target[new ^ 1, pieces.new[passed]]]:
+        return
+
+    events, ends = (before, first, after), (start, end)
+    ratio = trace.pair_ratio(blocks, levels, timeline, pieces, events, passed, ends, (old, new))
+    enter, leave = ends if old & 1 == ENTER else (end, start)
+    enter_slot, leave_slot = slots_of(lines, giver, enter, leave)
+    if (old ^ new) & 1:
+        enter, leave, ratio = leave, enter, -ratio
+    factor = schur_complement(lines, taker, enter, leave)
+    ratio *= factor * lines.inverse[giver, leave_slot, enter_slot]
+    loses, gains, boost = lines.classes[giver], lines.classes[taker], 1.0
+    if loses != gains:
+        boost *= chain.boost[gains] if chain.class_order[gains] == 0 else 1.0
+        boost /= chain.boost[loses] if chain.class_order[loses] == 1 else 1.0
+    odds = abs(ratio) * boost * math.exp(min(-action, LARGEST_EXPONENT))
+    chance = min(odds * proposals.share[outer, old] / proposals.share[outer, new], 1.0)
+    accepted = uniform(chain.random) < chance
+    tally_pieces(tally, pieces, passed, chance, accepted)
+    if not accepted:
+        return
+
+    chain.weight[0] *= math.copysign(1 / boost, ratio)
+    chain.class_order[gains] += 1
+    chain.class_order[loses] -= 1
+    grow(lines, taker, enter, leave, factor)
+    shrink(lines, giver, enter_slot, leave_slot)
+    adopt(timeline, pieces, first, passed)
+    timeline.operators[first], timeline.operators[after] = new, new ^ 1
+    timeline.blocks[first] = inside
