@@ -58,7 +58,7 @@ def embedded_cost(row: Any, seeds: int) -> float:
     """From the solver's own errors, which the scatter of the seeds has to bear out."""
     solver = ExpansionSolver(with_levels=row.get("interaction") == "kanamori")
     sampled(row, solver, 1, 0)
-    seconds, energies, errors = np.transpose([sampled(row, solver, 10, i) for i in range(seeds)])
+    seconds, energies, errors = np.transpose([sampled(row, solver, 40, i) for i in range(seeds)])
     if np.mean(((energies - row.energy) / errors) ** 2) > 1 + 5 * (2 / seeds) ** 0.5:
         raise RuntimeError(f"E = {energies} ± {errors}, and should be {row.energy}")
     return float(seconds.mean() * np.mean(errors**2) / TARGET**2)

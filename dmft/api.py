@@ -71,11 +71,12 @@ def neel_temperature(
 ) -> xr.Dataset:
     """The temperature below which the half-filled band is an antiferromagnet, for one U or a list.
 
-    At the default `tolerance`, `neel_temperature_err` is at most 0.25 % of it. If that is missed,
-    `converged` is False and the attribute `reason` says why. A transition that is too cold for DMFT
-    is NaN. cthyb cannot measure the response that decides T_N, so "triqs" leaves it to "segment".
+    `neel_temperature_err` is at most 0.25 % of it, or less in proportion to a `tolerance` below the
+    default. If that is missed, `converged` is False and the attribute `reason` says why. A
+    transition that is too cold for DMFT is NaN. cthyb cannot measure the response that decides T_N,
+    so "triqs" leaves it to "segment".
 
-    >>> round(float(neel_temperature(4, tolerance=1e-3).neel_temperature), 2)
+    >>> round(float(neel_temperature(4).neel_temperature), 2)
     0.06
     """
     settings, installation = Settings(tolerance, seed), _installation(triqs)

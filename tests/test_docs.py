@@ -61,8 +61,9 @@ def test_the_example_configs_and_overlay_are_read(tmp_path):
             assert len(read_overlay(tmp_path / "example", build_model(2, 0), [0]).data) == 3
 
 
-def test_the_example_for_several_orbitals_runs():
-    run_session(blocks(text("orbitals"))[0][1])
+@pytest.mark.parametrize("page", ["orbitals", "magnetism", "quench"])
+def test_the_first_example_of_a_page_runs(page):
+    run_session(blocks(text(page))[0][1])
 
 
 def test_the_example_method_needs_one_line_in_the_table(monkeypatch):

@@ -37,7 +37,7 @@ class Settings:
     @property
     def neel_tolerance(self) -> float:
         """The relative error that is asked of T_N."""
-        return self.tolerance * (2.5e-3 / 3e-4)
+        return 2.5e-3 * min(self.tolerance / Settings.tolerance, 1)
 
     def stream(self, point: Point, band: Band, iteration: int) -> SeedSequence:
         """Random numbers that no other seed, point, lattice, start or iteration shares."""

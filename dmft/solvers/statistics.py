@@ -5,8 +5,8 @@ import numpy as np
 from dmft.point.impurity import Measurement
 from gutz.model.arrays import Array
 
-# The errors cover correlations over this share of the chain, or else over the next.
-_WINDOWS = (1 / 64, 1 / 16)
+# Shares of the chain, over which correlations are summed: to compare with, as a rule, and at most.
+_WINDOWS = (1 / 256, 1 / 64, 1 / 16)
 _REDUNDANT = 1e-6  # in variance, of a mixture of controls that each have 1
 _PLAINLY_BIASED = 6  # in standard errors
 
@@ -25,22 +25,21 @@ def chain_average(bins: Array, controls: Array | None = None, watched: int = 3) 
     """Average the rows of `bins`, less the noise that the zero-mean `controls` explain.
 
     The covariance comes from averages over a sliding window. It has covered the autocorrelation if
-    a quarter of that window gives the same for the first `watched` observables. If a slow mode,
-    such as a frozen moment, outlasts the longest window, the growth is taken to go on once more.
+    shorter and longer windows give the same for the first `watched` observables. If not, a slow
+    mode such as a frozen moment is at work. Then the longest window is taken, and its growth over
+    the one before is assumed to go on once more.
     """
     if controls is not None:
         bins = _without_controls(bins, controls)
     mean = bins.mean(axis=0)
     sums = np.vstack([0 * mean, np.cumsum(bins - mean, axis=0)])
-    for share in _WINDOWS:
-        window = max(round(share * len(bins)), 1)
-        covariance = _covariance(sums, window)
-        shorter = _covariance(sums[:, :watched], max(window // 4, 1)).diagonal()
-        growth = np.max(covariance.diagonal()[:watched] / (shorter + 1e-300))
-        # Chance alone scatters the growth by about √share.
-        if growth < 1 + 3 * share**0.5:
-            return Measurement(mean, covariance)
-    return Measurement(mean, covariance * growth)
+    covariances = [_covariance(sums, max(round(share * len(bins)), 1)) for share in _WINDOWS]
+    short, usual, long = (each.diagonal()[:watched] + 1e-300 for each in covariances)
+    # Chance alone scatters a variance by about the root of its window's share.
+    growth = np.max([usual / short, long / short], axis=1)
+    if np.all(growth < 1 + 3.5 * np.sqrt(_WINDOWS[1:])):
+        return Measurement(mean, covariances[1])
+    return Measurement(mean, covariances[2] * max(np.max(long / usual), 1))
 
 
 def _covariance(sums: Array, window: int) -> Array:

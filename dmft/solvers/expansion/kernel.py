@@ -48,7 +48,7 @@ def _sweep(
 ) -> bool:
     """The chain goes on inserting until a move fails, and then removes until one fails.
 
-    That keeps the distribution (Turitsyn et al., arXiv:0809.0916), and diffuses less than a coin.
+    That keeps the distribution, and diffuses less than a coin.
     """
     timeline, lines = chain.timeline, chain.lines
     for _ in range(pace.moves_per_sweep):

@@ -54,7 +54,7 @@ def _lines_give_all_of_green(impurity: Impurity) -> bool:
     """Spin flips let two electrons of one spin-orbital enter in a row, or three.
 
     A bath of one or two levels cannot supply them. Such configurations then have no weight, yet G
-    would need them (Hausoel et al. 2022). A lattice's bath is continuous.
+    would need them. A lattice's bath is continuous.
     """
     if impurity.site.is_diagonal or impurity.scaled_beta.max() < _TOO_HOT_TO_MATTER:
         return True

@@ -16,7 +16,7 @@ from dmft.solvers.cthyb import worker
 from dmft.solvers.cthyb.adapter import CthybSolver, distinct_seeds
 from dmft.solvers.cthyb.installation import Installation, TriqsError
 from support.project import wait_for
-from support.reference import dmft_row, impurity_of, table, z_score
+from support.reference import dmft_row, impurity_of, impurity_values, table, z_score
 from support.triqs import PYTHON, needs_triqs
 
 
@@ -51,6 +51,18 @@ def test_real_triqs_agrees_with_the_exact_impurity(ranks):
     ).all()
     # An expansion order that was not reweighted would be off by 0.03.
     assert errors[1] < 0.003
+
+
+@needs_triqs
+@pytest.mark.parametrize("index", [4, 6], ids=["density", "kanamori"])
+def test_real_triqs_agrees_with_the_exact_impurity_of_two_orbitals(index):
+    row = table("orbitals-impurity").iloc[index]
+    impurity = impurity_of(row)
+    measured = CthybSolver(Installation(PYTHON)).measure(impurity, 0.5, SeedSequence(0))
+    values = impurity_values(impurity, measured)
+    for name, (value, error) in values.items():
+        assert abs(value - row[name]) < 4 * error, name
+    assert values["energy"][1] < 0.01
 
 
 @needs_triqs

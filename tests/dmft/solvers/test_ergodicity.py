@@ -1,4 +1,4 @@
-"""If every word leads to a shorter one, then all lead to the isolated site, and so to each other."""
+"""If every word leads to a shorter one, all lead to the isolated site, and so to each other."""
 
 import numpy as np
 import pytest

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.random import SeedSequence
 
+from dmft.solvers.expansion.sampler import Sampler
 from dmft.solvers.expansion.solver import ExpansionSolver
 from gutz.model.fock import GibbsState, star
 from support.reference import bath_of, impurity_of, impurity_values, table
@@ -41,3 +44,39 @@ def test_errors_match_the_scatter_between_seeds():
     scatter = np.std([run.mean[:2] for run in runs], axis=0, ddof=1)
     claimed = np.mean([np.diag(run.covariance)[:2] for run in runs], axis=0) ** 0.5
     np.testing.assert_allclose(scatter / claimed, 1, atol=0.25)
+
+
+def test_without_hund_coupling_the_two_forms_agree():
+    row = table("orbitals-impurity").iloc[6].copy()
+    row["J"] = 0
+    impurity = impurity_of(row)
+    first, second = (
+        s.measure(impurity, 20, SeedSequence(int(s.with_levels))) for s in (SEGMENT, MATRIX)
+    )
+    errors = np.diag(first.covariance + second.covariance) ** 0.5
+    assert np.abs((first.mean - second.mean) / errors).max() < 4
+    assert errors[0] < 5e-4
+
+
+@pytest.mark.parametrize("with_levels", [False, True])
+def test_every_move_keeps_the_chain_consistent(with_levels):
+    """Weak, unequal baths leave spin-orbitals idle, so flips, swaps and boosts all take part."""
+    impurity = impurity_of(table("orbitals-impurity").iloc[6 if with_levels else 8])
+    impurity = replace(impurity, hybridization=impurity.hybridization * [[1], [0.1]])
+    sampler = Sampler(impurity, with_levels, SeedSequence(0))
+    timeline, lines, _, class_order, boost, weight, _ = sampler.chain
+    assert boost[1] > 1
+    mesh = np.linspace(0, lines.beta, lines.table.shape[1] - 1)
+    for _ in range(100):
+        sampler.bins(1, 30)
+        operators, times = (x[: timeline.events[0]] for x in (timeline.operators, timeline.times))
+        assert abs(weight[0]) == pytest.approx(1 / boost[class_order > 0].prod())
+        assert class_order.tolist() == np.bincount(lines.classes[:4], lines.order[:4]).tolist()
+        for flavour, k in enumerate(lines.order[:4]):
+            enter, leave = lines.times[flavour, :, :k]
+            assert sorted(enter) == times[operators == 2 * flavour].tolist()
+            assert sorted(leave) == times[operators == 2 * flavour + 1].tolist()
+            lags = enter[:, None] - leave
+            h = np.interp(lags % lines.beta, mesh, lines.table[lines.classes[flavour], :-1])
+            product = lines.inverse[flavour, :k, :k] @ (np.sign(lags) * h)
+            np.testing.assert_allclose(product, np.eye(k), atol=1e-7)

@@ -20,3 +20,18 @@ def test_many_useless_controls_hide_no_noise():
     ]
     z = [average.mean[0] / average.covariance[0, 0] ** 0.5 for average in averages]
     assert np.std(z) == pytest.approx(1, abs=0.12)
+
+
+def test_a_faint_slow_mode_is_not_lost_under_fast_noise():
+    random = np.random.default_rng(0)
+    slow = lfilter([0.02], [1, -0.98], random.normal(size=(300, 1500, 2)), axis=1)[:, -1024:]
+    averages = [chain_average(chain) for chain in 2 * slow + random.normal(size=slow.shape)]
+    z = [average.mean[0] / average.covariance[0, 0] ** 0.5 for average in averages]
+    assert np.std(z) == pytest.approx(1, abs=0.25)
+
+
+def test_a_control_whose_balancing_event_was_never_seen_is_left_out():
+    random = np.random.default_rng(0)
+    visits = random.poisson(3, size=(500, 1))
+    average = chain_average(visits - 3 + random.normal(size=(500, 2)), 1e-9 * visits)
+    assert abs(average.mean[0]) < 4 * average.covariance[0, 0] ** 0.5

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+import dmft
+from support.reference import dmft_row, table, z_score
+
+ORDER = {"order": "antiferromagnet"}
+
+
+def test_agrees_with_the_table():
+    for _, row in table("magnet-dmft").iterrows():
+        result = dmft.solve(row.U, 0, row["T"], tolerance=1e-3, **ORDER)
+        assert result.converged, result.reason
+        for name in ("magnetization", "double_occupancy", "energy"):
+            assert abs(z_score(result, row, name)) < 4, (name, row.U, row["T"])
+        # G is that of the majority spin.
+        assert result.green_function[-1] == pytest.approx(-(1 + row.magnetization) / 2, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("lattice", "point", "m", "error"),
+    [("cubic", (10 / 6, 0, 0.2 / 6), 0.854, 0.003), ("square", (1, 0, 0.025), 0.565, 0.005)],
+)
+def test_agrees_with_the_dcore_tutorials(lattice, point, m, error):
+    result = dmft.solve(*point, lattice=lattice, tolerance=6e-4, **ORDER)
+    assert abs(result.magnetization - m) < 3 * np.hypot(result.magnetization_err, error) < 0.025
+
+
+@pytest.mark.parametrize("point", [(4, 0, 0.1), (1, 0, 2)])
+def test_above_the_transition_it_is_the_paramagnet(point):
+    result = dmft.solve(*point, **ORDER)
+    assert result.converged and result.magnetization == 0 and result.order == "antiferromagnet"
+    assert abs(z_score(result, dmft_row(*point), "energy")) < 4
+
+
+def test_a_point_at_the_transition_says_that_it_cannot_settle():
+    T = table("magnet-neel").set_index("U").neel_temperature[4]
+    result = dmft.solve(4, 0, T, tolerance=1e-3, **ORDER)
+    assert not result.converged and "too near the Neel temperature" in result.reason
+    assert np.isnan(result.magnetization)
+
+
+def test_the_neel_line_agrees_with_the_table_and_with_superexchange():
+    line = dmft.neel_temperature([0, 2, 20])
+    assert (
+        line.converged.all() and (line.neel_temperature_err <= 0.0025 * line.neel_temperature).all()
+    )
+    exact = [0, table("magnet-neel").set_index("U").neel_temperature[2], 1 / (4 * 20)]
+    np.testing.assert_allclose(line.neel_temperature, exact, rtol=0.01)
+
+
+def test_a_transition_too_cold_to_reach_is_no_number():
+    result = dmft.neel_temperature(200)
+    assert np.isnan(result.neel_temperature) and not result.converged
+    assert "no transition was found above T = 0.01" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"U": -1}, "U must lie"),
+        ({"orbitals": 2}, "one band"),
+        ({"order": "none"}, "needs the order"),
+    ],
+)
+def test_bad_arguments_are_named(changes, message):
+    with pytest.raises(ValueError, match=message):
+        dmft.neel_temperature(**{"U": 2} | changes)
