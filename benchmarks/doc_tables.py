@@ -5,13 +5,17 @@ A table stands between the lines `<!-- table: NAME -->` and `<!-- end -->`, and 
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import gutzbench
+from dmft.solvers import SOLVERS
+from gutz.methods import METHODS
+from gutz.model.hamiltonian import INTERACTIONS
+from gutz.options import build_model
 from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import PUBLISHED, ROOT
 from gutzbench.symbols import SCORED, SYMBOLS, method_name
@@ -122,9 +126,85 @@ def pulls() -> Rows:
             yield ["`{}` − `{}`".format(*pair), SYMBOLS[name], f"{z.count():d}", *scores]
 
 
+def scopes() -> Rows:
+    """Which method and which solver can do which model."""
+    models = {
+        "One band": build_model(2, 0),
+        "Antiferromagnet": build_model(2, 0, order="antiferromagnet"),
+        **{
+            f"{orbitals} orbitals, `{interaction}`": build_model(
+                2, 0, orbitals=orbitals, J=0.3, interaction=interaction
+            )
+            for orbitals, interaction in product((2, 3), reversed(INTERACTIONS))
+        },
+    }
+    entries = METHODS | SOLVERS
+    yield ["", *(f"`{name}`" for name in entries)]
+    for label, model in models.items():
+        marks = {name: "" if e.scope.refusal(name, model) else "✓" for name, e in entries.items()}
+        if model.order != "none":
+            marks |= {
+                name: "m = 0" for name, method in METHODS.items() if not method.has_transition
+            }
+        yield [label, *marks.values()]
+
+
+def _errors(run: str) -> xr.Dataset:
+    """Each method's distance from DMFT, at the run's one doping."""
+    data = published(run).isel(delta=0)[["double_occupancy", "energy", "local_moment"]]
+    return abs(data - data.sel({"method": "dmft"}, drop=True))
+
+
+def orbitals() -> Rows:
+    yield ["Example", "U", "Method", "d", "E", "Local moment", "Coldest Z", "DMFT's"]
+    for run in ("hund", "selective", "srvo3"):
+        errors, weights = (
+            _errors(run),
+            published(run).isel(delta=0, T=0).orbital_quasiparticle_weight,
+        )
+        for U, method in product(errors["U"].values, ("tdvp", "bound")):
+            own = errors.sel({"U": U, "method": method})
+            cells = [
+                f"{_digits(float(x.mean()))} ({_digits(float(x.max()))})" for x in own.values()
+            ]
+            distinct = [
+                dict.fromkeys(weights.loc[name, U].values.round(6)) for name in (method, "dmft")
+            ]
+            Z = [", ".join(f"{value:.2f}" for value in each) for each in distinct]
+            first = method == "tdvp"
+            yield [f"`{run}`" * first, f"{U:g}" * first, f"`{method}`", *cells, Z[0], Z[1] * first]
+
+
+def neel_line() -> Rows:
+    data, paper = published("neel"), published()
+    yield ["U", *(f"{U:g}" for U in data["U"].values)]
+    line, error, jump = (
+        data[x] for x in ("neel_temperature", "neel_temperature_err", "magnetization_jump")
+    )
+    pairs = zip(line.loc["dmft"].values, error.loc["dmft"].values, strict=True)
+    yield ["DMFT", *(_with_error(*pair).lstrip("+") for pair in pairs)]
+    exact = pd.read_csv(ROOT / "tests" / "reference" / "magnet-neel.csv", index_col="U")
+    exact = exact.neel_temperature[data["U"].values]
+    yield ["DMFT by diagonalisation", *(f"{T:.4f}" for T in exact)]
+    for method in ("ghost", "bound"):
+        pairs = zip(line.loc[method].values, jump.loc[method].values, strict=True)
+        yield [f"`{method}`", *(f"{T:.4f}" + f", m jumps to {m:.2f}" * bool(m) for T, m in pairs)]
+    below = [paper["T"].values[paper["T"] < T] if U in paper["U"] else [] for U, T in exact.items()]
+    yield ["Figure 1's points below T_N", *(f"T ≤ {max(T):g}" if len(T) else "" for T in below)]
+
+
 TABLES: dict[str, Callable[[], Rows]] = {
     table.__name__: table
-    for table in (headline, scores, three_dimensions, against_reference, pulls)
+    for table in (
+        headline,
+        scopes,
+        scores,
+        orbitals,
+        neel_line,
+        three_dimensions,
+        against_reference,
+        pulls,
+    )
 }
 
 

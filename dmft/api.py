@@ -40,7 +40,7 @@ def solve(
     triqs: Mapping[str, Any] | None = None,
     **model: Any,
 ) -> xr.Dataset:
-    """Solve the Hubbard model in DMFT. `model` is as in `gutz.solve`.
+    """Solve the Hubbard model in DMFT. `lattice` and `model` are as in `gutz.solve`.
 
     `tolerance` is the target for `double_occupancy_err`, and for `energy_err` over
     orbitals × max(1, T). If it is not met within `max_iterations`, `converged` is False and the

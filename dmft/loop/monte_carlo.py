@@ -23,7 +23,9 @@ def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
 
     best = estimate(problem, state.pool)
     solution = Solution(np.append(best.observables, best.field), best.covariance)
-    objection = state.objection and f"{state.objection}, after {len(state.history)} iterations"
+    objection = state.objection
+    if objection and len(state.history) >= run.settings.max_iterations:
+        objection += f", after {len(state.history)} iterations"
     return build_record(
         problem, run.settings, Outcome(state.history, objection, solution, best.step.pinned)
     )

@@ -8,7 +8,7 @@ are linear in the step:
 
 The result is y + R δx. The step depends on the measured y through S = ∂δx/∂y, so the result's
 covariance is (1 + R S) C (1 + R S)ᵀ. That holds what the self-consistency feeds back and what the
-search for μ adds. docs/methods.md has the whole derivation.
+search for μ adds. docs/dmft.md has the whole derivation.
 """
 
 from dataclasses import dataclass

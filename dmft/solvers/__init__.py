@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 
+_NOISE_OF_ORDER = 5  # in samples. It is less in the cold, and far more next to T_N.
+
 
 class Entry(NamedTuple):
     """`module` has `solve(problem, run, triqs)`, which returns the record of a point.
@@ -21,7 +23,8 @@ class Entry(NamedTuple):
 
     def seconds(self, model: Model, T: float, tolerance: float) -> float:
         width = max(band.width for band in model.bands)
-        return self.cost(width / T, (3e-4 / tolerance) ** 2, model.orbitals)
+        samples = (3e-4 / tolerance) ** 2 * (_NOISE_OF_ORDER if model.order != "none" else 1)
+        return self.cost(width / T, samples, model.orbitals)
 
 
 def _embedded_cost(beta: float, samples: float, orbitals: int) -> float:
@@ -39,13 +42,15 @@ SOLVERS = {
     "matrix": Entry(
         "dmft.solvers.matrix",
         monte_carlo=True,
-        cost=lambda *size: 4 * _embedded_cost(*size),
+        cost=lambda *size: 2 * _embedded_cost(*size),
         scope=Scope(MAX_ORBITALS, orders=ORDERS),
     ),
     "triqs": Entry(
         "dmft.solvers.cthyb.adapter",
         monte_carlo=True,
-        cost=lambda beta, samples, orbitals: (20 + samples * (10 + 0.6 * beta**2)) * orbitals,
+        cost=lambda beta, samples, orbitals: (
+            (20 + samples * (10 + 0.6 * beta**2)) * (15 * orbitals if orbitals > 1 else 1)
+        ),
         scope=Scope(MAX_ORBITALS, orders=ORDERS),
     ),
     "ed": Entry(

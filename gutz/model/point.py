@@ -1,4 +1,4 @@
-"""The point (U, δ, T) of the single-band Hubbard model, and the checks on its three numbers."""
+"""The point (U, δ, T) of a Hubbard model, and the checks on its three numbers."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping

@@ -76,6 +76,11 @@ def _hybridizations(lines: Lines, kind: int, lags: Lanes) -> Lanes:
 
 
 @inner
+def is_full(lines: Lines, flavour: int, spare: int) -> bool:
+    return lines.order[flavour] + spare >= lines.times.shape[2]
+
+
+@inner
 def slots_of(lines: Lines, flavour: int, enter: float, leave: float) -> tuple[int, int]:
     enter_slot = leave_slot = 0
     for slot in range(lines.order[flavour]):

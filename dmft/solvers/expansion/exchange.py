@@ -9,7 +9,7 @@ import math
 from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
-from dmft.solvers.expansion.determinants import grow, schur_complement, shrink, slots_of
+from dmft.solvers.expansion.determinants import grow, is_full, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
@@ -28,7 +28,7 @@ def move(blocks: Blocks, levels: Levels, proposals: Proposals, chain: Chain, tal
     new = index(proposals.ticket[outer, index(TICKETS * uniform(chain.random))])
     giver, taker = old >> 1, new >> 1
     after = next_of(timeline, first, giver)
-    if taker == giver or timeline.operators[after] == old:
+    if taker == giver or timeline.operators[after] == old or is_full(lines, taker, 0):
         return
     start, end = timeline.times[first], timeline.times[after]
     if lines.order[taker]:

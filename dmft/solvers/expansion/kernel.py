@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dmft.solvers.expansion import exchange, pairs, swaps
 from dmft.solvers.expansion.blocks import Blocks, Levels
 from dmft.solvers.expansion.chain import MAGNITUDE, ORDER, WEIGHT, Chain, Tally, close_tally
+from dmft.solvers.expansion.determinants import is_full
 from dmft.solvers.expansion.estimators import (
     Probe,
     Snapshot,
@@ -16,6 +17,9 @@ from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import entry, part
 from dmft.solvers.expansion.proposals import Proposals
 from gutz.model.arrays import Array
+
+# A move that would overfill the arrays is refused. The chain stops long before that can bias it.
+_SPARE_LINES = 10
 
 
 class Sums(NamedTuple):
@@ -86,8 +90,8 @@ def sample(
             sums.scalars[row], sums.dwell[row], sums.drift[row], sums.idle[row], sums.busy[row]
         )
         for _ in range(sweeps):
-            for order in lines.order:
-                if order + pace.moves_per_sweep + pace.exchanges_per_sweep > lines.times.shape[2]:
+            for flavour in range(len(lines.order)):
+                if is_full(lines, flavour, _SPARE_LINES):
                     return False
             inserting = _sweep(blocks, levels, proposals, pace, chain, tally, inserting)
             if levels is not None:

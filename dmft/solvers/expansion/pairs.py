@@ -19,7 +19,7 @@ from dmft.solvers.expansion.chain import (
     Tally,
     tally_pieces,
 )
-from dmft.solvers.expansion.determinants import grow, schur_complement, shrink, slots_of
+from dmft.solvers.expansion.determinants import grow, is_full, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
@@ -57,6 +57,8 @@ def move(
         pick = TICKETS * uniform(chain.random)
         operator = index(proposals.ticket[outer, index(pick)])
         flavour, scale = operator >> 1, proposals.typical_length[outer, operator]
+        if is_full(lines, flavour, 0):
+            return False
         room = beta
         if lines.order[flavour]:
             room = ahead(start, timeline.times[next_of(timeline, before, flavour)], beta)

@@ -52,7 +52,7 @@ class Sampler:
         self.pace = Pace(moves, math.ceil(_EXCHANGES_PER_MOVE * moves), _WARM_UP_SWAPS)
         # The mean order of one spin-orbital is at most scaled_beta/4.
         largest = scaled_beta.max()
-        self._capacity = int(largest / 4 + 5 * largest**0.5) + 20 + 2 * moves
+        self._capacity = int(largest / 4 + 5 * largest**0.5) + 30
         events = 2 * len(classes) * self._capacity + 2
         self._table = np.vstack([basis.table, basis.table[-1]])
         lowest = int(np.argmin(blocks.energy[:-1]))

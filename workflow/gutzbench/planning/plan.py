@@ -30,7 +30,6 @@ _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temperatures
-_FASTEST_SEARCH = 4  # seconds for DMFT's T_N, however loose the tolerance
 
 
 class Plan:
@@ -144,9 +143,8 @@ class Plan:
         solver, point = SOLVERS[task.series.solver], self.typical_point(task)
         model = self.model_at(point.U, point.delta)
         if isinstance(task, NeelTask):
-            one = solver.seconds(model, point.T, task.series.settings.tolerance)
-            # Only noise makes the search long.
-            return max((_POINTS_PER_TRANSITION if solver.monte_carlo else 2) * one, _FASTEST_SEARCH)
+            tolerance = min(task.series.settings.tolerance, Settings.tolerance)
+            return 2 * solver.seconds(model, point.T, tolerance)
         return solver.seconds(model, point.T, task.series.settings_at(point).tolerance)
 
     def typical_point(self, task: DmftTask) -> Point:
