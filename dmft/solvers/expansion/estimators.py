@@ -7,7 +7,7 @@ from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
 from dmft.solvers.expansion.determinants import Lines, locate, slots_of
 from dmft.solvers.expansion.jit import inner
-from dmft.solvers.expansion.machine import index
+from dmft.solvers.expansion.machine import LANES, index, lane, load, pack, store, zeros
 from gutz.model.arrays import Array
 
 
@@ -23,11 +23,12 @@ class Snapshot(NamedTuple):
 class Probe(NamedTuple):
     """Second moments of (1, ∫ each local operator dτ, ∂ ln w/∂h_l for each class and function)."""
 
-    table: Array  # (class, mesh, function): ∂h/∂h_l
+    functions: int  # none, to measure nothing
+    table: Array  # (class, mesh, function): ∂h/∂h_l, padded to whole lanes
     moments: Array  # (replica, a, b)
     values: Array
-    row: Array
-    product: Array
+    slopes: Array  # (slot, lane)
+    product: Array  # (slot, slot, function)
 
 
 @inner
@@ -49,7 +50,7 @@ def take_snapshot(blocks: Blocks, levels: Levels | None, chain: Chain, snapshot:
 
 @inner
 def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Array) -> None:
-    """Bin the inverse matrices for G, and for F = (iω − Δ)G − 1, as (class, G or F, mesh).
+    """Bin the inverse matrices for G, and for F = (iω − Δ)G − 1, as (class, mesh and G or F).
 
     F is G with [c, H_loc − μN] in place of c. That multiplies the weight by the energy which the
     site gains with the electron. The two ends of a line give two estimates, and F is their mean.
@@ -68,10 +69,8 @@ def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Arr
                 node, left, right = locate(lines, lag)
                 green = weight * lines.inverse[flavour, j, i]
                 scattered = green * (gains[flavour, ENTER, i] - gains[flavour, LEAVE, j])
-                histogram[kind, node, 0] += left * green
-                histogram[kind, node, 1] += left * scattered
-                histogram[kind, node + 1, 0] += right * green
-                histogram[kind, node + 1, 1] += right * scattered
+                added = pack(left, left, right, right) * pack(green, scattered, green, scattered)
+                store(histogram[kind], 2 * node, load(histogram[kind], 2 * node) + added)
 
 
 @inner
@@ -79,31 +78,33 @@ def _record_exchange(
     lines: Lines, flavour: int, weight: float, probe: Probe, moments: Array, first: int
 ) -> None:
     """With A_l = M·∂h/∂h_l, add Tr A_l to the values and take Tr A_l A_m off the moments."""
-    k, count, product = lines.order[flavour], probe.table.shape[2], probe.product
-    for a in range(k):
+    k, table, count = lines.order[flavour], probe.table[lines.classes[flavour]], probe.functions
+    slopes, product = probe.slopes, probe.product
+    for chunk in range(0, count, LANES):
         for b in range(k):
-            for m in range(count):
-                product[a, b, m] = 0.0
-    for i in range(k):
-        for b in range(k):
-            lag = lines.times[flavour, ENTER, i] - lines.times[flavour, LEAVE, b]
-            node, left, right = locate(lines, lag)
-            for m in range(count):
-                probe.row[m] = left * probe.table[lines.classes[flavour], node, m]
-                probe.row[m] += right * probe.table[lines.classes[flavour], node + 1, m]
+            for i in range(k):
+                lag = lines.times[flavour, ENTER, i] - lines.times[flavour, LEAVE, b]
+                node, left, right = locate(lines, lag)
+                slope = left * load(table[node], chunk) + right * load(table[node + 1], chunk)
+                store(slopes[i], 0, slope)
             for a in range(k):
-                element = lines.inverse[flavour, a, i]
-                for m in range(count):
-                    product[a, b, m] += element * probe.row[m]
-    for a in range(k):
-        for m in range(count):
+                element = zeros()
+                for i in range(k):
+                    element += lines.inverse[flavour, a, i] * load(slopes[i], 0)
+                store(product[a, b], chunk, element)
+    for m in range(count):
+        for a in range(k):
             probe.values[first + m] += product[a, a, m]
-        for b in range(a + 1):
-            for m in range(count):
-                # The caller symmetrises the moments, so one triangle counts twice.
-                element = weight * (1 if a == b else 2) * product[a, b, m]
-                for n in range(count):
-                    moments[first + m, first + n] -= element * product[b, a, n]
+        # The caller symmetrises the moments, so one triangle of them counts twice.
+        for chunk in range(0, m + 1, LANES):
+            traces = zeros()
+            for a in range(k):
+                row = zeros()
+                for b in range(k):
+                    row += product[a, b, m] * load(product[b, a], chunk)
+                traces += row
+            for n in range(chunk, min(chunk + LANES, m + 1)):
+                moments[first + m, first + n] -= weight * (1 + (n < m)) * lane(traces, n - chunk)
 
 
 @inner
@@ -119,7 +120,7 @@ def record_moments(
         for p in range(local):
             values[1 + p] += duration * blocks.averages[timeline.blocks[event], p]
     for flavour in range(len(lines.order) >> 1):
-        first = index(1 + local + lines.classes[flavour] * probe.table.shape[2])
+        first = index(1 + local + lines.classes[flavour] * probe.functions)
         _record_exchange(lines, flavour, weight, probe, moments, first)
     for m in range(len(values)):
         for n in range(len(values)):

@@ -31,7 +31,7 @@ class Sums(NamedTuple):
     idle: Array
     busy: Array
     remainders: Array  # (bin, local operator)
-    histogram: Array  # (bin, class, mesh, G or F); without a mesh, G is not measured
+    histogram: Array  # (bin, class, mesh and G or F); if it is empty, G is not measured
 
 
 class Pace(NamedTuple):
@@ -100,14 +100,14 @@ def sample(
             if swap_choices is not None:  # noqa: SIM102 (Numba prunes only a bare test)
                 if uniform(chain.random) < pace.swaps_per_sweep:
                     swaps.swap(blocks, levels, swap_choices, chain, tally)
-            if sums.histogram.shape[2] or len(probe.row):
+            if sums.histogram.shape[2] or probe.functions:
                 take_snapshot(blocks, levels, chain, snapshot)
             if sums.histogram.shape[2]:
                 weight = chain.weight[0] * pace.moves_per_sweep
                 record_green(chain, snapshot, weight, sums.histogram[row])
                 for p in range(len(snapshot.integrals)):
                     sums.remainders[row, p] += weight * snapshot.integrals[p]
-            if len(probe.row):
+            if probe.functions:
                 record_moments(blocks, chain, snapshot, probe, probe.moments[row])
         close_tally(tally, chain.timeline)
     return True

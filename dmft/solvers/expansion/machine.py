@@ -71,6 +71,13 @@ def zeros(_: Any) -> Any:
 
 
 @intrinsic
+def pack(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return _lanes(*[types.float64] * LANES), lambda _c, builder, _s, given: _gathered(
+        builder, given
+    )
+
+
+@intrinsic
 def total(_: Any, values: Any) -> Any:
     def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
         result, *others = _entries(builder, arguments[0])

@@ -110,7 +110,9 @@ class Sampler:
         basis, site = self._impurity.basis, self._impurity.site
         sums = self._run(count, sweeps, mesh=len(self._table))
         to_green = -basis.parity / (site.sizes[:, None] * basis.beta)
-        green, scattered = np.moveaxis(sums.histogram, -1, 0) @ self._table * to_green
+        green, scattered = (
+            np.array([sums.histogram[..., i::2] for i in (0, 1)]) @ self._table * to_green
+        )
         averages = self._blocks.averages
         # Without any operator the site is isolated, and its averages are known.
         from_atom = averages - self._blocks.probability @ averages
@@ -134,18 +136,23 @@ class Sampler:
     def _probe(self, table: Array, replicas: int) -> Probe:
         count = table.shape[2]
         size = 1 + len(self._snapshot.integrals) + count * len(self.chain.boost)
+        slots, table = (
+            self.chain.lines.times.shape[2],
+            np.pad(table, [(0, 0), (0, 0), (0, -count % LANES)]),
+        )
         return Probe(
-            table=np.ascontiguousarray(table),
+            functions=count,
+            table=table,
             moments=np.zeros((replicas, size, size)),
             values=np.zeros(size),
-            row=np.zeros(count),
-            product=np.zeros((*self.chain.lines.inverse.shape[1:], count)),
+            slopes=np.zeros((slots, LANES)),
+            product=np.zeros((slots, slots, table.shape[2])),
         )
 
     def _run(self, count: int, sweeps: int, mesh: int = 0, probe: Probe | None = None) -> Sums:
         classes, blocks = len(self.chain.boost), len(self._blocks.size)
         shapes = [[SCALARS], [blocks], [blocks], [blocks], [classes]]
-        shapes += [[len(self._snapshot.integrals)], [classes, mesh, 2]]
+        shapes += [[len(self._snapshot.integrals)], [classes, 2 * mesh]]
         sums = Sums(*(np.zeros((count, *shape)) for shape in shapes))
         tables = self._blocks, self._levels, self._proposals, self._swaps
         measured = sums, self._snapshot, probe or self._no_probe
