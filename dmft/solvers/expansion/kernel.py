@@ -37,7 +37,7 @@ class Sums(NamedTuple):
 class Pace(NamedTuple):
     moves_per_sweep: int
     exchanges_per_sweep: int
-    swaps_per_sweep: float  # at most one
+    swaps_per_sweep: float  # on average
 
 
 @part
@@ -97,8 +97,8 @@ def sample(
             if levels is not None:
                 for _ in range(pace.exchanges_per_sweep):
                     exchange.move(blocks, levels, proposals, chain, tally)
-            if swap_choices is not None:  # noqa: SIM102 (Numba prunes only a bare test)
-                if uniform(chain.random) < pace.swaps_per_sweep:
+            if swap_choices is not None:
+                for _ in range(int(pace.swaps_per_sweep + 1 - uniform(chain.random))):
                     swaps.swap(blocks, levels, swap_choices, chain, tally)
             if sums.histogram.shape[2] or probe.functions:
                 take_snapshot(blocks, levels, chain, snapshot)

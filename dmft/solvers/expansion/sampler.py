@@ -23,6 +23,7 @@ _BUSY = 0.4
 _PILOT_SWEEPS, _PILOT_ROUNDS = 200, 10
 _EXCHANGES_PER_MOVE = 0.1
 _WARM_UP_SWAPS, _FEWEST_SWAPS = 0.25, 0.02  # per sweep
+_SHORT_SWEEP = 8  # moves
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
 
@@ -85,8 +86,11 @@ class Sampler:
         They cost the cube of the order, and at a high one they are never accepted.
         """
         frozen = 1 - min(order / np.sum(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
-        rate = max(frozen**3 / (1 + (order / len(scaled_beta) / 2) ** 2), _FEWEST_SWAPS)
-        self.pace = self.pace._replace(swaps_per_sweep=float(rate))
+        rate = frozen**3 / (1 + (order / len(scaled_beta) / 2) ** 2)
+        if self._impurity.site.ordered:
+            # In the cold, the error of m comes from rare reversals. Many must be seen to know it.
+            rate *= max(self.pace.moves_per_sweep / _SHORT_SWEEP, 1) ** 2
+        self.pace = self.pace._replace(swaps_per_sweep=float(max(rate, _FEWEST_SWAPS)))
 
     def _find_boosts(self) -> None:
         """At high T, or in an almost empty orbital, lines are too rare to measure G."""
