@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -126,3 +127,19 @@ def test_the_published_data_bear_out_the_findings_in_words():
     assert error["energy"].loc["ghost"].max() < 0.002
     stalled = data.stalled.sel({"method": "tdvp"}).any("T")
     assert stalled.sel(delta=0).values.tolist() == (data["U"] > 2.3771).values.tolist()
+
+
+def test_the_published_examples_bear_out_the_findings_on_several_orbitals():
+    closer, points = np.zeros(2, dtype=int), 0
+    for run in ("hund", "selective", "srvo3"):
+        data = published(run)
+        d, E, moment = (
+            abs(data[name] - data[name].sel({"method": "dmft"}, drop=True))
+            for name in ("double_occupancy", "energy", "local_moment")
+        )
+        closer += [int((each.loc["tdvp"] < each.loc["bound"]).sum()) for each in (d, E)]
+        points += d.loc["tdvp"].size
+        hot = {"method": "tdvp", "T": slice(1, None)}
+        assert d.sel(hot).max() < 0.001 and moment.sel(hot).max() < 0.01
+    claim = f"at {closer[0]} of the {points} points, and for E at only {closer[1]}"
+    assert claim in text("findings")

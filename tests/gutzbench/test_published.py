@@ -73,8 +73,6 @@ def test_the_paper_on_triqs_is_whole_and_agrees_with_the_reference_table(publish
 
 
 def example(run):
-    if not (PUBLISHED / run).exists():
-        pytest.skip(f"{run} is not published")
     return gutzbench.load(PUBLISHED / run / "benchmark.nc")
 
 
