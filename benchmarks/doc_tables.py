@@ -167,10 +167,11 @@ def orbitals() -> Rows:
             cells = [
                 f"{_digits(float(x.mean()))} ({_digits(float(x.max()))})" for x in own.values()
             ]
-            distinct = [
-                dict.fromkeys(weights.loc[name, U].values.round(6)) for name in (method, "dmft")
+            distinct = ~weights.loc["dmft", U].to_series().duplicated().to_numpy()
+            Z = [
+                ", ".join(f"{value:.2f}" for value in weights.loc[name, U].values[distinct])
+                for name in (method, "dmft")
             ]
-            Z = [", ".join(f"{value:.2f}" for value in each) for each in distinct]
             first = method == "tdvp"
             yield [f"`{run}`" * first, f"{U:g}" * first, f"`{method}`", *cells, Z[0], Z[1] * first]
 
