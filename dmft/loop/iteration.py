@@ -31,6 +31,9 @@ _MAX_STEP = 0.7
 _MAX_STEP_NOISE = 0.06
 # Until the loop arrives, each iteration samples this much longer: slowly, unless noise holds it up.
 _GROWTH, _GROWTH_IF_NOISY = 1.2, 3
+# Across a narrow band, n(μ) is a step that Newton's method leaps to and fro. Each further leap
+# halves the next one, for the last so many iterations.
+_HARMLESS_SWINGS, _REMEMBERED, _WIDE_SWING = 2, 7, 0.3
 _MAX_RESPONSE_BOOST = 64.0
 # Beyond this the oldest iterations are kept as their average, which bounds a checkpoint's size.
 _MAX_POOL_LENGTH = 8
@@ -93,6 +96,9 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     start = best.sample.field
     damping = 1 / max(1, best.distance(start) / _MAX_STEP, best.field_noise / _MAX_STEP_NOISE)
     entry = problem.uncentred(scalars) | {"residual": best.residual}
+    history = (*state.history, entry)
+    if not arrived:
+        damping /= 2 ** max(_swings(problem, history) - _HARMLESS_SWINGS, 0)
     if not objection:
         pool = (best.sample,)
     elif len(pool) > _MAX_POOL_LENGTH:
@@ -102,6 +108,13 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
         effort=float(effort),
         response_boost=min(boost, _MAX_RESPONSE_BOOST),
         pool=pool,
-        history=(*state.history, entry),
+        history=history,
         objection=objection,
     )
+
+
+def _swings(problem: Problem, history: tuple[dict[str, float], ...]) -> int:
+    """How often the estimate of μ has lately jumped far, and then far back."""
+    jumps = np.diff([entry["chemical_potential"] for entry in history[-_REMEMBERED:]])
+    is_wide = np.abs(jumps) > _WIDE_SWING * problem.chemical_potential_scale
+    return int(np.sum((jumps[1:] * jumps[:-1] < 0) & is_wide[1:] & is_wide[:-1]))

@@ -59,7 +59,9 @@ class Step:
 class FixedPoint:
     def __init__(self, problem: Problem, sample: Sample) -> None:
         self.problem, self.sample = problem, sample
-        self._measured, self._noise = _symmetrised(problem, sample)
+        self._projector, fixed = _symmetry(problem, len(sample.mean))
+        self._measured = self._projector @ sample.mean + fixed
+        self._noise = self._projector @ sample.covariance @ self._projector.T
         green = self._measured[problem.green]
         impurity = problem.impurity(sample.field)
         self._jacobian = Jacobian(impurity, problem.by_class(green), problem.probed)
@@ -82,7 +84,7 @@ class FixedPoint:
     def _step(self, covariances: Array, like: Step | None = None) -> Step:
         """With `like`, the damping is as it is there, and μ is pinned or free as there."""
         problem, green = self.problem, self.problem.green
-        response = self._jacobian(covariances)
+        response = self._projector @ self._jacobian(covariances)
         feedback = self._by_green @ response[green]  # Φ_G R_G, as (class and l, unknown)
         iteration = self._by_hybridization + feedback[:, :-1]  # M
         eigenvalue = like.eigenvalue if like else float(np.linalg.eigvals(iteration).real.max())
@@ -180,12 +182,12 @@ class FixedPoint:
         return float(np.max(np.abs(response @ (self.field - field)) / variance**0.5))
 
 
-def _symmetrised(problem: Problem, sample: Sample) -> tuple[Array, Array]:
-    """Particle–hole symmetry fixes the fillings and half of G. What was measured there is noise."""
+def _symmetry(problem: Problem, observables: int) -> tuple[Array, Array]:
+    """Particle–hole symmetry fixes the fillings and half of G, so what was measured there is noise.
+
+    With these P and b, P y + b is free of it.
+    """
     if not problem.symmetric:
-        return sample.mean, sample.covariance
+        return np.eye(observables), np.zeros(observables)
     kept, fixed = problem.site.half_filling()
-    projector = block_diag(kept, problem.symmetrise)
-    mean = projector @ sample.mean
-    mean[: len(fixed)] += fixed
-    return mean, projector @ sample.covariance @ projector.T
+    return block_diag(kept, problem.symmetrise), np.pad(fixed, (0, observables - len(fixed)))

@@ -75,6 +75,15 @@ def test_the_narrow_orbital_is_insulating_while_the_wide_one_is_not():
     result = dmft.solve(1.2, 0, 0.02, orbitals=2, J=0.3, widths=[1, 0.5], tolerance=1e-3)
     wide, narrow = -result.green_function.sel(tau=25, method="nearest").values * 50 / np.pi
     assert result.converged and wide > 0.2 > 0.05 > narrow
+    np.testing.assert_allclose(result.orbital_filling, 1, atol=1e-12)
+
+
+def test_mu_settles_in_a_narrow_band_inside_a_wide_one():
+    model = {"orbitals": 2, "J": 4 / 3, "levels": [0.355, 0.091], "widths": [2, 0.1]}
+    result = dmft.solve(
+        4, -0.505, 0.04, interaction="density", tolerance=3e-3, max_iterations=30, **model
+    )
+    assert result.converged, result.reason
 
 
 def test_a_frozen_choice_of_spin_state_is_sampled():

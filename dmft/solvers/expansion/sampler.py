@@ -114,9 +114,8 @@ class Sampler:
         basis, site = self._impurity.basis, self._impurity.site
         sums = self._run(count, sweeps, mesh=len(self._table))
         to_green = -basis.parity / (site.sizes[:, None] * basis.beta)
-        green, scattered = (
-            np.array([sums.histogram[..., i::2] for i in (0, 1)]) @ self._table * to_green
-        )
+        histograms = np.array([sums.histogram[..., ::2], sums.histogram[..., 1::2]])
+        green, scattered = histograms @ self._table * to_green
         averages = self._blocks.averages
         # Without any operator the site is isolated, and its averages are known.
         from_atom = averages - self._blocks.probability @ averages
@@ -140,10 +139,8 @@ class Sampler:
     def _probe(self, table: Array, replicas: int) -> Probe:
         count = table.shape[2]
         size = 1 + len(self._snapshot.integrals) + count * len(self.chain.boost)
-        slots, table = (
-            self.chain.lines.times.shape[2],
-            np.pad(table, [(0, 0), (0, 0), (0, -count % LANES)]),
-        )
+        slots = self.chain.lines.times.shape[2]
+        table = np.pad(table, [(0, 0), (0, 0), (0, -count % LANES)])
         return Probe(
             functions=count,
             table=table,

@@ -15,7 +15,7 @@ from gutz.model.arrays import Array
 from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
-# In β·(bath width). Those configurations are of third order in Δ, and of second in J.
+# In β·(bath width). The configurations that G can miss are of third order in Δ.
 _TOO_HOT_TO_MATTER = 1.5
 
 
@@ -74,10 +74,8 @@ def _dyson_residuals(impurity: Impurity, bins: Bins) -> list[Array]:
     for kind, hybridization in enumerate(impurity.hybridization):
         level = impurity.site.levels[kind] - impurity.chemical_potential
         bare = 1 / (1j * basis.frequencies - level - basis.to_frequencies @ hybridization)
-        green, interacting = (
-            bins.green[:, kind],
-            bins.scattered[:, kind] - level * bins.green[:, kind],
-        )
+        green = bins.green[:, kind]
+        interacting = bins.scattered[:, kind] - level * green
         residual = green - np.outer(bins.weight, basis.fit(bare))
         residual -= interacting @ basis.multiplication(bare).T
         residuals.append(residual @ _well_sampled_functions(impurity, kind))
