@@ -37,6 +37,8 @@ _RESOLVED_COMPRESSIBILITY = 10
 _UNCANCELLED = 0.5
 # Then μ is left where it is, if n is within this many errors of its target.
 _FILLING_IS_MET = 4
+# A change of m that is far outside the linear regime. At large U it takes only a tiny one of Δ.
+_SCALE_OF_ORDER = 0.15
 
 
 @dataclass(frozen=True)
@@ -167,7 +169,12 @@ class FixedPoint:
 
     def distance(self, field: Array) -> float:
         """How far the fixed point is from `field`, in the units of `relative_change`."""
-        return float(np.abs(self.problem.relative_change(field, self.field - field)).max())
+        problem, change = self.problem, self.field - field
+        distance = float(np.abs(problem.relative_change(field, change)).max())
+        if not problem.site.ordered:
+            return distance
+        moved = problem.reported["magnetization"] @ self.step.response[: problem.site.scalars]
+        return max(distance, abs(float(moved @ change)) / _SCALE_OF_ORDER)
 
     def significance(self, field: Array) -> float:
         """The largest shift from `field` to the fixed point, in standard errors.

@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 
+from dmft.functions.basis import TRUNCATION
 from dmft.loop.errors import scalars_of
 from dmft.loop.newton import FixedPoint
 from dmft.loop.sample import Sample
@@ -25,6 +26,7 @@ _OVERSHOOT = 1.15
 _LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 4
 # The ordered loop runs only where the paramagnet is unstable, so m must be this many errors large.
 _RESOLVED_ORDER = 10
+_MISMATCH_OF_ORDER = 4  # in standard errors
 TOO_NEAR_TRANSITION = "too near the Neel temperature for the magnetization to settle"
 
 
@@ -57,6 +59,8 @@ def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
         return "the fixed point is unstable or critical, as at the edge of coexistence"
     if not is_confirmed or best.step.stranded:
         return "the hybridization or the chemical potential is still moving"
+    if best.problem.site.ordered and not _green_has_the_order(best):
+        return "the Green function has not yet seen the moment's reversals"
     if excess > 1:
         return f"the error is {excess:.3g} times the tolerance"
     if best.error_uncertainty > MAX_ERROR_UNCERTAINTY:
@@ -67,6 +71,14 @@ def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
 def _is_magnetised(best: FixedPoint) -> bool:
     scalars = scalars_of(best)
     return scalars["magnetization"] > _RESOLVED_ORDER * scalars["magnetization_err"]
+
+
+def _green_has_the_order(best: FixedPoint) -> bool:
+    """m = G↓(β) − G↑(β). Where rare events are missing from G, its own errors do not show it."""
+    problem, count = best.problem, len(best.observables)
+    weights = np.append(problem.reported["magnetization"], np.kron([1, -1], problem.basis.ends[1]))
+    variance = weights @ best.covariance[:count, :count] @ weights + TRUNCATION**2
+    return bool(abs(weights @ best.observables) < _MISMATCH_OF_ORDER * variance**0.5)
 
 
 def effort_to_finish(pooled: float, excess: float) -> float:

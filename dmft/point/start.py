@@ -13,6 +13,9 @@ from gutz.model.thermodynamics import guess_chemical_potential
 
 # Hopping smears the site's levels about as a temperature of this many band widths would.
 _SMEARING = 0.25
+# At m = 1 the bath would lack the lines on which a reversed moment shows in G, and the loop would
+# stay there.
+_FIRST_ORDER = 0.7
 
 
 class Start:
@@ -48,12 +51,13 @@ class Start:
     def zeta(self, frequencies: Array, start: str) -> Array:
         """iω + μ − ε − Σ, as (class, frequency).
 
-        A metal has free bands, and an insulator the site's own Σ. An antiferromagnet has Hartree's
-        Σ at full order, whatever the start: from there the loop descends to the true m.
+        A metal has free bands, and an insulator the site's own Σ. An antiferromagnet has that of a
+        polarised site, whatever the start.
         """
         site, iw = self._site, 1j * frequencies
         if site.ordered:
-            return iw + np.array([[0.5], [-0.5]]) * site.model.U
+            other = (1 - np.array([[1], [-1]]) * _FIRST_ORDER) / 2  # the opposite spin's filling
+            return 1 / ((1 - other) / (iw + site.model.U / 2) + other / (iw - site.model.U / 2))
         probability = self._filled(self._smeared_T if start == "metal" else self._T)[1]
         if start == "metal":
             fillings = 2 * probability @ self._strengths.sum(axis=2).T

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import dmft
 from support.reference import dmft_row, table, z_score
@@ -31,6 +32,15 @@ def test_above_the_transition_it_is_the_paramagnet(point):
     result = dmft.solve(*point, **ORDER)
     assert result.converged and result.magnetization == 0 and result.order == "antiferromagnet"
     assert abs(z_score(result, dmft_row(*point), "energy")) < 4
+
+
+def test_at_large_u_it_is_the_mean_field_of_superexchange():
+    """There m = tanh(m T_N/T). The loop feels the moment's reversals only through rare lines."""
+    m = brentq(lambda m: np.tanh(m / (4 * 12 * 0.015)) - m, 0.1, 1)
+    for seed in range(6):
+        result = dmft.solve(12, 0, 0.015, tolerance=1e-3, seed=seed, **ORDER)
+        # Double occupancy lowers m by about 1/2U².
+        assert abs(result.magnetization - m) < 4 * result.magnetization_err + 0.005
 
 
 def test_a_point_at_the_transition_says_that_it_cannot_settle():
