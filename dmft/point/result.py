@@ -95,12 +95,13 @@ def _add_green_function(record: Record, problem: Problem, solution: Solution, ki
     basis, site = problem.basis, problem.site
     # Uniform, so that it can be integrated and compared without looking at the mesh.
     times = np.linspace(0, basis.beta, max(_TIMES, 2 * int(2 * basis.beta * problem.width) + 1))
-    functions, firsts = (
-        basis.at_times(times),
-        range(site.scalars, site.scalars + basis.size * len(site.sizes), basis.size),
-    )
+    functions, greens = basis.at_times(times), problem.by_class(solution.values[site.scalars : -1])
+    firsts = site.scalars + basis.size * np.arange(len(site.sizes))
     green, errors = np.swapaxes([solution.combine(functions, first) for first in firsts], 0, 1)
-    errors = np.hypot(errors, TRUNCATION)
+    # In a gap G is measured by rare events. Where they were missed, its scatter does not show
+    # that, but it no longer has a positive spectrum.
+    causal = [functions @ basis.nearest_causal(each) for each in greens[: len(firsts)]]
+    errors = np.hypot(np.hypot(errors, green - causal), TRUNCATION)
     record.add("tau", tau=times)
     _add_by_orbital(record, kinds, "tau", green_function=green, green_function_err=errors)
 

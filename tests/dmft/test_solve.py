@@ -92,6 +92,14 @@ def test_green_function_and_self_energy_obey_their_sum_rules():
     assert abs(result.self_energy_real[-1] - 0.8) < 0.02 + 4 * result.self_energy_real_err[-1]
 
 
+def test_the_errors_of_the_green_function_hold_inside_a_gap():
+    exact = dmft.solve(8, 0, 0.05, solver="ed").green_function
+    for seed in range(20):
+        result = dmft.solve(8, 0, 0.05, tolerance=1e-3, seed=seed)
+        assert (abs(result.green_function - exact) < 4 * result.green_function_err).all()
+        assert result.green_function_err.median() < 2e-3
+
+
 def test_one_seed_gives_one_result():
     first, again, other = (dmft.solve(2, -0.2, 0.5, seed=seed) for seed in (1, 1, 2))
     assert first.identical(again)
