@@ -18,6 +18,9 @@ _HOTTEST_ORDER = 0.25
 # band more orbitals than the other. That acts as a faint staggered field, and would round off the
 # transition. So a smaller gain proves no order, and there the paramagnet's own branch is taken.
 _LOPSIDED = 3e-5
+# Above this U, in band widths, the moments are local, and a weak order has m² = −3/χT. A root with
+# less than this share of that is an artefact of the point where lopsided orbitals set in.
+_LOCAL_MOMENTS, _TOO_WEAK = 3.0, 0.25
 # In band widths. Above this U, the order of one orbital fades away and has no transition. It keeps
 # the lower F even where m is too small to be told from none.
 _FADING = 6.0
@@ -37,7 +40,8 @@ def stable_roots(ladder: list[Equations]) -> list[Trial | None]:
     paramagnets = lowest_roots(ladder)
     cold = [each for each in ladder if _HOTTEST_ORDER * each.point.U > each.point.T]
     rivals = {each.point: root for each, root in zip(cold, paramagnets, strict=False)}
-    unstable = {at for at, root in rivals.items() if root and ordered_search.stiffness(root) < 0}
+    stiffness = {at: ordered_search.stiffness(root) for at, root in rivals.items() if root}
+    unstable = {at for at, value in stiffness.items() if value < 0}
     fruitless = 0.0  # the T of the last search that found nothing
 
     def search(equations: Equations) -> list[Trial]:
@@ -52,24 +56,26 @@ def stable_roots(ladder: list[Equations]) -> list[Trial | None]:
 
     roots = lowest_roots([OrderedEquations(e.point, e.band, e.B) for e in cold], search, search)
     stable = [
-        _stable(paramagnet, root, point in unstable)
+        paramagnet and _stable(paramagnet, root, stiffness[point])
         for (point, paramagnet), root in zip(rivals.items(), roots, strict=True)
     ]
     return stable + paramagnets[len(cold) :]
 
 
-def _stable(paramagnet: Trial | None, ordered: Trial | None, unstable: bool) -> Trial | None:
-    if not paramagnet:
-        return None
+def _stable(paramagnet: Trial, ordered: Trial | None, stiffness: float) -> Trial | None:
     equations = paramagnet.equations
     gain = paramagnet.free_energy - ordered.free_energy if ordered else -math.inf
     if gain > (SAME_FREE_ENERGY if equations.B == 1 else _LOPSIDED * equations.band.width):
         return ordered
-    if not unstable:
+    if stiffness >= 0:
         fading = equations.B == 1 and _FADING * equations.band.width < equations.point.U
         return None if fading else paramagnet
     if ordered and equations.B == 3:
         ordered = ordered_search.from_paramagnet(paramagnet) or ordered
+        is_insulator = _LOCAL_MOMENTS * equations.band.width < equations.point.U
+        expected = -3 * stiffness / equations.point.T
+        if is_insulator and ordered.magnetization**2 < _TOO_WEAK * expected:
+            return None
     is_lower = ordered and ordered.free_energy < paramagnet.free_energy + _SEEMING_LOSS
     return ordered if is_lower else None
 

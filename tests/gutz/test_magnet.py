@@ -106,6 +106,15 @@ def test_an_unstable_paramagnet_is_never_passed_off_as_the_result(monkeypatch):
     assert np.isnan(curve.magnetization[0]) and np.isnan(curve.energy[0])
 
 
+@pytest.mark.parametrize("U", [3.4, 3.5])
+def test_where_lopsided_orbitals_set_in_the_order_falls_with_t_or_is_flagged(U):
+    T = np.linspace(0.975, 1.025, 11) * (1 - 0.27 / U**2) / (4 * U)
+    curve = ordered(U, T, "ghost")
+    m = curve.magnetization.values[curve.converged]
+    assert len(m) > 6 and m[0] > 0.15 and m[-1] == 0
+    assert (np.diff(m) <= 0).all() and not ((m > 0) & (m < 0.03)).any()
+
+
 def test_one_orbital_cannot_tell_where_its_order_ends_at_large_interaction():
     assert ordered(20, [0.01, 2], "ghost", B=1).converged.values.tolist() == [True, False]
 
