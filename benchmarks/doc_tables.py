@@ -142,7 +142,7 @@ def scopes() -> Rows:
     yield ["", *(f"`{name}`" for name in entries)]
     for label, model in models.items():
         marks = {name: "" if e.scope.refusal(name, model) else "✓" for name, e in entries.items()}
-        if model.order != "none":
+        if model.may_order:
             marks |= {
                 name: "m = 0" for name, method in METHODS.items() if not method.has_transition
             }

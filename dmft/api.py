@@ -14,13 +14,12 @@ from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers import SOLVERS, embedded_solver
 from dmft.solvers.cthyb.installation import Installation
 from gutz.lattices import LatticeLike
+from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
-from gutz.model.point import (
-    checked_name,
-    checked_temperature,
-)
-from gutz.options import build_model, check_can_order, neel_line
+from gutz.model.point import checked_temperature
+from gutz.options import build_model
+from gutz.transitions import check_can_order, neel_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -119,7 +118,7 @@ def warm_up(solver: str, model: Model) -> None:
 
         with_levels = "matrix" in (solver, embedded_solver(model))
         compile_for(with_levels, with_swaps=model.orbitals > 1)
-        compile_for(with_levels, with_swaps=model.orbitals > 1 or model.order != "none")
+        compile_for(with_levels, with_swaps=model.orbitals > 1 or model.may_order)
 
 
 def solve_point(

@@ -10,10 +10,11 @@ import numpy as np
 
 from gutz.lattices import LatticeLike
 from gutz.model.arrays import Array
+from gutz.model.checks import checked_list, checked_name
 from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record
-from gutz.model.point import checked_list, checked_name, checked_temperature
+from gutz.model.point import checked_temperature
 from gutz.options import MODEL_OPTIONS, build_model
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ from gutz.lattices import LatticeLike
 from gutz.methods import METHODS, checked_method
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
-from gutz.options import MODEL_OPTIONS, check_can_order, neel_line
+from gutz.options import MODEL_OPTIONS
+from gutz.transitions import check_can_order, neel_line
 
 if TYPE_CHECKING:
     import xarray as xr

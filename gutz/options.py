@@ -2,28 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from gutz.files.text import InputWarning
 from gutz.lattices import LatticeLike, find_bands
+from gutz.model.checks import checked_name, finite_number, is_list
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
-from gutz.model.observables import Record
 from gutz.model.placed_band import placed_band
-from gutz.model.point import (
-    MAX_INTERACTION,
-    checked_doping,
-    checked_interaction,
-    checked_list,
-    checked_name,
-    finite_number,
-    is_list,
-)
+from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 
 # The keywords of `build_model`.
 MODEL_OPTIONS = ("orbitals", "J", "interaction", "levels", "widths", "order")
-# ghost's option B. Here, so that a config can be checked without importing the method and SciPy.
-GHOST_ORBITALS = (1, 3, 5)
 
 # The same span of bandwidths as a density-of-states file may have.
 _NARROWEST, _WIDEST = 0.01, 100.0
@@ -59,7 +49,7 @@ def build_model(
     widths = _per_orbital("widths", widths, orbitals, 1.0, (_NARROWEST, _WIDEST))
     bands = tuple(map(placed_band, own_bands, levels, widths))
     model = Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
-    if order == "antiferromagnet":
+    if model.may_order:
         _check_two_sublattices(model)
     if model.approximation != own_bands[0].approximation:
         warnings.warn(model.approximation, InputWarning, stacklevel=2)
@@ -83,29 +73,6 @@ def _check_two_sublattices(model: Model) -> None:
     else:
         return
     raise ValueError(f"the order antiferromagnet needs {fault}")
-
-
-def neel_line(
-    U: float | Iterable[float],
-    lattice: LatticeLike,
-    options: dict[str, Any],
-    solve: Callable[[Model], Record],
-) -> Record:
-    """What `solve` gives for the half-filled antiferromagnet. A list of U becomes a dimension."""
-    options = {"order": "antiferromagnet"} | options
-    interactions = checked_list("U", U, checked_interaction)
-    models = [build_model(value, 0, lattice, **options) for value in interactions]
-    first, *_ = records = [solve(model) for model in models]
-    if is_list(U):
-        first.attrs |= next((each.attrs for each in records if not each["converged"]), {})
-        for name in [name for name in first.variables if name != "delta"]:
-            first.add("U", **{name: [each[name] for each in records]})
-    return first
-
-
-def check_can_order(model: Model) -> None:
-    if model.order != "antiferromagnet":
-        raise ValueError(f"a Neel temperature needs the order antiferromagnet, not {model.order}")
 
 
 def snapped_doping(delta: float, orbitals: int) -> float:
@@ -141,10 +108,10 @@ def _per_orbital(
 ) -> tuple[float, ...]:
     if given is None:
         return (default,) * orbitals
-    is_list = isinstance(given, Iterable) and getattr(given, "shape", None) != ()
     if isinstance(given, str | dict | set):
         raise ValueError(f"{name} must be a list of numbers, not {given!r}")
-    values = tuple(finite_number(f"each of {name}", x) for x in (given if is_list else [given]))
+    listed = given if is_list(given) else [given]
+    values = tuple(finite_number(f"each of {name}", x) for x in listed)
     if len(values) != orbitals:
         raise ValueError(
             f"{name} needs one number for each orbital, so {orbitals}, and has {len(values)}"
@@ -154,3 +121,10 @@ def _per_orbital(
         if not lowest <= value <= highest:
             raise ValueError(f"{name} must lie between {lowest:g} and {highest:g}, not {value:g}")
     return values
+
+
+def checked_ghost_orbitals(B: float) -> int:
+    """Here, so that a config can be checked without importing the method and SciPy."""
+    if isinstance(B, bool) or B not in (1, 3, 5):
+        raise ValueError(f"B must be 1, 3 or 5, not {B!r}")
+    return int(B)

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gutz.lattices import LatticeLike
-from gutz.methods import checked_list
+from gutz.model.checks import checked_list, finite_number
 from gutz.model.hamiltonian import Scope
 from gutz.model.observables import Record
-from gutz.model.point import MAX_INTERACTION, checked_temperature, finite_number
+from gutz.model.point import checked_interaction, checked_temperature
 from gutz.options import build_model
 
 if TYPE_CHECKING:
@@ -37,9 +37,7 @@ def quench(
     """
     from gutz.tdvp.quench import evolve, first_state  # and with them SciPy, which takes a while
 
-    U_before = finite_number("U_before", U_before)
-    if not 0 <= U_before <= MAX_INTERACTION:
-        raise ValueError(f"U_before must lie between 0 and {MAX_INTERACTION:g}, not {U_before:g}")
+    U_before = checked_interaction(U_before, "U_before")
     model, T = build_model(U, delta, lattice), checked_temperature(T, 0)
     Scope().check("quench", model)
     moments = checked_list("times", times, _checked_time)

@@ -28,7 +28,7 @@ def below_jump(model: Model, T: Array, Z: Array) -> Array:
     mott_fillings = np.arange(1, 2 * model.orbitals)
     doping = np.abs(mott_fillings - model.filling).min() / model.orbitals
     # The antiferromagnet sets in continuously, and far above the critical point.
-    if doping >= _LARGEST_DOPING or model.order != "none":
+    if doping >= _LARGEST_DOPING or model.may_order:
         return np.full(len(T), False)
     Z = Z.reshape(len(T), -1)
     order = [i for i in np.argsort(-T) if np.isfinite(Z[i]).all()]

@@ -49,7 +49,7 @@ def integrate_energy(
     names = ("entropy", "specific_heat", "free_energy")
     result = {name + end: np.full(len(T), np.nan) for name in names for end in ("", "_err")}
     m = np.zeros(len(T))
-    if model.order != "none":
+    if model.may_order:
         m = np.full(len(T), np.nan) if magnetization is None else magnetization
         m = np.where(m < SMALLEST_MAGNETIZATION, 0, m)
     # A paramagnet below an ordered point is on the unstable branch.
@@ -63,7 +63,7 @@ def integrate_energy(
     if len(knots) < FEWEST_TEMPERATURES:
         return result
 
-    width = max(band.width for band in model.bands)
+    width = model.width
     branch = paramagnet(beta, warm, knots, width)
     # The coldest knot must stay, unless the spline is extrapolated beyond it anyway.
     coarser = [

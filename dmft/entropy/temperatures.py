@@ -1,10 +1,10 @@
 """The temperatures that the entropy integral needs, beyond those that the user asked for."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import rough_neel_temperature
 
 FEWEST_TEMPERATURES = 3
 WIDEST_RATIO = 2.55
@@ -29,9 +29,8 @@ def hot_enough(model: Model) -> float:
     The site's charge fluctuates more with each orbital, so U is felt at a higher T. Of the levels
     only the differences count.
     """
-    width = max(band.width for band in model.bands)
     splitting = max(model.levels) - min(model.levels)
-    return min(max(model.orbitals * model.U, round(max(2 * width, splitting), 3)), _RUNGS[-1])
+    return min(max(model.orbitals * model.U, round(max(2 * model.width, splitting), 3)), _RUNGS[-1])
 
 
 def spline_knots(beta: Sequence[float], closest: float = _CLOSEST_KNOTS) -> list[float]:
@@ -56,19 +55,9 @@ def supporting_temperatures(model: Model, given: Sequence[float]) -> list[float]
     while len(spline_knots(sorted(1 / T for T in (*given, *added)))) < FEWEST_TEMPERATURES:
         mesh = [*given, *added]
         added.append(next((rung for rung in _RUNGS if rung > max(mesh)), min(mesh) / 2))
-    if model.order != "none":
+    if model.may_order:
         added += _around_the_kink(model, [*given, *added])
     return sorted(added)
-
-
-def rough_neel_temperature(model: Model) -> float:
-    """A smooth minimum of D²/4U and an exponential, fitted to DMFT on the Bethe lattice.
-
-    D is the band's width. A peak in the density of states raises the true T_N at small U.
-    """
-    width = model.band.width
-    u = max(model.U / width, 0.1)  # below that, T_N is beyond every solver's reach
-    return width / ((4 * u) ** 4 + (4.2 * math.exp(1.5 / u)) ** 4) ** (1 / 4)
 
 
 def _around_the_kink(model: Model, mesh: list[float]) -> list[float]:

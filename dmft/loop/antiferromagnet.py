@@ -18,6 +18,7 @@ from dmft.point.run import Run
 from dmft.point.settings import Settings, lowest_temperature
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
+from gutz.model.thermodynamics import HOTTEST_ORDER, rough_neel_temperature
 
 # λ decides the phase once it is this many errors from 1, or at once if it is this far.
 _DECISIVE, _OBVIOUS = 5, 0.25
@@ -31,14 +32,13 @@ def stable_phase(problem: Problem, run: Run, solver: Solver, embedded: Solver) -
     """Any model's point, from `solver`. Where it may order, `embedded` finds whether it does."""
     if not problem.site.ordered:
         return run_loop(problem, run, solver)
-    model, T = problem.model, problem.point.T
-    # Even Hartree's theory has no order above U/4.
-    is_ordered = T < model.U / 4 and _is_ordered(StaggeredMode(model, T, embedded, run.settings))
-    phase = problem if is_ordered else Problem(replace(model, order="none"), T)
+    is_cold = HOTTEST_ORDER * problem.point.U > problem.point.T
+    is_ordered = is_cold and _is_ordered(StaggeredMode(problem, embedded, run.settings))
+    phase = problem if is_ordered else problem.paramagnet
     if run.checkpoint and len(run.checkpoint["field"]) != len(phase.symmetrise) + 1:
         run = replace(run, checkpoint=None)  # another machine's rounding tipped the decision
     record = run_loop(phase, run, solver)
-    record.attrs |= model.attrs
+    record.attrs |= problem.model.attrs
     if is_ordered is None:
         record.add(magnetization=np.nan, magnetization_err=np.nan, converged=False)
         record.attrs["reason"] = TOO_NEAR_TRANSITION
@@ -59,10 +59,9 @@ def _is_ordered(mode: StaggeredMode) -> bool | None:
 
 def neel_temperature(solver: Solver, model: Model, settings: Settings) -> tuple[float, float]:
     """T_N and its error, from ln λ on the two rungs of a ladder in ln T that enclose λ = 1."""
-    band, lowest = model.band, lowest_temperature(model)
-    # Superexchange, or else a nested Fermi surface.
-    weak = band.width / 4 * math.exp(-math.pi * band.width / (2 * model.U))
-    first = max(min(band.variance / model.U, weak), lowest)
+    lowest = lowest_temperature(model)
+    # So that the guess lies between the first two rungs.
+    first = max(rough_neel_temperature(model) * math.exp(-_SPACING / 2), lowest)
     modes: dict[int, StaggeredMode] = {}
 
     def temperature(rung: float) -> float:
@@ -73,7 +72,7 @@ def neel_temperature(solver: Solver, model: Model, settings: Settings) -> tuple[
         if temperature(rung) < lowest:
             return math.nan, math.nan
         for each in {rung, rung + 1} - modes.keys():
-            modes[each] = StaggeredMode(model, temperature(each), solver, settings)
+            modes[each] = StaggeredMode(Problem(model, temperature(each)), solver, settings)
             modes[each].refine()
         pair = modes[rung], modes[rung + 1]
         cold, warm = (math.log(mode.mean) for mode in pair)

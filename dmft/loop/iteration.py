@@ -83,7 +83,7 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     pool, best, arrived = trimmed(problem, (*state.pool, sample))
     scalars = scalars_of(best)
     excess = settings.excess(scalars, problem.point.T, problem.model.orbitals)
-    objection = objection_to(best, arrived and len(pool) >= 2, excess)
+    objection = objection_to(best, scalars, arrived and len(pool) >= 2, excess)
 
     if arrived:
         effort = effort_to_finish(best.sample.effort, excess)

@@ -18,7 +18,6 @@ from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import Model
 
 # The paramagnet of one estimate. Its error enters λ at first order, and averages out.
 _ROUGH = Settings(tolerance=1e-3, max_iterations=12)
@@ -28,11 +27,10 @@ _SWEEPS = 60_000
 class StaggeredMode:
     """λ of an antiferromagnetic model at one T. It gets better with each `refine`."""
 
-    def __init__(self, model: Model, T: float, solver: Solver, settings: Settings) -> None:
-        self._solver, self._ordered = solver, Problem(model, T)
-        self._paramagnet = problem = Problem(replace(model, order="none"), T)
-        self._field = problem.first_field(settings.start)
-        self._stream = settings.stream(problem.point, model.band, 0)
+    def __init__(self, problem: Problem, solver: Solver, settings: Settings) -> None:
+        self._solver, self._ordered = solver, problem
+        self._field = problem.paramagnet.first_field(settings.start)
+        self._stream = settings.stream(problem.point, problem.model.band, 0)
         self.estimates: list[float] = []
 
     @property
@@ -46,7 +44,7 @@ class StaggeredMode:
 
     def refine(self, share: float = 1.0) -> None:
         """Add an estimate, from this share of the usual sweeps."""
-        problem, (of_loop, of_response) = self._paramagnet, self._stream.spawn(2)
+        problem, (of_loop, of_response) = self._ordered.paramagnet, self._stream.spawn(2)
         rough = replace(_ROUGH, seed=int(of_loop.generate_state(1)[0]))
         *_, state = iterate(problem, self._solver, rough, State(self._field))
         self._field = state.field

@@ -6,7 +6,6 @@ from operator import add
 import numpy as np
 
 from dmft.functions.basis import TRUNCATION
-from dmft.loop.errors import scalars_of
 from dmft.loop.newton import FixedPoint
 from dmft.loop.sample import Sample
 from dmft.point.problem import Problem
@@ -51,9 +50,13 @@ def trimmed(problem: Problem, pool: Pool) -> tuple[Pool, FixedPoint, bool]:
         pool = pool[1:]
 
 
-def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
+def objection_to(
+    best: FixedPoint, scalars: dict[str, float], is_confirmed: bool, excess: float
+) -> str:
     """Why `best` is not yet the answer, or nothing. `excess` is its error over the tolerance."""
-    if best.problem.site.ordered and not (best.stable and _is_magnetised(best)):
+    if best.problem.site.ordered and not (
+        best.stable and scalars["magnetization"] > _RESOLVED_ORDER * scalars["magnetization_err"]
+    ):
         return TOO_NEAR_TRANSITION
     if not best.stable:
         return "the fixed point is unstable or critical, as at the edge of coexistence"
@@ -66,11 +69,6 @@ def objection_to(best: FixedPoint, is_confirmed: bool, excess: float) -> str:
     if best.error_uncertainty > MAX_ERROR_UNCERTAINTY:
         return "the feedback is too poorly known to trust the error bars"
     return ""
-
-
-def _is_magnetised(best: FixedPoint) -> bool:
-    scalars = scalars_of(best)
-    return scalars["magnetization"] > _RESOLVED_ORDER * scalars["magnetization_err"]
 
 
 def _green_has_the_order(best: FixedPoint) -> bool:

@@ -1,5 +1,8 @@
 """What stays fixed while one point is iterated."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -32,7 +35,7 @@ class Problem:
         self.site = site = Site(model)
         self.start = Start(site, T)
         self.symmetric = site.particle_hole_symmetric
-        self.width = max(band.width for band in site.bands)
+        self.width = model.width
         # How far a spectrum reaches beyond the atom's levels: the band, and scattering off it.
         self.spectral_margin = max(max(b.top, -b.bottom) + 3 * b.width for b in site.bands)
         reach = np.abs(np.subtract(self.start.addition_energies, self.start.chemical_potential))
@@ -48,6 +51,11 @@ class Problem:
         self.probed = np.flatnonzero(leading & (self.symmetrise.diagonal()[: basis.size] > 0))
         self.green = slice(site.scalars, None)  # its place among the observables
         self.reported = self._reported()
+
+    @cached_property
+    def paramagnet(self) -> "Problem":
+        """The same point, with equal spins."""
+        return Problem(replace(self.model, order="none"), self.point.T)
 
     def _reported(self) -> dict[str, Array]:
         """Each scalar of a result, as weights of the scalar observables."""

@@ -96,7 +96,7 @@ def _add_green_function(record: Record, problem: Problem, solution: Solution, ki
     # Uniform, so that it can be integrated and compared without looking at the mesh.
     times = np.linspace(0, basis.beta, max(_TIMES, 2 * int(2 * basis.beta * problem.width) + 1))
     functions, greens = basis.at_times(times), problem.by_class(solution.values[site.scalars : -1])
-    firsts = site.scalars + basis.size * np.arange(len(site.sizes))
+    firsts = [site.scalars + basis.size * kind for kind in range(len(site.sizes))]
     green, errors = np.swapaxes([solution.combine(functions, first) for first in firsts], 0, 1)
     # In a gap G is measured by rare events. Where they were missed, its scatter does not show
     # that, but it no longer has a positive spectrum.

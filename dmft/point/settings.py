@@ -3,13 +3,13 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
 
 from numpy.random import SeedSequence
 
 from gutz.model.band import Band
+from gutz.model.checks import checked_count, checked_name, finite_number
 from gutz.model.hamiltonian import Model
-from gutz.model.point import Point, checked_name, finite_number
+from gutz.model.point import Point
 
 STARTS = ("metal", "insulator")
 LOWEST_T = 1e-3
@@ -49,8 +49,7 @@ class Settings:
 
 def lowest_temperature(model: Model) -> float:
     # The τ mesh grows as U/T, and the matrices as (bandwidth/T)².
-    width = max(round(band.width, 6) for band in model.bands)
-    return LOWEST_T * max(1, width, model.U / 20)
+    return LOWEST_T * max(1, round(model.width, 6), model.U / 20)
 
 
 def checked_tolerance(value: object) -> float:
@@ -58,9 +57,3 @@ def checked_tolerance(value: object) -> float:
     if not SMALLEST_TOLERANCE <= tolerance <= 1:
         raise ValueError(f"tolerance must lie between {SMALLEST_TOLERANCE:g} and 1, not {value}")
     return tolerance
-
-
-def checked_count(name: str, value: object, lowest: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
-        raise ValueError(f"{name} must be a whole number, {lowest} or more, not {value!r}")
-    return int(value)

@@ -25,7 +25,7 @@ class Site:
 
     def __init__(self, model: Model) -> None:
         self.model, self._atom = model, atom(model.orbitals)
-        self.ordered = model.order != "none"
+        self.ordered = model.may_order
         keys = [(band.fingerprint, spin * self.ordered) for band in model.bands for spin in (0, 1)]
         distinct = list(dict.fromkeys(keys))
         self.classes = np.array([distinct.index(key) for key in keys])  # (spin-orbital,)

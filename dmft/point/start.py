@@ -30,7 +30,7 @@ class Start:
         # |⟨after|c†|before⟩|², as (class, after, before)
         self._strengths = (self._vectors.T @ site.creation[members] @ self._vectors) ** 2
         self._addition = self._energies[:, None] - self._energies
-        self._smeared_T = float(np.hypot(T, _SMEARING * max(band.width for band in site.bands)))
+        self._smeared_T = float(np.hypot(T, _SMEARING * site.model.width))
 
     @cached_property
     def addition_energies(self) -> tuple[float, float]:

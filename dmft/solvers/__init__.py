@@ -22,8 +22,8 @@ class Entry(NamedTuple):
     scope: Scope = Scope()
 
     def seconds(self, model: Model, T: float, tolerance: float) -> float:
-        width = max(band.width for band in model.bands)
-        samples = (3e-4 / tolerance) ** 2 * (_NOISE_OF_ORDER if model.order != "none" else 1)
+        width = model.width
+        samples = (3e-4 / tolerance) ** 2 * (_NOISE_OF_ORDER if model.may_order else 1)
         return self.cost(width / T, samples, model.orbitals)
 
 

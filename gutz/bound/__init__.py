@@ -12,7 +12,7 @@ __all__ = ["solve", "transition"]
 
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
-    if model.order == "antiferromagnet":
+    if model.may_order:
         return phases.solve(model, T)
     # One band has a single free amplitude, which is scanned many times faster.
     return (one_band if model.orbitals == 1 else orbitals).solve(model, T)

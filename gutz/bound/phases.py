@@ -35,8 +35,7 @@ def transition(model: Model, coldest: float) -> tuple[float, float]:
     """T_N, and the jump of m there. Both are NaN if T_N is below `coldest`."""
     if not model.U:
         return 0.0, 0.0
-    # The Hartree approximation, which overrates the order, has T_N < U/4, so U is hot enough.
-    cold, hot = coldest, model.U
+    cold, hot = coldest, model.U  # far above even Hartree's T_N
     jump = np.nan
     while hot > cold * (1 + _NEEL_PRECISION):
         T, functional = np.geomspace(cold, hot, _BATCH), Functional(model, cold)

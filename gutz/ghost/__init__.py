@@ -16,7 +16,7 @@ from gutz.ghost.equations import Equations
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
-from gutz.options import GHOST_ORBITALS
+from gutz.options import checked_ghost_orbitals
 
 _NAMES = (
     "double_occupancy",
@@ -30,17 +30,17 @@ _NAMES = (
 
 def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
     U, delta, band = model.U, model.delta, model.band
-    B, may_order = _checked_orbitals(B), model.order == "antiferromagnet"
+    B = checked_ghost_orbitals(B)
     temperatures, position = np.unique(T, return_inverse=True)
     ladder = [Equations(Point(U, delta, float(value)), band, B) for value in temperatures]
     # The matrices are small, so threads only get in each other's way.
     with threadpool_limits(1):
-        roots = phases.stable_roots(ladder) if may_order else lowest_roots(ladder)
+        roots = phases.stable_roots(ladder) if model.may_order else lowest_roots(ladder)
         values = {
             name: np.array([getattr(root, name) if root else np.nan for root in roots])
             for name in _NAMES
         }
-    if may_order:
+    if model.may_order:
         values["magnetization"] = np.abs([root.magnetization if root else np.nan for root in roots])
     values["converged"] = np.array([root is not None for root in roots])
     return {name: column[position] for name, column in values.items()}
@@ -48,12 +48,6 @@ def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
 
 def transition(model: Model, coldest: float, *, B: int = 3) -> tuple[float, float]:
     """T_N, and the jump of m there."""
-    B = _checked_orbitals(B)
+    B = checked_ghost_orbitals(B)
     with threadpool_limits(1):
         return phases.transition(model.U, model.band, B, coldest) if model.U else (0.0, 0.0)
-
-
-def _checked_orbitals(B: int) -> int:
-    if isinstance(B, bool) or B not in GHOST_ORBITALS:
-        raise ValueError(f"B must be 1, 3 or 5, not {B!r}")
-    return int(B)

@@ -11,9 +11,8 @@ from gutz.ghost.equations import Equations, Trial
 from gutz.ghost.ordered_equations import OrderedEquations
 from gutz.model.band import Band
 from gutz.model.point import Point
+from gutz.model.thermodynamics import HOTTEST_ORDER
 
-# In units of U. The Hartree approximation, which overrates the order, has none above this T.
-_HOTTEST_ORDER = 0.25
 # In band widths. A Mott insulator gains up to a third of this, with no order, by giving one Hubbard
 # band more orbitals than the other. That acts as a faint staggered field, and would round off the
 # transition. So a smaller gain proves no order, and there the paramagnet's own branch is taken.
@@ -38,7 +37,7 @@ _WELL_BELOW = 0.9
 def stable_roots(ladder: list[Equations]) -> list[Trial | None]:
     """The lowest root of either phase at rising temperatures, or None where that is not known."""
     paramagnets = lowest_roots(ladder)
-    cold = [each for each in ladder if _HOTTEST_ORDER * each.point.U > each.point.T]
+    cold = [each for each in ladder if HOTTEST_ORDER * each.point.U > each.point.T]
     rivals = {each.point: root for each, root in zip(cold, paramagnets, strict=False)}
     stiffness = {at: ordered_search.stiffness(root) for at, root in rivals.items() if root}
     unstable = {at for at, value in stiffness.items() if value < 0}
@@ -101,7 +100,7 @@ def transition(U: float, band: Band, B: int, coldest: float) -> tuple[float, flo
 
     try:
         # Cool the paramagnet until it turns unstable.
-        warm = cold = hot = max(_HOTTEST_ORDER * U, coldest)
+        warm = cold = hot = max(HOTTEST_ORDER * U, coldest)
         while stiffness(cold) > 0 and cold > coldest:
             warm, cold = cold, max(cold / 2, coldest)
         onset = math.nan

@@ -35,6 +35,15 @@ class Model:
         return len(self.bands)
 
     @property
+    def may_order(self) -> bool:
+        return self.order != "none"
+
+    @property
+    def width(self) -> float:
+        """That of the widest band."""
+        return max(band.width for band in self.bands)
+
+    @property
     def filling(self) -> float:
         """Electrons per site, n = orbitals × (1 + δ). An integer is exact."""
         n = self.orbitals * (1 + self.delta)
@@ -95,7 +104,7 @@ class Model:
             attrs["orbital_mixing"] = self.mixing
         if self.approximation:
             attrs["approximation"] = self.approximation
-        if self.order != "none":
+        if self.may_order:
             attrs["order"] = self.order
         return attrs
 

@@ -9,6 +9,9 @@ from gutz.model.band import Band
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 
+# In units of U. The Hartree approximation, which overrates the order, has none above this T.
+HOTTEST_ORDER = 0.25
+
 
 def infinite_temperature_entropy(filling: float, orbitals: int = 1) -> float:
     n0 = filling / (2 * orbitals)
@@ -57,3 +60,13 @@ def guess_chemical_potential(point: Point, band: Band) -> float:
     hartree = math.copysign((1 - abs(point.delta)) / 2 * screened_U, -point.delta)
     fading = 1 + (4 * point.T / band.width) ** 2
     return atomic + (band.fermi_energy(point.filling) + hartree) / fading
+
+
+def rough_neel_temperature(model: Model) -> float:
+    """A smooth minimum of D²/4U and an exponential, fitted to DMFT on the Bethe lattice.
+
+    D is the band's width. A peak in the density of states raises the true T_N at small U.
+    """
+    width = model.band.width
+    u = max(model.U / width, 0.1)  # below that, T_N is beyond every solver's reach
+    return width / ((4 * u) ** 4 + (4.2 * math.exp(1.5 / u)) ** 4) ** (1 / 4)

@@ -8,10 +8,10 @@ import gutz
 from dmft.api import solve_point
 from dmft.entropy.branches import below_jump
 from dmft.entropy.integral import integrate_energy
-from dmft.entropy.temperatures import rough_neel_temperature, supporting_temperatures
+from dmft.entropy.temperatures import supporting_temperatures
 from dmft.point.run import Run
 from dmft.point.settings import Settings
-from gutz.model.thermodynamics import high_temperature_series
+from gutz.model.thermodynamics import high_temperature_series, rough_neel_temperature
 from gutz.options import build_model
 from gutzbench.analysis.merge import dmft_curve
 from support.reference import table

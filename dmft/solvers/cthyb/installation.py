@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from dmft.point.settings import checked_count
 from dmft.solvers.cthyb.tether import run_tethered
+from gutz.model.checks import checked_count
 
 _HOW_TO_INSTALL = (
     "TRIQS is not on PyPI. Install it with `conda install -c conda-forge triqs triqs_cthyb` or "

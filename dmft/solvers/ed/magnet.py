@@ -4,12 +4,9 @@ The plain iteration multiplies a small staggered part of Δ by a matrix. Its lar
 `gain`, passes 1 at T_N. The transition is continuous, so this also tells the stable phase.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import brentq
 
-from dmft.entropy.temperatures import rough_neel_temperature
 from dmft.point.problem import Problem
 from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers.ed.anderson import Baths
@@ -17,6 +14,7 @@ from dmft.solvers.ed.cycle import Iterate, converge, staggered_part
 from dmft.solvers.ed.errors import change_with_bath
 from gutz.model.bath import BathFitter
 from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import rough_neel_temperature
 
 # With six levels, one gain would take half a minute.
 LARGEST_BATH = 5
@@ -34,8 +32,7 @@ class StablePhase:
     """Solves an ordered problem with one bath after another, each in the phase that it favours."""
 
     def __init__(self, problem: Problem, start: str) -> None:
-        self._problem = problem
-        self._plain = Problem(replace(problem.model, order="none"), problem.point.T)
+        self._problem, self._plain = problem, problem.paramagnet
         self._ordered_field = problem.first_field(start)
         self._plain_field = self._plain.first_field(start)
         self._gains: list[float] = []
@@ -115,7 +112,7 @@ def neel_temperature(model: Model, settings: Settings) -> tuple[float, float]:
 
 def _transition(model: Model, settings: Settings, size: int, guess: float) -> tuple[float, bool]:
     """Where the gain is 1 with one bath size, and whether the paramagnet there has settled."""
-    model, lowest = replace(model, order="antiferromagnet"), lowest_temperature(model)
+    lowest = lowest_temperature(model)
     known: dict[float, tuple[float, bool]] = {}
 
     def surplus(T: float) -> float:

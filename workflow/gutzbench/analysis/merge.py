@@ -66,7 +66,7 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     def dataset(curves: Any, names: Sequence[str], T: Sequence[float]) -> xr.Dataset:
         axes = {"method": names, "U": grid.U, "delta": grid.delta, "T": T}
         record = _stack(curves, axes, attrs)
-        if plan.model.order != "none":
+        if plan.model.may_order:
             record.add("method", "U", **_neel_lines(transitions, names, grid.U))
         return with_kelvin(record.to_dataset())
 
@@ -97,7 +97,7 @@ def dmft_curve(
         curve["below_jump"] = below_jump(model, temperatures, np.where(converged, Z.T, np.nan).T)
         trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
         order: dict[str, Any] = _found(transition, "neel_temperature", "neel_temperature_err")
-        if model.order != "none":
+        if model.may_order:
             order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
         # A solver's own entropy beats the integral.
         curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve

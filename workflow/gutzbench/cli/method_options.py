@@ -10,8 +10,8 @@ from dmft.point.settings import Settings
 from dmft.solvers import SOLVERS
 from dmft.solvers.cthyb.installation import Installation
 from gutz.methods import METHODS
+from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
-from gutz.model.point import checked_name
 from gutzbench.config.values import number
 
 _SETTINGS = ("tolerance", "seed", "start", "max_iterations")

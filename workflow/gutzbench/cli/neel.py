@@ -1,6 +1,7 @@
 """Compute the Neel temperature of the half-filled band at each U, and print it as a table."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from dmft.api import solve_neel
@@ -9,13 +10,12 @@ from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 from gutz.neel import solve_transition
 from gutz.options import build_model
+from gutz.transitions import neel_line
 from gutzbench.cli import calculation
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.cli.method_options import add_method_options, method_of, solver_of
 from gutzbench.config.values import number
 from gutzbench.reporting.progress import show_progress
-
-_COLUMNS = ("U", "neel_temperature", "neel_temperature_err", "magnetization_jump", "converged")
 
 
 def main(words: list[str]) -> None:
@@ -26,19 +26,14 @@ def main(words: list[str]) -> None:
     arguments = parser.parse_args(words)
 
     calculation.check_output(arguments.output)
-    lattice = lattice_of(arguments)
-    models = [
-        build_model(U, 0, lattice, order="antiferromagnet") for U in dict.fromkeys(arguments.U)
-    ]
-    with calculation.working_on(models[0]) as scratch:
-        records = [_transition(arguments, model, scratch) for model in models]
-    line = Record(attrs=records[0].attrs).add(delta=0.0)
-    for name in filter(records[0].variables.__contains__, _COLUMNS):
-        line.add("U", **{name: [record[name] for record in records]})
-    calculation.deliver(line.to_dataset(), models[0], arguments.output)
+    lattice, interactions = lattice_of(arguments), list(dict.fromkeys(arguments.U))
+    model = build_model(interactions[0], 0, lattice, order="antiferromagnet")
+    with calculation.working_on(model) as scratch:
+        line = neel_line(interactions, lattice, {}, partial(_transition, arguments, scratch))
+    calculation.deliver(line.to_dataset(), model, arguments.output)
 
 
-def _transition(arguments: argparse.Namespace, model: Model, scratch: Path) -> Record:
+def _transition(arguments: argparse.Namespace, scratch: Path, model: Model) -> Record:
     method, options = method_of(arguments)
     show_progress(f"{method}: seeking T_N at U = {model.U:g}")
     if method == "dmft":

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS
-from gutz.model.point import checked_name
 from gutzbench.config import values
 
 

@@ -23,9 +23,10 @@ from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
 from gutz.lattices import LATTICES, find_bands, is_file_name
 from gutz.methods import METHODS
+from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
-from gutz.model.point import checked_doping, checked_interaction, checked_name
-from gutz.options import GHOST_ORBITALS, build_model, snapped_doping
+from gutz.model.point import checked_doping, checked_interaction
+from gutz.options import build_model, checked_ghost_orbitals, snapped_doping
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import values
 from gutzbench.config.model import Atom
@@ -78,10 +79,9 @@ def _temperature(T: float) -> float:
     return values.tidy(T)
 
 
-def _orbital_count(given: Any) -> int:
-    if values.number(given) not in GHOST_ORBITALS:
-        raise ValueError(f"B must be 1, 3 or 5, not {given}")
-    return int(values.number(given))
+def _ghost_orbitals(given: Any) -> int:
+    B = values.number(given)
+    return checked_ghost_orbitals(int(B) if B.is_integer() else B)
 
 
 def _source(info: ValidationInfo, *key: str) -> Path:
@@ -144,7 +144,7 @@ class Grid(_Section):
 
 
 class Ghost(_Section):
-    B: Annotated[int, BeforeValidator(_orbital_count)] = 3
+    B: Annotated[int, BeforeValidator(_ghost_orbitals)] = 3
 
 
 class Triqs(_Section):
@@ -222,7 +222,7 @@ class Config(_Section):
         return self
 
     def _fit_default_temperatures(self, model: Model) -> None:
-        width = float(f"{max(band.width for band in model.bands):.1g}")
+        width = float(f"{model.width:.1g}")
         is_usual = _USUAL_WIDTHS[0] <= width <= _USUAL_WIDTHS[1]
         if model.bands[0].fingerprint.startswith("wannier:") and not is_usual:
             scaled = (values.tidy(T * width) for T in self.grid.T)

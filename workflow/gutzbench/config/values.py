@@ -11,7 +11,7 @@ import numpy as np
 
 from gutz.files.text import parse_number
 from gutz.model.band import Band
-from gutz.model.point import checked_name, finite_number
+from gutz.model.checks import checked_name, finite_number
 from gutz.model.units import EV, EV_PER_KELVIN
 
 MAX_AXIS_LENGTH = 1000

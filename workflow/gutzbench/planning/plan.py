@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from dmft.entropy.temperatures import supporting_temperatures
-from dmft.point.settings import Settings
+from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers import SOLVERS
 from gutz.lattices import is_file_name
 from gutz.methods import METHODS
 from gutz.model.hamiltonian import Model
 from gutz.model.point import MAX_TEMPERATURE, Point
+from gutz.model.thermodynamics import rough_neel_temperature
 from gutz.options import snapped_doping
 from gutzbench.config.schema import Config
 from gutzbench.config.values import tidy
@@ -28,6 +29,7 @@ POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
+_AT_ONCE = 0.01
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temperatures
 
@@ -50,7 +52,7 @@ class Plan:
         attrs, ratio = self.model.attrs, self.config.model.J_over_U
         if ratio is not None and attrs.pop("J", None) is not None:
             attrs["J_over_U"] = ratio
-        if self.model.order != "none":
+        if self.model.may_order:
             attrs["band_variance"] = self.model.band.variance
         return attrs
 
@@ -118,7 +120,7 @@ class Plan:
     def transitions(self) -> dict[tuple[str, float], Task]:
         """The tasks that find T_N, by method and U."""
         tasks: dict[tuple[str, float], Task] = {}
-        for U in self.grid.U if self.model.order != "none" else ():
+        for U in self.grid.U if self.model.may_order else ():
             for method in (name for name in self.config.methods if METHODS[name].has_transition):
                 path = self.workflow_folder / "curves" / f"{method}_neel_U{U:.12g}.nc"
                 tasks[method, U] = TransitionTask(path, method, U, 0, [], **self._inputs(method, U))
@@ -138,21 +140,20 @@ class Plan:
             return _SECONDS_BY_ORBITALS[self.model.orbitals]
         if isinstance(task, CurveTask):
             each = _SECONDS_BY_GHOST_ORBITALS.get(task.options.get("B", 0), 5e-4)
-            slowdown = _COST_OF_ORDER if self.model.order != "none" else 1
+            slowdown = _COST_OF_ORDER if self.model.may_order else 1
             return (len(task.T) or _POINTS_PER_TRANSITION) * each * slowdown
         solver, point = SOLVERS[task.series.solver], self.typical_point(task)
         model = self.model_at(point.U, point.delta)
         if isinstance(task, NeelTask):
             tolerance = min(task.series.settings.tolerance, Settings.tolerance)
-            return 2 * solver.seconds(model, point.T, tolerance)
+            return 2 * solver.seconds(model, point.T, tolerance) if task.U else _AT_ONCE
         return solver.seconds(model, point.T, task.series.settings_at(point).tolerance)
 
     def typical_point(self, task: DmftTask) -> Point:
-        """Where a task works. T_N peaks at a tenth of the band's width, and falls as variance/U."""
         if isinstance(task, PointTask):
             return task.point
-        band = self.model.band
-        return Point(task.U, 0, band.variance / max(task.U, 4 * band.width))
+        model = self.model_at(task.U, 0)
+        return Point(task.U, 0, max(rough_neel_temperature(model), lowest_temperature(model)))
 
     @property
     def folder(self) -> Path:
