@@ -81,8 +81,7 @@ def neel_temperature(
     settings, installation = Settings(tolerance, seed), _installation(triqs)
 
     def solve_one(hamiltonian: Model) -> Record:
-        chosen = choose_solver(solver, hamiltonian, installation)
-        return solve_neel(hamiltonian, chosen, settings, installation)
+        return solve_neel(hamiltonian, choose_solver(solver, hamiltonian, installation), settings)
 
     return neel_line(U, lattice, model, solve_one).to_dataset()
 
@@ -114,11 +113,7 @@ def warm_up(solver: str, model: Model) -> None:
     """Import and compile what `solver` needs, so that a timing holds the calculation alone."""
     import_module(SOLVERS[solver].module)
     if SOLVERS[solver].monte_carlo:
-        from dmft.solvers.expansion.solver import compile_for
-
-        with_levels = "matrix" in (solver, embedded_solver(model))
-        compile_for(with_levels, with_swaps=model.orbitals > 1)
-        compile_for(with_levels, with_swaps=model.orbitals > 1 or model.may_order)
+        SOLVERS[solver].function("warm_up")(model)
 
 
 def solve_point(
@@ -127,24 +122,23 @@ def solve_point(
     # Planning a workflow imports this module, and should not wait for SciPy and Numba.
     from dmft.point.problem import Problem
 
-    module = import_module(SOLVERS[solver].module)
+    solve_with = SOLVERS[solver].function("solve")
     # Threads would use cores that the job did not ask for, and make rounding irreproducible.
     with threadpool_limits(1):
-        record: Record = module.solve(Problem(model, T), run, triqs or Installation())
+        record: Record = solve_with(Problem(model, T), run, triqs or Installation())
     record.attrs["solver"] = solver
     return record
 
 
-def solve_neel(
-    model: Model, solver: str, settings: Settings, triqs: Installation | None = None
-) -> Record:
+def solve_neel(model: Model, solver: str, settings: Settings) -> Record:
     """`neel_temperature`, its error and `converged` of one model, as scalars."""
     check_can_order(model)
-    solver = "segment" if solver == "triqs" else solver
+    solver = SOLVERS[solver].neel_solver or solver
     T, error = 0.0, 0.0
     if model.U:
+        search = SOLVERS[solver].function("neel_temperature")
         with threadpool_limits(1):
-            T, error = import_module(SOLVERS[solver].module).neel_temperature(model, settings)
+            T, error = search(model, settings)
     if math.isnan(T):
         reason = f"no transition was found above T = {lowest_temperature(model):g}"
     elif error > settings.neel_tolerance * T:

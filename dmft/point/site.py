@@ -10,8 +10,8 @@ from gutz.model.arrays import Array
 from gutz.model.atom import atom
 from gutz.model.hamiltonian import Model
 
-# A vector of observables starts with these three. Further local averages follow, and then G.
-DOUBLE_OCCUPANCY, KINETIC_ENERGY, FILLING = 0, 1, 2
+# A vector of observables starts with d and these two. Further local averages follow, and then G.
+KINETIC_ENERGY, FILLING = 1, 2
 # An operator this near, relative to its size, to a mixture of others is not measured apart.
 _DEPENDENT = 1e-10
 
@@ -41,8 +41,7 @@ class Site:
         self.electrons = self.occupation.sum(axis=0)
         self.interaction = self._atom.interaction(model.U, model.J, model.interaction)
         self.hamiltonian = self.interaction + np.diag(self.levels[self.classes] @ self.occupation)
-        # Spin flips and pair hopping mix the Fock states.
-        self.is_diagonal = model.J == 0 or model.interaction == "density"
+        self.is_diagonal = not model.flips_spins
 
         self.particle_hole_symmetric = not (model.delta or self.levels.any()) and all(
             band.symmetric for band in self.bands

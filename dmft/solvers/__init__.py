@@ -1,8 +1,11 @@
 """The table of impurity solvers. Each is imported only when it is used."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
 
+from dmft.point.settings import Settings
 from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 
 _NOISE_OF_ORDER = 5  # in samples. It is less in the cold, and far more next to T_N.
@@ -11,20 +14,29 @@ _NOISE_OF_ORDER = 5  # in samples. It is less in the cold, and far more next to 
 class Entry(NamedTuple):
     """`module` has `solve(problem, run, triqs)`, which returns the record of a point.
 
-    All but "triqs" also have `neel_temperature(model, settings)`, which returns T_N and its error.
+    Unless it leaves that to `neel_solver`, it also has `neel_temperature(model, settings)`, which
+    returns T_N and its error. A Monte Carlo solver has `warm_up(model)`, which compiles what it
+    needs. Each of them gets `options` as keywords.
     """
 
     module: str
     monte_carlo: bool  # if so, it takes a seed and resumes from checkpoints
-    # Rough CPU seconds for a point, from β·(band width), the samples relative to a tolerance of
-    # 3e-4, and the number of orbitals.
+    # Rough CPU seconds for a point, from β·(band width), the samples relative to the default
+    # tolerance, and the number of orbitals.
     cost: Callable[[float, float, int], float]
     scope: Scope = Scope()
+    options: Mapping[str, Any] = {}
+    neel_solver: str | None = None
+    cheap: bool = False  # if so, a run samples its cold points longer, for the entropy
+
+    def function(self, name: str) -> Callable[..., Any]:
+        return partial(getattr(import_module(self.module), name), **self.options)
 
     def seconds(self, model: Model, T: float, tolerance: float) -> float:
-        width = model.width
-        samples = (3e-4 / tolerance) ** 2 * (_NOISE_OF_ORDER if model.may_order else 1)
-        return self.cost(width / T, samples, model.orbitals)
+        samples = (Settings.tolerance / tolerance) ** 2 * (
+            _NOISE_OF_ORDER if model.may_order else 1
+        )
+        return self.cost(model.width / T, samples, model.orbitals)
 
 
 def _embedded_cost(beta: float, samples: float, orbitals: int) -> float:
@@ -34,16 +46,20 @@ def _embedded_cost(beta: float, samples: float, orbitals: int) -> float:
 
 SOLVERS = {
     "segment": Entry(
-        "dmft.solvers.segment",
+        "dmft.solvers.embedded",
         monte_carlo=True,
         cost=_embedded_cost,
         scope=Scope(MAX_ORBITALS, ("density",), ORDERS),
+        options={"with_levels": False},
+        cheap=True,
     ),
     "matrix": Entry(
-        "dmft.solvers.matrix",
+        "dmft.solvers.embedded",
         monte_carlo=True,
         cost=lambda *size: 2 * _embedded_cost(*size),
         scope=Scope(MAX_ORBITALS, orders=ORDERS),
+        options={"with_levels": True},
+        cheap=True,
     ),
     "triqs": Entry(
         "dmft.solvers.cthyb.adapter",
@@ -52,6 +68,7 @@ SOLVERS = {
             (20 + samples * (10 + 0.6 * beta**2)) * (15 * orbitals if orbitals > 1 else 1)
         ),
         scope=Scope(MAX_ORBITALS, orders=ORDERS),
+        neel_solver="segment",  # cthyb cannot measure the staggered response
     ),
     "ed": Entry(
         "dmft.solvers.ed",

@@ -39,6 +39,11 @@ class Model:
         return self.order != "none"
 
     @property
+    def flips_spins(self) -> bool:
+        """Spin flips and pair hopping, which mix the Fock states."""
+        return bool(self.J) and self.interaction == "kanamori"
+
+    @property
     def width(self) -> float:
         """That of the widest band."""
         return max(band.width for band in self.bands)

@@ -16,6 +16,7 @@ from dmft.solvers.expansion.proposals import swaps
 from dmft.solvers.expansion.solver import ExpansionSolver
 from dmft.solvers.statistics import independent_average
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 
 # cthyb reports no errors, so they come from the scatter of independent runs.
@@ -27,6 +28,10 @@ def solve(problem: Problem, run: Run, triqs: Installation) -> Record:
     record = stable_phase(problem, run, CthybSolver(triqs), ExpansionSolver(with_levels=False))
     record.attrs["triqs_cthyb_version"] = triqs.require()
     return record
+
+
+def warm_up(model: Model) -> None:
+    ExpansionSolver(with_levels=model.flips_spins).compile_for(model)
 
 
 class CthybSolver:
@@ -44,7 +49,7 @@ class CthybSolver:
         self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
     ) -> Array:
         """cthyb does not measure these. They steer the loop, and cannot move its fixed point."""
-        embedded = ExpansionSolver(with_levels=not impurity.site.is_diagonal)
+        embedded = ExpansionSolver(with_levels=impurity.site.model.flips_spins)
         return embedded.moments(impurity, functions, sweeps, replicas, seed)
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:

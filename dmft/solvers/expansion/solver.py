@@ -12,6 +12,7 @@ from dmft.point.problem import Problem
 from dmft.solvers.expansion.sampler import Bins, Sampler
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
 from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
@@ -42,9 +43,14 @@ class ExpansionSolver:
     ) -> Array:
         return Sampler(impurity, self.with_levels, seed).moments(replicas, sweeps, functions)
 
+    def compile_for(self, model: Model) -> None:
+        """An antiferromagnet needs two forms of the kernel: its paramagnet has no swaps."""
+        _compile(self.with_levels, with_swaps=model.orbitals > 1)
+        _compile(self.with_levels, with_swaps=model.orbitals > 1 or model.may_order)
+
 
 @cache
-def compile_for(with_levels: bool, with_swaps: bool) -> None:
+def _compile(with_levels: bool, with_swaps: bool) -> None:
     """Load or compile that form of the kernel, by a moment's sampling of a small model."""
     problem = Problem(build_model(1, 0, orbitals=1 + with_swaps), 1.0)
     Sampler(problem.impurity(problem.first_field("metal")), with_levels, SeedSequence(0))

@@ -37,8 +37,8 @@ def _transition(arguments: argparse.Namespace, scratch: Path, model: Model) -> R
     method, options = method_of(arguments)
     show_progress(f"{method}: seeking T_N at U = {model.U:g}")
     if method == "dmft":
-        solver, settings, triqs = solver_of(arguments, model, scratch)
-        record = solve_neel(model, solver, settings, triqs)
+        solver, settings, _ = solver_of(arguments, model, scratch)
+        record = solve_neel(model, solver, settings)
         record.attrs["method"] = method
         reason = record.attrs.pop("reason")
     else:

@@ -37,19 +37,19 @@ def _in_scratch(lattice: LatticeLike, triqs: Installation, task: DmftTask) -> No
     scratch.mkdir()
     try:
         if isinstance(task, NeelTask):
-            _find_transition(task, lattice, replace(triqs, scratch=scratch))
+            _find_transition(task, lattice)
         else:
             _compute(task, lattice, replace(triqs, scratch=scratch))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _find_transition(task: NeelTask, lattice: LatticeLike, triqs: Installation) -> None:
+def _find_transition(task: NeelTask, lattice: LatticeLike) -> None:
     model, series = build_model(task.U, 0, lattice, **task.model), task.series
     require_unchanged(model, series.lattice)
     warm_up(series.solver, model)
     stopwatch = Stopwatch()
-    record = solve_neel(model, series.solver, series.settings, triqs)
+    record = solve_neel(model, series.solver, series.settings)
     write_record(task.path, record.add(cpu_time=stopwatch.seconds()), labelled=True)
     print(f"{task}: {record['neel_temperature']:.6g} +- {record['neel_temperature_err']:.1e}")
     print(_outcome(record))

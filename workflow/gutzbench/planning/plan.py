@@ -125,8 +125,7 @@ class Plan:
                 path = self.workflow_folder / "curves" / f"{method}_neel_U{U:.12g}.nc"
                 tasks[method, U] = TransitionTask(path, method, U, 0, [], **self._inputs(method, U))
             for method, series in self.series.items():
-                # TRIQS cannot follow the staggered mode, so it need not be there for this.
-                own = replace(series, solver="segment") if series.solver == "triqs" else series
+                own = replace(series, solver=SOLVERS[series.solver].neel_solver or series.solver)
                 tasks[method, U] = NeelTask(own.neel_path(U), own, self.config.model.options(U), U)
         return tasks
 

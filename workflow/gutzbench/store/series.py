@@ -44,7 +44,7 @@ class Series:
 
     def settings_at(self, point: Point) -> Settings:
         """The entropy inherits the error of E/T, so the cheap solvers sample cold points longer."""
-        if self.solver not in ("segment", "matrix"):
+        if not SOLVERS[self.solver].cheap:
             return self.settings
         asked = self.settings.tolerance
         tightened = max(0.4 * asked, 0.006 * point.T, SMALLEST_TOLERANCE)

@@ -1,0 +1,22 @@
+"""Whole points and T_N from the embedded CT-QMC. `matrix` is `with_levels`, and `segment` is not."""
+
+from dmft.loop import antiferromagnet
+from dmft.point.problem import Problem
+from dmft.point.run import Run
+from dmft.point.settings import Settings
+from dmft.solvers.expansion.solver import ExpansionSolver
+from gutz.model.hamiltonian import Model
+from gutz.model.observables import Record
+
+
+def solve(problem: Problem, run: Run, _: object, *, with_levels: bool) -> Record:
+    solver = ExpansionSolver(with_levels)
+    return antiferromagnet.stable_phase(problem, run, solver, solver)
+
+
+def neel_temperature(model: Model, settings: Settings, *, with_levels: bool) -> tuple[float, float]:
+    return antiferromagnet.neel_temperature(ExpansionSolver(with_levels), model, settings)
+
+
+def warm_up(model: Model, *, with_levels: bool) -> None:
+    ExpansionSolver(with_levels).compile_for(model)
