@@ -13,7 +13,7 @@ from gutz.model.arrays import Array
 from gutz.model.checks import checked_list, checked_name
 from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 from gutz.model.limits import unphysical
-from gutz.model.observables import Record
+from gutz.model.observables import Record, curve_record
 from gutz.model.point import checked_temperature
 from gutz.options import MODEL_OPTIONS, build_model
 
@@ -105,13 +105,7 @@ def solve_curve(
 
     values = import_module(entry.module).solve(model, temperatures, **options)
     values = _completed(values, model, temperatures)
-    record = Record(attrs={"method": method, **model.attrs, **options})
-    record.add(U=model.U, delta=model.delta).add("T", T=temperatures)
-    if model.orbitals > 1:
-        record.add("orbital", orbital=np.arange(1, model.orbitals + 1))
-    for name, column in values.items():
-        record.add(*("T", "orbital")[: column.ndim], **{name: column})
-    return record
+    return curve_record(model, temperatures, values, {"method": method, **model.attrs, **options})
 
 
 def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:

@@ -9,14 +9,13 @@ from gutz.files.text import InputWarning
 from gutz.lattices import LatticeLike, find_bands
 from gutz.model.checks import checked_name, finite_number, is_list
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
+from gutz.model.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.placed_band import placed_band
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 
 # The keywords of `build_model`.
 MODEL_OPTIONS = ("orbitals", "J", "interaction", "levels", "widths", "order")
 
-# The same span of bandwidths as a density-of-states file may have.
-_NARROWEST, _WIDEST = 0.01, 100.0
 # J = U/3, typed to four digits, may exceed it by this fraction.
 _ROUNDING_OF_J = 5e-4
 # δ = −0.3333 means −1/3, but −0.333 is a doping that someone may want.
@@ -46,7 +45,7 @@ def build_model(
     orbitals = len(own_bands)
     J = _checked_hund_coupling(J, U, orbitals)
     levels = _per_orbital("levels", levels, orbitals, 0.0, (-MAX_INTERACTION, MAX_INTERACTION))
-    widths = _per_orbital("widths", widths, orbitals, 1.0, (_NARROWEST, _WIDEST))
+    widths = _per_orbital("widths", widths, orbitals, 1.0, (MIN_BANDWIDTH, MAX_BANDWIDTH))
     bands = tuple(map(placed_band, own_bands, levels, widths))
     model = Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
     if model.may_order:

@@ -62,8 +62,9 @@ def test_the_example_configs_and_overlay_are_read(tmp_path):
             assert len(read_overlay(tmp_path / "example", build_model(2, 0), [0]).data) == 3
 
 
-@pytest.mark.parametrize("page", ["orbitals", "magnetism", "quench"])
-def test_the_first_example_of_a_page_runs(page):
+@pytest.mark.parametrize("page", ["orbitals", "magnetism", "materials", "quench"])
+def test_the_first_example_of_a_page_runs(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     run_session(blocks(text(page))[0][1])
 
 

@@ -1,4 +1,4 @@
-"""Whole points and T_N from the embedded CT-QMC. `matrix` is `with_levels`, and `segment` is not."""
+"""Points and T_N from the embedded CT-QMC. `matrix` is `with_levels`, and `segment` is not."""
 
 from dmft.loop import antiferromagnet
 from dmft.point.problem import Problem

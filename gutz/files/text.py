@@ -17,6 +17,8 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NUMBER_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "d": "e", ",": "."})
 _TELLING_BYTES = 2**14
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)")
+_TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
+_TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 class InputWarning(UserWarning):
@@ -101,6 +103,11 @@ def parse_number(text: str) -> float | None:
     """The value of `1e-2`, `−0,5` or Fortran's `1.0D-3`, or None if `text` is no number."""
     plain = text.strip().lower().translate(_NUMBER_SIGNS)
     return float(plain) if _NUMBER.fullmatch(plain) else None
+
+
+def parse_truth(text: str) -> bool | None:
+    """None if `text` is no word for true or false."""
+    return _TRUTH.get(text.strip().lower())
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.files.density.curves import Curve
 from gutz.ksum.histogram import Histogram, converged_histogram
 from gutz.ksum.spline import fitted_curve
 from gutz.model.arrays import Array
 from gutz.model.hoppings import Hoppings
+from gutz.model.linear_density import Curve
 
 # Rounding moves a band by up to this many units of the last digit, as several hoppings add up.
 _ROUNDED_DIGITS = 4

@@ -7,8 +7,8 @@ sharp peak or a gap such a spline would swing below zero, and there it may jump 
 
 import numpy as np
 
-from gutz.files.density.curves import Curve
 from gutz.model.arrays import Array
+from gutz.model.linear_density import Curve
 
 # So many empty bins, a thousandth of the bandwidth, are a gap, in which the density is exactly 0.
 _GAP = 160

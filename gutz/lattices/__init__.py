@@ -34,11 +34,6 @@ def find_bands(lattice: LatticeLike, orbitals: int | None = None) -> tuple[Band,
     return read(source, orbitals)
 
 
-def find_band(lattice: LatticeLike) -> Band:
-    """The first orbital's band. Its unit, warnings and fingerprint stand for the whole lattice."""
-    return find_bands(lattice)[0]
-
-
 def is_file_name(lattice: LatticeLike) -> bool:
     if not isinstance(lattice, str):
         return True

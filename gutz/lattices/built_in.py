@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,20 +37,25 @@ def _gaussian(energy: Array) -> Array:
     return np.exp(-2 * energy**2)
 
 
-# name: (energy unit, density of states up to a factor, its band edges and van Hove points)
-LATTICES: dict[str, tuple[str, Callable[[Array], Array], list[float]]] = {
-    "bethe": ("half-bandwidth D = 2t*", _semicircle, [-1, 1]),
-    "square": ("half-bandwidth D = 4t", _square, [-1, 0, 1]),
-    "cubic": ("half-bandwidth D = 6t", _cubic, [-1, -1 / 3, 1 / 3, 1]),
-    "hypercubic": ("D = twice the Gaussian's standard deviation", _gaussian, [-4, -1, 1, 4]),
+class Lattice(NamedTuple):
+    unit: str  # of energy
+    density: Callable[[Array], Array]  # of states, up to a factor
+    breakpoints: list[float]  # its band edges and van Hove points
+    hopping: float | None = None  # t/D, for overlays in units of t
+
+
+LATTICES = {
+    "bethe": Lattice("half-bandwidth D = 2t*", _semicircle, [-1, 1], 1 / 2),
+    "square": Lattice("half-bandwidth D = 4t", _square, [-1, 0, 1], 1 / 4),
+    "cubic": Lattice("half-bandwidth D = 6t", _cubic, [-1, -1 / 3, 1 / 3, 1], 1 / 6),
+    # Authors scale its t* in different ways.
+    "hypercubic": Lattice("D = twice the Gaussian's standard deviation", _gaussian, [-4, -1, 1, 4]),
 }
-# t/D. The hypercubic lattice has none: authors scale its t* in different ways.
-_HOPPING = {"bethe": 1 / 2, "square": 1 / 4, "cubic": 1 / 6}
 
 
 @cache
 def built_in_band(name: str) -> Band:
-    unit, density, breakpoints = LATTICES[name]
+    unit, density, breakpoints, hopping = LATTICES[name]
     edges = np.array(breakpoints, dtype=float)
-    units = {"t": _HOPPING[name], "W": 2.0} if name in _HOPPING else {}
+    units = {"t": hopping, "W": 2.0} if hopping else {}
     return Band(name, unit, density, edges, singular=True, other_units=units)

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from gutz.files import cache
-from gutz.files.density.curves import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve
 from gutz.files.density.source import DensityFile
 from gutz.files.text import InputWarning, Text
 from gutz.files.wannier import WannierFile, read_wannier, wannier_texts
@@ -17,6 +16,7 @@ from gutz.lattices import mixing
 from gutz.lattices.tabulated import band_of_curve, orbitals_in_words
 from gutz.model.band import Band
 from gutz.model.hoppings import Hoppings
+from gutz.model.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve
 from gutz.model.units import EV
 
 # Raise this if the same file gives other bands. Stored points and kept sums are keyed on it.

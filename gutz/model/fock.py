@@ -104,11 +104,6 @@ class GibbsState:
             kubo += (elements * kernel).reshape(count, -1) @ elements.reshape(count, -1).T
         return self._beta * (np.outer(mean, mean) - kubo) / 2
 
-    def green_function(self, times: Array) -> Array:
-        """G(τ) of orbital 0."""
-        green = [self.green_of(0, spin, times) for spin in range(1 + self._polarised)]
-        return np.reshape(green, (*self._shape[:-2], -1))
-
     def green_of(self, orbital: int, spin: int, times: Array) -> Array:
         """G(τ) = −Σ_mn |⟨m|c†|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
         total = np.zeros(len(times))

@@ -13,7 +13,7 @@ _ROUNDING = 1e-5
 # ghost takes C from a difference quotient along directions that are almost flat.
 _ROUNDING_OF_HEAT = 1e-4
 # A sampled value may stray this many of its standard errors.
-_SIGNIFICANCE = 4.0
+SIGNIFICANCE = 4.0
 
 
 def exact_limits(delta: Any, orbitals: int = 1) -> dict[str, tuple[Any, Any]]:
@@ -26,6 +26,7 @@ def exact_limits(delta: Any, orbitals: int = 1) -> dict[str, tuple[Any, Any]]:
         "entropy_from_above": entropy,
         "specific_heat": (0.0, np.inf),
         "quasiparticle_weight": (0.0, 1.0),
+        "magnetization": (0.0, 1.0),
         # |N↑ − N↓| exceeds neither the number of orbitals, nor of electrons, nor of holes.
         "local_moment": (0.0, 2 * orbitals**2 * np.minimum(n0, 1 - n0)),
     }
@@ -42,7 +43,7 @@ def violations(
     for name, (lowest, highest) in exact_limits(delta, orbitals).items():
         if name in values:
             value = np.asarray(values[name])
-            slack = _SIGNIFICANCE * np.nan_to_num(np.asarray(values.get(f"{name}_err", 0.0)))
+            slack = SIGNIFICANCE * np.nan_to_num(np.asarray(values.get(f"{name}_err", 0.0)))
             slack = slack + (_ROUNDING_OF_HEAT if name == "specific_heat" else _ROUNDING)
             found[name] = {"below": value < lowest - slack, "above": value > highest + slack}
     return found

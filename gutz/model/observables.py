@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
 from gutz.model.units import energy_symbol
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 # name: (units, long name). D is the lattice's energy unit.
 _DESCRIPTIONS = {
     "U": ("D", "on-site interaction"),
-    "delta": ("1", "doping, n - 1"),
+    "delta": ("1", "doping, electrons per orbital - 1"),
     "orbital": ("1", "orbital, counted from 1"),
     "T": ("D", "temperature"),
     "method": ("1", "method"),
@@ -91,3 +93,15 @@ class Record:
         labelled = {name: (*entry, self.describe(name)) for name, entry in self.variables.items()}
         coords = {name: labelled.pop(name) for name in ("U", "delta", "T") if name in labelled}
         return xr.Dataset(labelled, coords, self.attrs)
+
+
+def curve_record(
+    model: Model, T: Any, values: Mapping[str, Array], attrs: dict[str, Any]
+) -> Record:
+    """`values` are arrays over T, or over (T, orbital)."""
+    record = Record(attrs=attrs).add(U=model.U, delta=model.delta).add("T", T=T)
+    if model.orbitals > 1:
+        record.add("orbital", orbital=np.arange(1, model.orbitals + 1))
+    for name, column in values.items():
+        record.add(*("T", "orbital")[: column.ndim], **{name: column})
+    return record

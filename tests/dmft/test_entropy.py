@@ -13,7 +13,7 @@ from dmft.point.run import Run
 from dmft.point.settings import Settings
 from gutz.model.thermodynamics import high_temperature_series, rough_neel_temperature
 from gutz.options import build_model
-from gutzbench.analysis.merge import dmft_curve
+from gutzbench.analysis.dmft_curve import dmft_curve
 from support.reference import table
 
 GRID = np.array([0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 2, 4, 10])

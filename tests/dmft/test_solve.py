@@ -5,9 +5,9 @@ import pytest
 
 import dmft
 from dmft.point.settings import Settings
-from gutz.lattices import LATTICES, find_band
+from gutz.lattices import LATTICES
 from gutz.model.point import Point
-from support.bands import free_electrons, write_density
+from support.bands import find_band, free_electrons, write_density
 from support.reference import dmft_row, table, z_score
 
 

@@ -5,8 +5,8 @@ import gutz
 from gutz.ghost import roots
 from gutz.ghost.equations import Equations, Trial
 from gutz.ghost.search import search
-from gutz.lattices import find_band
 from gutz.model.point import Point
+from support.bands import find_band
 from support.reference import dmft_row
 
 # B, U, delta, T, d, E, S. The first three are from the test suite of thenoursehorse/risb.

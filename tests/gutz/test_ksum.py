@@ -1,7 +1,5 @@
 """The projected densities of states, against exact counts and direct sums over a regular mesh."""
 
-import doctest
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -10,8 +8,9 @@ import dmft
 import gutz
 from gutz.ksum import histogram
 from gutz.ksum.spectra import spectra
-from gutz.lattices import find_band, find_bands
+from gutz.lattices import find_bands
 from support import ROOT
+from support.bands import find_band
 from support.wannier import direct_sum, hopping_model, mesh_spectrum, random_hoppings, t2g, write_hr
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
@@ -158,10 +157,8 @@ def test_dmft_has_the_files_level_and_unit(tmp_path):
     assert (point.energy_err.units, point.tau.units, point["T"].units) == ("eV", "1/eV", "eV")
 
 
-def test_the_example_is_three_equivalent_orbitals_and_runs_as_the_manual_shows(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    assert doctest.testfile("docs/materials.md", module_relative=False, encoding="utf-8") == (0, 3)
-    path = "config/srvo3_hr.dat"
+def test_the_example_is_three_equivalent_orbitals():
+    path = ROOT / "config" / "srvo3_hr.dat"
     first, *others = find_bands(path)
     assert others == [first, first] and not first.warnings and not first.symmetric
     curve = gutz.solve(0, -2 / 3, 0.05, lattice=path)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.lattices import LATTICES, find_band
+from gutz.lattices import LATTICES
 from gutz.methods import METHODS
-from support.bands import free_electrons, write_density
+from support.bands import find_band, free_electrons, write_density
 
 
 @pytest.mark.parametrize("lattice", [*LATTICES, "skewed"])

@@ -7,10 +7,10 @@ import gutz
 from gutz.bound.antiferromagnet import Functional
 from gutz.ghost import ordered_search
 from gutz.ghost.ordered_equations import OrderedEquations
-from gutz.lattices import find_band
 from gutz.model.point import Point
 from gutz.neel import solve_transition
 from gutz.options import build_model
+from support.bands import find_band
 from support.reference import table
 
 

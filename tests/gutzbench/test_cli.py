@@ -36,26 +36,8 @@ def test_solve_says_what_it_read_and_what_is_impossible(capsys):
     assert "unphysical entropy S = 5.78 at U = 2.37, delta = 0, T = 1, above its limit" in printed
 
     Path("dos").write_text("# a b c\n-1 9 1\n0 9 1\n1 9 1\n2 9 0\n")
-    assert (
-        main(
-            [
-                "solve",
-                "-U",
-                "0",
-                "-T",
-                "1",
-                "--lattice",
-                "dos",
-                "--columns",
-                "a",
-                "c",
-                "--window",
-                "-1",
-                "1",
-            ]
-        )
-        == 0
-    )
+    words = "solve -U 0 -T 1 --lattice dos --columns a c --window -1 1"
+    assert main(words.split()) == 0
     assert "energies -1 to 1, mean 0, width 1.15" in capsys.readouterr().out
 
 

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gutz.lattices import find_band
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
@@ -15,6 +14,7 @@ from gutzbench.config.layers import all_keys
 from gutzbench.config.schema import Config
 from gutzbench.config.yaml_file import read_yaml
 from gutzbench.planning.preflight import make_plan
+from support.bands import find_band
 
 CLEAN = """\
 lattice: square

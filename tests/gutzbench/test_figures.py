@@ -10,7 +10,7 @@ from PIL import Image
 import gutzbench
 from gutz.model.point import Point
 from gutzbench.bundle import PUBLISHED
-from gutzbench.config.overlay import Datum, to_json
+from gutzbench.datum import Datum, to_json
 from gutzbench.figures import figure_names, marks, render
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import HIGHLIGHT, STYLE

@@ -8,8 +8,9 @@ from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.config import load_config
-from gutzbench.config.overlay import Datum, from_json, read_overlay, to_json
+from gutzbench.config.overlay import read_overlay
 from gutzbench.config.schema import Config
+from gutzbench.datum import Datum, from_json, to_json
 from gutzbench.planning.preflight import make_plan
 from support import ROOT
 

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, xlogy
 
+from gutz.lattices import find_bands
+
 
 def skewed_density(energy):
     return np.maximum((energy + 0.5) * (1.7 - energy), 0) * (2 - energy) ** 2
@@ -44,3 +46,7 @@ def free_electrons(lattice, delta, T):
         "entropy": -2 * weights @ (xlogy(f, f) + xlogy(1 - f, 1 - f)),
         "chemical_potential": mu,
     }
+
+
+def find_band(lattice):
+    return find_bands(lattice)[0]

@@ -14,6 +14,7 @@ from gutz.files.density.reading import Block, Reading
 from gutz.files.density.source import DensityFile, how_to_set
 from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Row, Table
 from gutz.files.text import Text, listed, read_text
+from gutz.model.linear_density import summed
 
 _COMMENT_OR_GRACE = re.compile(rf"{COMMENT.pattern}|\s*@")
 # Fortran drops the E of an exponent with three digits.
@@ -73,7 +74,7 @@ def _density(
     if not source.columns:
         others = columns.density_columns(reading, chosen[0].rows, energy, others)
     alone = len(chosen) == len(others) == 1 and not (source.columns or source.blocks)
-    curve = curves.summed([curves.curve_of(reading, b.rows, energy, others, alone) for b in chosen])
+    curve = summed([curves.curve_of(reading, b.rows, energy, others, alone) for b in chosen])
     curve = curves.trimmed(reading, curves.windowed(reading, curve) if source.window else curve)
 
     unit = _unit(reading, energy)

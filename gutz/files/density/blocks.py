@@ -6,10 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from gutz.files.density.names import grace_legends, spin_of
-from gutz.files.density.reading import Block, Floats, Reading, displaced_rows, is_ordered
+from gutz.files.density.reading import Block, Reading, displaced_rows, is_ordered
 from gutz.files.density.source import how_to_keep_apart, how_to_set
 from gutz.files.tables import Row
 from gutz.files.text import listed
+from gutz.model.arrays import Array
 
 # Shuffled rows rise or fall for two or three rows at a time.
 _SHORTEST_BLOCK = 3
@@ -42,7 +43,7 @@ def _gaps(rows: list[Row]) -> list[int]:
     return (np.flatnonzero(spacing > spacing.min(initial=rows[-1].line)) + 1).tolist()
 
 
-def _starts(energies: Floats, gaps: list[int]) -> list[int]:
+def _starts(energies: Array, gaps: list[int]) -> list[int]:
     steps = np.diff(energies)
     starts, direction = [0], 0.0
     for row, sign in enumerate(np.sign(steps).tolist(), start=1):
@@ -122,7 +123,7 @@ def _are_titled_as_spins(reading: Reading, blocks: list[Block]) -> bool:
     return spins in ([{"up"}, {"down"}], [{"down"}, {"up"}])
 
 
-def _are_one_curve(blocks: list[Block], curves: list[tuple[Floats, Floats]]) -> bool:
+def _are_one_curve(blocks: list[Block], curves: list[tuple[Array, Array]]) -> bool:
     """Blocks side by side, or a finer mesh that was appended and adds no zigzag to the curve."""
     spans = sorted((energies.min(), energies.max()) for energies, _ in curves)
     if all(left[1] <= right[0] for left, right in pairwise(spans)):
@@ -133,7 +134,7 @@ def _are_one_curve(blocks: list[Block], curves: list[tuple[Floats, Floats]]) -> 
     if len(np.unique(energies)) < np.unique([energies, density], axis=1).shape[1]:
         return False
 
-    def turns(values: Floats) -> int:
+    def turns(values: Array) -> int:
         slopes = np.sign(np.diff(values))
         return int(np.count_nonzero(np.diff(slopes[slopes != 0])))
 

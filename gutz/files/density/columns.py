@@ -5,11 +5,12 @@ from itertools import combinations
 import numpy as np
 
 from gutz.files.density.names import DENSITY, ENERGY, ERROR, INDEX, INTEGRAL, TOTAL, plain, spin_of
-from gutz.files.density.reading import Floats, Reading, is_ordered
+from gutz.files.density.reading import Reading, is_ordered
 from gutz.files.density.rows import numeric_columns
 from gutz.files.density.source import how_to_keep_apart, how_to_set
 from gutz.files.tables import Row
 from gutz.files.text import listed
+from gutz.model.arrays import Array
 
 # With three digits printed, a total misses the sum of its parts by this share of its peak.
 _PRINTED = 0.01
@@ -163,7 +164,7 @@ def without_integrals(
     return list(values), integrated
 
 
-def total_among(curves: list[Floats]) -> int | None:
+def total_among(curves: list[Array]) -> int | None:
     """The first or the last curve's place, if it is the sum of the others."""
     everything = np.sum(curves, axis=0)
     for total in (0, len(curves) - 1):
@@ -188,7 +189,7 @@ def _by_numbers(reading: Reading, rows: list[Row], energy: int, columns: list[in
     return left if is_mirrored or integrated == set(left) else []
 
 
-def _is_integral(column: Floats, density: Floats, energies: Floats) -> bool:
+def _is_integral(column: Array, density: Array, energies: Array) -> bool:
     """Up to a constant and a factor, as the density may be of one spin and the integral of two."""
     pieces = np.diff(energies) * (density[1:] + density[:-1]) / 2
     rise, integral = column - column[0], np.append(0, pieces.cumsum())

@@ -1,61 +1,18 @@
 """From columns of numbers to one density: steps, bins, sums, the window and negative values."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gutz.files.density.reading import Floats, Reading, is_ordered
+from gutz.files.density.reading import Reading, is_ordered
 from gutz.files.density.source import how_to_set
 from gutz.files.tables import Row
-from gutz.model.arrays import gauss_panels
+from gutz.model.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve, on_mesh
 
-MIN_BANDWIDTH, MAX_BANDWIDTH = 0.01, 100
 # Methfessel–Paxton smearing digs 6 % of a level's height, and 7 % of its weight, below zero.
 _SMEARING = 0.1
 # A tail below this share of the peak changes no digit that we print.
 _NEGLIGIBLE = 1e-14
 # Printed centres of bins may be off by this share of a bin.
 _ROUNDED_CENTRE = 0.25
-_KNOT_DECIMALS = 10
-
-
-class Curve(NamedTuple):
-    """Linear between ascending energies. One that is given twice makes a vertical step."""
-
-    energies: Floats
-    density: Floats
-
-    @property
-    def weight(self) -> float:
-        return float(np.trapezoid(self.density, self.energies))
-
-    def limits(self, energies: Floats) -> tuple[Floats, Floats]:
-        """The density just below these energies, and just above them."""
-        below = np.interp(-energies, -self.energies[::-1], self.density[::-1], 0, 0)
-        above = np.interp(energies, self.energies, self.density, 0, 0)
-        return below * (energies > self.energies[0]), above * (energies < self.energies[-1])
-
-    @property
-    def mean(self) -> float:
-        energies, weights = gauss_panels(np.unique(self.energies), 2)
-        return float(np.average(energies, weights=weights * np.interp(energies, *self)))
-
-    def states_below(self, mesh: Floats) -> Floats:
-        """As a share of all states. The `mesh` must hold the curve's own energies."""
-        middles = np.interp((mesh[1:] + mesh[:-1]) / 2, *self, left=0, right=0)
-        return np.append(0, np.cumsum(middles * np.diff(mesh))) / self.weight
-
-    def centred(self) -> "Curve":
-        return Curve(self.energies - self.mean, self.density)
-
-    def mirrored(self) -> "Curve":
-        return Curve(-self.energies[::-1], self.density[::-1])
-
-    def symmetrised(self) -> "Curve":
-        """The sum of a centred curve and its mirror image."""
-        # Otherwise a knot and its twin's image would lie a rounding error apart.
-        snapped = Curve(self.energies.round(_KNOT_DECIMALS), self.density)
-        return summed([snapped, snapped.mirrored()])
 
 
 def curve_of(
@@ -143,24 +100,10 @@ def _as_bins(reading: Reading, curve: Curve, rows: list[Row]) -> Curve:
     return Curve(np.repeat(edges, 2)[1:-1], np.repeat(curve.density, 2))
 
 
-def _on_mesh(curves: list[Curve], mesh: Floats) -> Curve:
-    """The sum of `curves` on a mesh that holds their kinks and steps."""
-    below, above = np.sum([curve.limits(mesh) for curve in curves], axis=0)
-    below[0], above[-1] = above[0], below[-1]
-    keep = np.column_stack([np.full(len(mesh), True), below != above]).ravel()
-    return Curve(np.repeat(mesh, 2)[keep], np.column_stack([below, above]).ravel()[keep])
-
-
-def summed(curves: list[Curve]) -> Curve:
-    if len(curves) == 1:
-        return curves[0]
-    return _on_mesh(curves, np.unique(np.concatenate([curve.energies for curve in curves])))
-
-
 def windowed(reading: Reading, curve: Curve) -> Curve:
     low, high = reading.source.window
     mesh = np.unique(curve.energies.clip(low, high))
-    inside = _on_mesh([curve], mesh) if len(mesh) > 1 else None
+    inside = on_mesh([curve], mesh) if len(mesh) > 1 else None
     if not inside or not inside.weight:
         raise ValueError(
             f"{reading.table.path}: has no states in the window {low:g} to {high:g}; "

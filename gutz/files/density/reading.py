@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gutz.files.density.source import DensityFile
 from gutz.files.tables import Row, Table
+from gutz.model.arrays import Array
 
-Floats = NDArray[np.float64]
 # The product of two numbers must not overflow.
 _LARGEST = 1e150
 
@@ -34,7 +33,7 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     _parsed: dict[int, dict[int, float]] = field(default_factory=dict)  # by column, then by line
 
-    def column(self, rows: Sequence[Row], position: int) -> Floats:
+    def column(self, rows: Sequence[Row], position: int) -> Array:
         parsed = self._parsed.setdefault(position, {})
         for row in rows:
             if row.line not in parsed:
@@ -52,7 +51,7 @@ class Reading:
         return f"{position + 1} {name!r}" if name else f"{position + 1}"
 
 
-def displaced_rows(energies: Floats) -> list[int]:
+def displaced_rows(energies: Array) -> list[int]:
     """If the rows are in order but for one, then those that it could be."""
     if is_ordered(energies):
         return []
@@ -62,6 +61,6 @@ def displaced_rows(energies: Floats) -> list[int]:
     return [int(row) for row in near if is_ordered(np.delete(energies, row))]
 
 
-def is_ordered(energies: Floats) -> bool:
+def is_ordered(energies: Array) -> bool:
     steps = np.diff(energies)
     return bool((steps >= 0).all() or (steps <= 0).all())

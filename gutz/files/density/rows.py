@@ -5,9 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from gutz.files.density.reading import Block, Floats, Reading, displaced_rows, is_ordered
+from gutz.files.density.reading import Block, Reading, displaced_rows, is_ordered
 from gutz.files.tables import Row
 from gutz.files.text import parse_number
+from gutz.model.arrays import Array
 
 _INTEGER = re.compile(r"\d+")
 _FAILED_NUMBER = re.compile(r"#?n/?a|none|null|missing|\*+|[a-z ~<>]+-?\d*\.\d+", re.IGNORECASE)
@@ -126,7 +127,7 @@ def drop_stray_rows(reading: Reading, rows: list[Row], energy: int, density: int
     return rows
 
 
-def _is_stray(energies: Floats, values: Floats, place: int, displaced: bool, counts: bool) -> bool:
+def _is_stray(energies: Array, values: Array, place: int, displaced: bool, counts: bool) -> bool:
     energy, value = energies[place], values[place]
     order = np.argsort(energies, kind="stable")
     mesh, curve = (column[order[order != place]] for column in (energies, values))

@@ -7,13 +7,12 @@ from dataclasses import asdict, dataclass, fields
 from difflib import get_close_matches
 from typing import Any, Self
 
-from gutz.files.text import parse_number
+from gutz.files.text import parse_number, parse_truth
 from gutz.model.hamiltonian import MAX_ORBITALS
 from gutz.model.units import EV
 
 # --orbitals is the model's number of them.
 _FLAGS = {"orbitals": "--pick"}
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
@@ -154,7 +153,7 @@ def _window(given: Any) -> tuple[float, ...]:
 
 
 def _bins(given: Any) -> bool:
-    word = str(given or False).strip().lower()
-    if word not in _TRUTH:
+    word = str(given or False)
+    if (truth := parse_truth(word)) is None:
         raise ValueError(f"bins is true or false, not {word[:40]!r}")
-    return _TRUTH[word]
+    return truth

@@ -19,7 +19,7 @@ def test_one_band_agrees_with_the_exact_impurity(index):
     measured = SEGMENT.measure(impurity, 60, SeedSequence(0))
     errors = np.diag(measured.covariance) ** 0.5 + 1e-6
     exact = GibbsState(star(-row.chemical_potential, *bath_of(row)), row.U, 1 / row["T"])
-    green = impurity.basis.project(exact.green_function)
+    green = impurity.basis.project(lambda times: exact.green_of(0, 0, times))
     expected = [row.double_occupancy, row.kinetic_energy, row.filling, *green]
     assert np.abs((measured.mean - expected) / errors).max() < 4
     assert errors[0] < 2e-4

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gutz
-from gutz.lattices import find_band
 from support import ROOT
+from support.bands import find_band
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
 

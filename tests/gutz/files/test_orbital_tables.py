@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.lattices import find_band, find_bands
+from gutz.lattices import find_bands
 from support import ROOT
+from support.bands import find_band
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
 

@@ -25,7 +25,7 @@ def test_green_function_without_interaction():
     h, times = star(0.3, np.array([-1, 0.4]), np.array([0.5, 0.2])), np.linspace(0, 5, 7)
     energies, vectors = np.linalg.eigh(h)
     exact = -np.exp(-np.outer(times, energies)) @ (vectors[0] ** 2 * expit(5 * energies))
-    np.testing.assert_allclose(GibbsState(h, 0, 5).green_function(times), exact, atol=1e-12)
+    np.testing.assert_allclose(GibbsState(h, 0, 5).green_of(0, 0, times), exact, atol=1e-12)
 
 
 def random_symmetric(rng, *shape):
@@ -54,7 +54,8 @@ def test_blocks_agree_with_the_whole_fock_space(orbitals, spins):
     assert state.grand_potential == pytest.approx(-np.log(Z) / beta, abs=1e-11)
     assert state.entropy() == pytest.approx(np.log(Z) + beta * np.vdot(weights, H) / Z, abs=1e-11)
     assert state.double_occupancy() == pytest.approx(np.vdot(weights, double) / Z, abs=1e-11)
-    np.testing.assert_allclose(state.green_function(np.array([tau]))[..., 0], green, atol=1e-11)
+    for spin in range(1 + len(spins)):
+        assert state.green_of(0, spin, np.array([tau])) == pytest.approx(green[spin], abs=1e-11)
     np.testing.assert_allclose(state.density_matrix(), density if spins else density[0], atol=1e-11)
 
 

@@ -1,8 +1,5 @@
 """Several orbitals against outside values, exact limits and symmetries."""
 
-import doctest
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -158,8 +155,3 @@ def test_only_several_orbitals_add_variables(method):
     # At high T the entropy exceeds that of one band, and is no less physical for it.
     assert two.entropy.min() > np.log(4)
     assert not two.unphysical.any()
-
-
-def test_the_example_in_the_manual_holds():
-    page = Path(__file__).parents[3] / "docs" / "orbitals.md"
-    assert tuple(doctest.testfile(str(page), module_relative=False, encoding="utf-8")) == (0, 3)

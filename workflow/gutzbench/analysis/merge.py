@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dmft.entropy.branches import below_jump
-from dmft.entropy.integral import integrate_energy
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import Model
-from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 from gutz.model.point import Point
+from gutzbench.analysis.dmft_curve import Curve, dmft_curve, transition_values
 from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import with_kelvin
 from gutzbench.store.records import read_record
-from gutzbench.symbols import SYMBOLS, lattice_lines, orbitals_of
+from gutzbench.symbols import SYMBOLS, orbitals_of
 
-Curve = dict[str, Array]  # variables over T, or over (T, orbital)
 _ALWAYS = [
     name + suffix
     for name in (
@@ -74,62 +70,6 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     return benchmark, dataset(dense, methods, plan.dense_temperatures)
 
 
-def dmft_curve(
-    model: Model,
-    T: Sequence[float],
-    records: Sequence[Record | None],
-    entropy: bool = True,
-    transition: Record | None = None,
-) -> Curve:
-    """These points' values of the site and of each orbital, and with `entropy` E's integral."""
-    curve = {name: np.zeros(len(T), dtype=bool) for name in ("computed", "converged")}
-    curve |= {
-        name: np.full(len(T), np.nan) for name in ("energy", "energy_err", "quasiparticle_weight")
-    }
-    for index, record in enumerate(records):
-        curve["computed"][index] = record is not None
-        for name, (dims, value) in record.variables.items() if record else ():
-            if dims in ((), ("orbital",)) and name not in ("U", "delta", "T", "orbital"):
-                curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
-    if entropy:
-        converged, temperatures = curve["converged"], np.array(T)
-        Z = curve.get("orbital_quasiparticle_weight", curve["quasiparticle_weight"])
-        curve["below_jump"] = below_jump(model, temperatures, np.where(converged, Z.T, np.nan).T)
-        trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
-        order: dict[str, Any] = _found(transition, "neel_temperature", "neel_temperature_err")
-        if model.may_order:
-            order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
-        # A solver's own entropy beats the integral.
-        curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
-    outside = unphysical(curve, model.delta, model.orbitals)
-    return curve | {"unphysical": outside & curve["computed"]}
-
-
-def bands(plan: Plan) -> xr.Dataset:
-    """The outline of each distinct band. Shorter ones end in NaN."""
-    model = plan.model
-    distinct = list(dict.fromkeys(model.bands))
-    outlines = [np.array(band.outline()) for band in distinct]
-    table = np.full((2, len(distinct), max(each.shape[1] for each in outlines)), np.nan)
-    for index, outline in enumerate(outlines):
-        table[:, index, : outline.shape[1]] = outline
-    dims, unit = ("band", "node"), model.bands[0].symbol
-    variables = {
-        "energy": (dims, table[0], {"units": unit, "long_name": "energy"}),
-        "density": (dims, table[1], {"units": f"1/{unit}", "long_name": "states per spin"}),
-        "band_of_orbital": ("orbital", [distinct.index(band) for band in model.bands]),
-    }
-    attrs = plan.model_attrs | {"description": "\n".join(lattice_lines(model))}
-    return xr.Dataset(variables, {"orbital": np.arange(1, model.orbitals + 1)}, attrs)
-
-
-def _found(transition: Record | None, *names: str) -> dict[str, float]:
-    """Nothing, if the search is missing or did not converge."""
-    if transition is None or not transition["converged"]:
-        return {}
-    return {name: float(transition[name]) for name in names if name in transition.variables}
-
-
 def _neel_lines(
     transitions: Mapping[tuple[str, float], Record | None],
     methods: Sequence[str],
@@ -137,7 +77,8 @@ def _neel_lines(
 ) -> dict[str, Array]:
     """Over (method, U)."""
     found = [
-        [_found(transitions.get((method, x)), *_OF_TRANSITION) for x in U] for method in methods
+        [transition_values(transitions.get((method, x)), *_OF_TRANSITION) for x in U]
+        for method in methods
     ]
     return {
         name: np.array([[each.get(name, np.nan) for each in row] for row in found])

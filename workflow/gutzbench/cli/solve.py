@@ -4,17 +4,16 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from dmft.api import checked_dmft_temperature, solve_point
 from dmft.point.run import Run
 from gutz.methods import METHODS, solve_curve
 from gutz.model.hamiltonian import Model
-from gutz.model.observables import Record
+from gutz.model.observables import Record, curve_record
 from gutz.model.point import Point
 from gutz.options import build_model
-from gutzbench.analysis.merge import dmft_curve
+from gutzbench.analysis.dmft_curve import dmft_curve
 from gutzbench.cli import calculation
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.cli.method_options import add_method_options, method_of, solver_of
@@ -73,10 +72,4 @@ def _solve_dmft(
         records.append(record)
     curve = dmft_curve(model, T, records)
     del curve["computed"]
-    result = Record(attrs={"method": "dmft"} | record.attrs).add(U=model.U, delta=model.delta)
-    result.add("T", T=T)
-    if model.orbitals > 1:
-        result.add("orbital", orbital=np.arange(1, model.orbitals + 1))
-    for name, column in curve.items():
-        result.add(*("T", "orbital")[: column.ndim], **{name: column})
-    return result.to_dataset()
+    return curve_record(model, T, curve, {"method": "dmft"} | record.attrs).to_dataset()

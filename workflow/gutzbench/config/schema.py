@@ -1,38 +1,32 @@
-"""Every config key, with its type, default and check."""
+"""The whole config, and the checks of one key against another."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
-    Field,
     PrivateAttr,
     ValidationInfo,
     model_validator,
 )
 
 from dmft.api import checked_dmft_temperature
-from dmft.point.settings import LOWEST_T, STARTS, Settings, checked_tolerance
+from dmft.point.settings import LOWEST_T
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
 from gutz.lattices import LATTICES, find_bands, is_file_name
 from gutz.methods import METHODS
 from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
-from gutz.model.point import checked_doping, checked_interaction
-from gutz.options import build_model, checked_ghost_orbitals, snapped_doping
+from gutz.options import build_model, snapped_doping
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import values
-from gutzbench.config.model import Atom
 from gutzbench.config.overlay import Overlay, read_overlay
+from gutzbench.config.sections import Atom, Dmft, Ghost, Grid, Section, count, names_among
 
-MAX_POINTS = 20_000
 # Keys that say the same thing in several ways, so that each replaces the others.
 _SYNONYMS = [("delta", "filling"), ("T", "beta", "kelvin"), ("J", "J_over_U")]
 RIVALS = {key: [other for other in keys if other != key] for keys in _SYNONYMS for key in keys}
@@ -56,34 +50,6 @@ def _blaming(key: str) -> Iterator[None]:
         raise ConflictError(key, error) from None
 
 
-def _axis(convert: Callable[[float], float]) -> BeforeValidator:
-    return BeforeValidator(lambda given: sorted({convert(x) for x in values.axis_values(given)}))
-
-
-def _choice(kind: str, known: Mapping[str, object] | tuple[str, ...]) -> BeforeValidator:
-    return BeforeValidator(lambda given: checked_name(kind, given, known))
-
-
-def _names(kind: str, given: Any, known: Mapping[str, object]) -> list[str]:
-    names = {checked_name(kind, each, known) for each in values.as_list(given)}
-    return [name for name in known if name in names]
-
-
-def _count(lowest: int, highest: int) -> BeforeValidator:
-    return BeforeValidator(values.whole_number(lowest, highest))
-
-
-def _temperature(T: float) -> float:
-    if T <= 0:
-        raise ValueError(f"T must be positive in a grid, not {T:g}")
-    return values.tidy(T)
-
-
-def _ghost_orbitals(given: Any) -> int:
-    B = values.number(given)
-    return checked_ghost_orbitals(int(B) if B.is_integer() else B)
-
-
 def _source(info: ValidationInfo, *key: str) -> Path:
     """The file that set a key. Only a user's config has a context: a job gets it resolved."""
     return (info.context or {}).get(key, Path())
@@ -104,7 +70,7 @@ def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
 def _methods(given: Any) -> list[str]:
     if isinstance(given, str) and given.strip().lower() == "auto":
         return ["auto"]
-    return _names("method", given, METHODS)
+    return names_among("method", given, METHODS)
 
 
 def _overlays(given: Any, info: ValidationInfo) -> list[str]:
@@ -114,70 +80,14 @@ def _overlays(given: Any, info: ValidationInfo) -> list[str]:
     return list(dict.fromkeys(values.existing_file(f, beside) for f in values.as_list(given)))
 
 
-_Numbers = tuple[float, ...]
-_OptionalText = Annotated[str | None, BeforeValidator(lambda x: values.text(x or "") or None)]
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class Grid(_Section):
-    """`filling` is read into `delta`, and `beta` and `kelvin` into `T`."""
-
-    U: Annotated[_Numbers, _axis(lambda U: checked_interaction(values.tidy(U)))]
-    delta: Annotated[_Numbers, _axis(lambda delta: checked_doping(values.tidy(delta)))] = ()
-    filling: Annotated[_Numbers, _axis(values.tidy), Field(exclude=True)] = ()
-    T: Annotated[_Numbers, _axis(_temperature)] = ()
-    beta: Annotated[_Numbers, _axis(values.temperature_of), Field(exclude=True)] = ()
-    kelvin: Annotated[_Numbers, _axis(values.temperature_in_ev), Field(exclude=True)] = ()
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        self.T = self.T or self.beta or self.kelvin
-        size = math.prod(len(axis) for axis in (self.U, self.delta or self.filling, self.T))
-        if not size:
-            raise ValueError("needs delta or filling, and T, beta or kelvin")
-        if size > MAX_POINTS:
-            raise ValueError(f"{size} points are more than the limit of {MAX_POINTS}")
-        return self
-
-
-class Ghost(_Section):
-    B: Annotated[int, BeforeValidator(_ghost_orbitals)] = 3
-
-
-class Triqs(_Section):
-    python: _OptionalText = None
-    ranks: Annotated[int, _count(1, 4096)] = 1
-    launcher: Annotated[
-        str | None, BeforeValidator(lambda words: values.command(words) or None)
-    ] = None
-
-
-class Dmft(_Section):
-    solver: Annotated[str, _choice("solver", ("auto", *SOLVERS))] = "auto"
-    tolerance: Annotated[float, BeforeValidator(lambda x: checked_tolerance(values.number(x)))] = (
-        Settings.tolerance
-    )
-    seed: Annotated[int, _count(0, 2**31 - 1)] = Settings.seed
-    start: Annotated[str, _choice("start", (*STARTS, "both"))] = Settings.start
-    max_iterations: Annotated[int, _count(1, 100_000)] = Settings.max_iterations
-    entropy: bool = True
-    cross_check: Annotated[
-        tuple[str, ...], BeforeValidator(lambda x: _names("solver", x, SOLVERS))
-    ] = ()
-    triqs: Triqs = Triqs()
-
-
-class Config(_Section):
+class Config(Section):
     name: Annotated[str, BeforeValidator(values.run_name)] = "paper"
     lattice: Annotated[str | dict[str, Any], BeforeValidator(_lattice)] = "bethe"
     model: Atom = Atom()
     grid: Grid
     methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = ("auto",)
     ghost: Ghost = Ghost()
-    curve_points: Annotated[int, _count(2, 2000)] = 60
+    curve_points: Annotated[int, count(2, 2000)] = 60
     dmft: Dmft = Dmft()
     overlay: Annotated[tuple[str, ...], BeforeValidator(_overlays)] = ()
     partial: bool = False

@@ -16,11 +16,8 @@ from gutzbench.figures.style import Look
 from gutzbench.symbols import EXTENSIVE, Scales
 
 _LEVELS = np.array([1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1])
-_SCALES = {
-    "entropy": 10,
-    "local_moment": 10,
-    "magnetization": 10,
-}  # others take the levels as they are
+# Others take the levels as they are.
+_SCALES = {"entropy": 10, "local_moment": 10, "magnetization": 10}
 _UNKNOWN = "0.85"
 _BAR_ROOM = 0.78  # inches
 

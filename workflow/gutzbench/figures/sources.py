@@ -1,20 +1,15 @@
 """The data that figures are drawn from, read when first needed."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from gutzbench.datum import Datum, from_json
 from gutzbench.store.datasets import read_dataset
 from gutzbench.symbols import is_dmft
-
-if TYPE_CHECKING:
-    from gutzbench.config.overlay import Datum
 
 
 @dataclass(frozen=True)
@@ -43,9 +38,4 @@ class Sources:
 
 
 def load_overlay(path: Path) -> list[Datum]:
-    text = path.read_text("utf-8")
-    if text.strip() == "[]":  # importing the config package takes as long as drawing a figure
-        return []
-    from gutzbench.config.overlay import from_json
-
-    return from_json(text)
+    return from_json(path.read_text("utf-8"))

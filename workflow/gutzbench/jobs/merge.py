@@ -1,6 +1,7 @@
 """Write benchmark.nc and curves.nc, and bands.nc if the bands are worth a figure."""
 
-from gutzbench.analysis.merge import bands, merge
+from gutzbench.analysis.bands import bands
+from gutzbench.analysis.merge import merge
 from gutzbench.bundle import share_k_sums
 from gutzbench.config.schema import Config
 from gutzbench.planning.plan import Plan

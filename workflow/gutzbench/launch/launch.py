@@ -14,8 +14,8 @@ from typing import Any
 
 from gutzbench.bundle import DEFAULT_CONFIG, share_k_sums
 from gutzbench.config import load_config
-from gutzbench.config.overlay import to_json
 from gutzbench.config.schema import Config
+from gutzbench.datum import to_json
 from gutzbench.digests import short_digest
 from gutzbench.launch.command_line import config_of
 from gutzbench.launch.tickets import LAUNCHES

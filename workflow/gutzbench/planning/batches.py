@@ -13,6 +13,7 @@ from gutzbench.store.tasks import CurveTask, DmftTask, Task, Ticket
 _COSTLY = 20  # from here on a task has a job of its own
 _SMALLEST_BATCH = 3
 _LARGEST_BATCH = 60
+_MOST_SIBLINGS = 32  # that a job may help. Each is a file to read
 _LONGEST_FIRST_REQUEST = 4 * 60  # minutes; a longer point goes on from its checkpoint
 
 
@@ -36,7 +37,7 @@ def tickets_for(plan: Plan, tasks: Sequence[Task], cores: int) -> Iterator[tuple
         shared = _balanced(plan, own[len(costly) :], cores - (kind == "curves"))
         names = [f"{kind}-{number}" for number in range(1, len(costly) + len(shared) + 1)]
         for index, (name, batch) in enumerate(zip(names, costly + shared, strict=True)):
-            siblings = names[index + 1 :] + names[len(costly) : index]
+            siblings = (names[index + 1 :] + names[len(costly) : index])[:_MOST_SIBLINGS]
             yield name, ticket_for(plan, batch, siblings if index >= len(costly) else [])
 
 

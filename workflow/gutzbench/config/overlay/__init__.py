@@ -1,6 +1,5 @@
 """The user's own or published data, from a table, to lay over the figures."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -16,6 +15,7 @@ from gutzbench.config.overlay.header import Header, has_doping, named_columns, r
 from gutzbench.config.overlay.limits import impossibility
 from gutzbench.config.overlay.units import Units, settle_letters
 from gutzbench.config.values import doping_of, temperature_of, tidy
+from gutzbench.datum import Datum
 from gutzbench.symbols import SYMBOLS, observables_of
 
 MAX_LABELS = 8
@@ -27,34 +27,10 @@ _FLAGS = ("converged", "unphysical")
 
 
 @dataclass(frozen=True)
-class Datum:
-    label: str
-    point: Point
-    observable: str
-    value: float
-    error: float
-
-
-@dataclass(frozen=True)
 class Overlay:
     data: list[Datum]  # sorted, and in the lattice's unit
     description: str
     notes: tuple[str, ...]
-
-
-def to_json(data: Iterable[Datum]) -> str:
-    return json.dumps(
-        [
-            [d.label, d.point.U, d.point.delta, d.point.T, d.observable, d.value, d.error]
-            for d in data
-        ]
-    )
-
-
-def from_json(text: str) -> list[Datum]:
-    return [
-        Datum(label, Point(U, delta, T), *rest) for label, U, delta, T, *rest in json.loads(text)
-    ]
 
 
 def read_overlay(path: Path, model: Model, dopings: Sequence[float]) -> Overlay:

@@ -5,7 +5,7 @@ import sys
 from typing import NamedTuple
 
 from gutz.files.tables import Row, Table
-from gutz.files.text import parse_number
+from gutz.files.text import parse_number, parse_truth
 from gutzbench.config.overlay.header import Header
 from gutzbench.config.values import tidy
 from gutzbench.symbols import SYMBOLS
@@ -15,7 +15,6 @@ _PLUS_MINUS = r"\s*(?:±|\+/?[-−]|\\pm)\s*"
 _EXPONENT = r"(?:[eEdD][+−-]?\d{1,3})?"
 _IN_BRACKETS = re.compile(rf"([^\s(eEdD]+)({_EXPONENT})\s*\(([\d.,]+)\)({_EXPONENT})")
 _WITH_ERROR = re.compile(rf"\(?([^\s(]+?){_PLUS_MINUS}([^\s)]+)(?:\)({_EXPONENT}))?")
-_FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
 class Measured(NamedTuple):
@@ -72,9 +71,9 @@ def _lacks_only_its_end(row: Row, header: Header) -> bool:
 
 
 def flag(table: Table, row: Row, cell: str) -> bool:
-    if cell.lower() not in _FLAGS:
+    if (truth := parse_truth(cell)) is None:
         raise table.error(row, f"{cell[:40]!r} is neither True nor False")
-    return _FLAGS[cell.lower()]
+    return truth
 
 
 def measured(table: Table, row: Row, cell: str) -> Measured:

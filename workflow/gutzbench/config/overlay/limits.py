@@ -6,25 +6,24 @@ import numpy as np
 
 from gutz.model.band import Band
 from gutz.model.hamiltonian import Model
-from gutz.model.limits import exact_limits, violations
+from gutz.model.limits import SIGNIFICANCE, exact_limits, violations
 from gutz.model.point import Point
 from gutzbench.config.overlay.cells import Measured
 from gutzbench.symbols import EXTENSIVE
 
-_SIGNIFICANCE = 4.0
 # Noise that comes without an error bar. d is the one that is measured directly.
 _NOISE, _NOISE_OF_D = 0.02, 1e-3
 
 
 def impossibility(name: str, given: Measured, point: Point, model: Model, exact: bool) -> str:
     """Why the value cannot be, or nothing. `exact` judges it as we judge our own results."""
-    value, slack = given.value, _SIGNIFICANCE * given.error + given.rounding
+    value, slack = given.value, SIGNIFICANCE * given.error + given.rounding
     limits = exact_limits(point.delta, model.orbitals)
     if name == "energy":
         lowest, highest = _energy_limits(point, model.bands)
         slack += _NOISE * sum(band.width for band in model.bands)
     else:
-        lowest, highest = map(float, ({"magnetization": (0, 1)} | limits)[name])
+        lowest, highest = map(float, limits[name])
         noise = _NOISE_OF_D if name == "double_occupancy" else _NOISE
         slack += noise * (model.orbitals if name in EXTENSIVE else 1)
     outside = not lowest - slack <= value <= highest + slack

@@ -1,0 +1,63 @@
+"""A density of states that is linear between its knots, as a table or a k sum gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array, gauss_panels
+
+MIN_BANDWIDTH, MAX_BANDWIDTH = 0.01, 100
+_KNOT_DECIMALS = 10
+
+
+class Curve(NamedTuple):
+    """Linear between ascending energies. One that is given twice makes a vertical step."""
+
+    energies: Array
+    density: Array
+
+    @property
+    def weight(self) -> float:
+        return float(np.trapezoid(self.density, self.energies))
+
+    def limits(self, energies: Array) -> tuple[Array, Array]:
+        """The density just below these energies, and just above them."""
+        below = np.interp(-energies, -self.energies[::-1], self.density[::-1], 0, 0)
+        above = np.interp(energies, self.energies, self.density, 0, 0)
+        return below * (energies > self.energies[0]), above * (energies < self.energies[-1])
+
+    @property
+    def mean(self) -> float:
+        energies, weights = gauss_panels(np.unique(self.energies), 2)
+        return float(np.average(energies, weights=weights * np.interp(energies, *self)))
+
+    def states_below(self, mesh: Array) -> Array:
+        """As a share of all states. The `mesh` must hold the curve's own energies."""
+        middles = np.interp((mesh[1:] + mesh[:-1]) / 2, *self, left=0, right=0)
+        return np.append(0, np.cumsum(middles * np.diff(mesh))) / self.weight
+
+    def centred(self) -> "Curve":
+        return Curve(self.energies - self.mean, self.density)
+
+    def mirrored(self) -> "Curve":
+        return Curve(-self.energies[::-1], self.density[::-1])
+
+    def symmetrised(self) -> "Curve":
+        """The sum of a centred curve and its mirror image."""
+        # Otherwise a knot and its twin's image would lie a rounding error apart.
+        snapped = Curve(self.energies.round(_KNOT_DECIMALS), self.density)
+        return summed([snapped, snapped.mirrored()])
+
+
+def on_mesh(curves: list[Curve], mesh: Array) -> Curve:
+    """The sum of `curves` on a mesh that holds their kinks and steps."""
+    below, above = np.sum([curve.limits(mesh) for curve in curves], axis=0)
+    below[0], above[-1] = above[0], below[-1]
+    keep = np.column_stack([np.full(len(mesh), True), below != above]).ravel()
+    return Curve(np.repeat(mesh, 2)[keep], np.column_stack([below, above]).ravel()[keep])
+
+
+def summed(curves: list[Curve]) -> Curve:
+    if len(curves) == 1:
+        return curves[0]
+    return on_mesh(curves, np.unique(np.concatenate([curve.energies for curve in curves])))

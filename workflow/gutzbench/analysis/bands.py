@@ -1,0 +1,25 @@
+"""The densities of states of a run, as a dataset for their figure."""
+
+import numpy as np
+import xarray as xr
+
+from gutzbench.planning.plan import Plan
+from gutzbench.symbols import lattice_lines
+
+
+def bands(plan: Plan) -> xr.Dataset:
+    """The outline of each distinct band. Shorter ones end in NaN."""
+    model = plan.model
+    distinct = list(dict.fromkeys(model.bands))
+    outlines = [np.array(band.outline()) for band in distinct]
+    table = np.full((2, len(distinct), max(each.shape[1] for each in outlines)), np.nan)
+    for index, outline in enumerate(outlines):
+        table[:, index, : outline.shape[1]] = outline
+    dims, unit = ("band", "node"), model.bands[0].symbol
+    variables = {
+        "energy": (dims, table[0], {"units": unit, "long_name": "energy"}),
+        "density": (dims, table[1], {"units": f"1/{unit}", "long_name": "states per spin"}),
+        "band_of_orbital": ("orbital", [distinct.index(band) for band in model.bands]),
+    }
+    attrs = plan.model_attrs | {"description": "\n".join(lattice_lines(model))}
+    return xr.Dataset(variables, {"orbital": np.arange(1, model.orbitals + 1)}, attrs)

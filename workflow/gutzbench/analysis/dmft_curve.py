@@ -1,0 +1,55 @@
+"""DMFT points at one U and δ, joined into a curve over T."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dmft.entropy.branches import below_jump
+from dmft.entropy.integral import integrate_energy
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.limits import unphysical
+from gutz.model.observables import Record
+
+Curve = dict[str, Array]  # variables over T, or over (T, orbital)
+
+
+def dmft_curve(
+    model: Model,
+    T: Sequence[float],
+    records: Sequence[Record | None],
+    entropy: bool = True,
+    transition: Record | None = None,
+) -> Curve:
+    """These points' values of the site and of each orbital, and with `entropy` E's integral."""
+    curve = {name: np.zeros(len(T), dtype=bool) for name in ("computed", "converged")}
+    curve |= {
+        name: np.full(len(T), np.nan) for name in ("energy", "energy_err", "quasiparticle_weight")
+    }
+    for index, record in enumerate(records):
+        curve["computed"][index] = record is not None
+        for name, (dims, value) in record.variables.items() if record else ():
+            if dims in ((), ("orbital",)) and name not in ("U", "delta", "T", "orbital"):
+                curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
+    if entropy:
+        converged, temperatures = curve["converged"], np.array(T)
+        Z = curve.get("orbital_quasiparticle_weight", curve["quasiparticle_weight"])
+        curve["below_jump"] = below_jump(model, temperatures, np.where(converged, Z.T, np.nan).T)
+        trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
+        order: dict[str, Any] = transition_values(
+            transition, "neel_temperature", "neel_temperature_err"
+        )
+        if model.may_order:
+            order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
+        # A solver's own entropy beats the integral.
+        curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
+    outside = unphysical(curve, model.delta, model.orbitals)
+    return curve | {"unphysical": outside & curve["computed"]}
+
+
+def transition_values(transition: Record | None, *names: str) -> dict[str, float]:
+    """Nothing, if the search is missing or did not converge."""
+    if transition is None or not transition["converged"]:
+        return {}
+    return {name: float(transition[name]) for name in names if name in transition.variables}
