@@ -16,7 +16,7 @@ from gutz.model.arrays import Array
 
 STAGES = 8  # even, so that the stage matrix's eigenvalues come in conjugate pairs
 # On −1 < x ≤ 1, which a step is mapped to.
-NODES = legendre.legroots([0] * (STAGES - 1) + [1, -1])
+NODES = legendre.legroots([0] * (STAGES - 1) + [1, -1]).real
 # From the increments at the nodes to the Legendre series of the polynomial through them and 0.
 _TO_SERIES = np.linalg.inv(legendre.legvander(np.append(-1, NODES), STAGES))[:, 1:]
 _DERIVATIVE = legendre.legder(np.eye(STAGES + 1))
