@@ -34,6 +34,11 @@ def test_a_terminal_gets_the_grid_a_bar_and_the_answer(tmp_path):
     assert "jobid" in (tmp_path / "results/test/logs/snakemake.log").read_text()
 
 
+def test_a_dry_run_ends_on_the_grid_and_its_cost(tmp_path):
+    Project(tmp_path).configure()
+    assert "1 to compute, roughly" in "".join(on_a_terminal(tmp_path, "run", "-n").split("\n")[-3:])
+
+
 def test_a_log_gets_a_few_plain_lines_unless_all_is_asked_for(tmp_path):
     project = Project(tmp_path).configure(U=[1, 2, 3], T=[1, 2, 4])
     output = project.merge()

@@ -77,7 +77,12 @@ def main(words: list[str]) -> None:
     launch = Launch.prepared = Launch(config, conda=conda, cores=cores)
     announce(launch)
     if _FULL_OUTPUT in words or _snakemake_speaks(arguments):
-        sys.exit(0 if cli.args_to_api(arguments, parser) else 1)
+        succeeded = cli.args_to_api(arguments, parser)
+        if succeeded and arguments.dryrun and sys.stderr.isatty():
+            # The list of jobs has pushed it off the screen.
+            print(file=sys.stderr)
+            announce(launch)
+        sys.exit(0 if succeeded else 1)
     _run_quietly(launch, parser, arguments)
 
 
