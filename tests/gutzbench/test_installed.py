@@ -94,6 +94,13 @@ def test_a_home_folder_that_cannot_be_written(from_wheel, tmp_path):
     assert (project.folder / "results/test/index.html").exists()
 
 
+def test_a_space_in_pythons_path_is_refused_before_a_job_is_submitted(from_wheel, tmp_path):
+    words = ("run", "--profile", "generic", "--cluster-generic-submit-cmd", "touch submitted")
+    output = Project(tmp_path, from_wheel).configure().command(*words, fails=True)
+    assert output.splitlines()[-1].startswith("error: on a cluster, Python's path must have no")
+    assert not (tmp_path / "submitted").exists()
+
+
 def test_the_material_example_comes_with_its_file(from_wheel, tmp_path):
     project = Project(tmp_path, from_wheel)
     project.command("init", "--example", "srvo3")

@@ -19,7 +19,7 @@ from gutzbench.bundle import ROOT, config_files, share_k_sums
 from gutzbench.cli.display import announce, progress_shown
 from gutzbench.config import load_config
 from gutzbench.launch.command_line import overrides_from, split_command_line
-from gutzbench.launch.ending import answer, failures
+from gutzbench.launch.ending import answer, failures, last_line
 from gutzbench.launch.launch import Launch
 
 _FULL_OUTPUT = "--full-output"
@@ -157,8 +157,11 @@ def _run_quietly(launch: Launch, parser: ArgumentParser, arguments: Namespace) -
     logger.addFilter(note)
     signal.signal(signal.SIGINT, interrupt)
     arguments.nocolor = True
-    with progress_shown(launch, log):
-        succeeded = cli.args_to_api(arguments, parser)
+    try:
+        with progress_shown(launch, log):
+            succeeded = cli.args_to_api(arguments, parser)
+    except SystemExit:  # the Snakefile refused to start, and its reason went to the log
+        raise ValueError(last_line(log)) from None
     if interrupted:
         raise KeyboardInterrupt
     if launch.has_jobs:

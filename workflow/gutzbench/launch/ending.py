@@ -50,9 +50,9 @@ def _failures_of(launch: Launch, job: Any) -> list[tuple[str, Path]]:
         if state == "failed" and not is_finished(task):
             of_tasks.append((f"{task}: {remark}", task.log))
     log = Path(next(iter(job.log), ""))
-    return of_tasks or [(f"{job.rule.name}: {_last_line(log)}", log)]
+    return of_tasks or [(f"{job.rule.name}: {last_line(log)}", log)]
 
 
-def _last_line(log: Path) -> str:
+def last_line(log: Path) -> str:
     lines = log.read_text(errors="replace").strip().splitlines() if log.is_file() else []
     return lines[-1].removeprefix("error: ") if lines else "the job was killed, or never started"

@@ -130,6 +130,7 @@ class Launch:
     def start(self) -> None:
         """For `onstart`. Leaves the list of points, for `gutzbench status`."""
         try:
+            _require_plain_python_path(self.workflow)
             self.claim()
         except ValueError as error:
             raise _one_line(error) from None
@@ -138,6 +139,16 @@ class Launch:
         points = "".join(f"{path}\n" for path in self.plan.point_files)
         write_atomically(self.plan.folder / POINT_LIST, points)
         self.has_jobs = True
+
+
+def _require_plain_python_path(workflow: Any) -> None:
+    """Snakemake does not quote it in the scripts that it submits, so every job would fail."""
+    shared = {usage.name for usage in workflow.storage_settings.shared_fs_usage}
+    if " " in sys.executable and workflow.non_local_exec and "SOFTWARE_DEPLOYMENT" in shared:
+        raise ValueError(
+            f"on a cluster, Python's path must have no spaces, and is {sys.executable}; "
+            "install gutzbench in another folder"
+        )
 
 
 def _one_line(error: Exception) -> SystemExit:
