@@ -82,7 +82,7 @@ def observables_of(attrs: Mapping[str, Any]) -> list[str]:
 
 
 def model_words(attrs: Mapping[str, Any]) -> list[str]:
-    """What sets a result's model apart from the plain single band."""
+    """What sets a result's model apart from one paramagnetic band."""
     words, unit = [], Scales(attrs).unit("U")
     if orbitals_of(attrs) > 1:
         coupling = f"{attrs['J']:.6g}{unit}" if "J" in attrs else f"{attrs['J_over_U']:.6g} U"
