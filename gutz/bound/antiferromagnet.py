@@ -17,6 +17,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 from scipy.special import entr
 
 from gutz.model.arrays import Array, fermi
@@ -32,8 +33,7 @@ _GAP_STEP = 0.35
 _LINEAR_GAP = 1e-2
 # At its end Z is 2e-5: the state is the paramagnet's Mott insulator, whatever g is.
 _SCAN = -np.concatenate([np.linspace(0, 4, 17), np.geomspace(4.5, 12, 6)])
-# A root's bracket closes to this length, which takes far fewer steps than the most allowed.
-_CLOSED, _MOST_STEPS = 1e-12, 60
+_CLOSED = 1e-12  # the length to which a root's bracket closes
 # The step of difference quotients, in x, ln g and ln T.
 _STEP = 1e-4
 
@@ -94,9 +94,10 @@ class Functional:
         rising = self._along_valley(self._log_gaps, T[:, None]).gap_slope > 0
         owner, bracket = np.nonzero(~rising[:, :-1] & rising[:, 1:])
         log_gap = _root(
-            lambda log_gap: self._along_valley(log_gap, T[owner]).gap_slope,
+            lambda *at: self._along_valley(*at).gap_slope,
             self._log_gaps[bracket],
             self._log_gaps[bracket + 1],
+            T[owner],
         )
         x = self._valley(log_gap, T[owner])
         lowest = np.full((2, len(T)), np.nan)
@@ -129,20 +130,12 @@ class Functional:
         """At each g, the minimum over x of largest Z. The Mott insulator is no rival: m = 0."""
         rising = self.state(_SCAN, log_gap[..., None], T[..., None]).x_slope > 0
         after = np.maximum(rising.argmax(axis=-1), 1)
-        x = _root(lambda x: self.state(x, log_gap, T).x_slope, _SCAN[after - 1], _SCAN[after])
+        x = _root(lambda *at: self.state(*at).x_slope, _SCAN[after - 1], _SCAN[after], log_gap, T)
         return np.where(rising.any(axis=-1), x, _SCAN[-1])
 
 
-def _root(function: Callable[[Array], Array], old: Array, new: Array) -> Array:
-    """A root in each bracket, by the Illinois rule. Without a change of sign, the second end."""
-    at_old, at_new = function(old), function(new)
-    for _ in range(_MOST_STEPS):
-        is_open = (np.sign(at_old) * at_new < 0) & (np.abs(new - old) > _CLOSED)
-        if not is_open.any():
-            break
-        between = new + (old - new) * at_new * is_open / np.where(is_open, at_new - at_old, 1)
-        value = function(between)
-        crossed = (np.sign(value) != np.sign(at_new)) | (between == new)
-        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
-        new, at_new = between, value
-    return new
+def _root(function: Callable[..., Array], first: Array, second: Array, *arguments: Array) -> Array:
+    """A root in each bracket. Without a change of sign, the second end."""
+    bracket = np.minimum(first, second), np.maximum(first, second)
+    found = find_root(function, bracket, args=arguments, tolerances={"xatol": _CLOSED, "fatol": 0})
+    return np.where(found.success, found.x, second)
