@@ -19,6 +19,7 @@ from support.project import Project, planned_jobs
 from support.reference import table
 
 EXAMPLES = ["hund", "selective", "srvo3", "neel"]
+RUNS = sorted(PUBLISHED.glob("*/benchmark.nc"))
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +54,8 @@ def test_agrees_with_the_reference_table(published):
     assert abs(distances["entropy"][0]).max() < 0.02
 
 
-@pytest.mark.parametrize("run", ["one-rank", "two-ranks"])
-def test_the_triqs_runs_agree_with_the_reference_table(run):
-    benchmark = gutzbench.load(PUBLISHED / "triqs" / f"{run}.nc")
+def test_the_triqs_run_on_two_ranks_agrees_with_the_reference_table():
+    benchmark = example("triqs")
     assert benchmark.solver == "triqs"
     for name in ("double_occupancy", "energy"):
         difference, error = against_the_table(benchmark)[name]
@@ -91,13 +91,23 @@ def test_the_neel_line_is_that_of_the_reference_table():
     np.testing.assert_allclose(ours, table("magnet-neel").neel_temperature, rtol=0.01)
 
 
-@pytest.mark.parametrize("run", ["", "cubic", "paper-triqs", *EXAMPLES])
+@pytest.mark.parametrize("run", ["", *(path.parent.name for path in RUNS)])
 def test_comes_from_a_clean_commit_and_from_its_config(run):
     benchmark = example(run)
     assert re.fullmatch("[0-9a-f]{12}", benchmark.commit)
     files = [DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem(run or "config")]
     config = load_config(files, {"dmft": {"solver": benchmark.solver}})
     assert json.loads(benchmark.config) == config.portable()
+
+
+def test_no_dataset_is_from_changed_code_and_no_folder_lacks_its_run():
+    for path in PUBLISHED.rglob("*.nc"):
+        if path.name != "bands.nc":
+            assert re.fullmatch("[0-9a-f]{12}", gutzbench.load(path).commit), path
+    folders = {path.name for path in PUBLISHED.iterdir() if path.is_dir()}
+    assert folders == {"figures", "quench", *(path.parent.name for path in RUNS)}
+    quench = gutzbench.load(PUBLISHED / "quench" / "quench.nc")
+    assert quench.dmft_commit == example("").commit
 
 
 def test_our_dmft_on_the_cubic_lattice_is_that_of_fuchs_et_al():
