@@ -150,7 +150,8 @@ def test_the_comparison_fails_on_one_shifted_value(published, method, shift, tmp
 
 def test_the_figures_are_redrawn_without_computing(tmp_path):
     project = Project(tmp_path)
-    project.run("redraw_published")
+    assert "to compute" not in project.run("redraw_published")
+    assert "to compute" not in project.snakemake("redraw_quench", "--dry-run")
     redrawn = {path.name for path in (tmp_path / "results/published/figures").iterdir()}
     assert redrawn == {path.name for path in (PUBLISHED / "figures").iterdir()}
     assert not project.files()

@@ -20,7 +20,7 @@ from gutzbench.cli.display import announce, progress_shown
 from gutzbench.config import load_config
 from gutzbench.launch.command_line import overrides_from, split_command_line
 from gutzbench.launch.ending import answer, failures, last_line
-from gutzbench.launch.launch import Launch
+from gutzbench.launch.launch import Launch, only_redraws
 
 _FULL_OUTPUT = "--full-output"
 _USAGE = f"""usage: gutzbench run [options] [targets]
@@ -75,7 +75,8 @@ def main(words: list[str]) -> None:
         arguments.max_jobs_per_timespan = None
     conda = arguments.use_conda or "CONDA" in methods
     launch = Launch.prepared = Launch(config, conda=conda, cores=cores)
-    announce(launch)
+    if not only_redraws(arguments.targets):
+        announce(launch)
     if _FULL_OUTPUT in words or _snakemake_speaks(arguments):
         succeeded = cli.args_to_api(arguments, parser)
         if succeeded and arguments.dryrun and sys.stderr.isatty():

@@ -80,10 +80,19 @@ def config_of(settings: Any) -> tuple[list[Path], dict[str, Any]]:
         raise ValueError("snakemake keeps only the last --configfile; write --configfile a b")
     if not kept or typed.entries[-len(kept) :] != kept:  # from a profile, or Snakemake's API
         return files, dict(settings.config)
-    of_profile: list[str] = []
+    return files, overrides_from([*_parsed(typed.rest, "config"), *typed.entries])
+
+
+def typed_targets() -> list[str]:
+    """Under plain `snakemake`, which tells them only after it has read the Snakefile."""
+    return _parsed(sys.argv[1:], "targets")
+
+
+def _parsed(words: Sequence[str], option: str) -> list[str]:
+    """With the profiles applied. Nothing, if these are no arguments of Snakemake."""
     with suppress(SystemExit), redirect_stderr(io.StringIO()):
-        of_profile = cli.parse_args(typed.rest)[1].config or []
-    return files, overrides_from([*of_profile, *typed.entries])
+        return getattr(cli.parse_args(words)[1], option) or []
+    return []
 
 
 def _short(path: Path) -> Path:

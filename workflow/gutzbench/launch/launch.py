@@ -7,6 +7,7 @@ import atexit
 import shutil
 import sys
 import time
+from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import mkdtemp
@@ -17,7 +18,7 @@ from gutzbench.config import load_config
 from gutzbench.config.schema import Config
 from gutzbench.datum import to_json
 from gutzbench.digests import short_digest
-from gutzbench.launch.command_line import config_of
+from gutzbench.launch.command_line import config_of, typed_targets
 from gutzbench.launch.tickets import LAUNCHES
 from gutzbench.planning.batches import is_costly, kind_of, ticket_for, tickets_for
 from gutzbench.planning.plan import POINT_LIST
@@ -79,7 +80,8 @@ class Launch:
                 )
             except (ValueError, OSError) as error:
                 raise _one_line(error) from None
-            print(*launch.announcement, sep="\n", file=sys.stderr)
+            if not only_redraws(typed_targets()):
+                print(*launch.announcement, sep="\n", file=sys.stderr)
         launch.workflow = workflow
         return launch
 
@@ -139,6 +141,11 @@ class Launch:
         points = "".join(f"{path}\n" for path in self.plan.point_files)
         write_atomically(self.plan.folder / POINT_LIST, points)
         self.has_jobs = True
+
+
+def only_redraws(targets: Collection[str]) -> bool:
+    """These targets read the published results, so the config's grid and cost do not apply."""
+    return bool(targets) and set(targets) <= {"redraw_published", "redraw_quench"}
 
 
 def _require_plain_python_path(workflow: Any) -> None:
