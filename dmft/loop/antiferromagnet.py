@@ -23,9 +23,9 @@ from gutz.model.thermodynamics import HOTTEST_ORDER, rough_neel_temperature
 # λ decides the phase once it is this many errors from 1, or at once if it is this far.
 _DECISIVE, _OBVIOUS = 5, 0.25
 _FEWEST_ESTIMATES, _MOST_ESTIMATES = 6, 60
-# T_N is interpolated between two temperatures. Their distance h in ln T is this times the root of
-# its relative tolerance. That errs by up to h²/6, at small U, and so by a sixth of the tolerance.
-_SPACING = 1.0
+# T_N is interpolated between two temperatures this far apart in ln T. That errs by 0.04 % at U = 1,
+# and by less above.
+_SPACING = 0.05
 _FEWEST_FOR_AN_ERROR, _MOST_FOR_T_N = 24, 300
 
 
@@ -60,13 +60,13 @@ def _is_ordered(mode: StaggeredMode) -> bool | None:
 
 def neel_temperature(solver: Solver, model: Model, settings: Settings) -> tuple[float, float]:
     """T_N and its error, from ln λ on the two rungs of a ladder in ln T that enclose λ = 1."""
-    lowest, spacing = lowest_temperature(model), _SPACING * settings.neel_tolerance**0.5
+    lowest = lowest_temperature(model)
     # So that the guess lies between the first two rungs.
-    first = max(rough_neel_temperature(model) * math.exp(-spacing / 2), lowest)
+    first = max(rough_neel_temperature(model) * math.exp(-_SPACING / 2), lowest)
     modes: dict[int, StaggeredMode] = {}
 
     def temperature(rung: float) -> float:
-        return first * math.exp(spacing * rung)
+        return first * math.exp(_SPACING * rung)
 
     rung, T, error = 0, math.nan, math.nan
     for _ in range(_MOST_FOR_T_N):
@@ -88,7 +88,7 @@ def neel_temperature(solver: Solver, model: Model, settings: Settings) -> tuple[
             deviations = np.concatenate([np.divide(m.estimates, m.mean) - 1 for m in pair])
             variance = deviations @ deviations / (counts.sum() - 2) * np.sum(weights**2 / counts)
             T = temperature(rung + place)
-            error = T * spacing * variance**0.5 / (cold - warm)
+            error = T * _SPACING * variance**0.5 / (cold - warm)
             if error <= settings.neel_tolerance * T:
                 break
         # The slope needs some of each.

@@ -33,9 +33,8 @@ class Entry(NamedTuple):
         return partial(getattr(import_module(self.module), name), **self.options)
 
     def seconds(self, model: Model, T: float, tolerance: float) -> float:
-        samples = (Settings.tolerance / tolerance) ** 2 * (
-            _NOISE_OF_ORDER if model.may_order else 1
-        )
+        noise = _NOISE_OF_ORDER if model.may_order else 1
+        samples = noise * (Settings.tolerance / tolerance) ** 2
         return self.cost(model.width / T, samples, model.orbitals)
 
 
