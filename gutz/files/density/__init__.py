@@ -46,6 +46,7 @@ def read_densities(source: DensityFile, text: Text, wanted: int | None) -> list[
     """One for each orbital, if the table tells orbitals apart. Otherwise one for all `wanted`."""
     reading, found, energy, others = _opened(source, text)
     parts, doubts = orbitals.orbital_parts(reading, found, energy, others, wanted)
+    doubts += orbitals.empty_orbitals(reading, others)
     if parts:
         densities = [_density(text, *_opened(part, text)) for part in parts]
     else:

@@ -49,6 +49,18 @@ def orbital_parts(
     return [parts[orbital] for orbital in source.picked(len(parts), wanted)], doubts
 
 
+def empty_orbitals(reading: Reading, others: list[int]) -> list[str]:
+    """A warning for each orbital that has a name and no numbers, and so is not in the model."""
+    header = next((row.cells for row in reading.table.rows if row.line == reading.header_line), [])
+    # The names end with the last column that has numbers.
+    beyond = header[len(reading.names) :] if reading.table.separator != " " else []
+    return [
+        f"{reading.source.file}: column {name!r} has no numbers, and was left out"
+        for i, name in enumerate([*reading.names, *beyond])
+        if not reading.source.columns and i not in others and ORBITAL.fullmatch(spin_of(name)[0])
+    ]
+
+
 def _names_orbitals(reading: Reading, others: list[int]) -> bool:
     """Whether the header names orbitals and nothing else: with a total, the table is one band."""
     if not reading.names:

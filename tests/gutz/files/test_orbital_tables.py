@@ -94,6 +94,22 @@ def test_a_doubt_gets_a_warning(columns, warning, write):
     assert warning in find_bands(write(*columns), 2)[0].warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "means"),
+    [
+        ("E,dxy,dyz", "{},{},", AB[:1]),
+        ("E,dxy,dxz,dyz", "{},{},{},", AB),
+        ("E,dxy,dyz,dxz", "{},{},,{}", AB),
+    ],
+)
+def test_an_orbital_with_an_empty_column_gets_a_warning(header, row, means, tmp_path):
+    (path := tmp_path / "dos.csv").write_text("\n".join([header, *map(row.format, E, A, B)]))
+    bands = find_bands(path, None)
+    assert [band.mean for band in bands] == pytest.approx(means)
+    assert "'dyz' has no numbers" in bands[0].warnings[0]
+    assert not find_band({"file": path, "columns": ["E", "dxy"]}).warnings
+
+
 def test_another_number_of_orbitals_is_refused(write):
     for header, orbitals in (("", 2), ("E xy xz yz", 1)):
         with pytest.raises(ValueError, match=f"orbitals is {orbitals}, but the file has 3"):
