@@ -33,7 +33,7 @@ def neel_temperature(
 
     `method` is "ghost" or "bound". `magnetization_jump` is 0 if the transition is continuous.
     Where no transition is found above the attribute `lowest_T`, both are NaN and `converged` is
-    false. At U = 0 both are 0.
+    false. At U = 0 both are 0. The attribute `warning` names any T_N that is doubtful.
 
     >>> line = neel_temperature([1, 2], method="bound")
     >>> line.neel_temperature.values.round(4).tolist()
@@ -58,7 +58,9 @@ def solve_transition(model: Model, method: str, options: dict[str, Any]) -> Reco
         )
     check_can_order(model)
     coldest = max(entry.lowest_T, _COLDEST * model.band.width)
-    T, jump = import_module(entry.module).transition(model, coldest, **options)
+    T, jump, doubt = import_module(entry.module).transition(model, coldest, **options)
     record = Record(attrs={"method": method, **model.attrs, **options, "lowest_T": coldest})
+    if doubt:
+        record.attrs["warning"] = f"{method}'s T_N at U = {model.U:g} is doubtful: {doubt}."
     record.add(U=model.U, delta=model.delta)
     return record.add(neel_temperature=T, magnetization_jump=jump, converged=np.isfinite(T))

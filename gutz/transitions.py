@@ -24,9 +24,16 @@ def neel_line(
     first, *_ = records = [solve(model) for model in models]
     if is_list(U):
         first.attrs |= next((each.attrs for each in records if not each["converged"]), {})
+        first.attrs |= joint_warning(records)
         for name in [name for name in first.variables if name != "delta"]:
             first.add("U", **{name: [each[name] for each in records]})
     return first
+
+
+def joint_warning(records: Iterable[Record]) -> dict[str, str]:
+    """The attribute `warning`, with a line for each record that has one. Or nothing."""
+    lines = [record.attrs["warning"] for record in records if "warning" in record.attrs]
+    return {"warning": "\n".join(lines)} if lines else {}
 
 
 def check_can_order(model: Model) -> None:

@@ -6,6 +6,7 @@ from gutz.bound import one_band
 from gutz.bound.antiferromagnet import Functional
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import Transition
 
 # Free energies that differ by less than this share of U + T + the band's width are equal.
 _ROUNDING = 1e-15
@@ -31,10 +32,10 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     return values
 
 
-def transition(model: Model, coldest: float) -> tuple[float, float]:
-    """T_N, and the jump of m there. Both are NaN if T_N is below `coldest`."""
+def transition(model: Model, coldest: float) -> Transition:
+    """None is found if T_N < `coldest`."""
     if not model.U:
-        return 0.0, 0.0
+        return Transition(0.0, 0.0)
     cold, hot = coldest, model.U  # far above even Hartree's T_N
     jump = np.nan
     while hot > cold * (1 + _NEEL_PRECISION):
@@ -46,7 +47,7 @@ def transition(model: Model, coldest: float) -> tuple[float, float]:
         cold, hot = T[last], T[min(last + 1, _BATCH - 1)]
         m = functional.state(x[last], log_gap[last], T[last]).magnetization
         jump = 0.0 if unstable[last] else float(m)
-    return (np.nan if np.isnan(jump) else cold), jump
+    return Transition() if np.isnan(jump) else Transition(cold, jump)
 
 
 def _compare(model: Model, functional: Functional, T: Array) -> tuple[Array, Array, Array, Array]:

@@ -16,6 +16,7 @@ from gutz.ghost.equations import Equations
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
+from gutz.model.thermodynamics import Transition
 from gutz.options import checked_ghost_orbitals
 
 _NAMES = (
@@ -46,8 +47,9 @@ def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
     return {name: column[position] for name, column in values.items()}
 
 
-def transition(model: Model, coldest: float, *, B: int = 3) -> tuple[float, float]:
-    """T_N, and the jump of m there."""
+def transition(model: Model, coldest: float, *, B: int = 3) -> Transition:
     B = checked_ghost_orbitals(B)
+    if not model.U:
+        return Transition(0.0, 0.0)
     with threadpool_limits(1):
-        return phases.transition(model.U, model.band, B, coldest) if model.U else (0.0, 0.0)
+        return phases.transition(model.U, model.band, B, coldest)

@@ -11,7 +11,7 @@ from gutz.ghost.equations import Equations, Trial
 from gutz.ghost.ordered_equations import OrderedEquations
 from gutz.model.band import Band
 from gutz.model.point import Point
-from gutz.model.thermodynamics import HOTTEST_ORDER
+from gutz.model.thermodynamics import HOTTEST_ORDER, Transition
 
 # In band widths. A Mott insulator gains up to a third of this, with no order, by giving one Hubbard
 # band more orbitals than the other. That acts as a faint staggered field, and would round off the
@@ -32,6 +32,13 @@ _JUST_ABOVE = 1.001
 # Where lopsided orbitals set in, 1/χ has a pole and a zero close together. Order at this share of
 # the instability's T tells a true one from that.
 _WELL_BELOW = 0.9
+# This far from T_N on either side, 1/χ is equal and opposite to 0.6 % unless that pole is near. A
+# larger share than _BENT goes with a T_N that is off by more than 0.3 %.
+_BESIDE, _BENT = 0.03, 0.04
+_NEAR_POLE = (
+    "a spurious pole of the susceptibility lies next to it, and moves it by up to 2 %, and m close "
+    "to it by up to 0.2; use B = 5"
+)
 
 
 def stable_roots(ladder: list[Equations]) -> list[Trial | None]:
@@ -83,8 +90,8 @@ class _NoRoot(Exception):
     pass
 
 
-def transition(U: float, band: Band, B: int, coldest: float) -> tuple[float, float]:
-    """T_N, and the jump of m there. They are NaN if T_N < `coldest`, or a root is missing."""
+def transition(U: float, band: Band, B: int, coldest: float) -> Transition:
+    """None is found if T_N < `coldest`, or a root is missing."""
 
     def found(roots: list[Trial | None]) -> Trial:
         if not roots[0]:
@@ -109,12 +116,15 @@ def transition(U: float, band: Band, B: int, coldest: float) -> tuple[float, flo
             cold = _JUST_ABOVE * onset
         # An ordered root may win before that.
         if not (jump := magnetization(cold)):
-            confirmed = not math.isnan(onset) and magnetization(_WELL_BELOW * onset)
-            return (onset, 0.0) if confirmed else (math.nan, math.nan)
+            if math.isnan(onset) or not magnetization(_WELL_BELOW * onset):
+                return Transition()
+            below, above = (stiffness(onset * (1 + step)) for step in (-_BESIDE, _BESIDE))
+            is_bent = abs(below + above) > _BENT * abs(below - above)
+            return Transition(onset, 0.0, _NEAR_POLE * is_bent)
         while hot > cold * (1 + _NEEL_PRECISION):
             middle = math.sqrt(cold * hot)
             m = magnetization(middle)
             cold, hot, jump = (middle, hot, m) if m else (cold, middle, jump)
-        return cold, jump
+        return Transition(cold, jump)
     except _NoRoot:
-        return math.nan, math.nan
+        return Transition()

@@ -1,6 +1,7 @@
 """Limits of the Hubbard model that both sides start from."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,6 +61,14 @@ def guess_chemical_potential(point: Point, band: Band) -> float:
     hartree = math.copysign((1 - abs(point.delta)) / 2 * screened_U, -point.delta)
     fading = 1 + (4 * point.T / band.width) ** 2
     return atomic + (band.fermi_energy(point.filling) + hartree) / fading
+
+
+class Transition(NamedTuple):
+    """Both numbers are NaN if none was found."""
+
+    T: float = math.nan
+    jump: float = math.nan  # of m
+    doubt: str = ""  # why T is less good than the method's other results
 
 
 def rough_neel_temperature(model: Model) -> float:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -137,6 +139,15 @@ def test_the_neel_line_of_ghost_is_that_of_dmft():
     line = gutz.neel_temperature(rows.U)
     np.testing.assert_allclose(line.neel_temperature, rows.neel_temperature, rtol=2e-3)
     assert line.converged.all() and not line.magnetization_jump.any()
+    assert "warning" not in line.attrs
+
+
+def test_a_neel_temperature_that_lopsided_orbitals_move_is_named():
+    line = gutz.neel_temperature([3.3, 3.48, 3.5, 3.7])
+    # T_N U is smooth, so the outer two tell what the inner two should be.
+    exchange = (line.neel_temperature * line.U).values
+    assert (abs(exchange[1:3] / exchange[[0, 3]].mean() - 1) > 0.01).all()
+    assert re.findall(r"U = ([\d.]+)", line.warning) == ["3.48", "3.5"]
 
 
 @pytest.mark.parametrize(("method", "factor"), [("ghost", 1), ("bound", 1 / np.log(2))])

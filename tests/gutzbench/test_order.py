@@ -43,6 +43,14 @@ def test_a_run_finds_scores_and_keeps_the_transition(tmp_path):
     assert project.fingerprints() == kept
 
 
+def test_a_doubtful_transition_is_named_by_a_run_and_by_the_command(tmp_path, capsys):
+    project = Project(tmp_path).configure(3.5, 0, [1], model=ORDER, methods=["ghost"])
+    project.merge("--config", "partial=true")
+    (doubt,) = [line for line in doubts(project.benchmark()) if "T_N at U = 3.5 is doubt" in line]
+    assert main(["neel", "-U", "3.5"]) == 0
+    assert doubt in capsys.readouterr().err
+
+
 def test_the_search_for_triqs_is_that_of_segment(tmp_path):
     dmft = {"solver": "segment", "cross_check": ["triqs"]}
     plan = Project(tmp_path).configure(model=ORDER, dmft=dmft).plan()

@@ -11,6 +11,7 @@ import xarray as xr
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
 from gutz.model.point import Point
+from gutz.transitions import joint_warning
 from gutzbench.analysis.dmft_curve import Curve, dmft_curve, transition_values
 from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
@@ -57,7 +58,7 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
             if version := record.attrs.get("triqs_cthyb_version"):
                 versions["triqs_cthyb"] = version
 
-    attrs = provenance(plan, versions)
+    attrs = provenance(plan, versions) | joint_warning(filter(None, transitions.values()))
 
     def dataset(curves: Any, names: Sequence[str], T: Sequence[float]) -> xr.Dataset:
         axes = {"method": names, "U": grid.U, "delta": grid.delta, "T": T}

@@ -46,4 +46,5 @@ def _transition(arguments: argparse.Namespace, scratch: Path, model: Model) -> R
         reason = f"there is no transition above T = {record.attrs['lowest_T']:g}"
     if not record["converged"]:
         calculation.warn(f"T_N at U={model.U:g} is not converged: {reason}")
+    calculation.warn(*record.attrs.get("warning", "").splitlines())
     return record

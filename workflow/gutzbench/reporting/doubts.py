@@ -42,10 +42,10 @@ _REMEDIES = {
 class Doubt(NamedTuple):
     kind: str  # one of KINDS, or a note
     finding: str  # what, and where
-    advice: str  # what it means, and what to do
+    advice: str = ""  # what it means, and what to do
 
     def __str__(self) -> str:
-        return f"{self.finding} {self.advice}"
+        return f"{self.finding} {self.advice}".rstrip()
 
 
 def doubts(dataset: xr.Dataset) -> list[str]:
@@ -64,6 +64,7 @@ def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
     if on_triqs and "neel_temperature" in dataset:
         finding = "The T_N that is listed for TRIQS comes from the solver segment."
         found.append(Doubt(_NOTE, finding, "Only the embedded solvers can search for it."))
+    found += [Doubt(_NOTE, line) for line in dataset.attrs.get("warning", "").splitlines()]
     if approximation := dataset.attrs.get("approximation"):
         advice = "DMFT and every method share this approximation, so no score shows it."
         found.append(Doubt(_NOTE, f"{approximation}.", advice))
