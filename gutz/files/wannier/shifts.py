@@ -4,6 +4,7 @@ After a line of free text it has, for each row of `seedname_hr.dat`, `R1 R2 R3 m
 that many lattice vectors T. The row's value is shared equally among the R + T.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,9 @@ def shifted(path: Path, text: str, rows: Rows, values: Array) -> Hoppings:
 def _entries(path: Path, text: str) -> tuple[Array, Array, Array]:
     """The labels (entry, 5), the counts (entry,), and all shifts (shift, 3)."""
     try:
-        numbers = np.fromstring(text.partition("\n")[2], dtype=np.int64, sep=" ")
+        # An older NumPy only warns, and returns what it has read so far.
+        with warnings.catch_warnings(action="error", category=DeprecationWarning):
+            numbers = np.fromstring(text.partition("\n")[2], dtype=np.int64, sep=" ")
     except (ValueError, DeprecationWarning):
         raise _unusable(path, "it holds something other than integers") from None
     starts, end = [], 0
