@@ -7,10 +7,10 @@ from typing import Any
 
 from gutz.files.text import InputWarning
 from gutz.lattices import LatticeLike, find_bands
+from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
+from gutz.model.bands.placed import placed_band
 from gutz.model.checks import checked_name, finite_number, is_list
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
-from gutz.model.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
-from gutz.model.placed_band import placed_band
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 
 # The keywords of `build_model`.

@@ -35,7 +35,10 @@ def quench(
     >>> quench(0, 1, 0, 0.5, [0, 1, 3]).double_occupancy.values.round(4).tolist()
     [0.25, 0.2029, 0.0584]
     """
-    from gutz.tdvp.quench import evolve, first_state  # and with them SciPy, which takes a while
+    from gutz.methods.tdvp.quench import (  # and with them SciPy, which takes a while
+        evolve,
+        first_state,
+    )
 
     U_before = checked_interaction(U_before, "U_before")
     model, T = build_model(U, delta, lattice), checked_temperature(T, 0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 
 
 class SelfConsistency:

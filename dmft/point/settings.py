@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from numpy.random import SeedSequence
 
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 from gutz.model.checks import checked_count, checked_name, finite_number
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point

@@ -7,8 +7,8 @@ several orbitals has one for each distinct orbital, and an antiferromagnet one f
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.atom import atom
 from gutz.model.hamiltonian import Model
+from gutz.model.site.atom import atom
 
 # A vector of observables starts with d and these two. Further local averages follow, and then G.
 KINETIC_ENERGY, FILLING = 1, 2

@@ -10,7 +10,7 @@ from gutz.files.wannier.rows import is_wannier
 from gutz.lattices.built_in import LATTICES, built_in_band
 from gutz.lattices.tabulated import tabulated_bands
 from gutz.lattices.wannier import wannier_bands
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 from gutz.model.checks import checked_name
 
 LatticeLike = str | os.PathLike[str] | Mapping[str, Any]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.model.arrays import Array, gauss_panels
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 
 
 def _semicircle(energy: Array) -> Array:

@@ -10,10 +10,10 @@ import numpy as np
 
 from gutz.files.density.source import how_to_set
 from gutz.files.text import listed
-from gutz.ksum.points import hamiltonians
+from gutz.lattices.ksum.points import hamiltonians
 from gutz.model.arrays import Array
+from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.hamiltonian import percent
-from gutz.model.hoppings import Hoppings
 
 # As a share of the bands' standard deviation: half a meV in SrVO3. Wannier functions that were
 # not forced to be symmetric have that much noise, and it changes results in second order only.

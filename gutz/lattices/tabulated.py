@@ -11,8 +11,8 @@ import numpy as np
 from gutz.files.density import Density, density_text, read_densities
 from gutz.files.density.source import DensityFile
 from gutz.files.text import InputWarning, Text, listed
-from gutz.model.band import Band
-from gutz.model.linear_density import Curve
+from gutz.model.bands.band import Band
+from gutz.model.bands.linear_density import Curve
 from gutz.model.units import EV
 
 # Curves are equal up to rounding if no energy has this many more states per spin below it in one.

@@ -11,12 +11,12 @@ from gutz.files import cache
 from gutz.files.density.source import DensityFile
 from gutz.files.text import InputWarning, Text
 from gutz.files.wannier import WannierFile, read_wannier, wannier_texts
-from gutz.ksum import Projection, projection
 from gutz.lattices import mixing
+from gutz.lattices.ksum import Projection, projection
 from gutz.lattices.tabulated import band_of_curve, orbitals_in_words
-from gutz.model.band import Band
-from gutz.model.hoppings import Hoppings
-from gutz.model.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve
+from gutz.model.bands.band import Band
+from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve
+from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.units import EV
 
 # Raise this if the same file gives other bands. Stored points and kept sums are keyed on it.

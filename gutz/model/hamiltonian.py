@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from gutz.model.band import Band
-from gutz.model.placed_band import unplaced
+from gutz.model.bands.band import Band
+from gutz.model.bands.placed import unplaced
 
 MAX_ORBITALS = 3
 INTERACTIONS = ("kanamori", "density")

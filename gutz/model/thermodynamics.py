@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.model.atom import atom
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
+from gutz.model.site.atom import atom
 
 # In units of U. The Hartree approximation, which overrates the order, has none above this T.
 HOTTEST_ORDER = 0.25

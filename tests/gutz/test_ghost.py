@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.ghost import roots
-from gutz.ghost.equations import Equations, Trial
-from gutz.ghost.search import search
+from gutz.methods.ghost import roots
+from gutz.methods.ghost.equations import Equations, Trial
+from gutz.methods.ghost.search import search
 from gutz.model.point import Point
 from support.bands import find_band
 from support.reference import dmft_row

@@ -6,9 +6,9 @@ from scipy.optimize import brentq
 
 import dmft
 import gutz
-from gutz.ksum import histogram
-from gutz.ksum.spectra import spectra
 from gutz.lattices import find_bands
+from gutz.lattices.ksum import histogram
+from gutz.lattices.ksum.spectra import spectra
 from support import ROOT
 from support.bands import find_band
 from support.wannier import direct_sum, hopping_model, mesh_spectrum, random_hoppings, t2g, write_hr

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gutz
-from gutz.bound.antiferromagnet import Functional
-from gutz.ghost import ordered_search
-from gutz.ghost.ordered_equations import OrderedEquations
+from gutz.methods.bound.antiferromagnet import Functional
+from gutz.methods.ghost import ordered_search
+from gutz.methods.ghost.ordered_equations import OrderedEquations
 from gutz.model.point import Point
 from gutz.neel import solve_transition
 from gutz.options import build_model

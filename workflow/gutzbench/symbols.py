@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.bands.placed import unplaced
 from gutz.model.hamiltonian import Model
-from gutz.model.placed_band import unplaced
 from gutz.model.units import EV, EV_PER_KELVIN, energy_symbol
 
 SYMBOLS = {

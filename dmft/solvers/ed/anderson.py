@@ -17,8 +17,8 @@ import numpy as np
 
 from dmft.point.problem import Problem
 from gutz.model.arrays import Array
-from gutz.model.bath import Bath
-from gutz.model.fock import GibbsState
+from gutz.model.site.bath import Bath
+from gutz.model.site.fock import GibbsState
 
 # The levels of a small bath. With a large one of four, the blocks have up to 1200 states.
 SMALL_BATH = 2

@@ -9,7 +9,7 @@ from dmft.point.problem import Problem
 from dmft.point.site import FILLING, KINETIC_ENERGY
 from dmft.solvers.ed.anderson import SMALL_BATH, Baths, solve_impurity
 from gutz.model.arrays import Array
-from gutz.model.bath import Bath, BathFitter
+from gutz.model.site.bath import Bath, BathFitter
 
 _MIXING_DEPTH = 6
 _DILUTE = 0.9  # in |δ|

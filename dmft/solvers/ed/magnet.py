@@ -12,8 +12,8 @@ from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers.ed.anderson import Baths
 from dmft.solvers.ed.cycle import Iterate, converge, staggered_part
 from dmft.solvers.ed.errors import change_with_bath
-from gutz.model.bath import BathFitter
 from gutz.model.hamiltonian import Model
+from gutz.model.site.bath import BathFitter
 from gutz.model.thermodynamics import rough_neel_temperature
 
 # With six levels, one gain would take half a minute.

@@ -16,7 +16,7 @@ import numpy as np
 from dmft.point.impurity import Impurity
 from dmft.solvers.expansion.machine import LANES
 from gutz.model.arrays import Array
-from gutz.model.atom import atom
+from gutz.model.site.atom import atom
 
 ENTER, LEAVE = 0, 1
 LARGEST_BLOCK = 3

@@ -14,7 +14,7 @@ from gutz.files.density.reading import Block, Reading
 from gutz.files.density.source import DensityFile, how_to_set
 from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Row, Table
 from gutz.files.text import Text, listed, read_text
-from gutz.model.linear_density import summed
+from gutz.model.bands.linear_density import summed
 
 _COMMENT_OR_GRACE = re.compile(rf"{COMMENT.pattern}|\s*@")
 # Fortran drops the E of an exponent with three digits.

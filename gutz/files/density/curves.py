@@ -5,7 +5,7 @@ import numpy as np
 from gutz.files.density.reading import Reading, is_ordered
 from gutz.files.density.source import how_to_set
 from gutz.files.tables import Row
-from gutz.model.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve, on_mesh
+from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve, on_mesh
 
 # Methfessel–Paxton smearing digs 6 % of a level's height, and 7 % of its weight, below zero.
 _SMEARING = 0.1

@@ -15,7 +15,7 @@ from gutz.files.text import Text, read_text
 from gutz.files.wannier.rows import Rows, read_rows
 from gutz.files.wannier.shifts import shifted
 from gutz.model.arrays import Array
-from gutz.model.hoppings import Hoppings
+from gutz.model.crystal.hoppings import Hoppings
 
 # Five million rows. Three orbitals with 5,000 lattice vectors take 2.3 MB.
 MAX_WANNIER_BYTES = 250_000_000

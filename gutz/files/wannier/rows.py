@@ -10,7 +10,7 @@ import numpy as np
 
 from gutz.files.text import first_lines, parse_number
 from gutz.model.arrays import Array
-from gutz.model.hoppings import distinct_vectors
+from gutz.model.crystal.hoppings import distinct_vectors
 
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 _COMMENT = re.compile(r"[#!].*")

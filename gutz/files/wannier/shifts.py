@@ -11,7 +11,7 @@ import numpy as np
 
 from gutz.files.wannier.rows import LARGEST_ENTRY, Rows
 from gutz.model.arrays import Array
-from gutz.model.hoppings import Hoppings
+from gutz.model.crystal.hoppings import Hoppings
 
 
 def shifted(path: Path, text: str, rows: Rows, values: Array) -> Hoppings:

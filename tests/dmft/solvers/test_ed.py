@@ -7,7 +7,7 @@ from dmft.point.problem import Problem
 from dmft.point.site import KINETIC_ENERGY
 from dmft.solvers.ed.anderson import Baths, diagonalise, solve_impurity
 from dmft.solvers.ed.cycle import converge
-from gutz.model.bath import Bath
+from gutz.model.site.bath import Bath
 from gutz.options import build_model
 from support.bands import free_electrons
 from support.reference import bath_of, dmft_row, impurity_weights, model_options, table, z_score

@@ -6,7 +6,7 @@ from numpy.random import SeedSequence
 
 from dmft.solvers.expansion.sampler import Sampler
 from dmft.solvers.expansion.solver import ExpansionSolver
-from gutz.model.fock import GibbsState, star
+from gutz.model.site.fock import GibbsState, star
 from support.reference import bath_of, impurity_of, impurity_values, table
 
 SEGMENT, MATRIX = ExpansionSolver(with_levels=False), ExpansionSolver(with_levels=True)

@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import expit
 
-from gutz.model.atom import atom
-from gutz.model.fock import GibbsState, star
+from gutz.model.site.atom import atom
+from gutz.model.site.fock import GibbsState, star
 from support.reference import bath_of, table
 
 

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 from scipy.special import expit, softmax, xlogy
 
 import gutz
-from gutz import bound, tdvp
-from gutz.model.atom import atom
+from gutz.methods import bound, tdvp
+from gutz.model.site.atom import atom
 from gutz.options import build_model
 from support.bands import levels, write_density
 from support.orbitals import table_errors

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.bound import descent
-from gutz.bound.functional import Functional
+from gutz.methods.bound import descent
+from gutz.methods.bound.functional import Functional
+from gutz.methods.projector import Projector
+from gutz.methods.tdvp import collocation
+from gutz.methods.tdvp import orbitals as cooling
 from gutz.options import build_model
-from gutz.orbitals.projector import Projector
-from gutz.tdvp import collocation
-from gutz.tdvp import orbitals as cooling
 from support.orbitals import faults, random_model
 
 T = np.array([0, 1e-4, 0.02, 0.1, 1])

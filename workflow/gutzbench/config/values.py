@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gutz.files.text import parse_number
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 from gutz.model.checks import checked_name, finite_number
 from gutz.model.units import EV, EV_PER_KELVIN
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 from gutz.model.hamiltonian import Model
 from gutz.model.limits import SIGNIFICANCE, exact_limits, violations
 from gutz.model.point import Point

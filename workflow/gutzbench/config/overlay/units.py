@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gutz.files.tables import Row, Table
-from gutz.model.band import Band
+from gutz.model.bands.band import Band
 from gutz.model.units import EV, EV_PER_KELVIN
 from gutzbench.config.overlay.cells import Measured, cells_of, measured
 from gutzbench.config.overlay.header import ENERGIES, Header

@@ -1,0 +1,86 @@
+"""From a tight-binding Hamiltonian to the densities of states of its orbitals.
+
+    ρ_m(ε) = ∫dk Σ_b |⟨m|k b⟩|² δ(ε − ε_b(k))
+
+`points` gives H(k), and `spectra` its eigenvalues and weights. `histogram` adds them up until the
+sum has converged, and `spline` makes a short curve of the result.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.lattices.ksum.histogram import Histogram, converged_histogram
+from gutz.lattices.ksum.spline import fitted_curve
+from gutz.model.arrays import Array
+from gutz.model.bands.linear_density import Curve
+from gutz.model.crystal.hoppings import Hoppings
+
+# Rounding moves a band by up to this many units of the last digit, as several hoppings add up.
+_ROUNDED_DIGITS = 4
+# But never is more than this share of the bandwidth put down to it.
+_MOST_ROUNDING = 1e-4
+# Two samples of one density differ by less than this many of their errors.
+_SAME_WITHIN = 5.0
+# A curve that is closer to the sum than this share of its error only follows the noise.
+_FIT_WITHIN = 0.7
+# Nor need it be closer than this, in states per spin.
+_CLOSEST_FIT = 1.5e-5
+# Waves with up to six periods across the band: the k sum has no noise there.
+_PHASES = np.arange(1, 13) * np.pi
+_WAVE_STEPS = 1000
+
+
+class Projection(NamedTuple):
+    curves: list[Curve]  # one for each class of equivalent orbitals, with a mean of zero
+    classes: list[int]  # for each orbital, its place in `curves`
+    points: int
+    error: float  # estimated, of the states per spin below any energy
+
+
+def projection(hoppings: Hoppings, picked: Sequence[int]) -> Projection:
+    """The densities of states of the `picked` orbitals, within the whole Hamiltonian."""
+    histogram = converged_histogram(hoppings, picked)
+    below, edges = histogram.below, histogram.edges
+    levels = hoppings.on_site.real.diagonal()[list(picked)]
+    members: list[list[int]] = []
+    for orbital, states in enumerate(below):
+        for group in members:
+            if _are_equal(histogram, below[group[0]], states, hoppings.rounding):
+                group.append(orbital)
+                break
+        else:
+            members.append([orbital])
+    curves, error = [], histogram.error
+    for group in members:
+        states = below[group].mean(axis=0)
+        tolerance = max(_FIT_WITHIN * histogram.error, _CLOSEST_FIT)
+        curve, misfit = fitted_curve(edges, states, tolerance)
+        curve, error = curve.centred(), max(error, misfit)
+        mirrored = 1 - np.interp(2 * levels[group].mean() - edges, edges, states)
+        is_symmetric = _are_equal(histogram, states, mirrored, hoppings.rounding)
+        curves.append(curve.symmetrised() if is_symmetric else curve)
+    classes = [next(i for i, g in enumerate(members) if m in g) for m in range(len(picked))]
+    return Projection(curves, classes, histogram.points, error)
+
+
+def _are_equal(histogram: Histogram, one: Array, other: Array, rounding: float) -> bool:
+    """Whether two counts of states differ by no more than a shift that rounding explains.
+
+    In detail that can be told only up to the noise of the sum. The long waves tell it sharply.
+    """
+    step = histogram.edges[1] - histogram.edges[0]
+    inside = np.flatnonzero((np.maximum(one, other) > 0) & (np.minimum(one, other) < 1 - 1e-9))
+    span = step * (len(inside) + 1)
+    shift = max(min(_ROUNDED_DIGITS * rounding, _MOST_ROUNDING * span), 1.5 * step)
+    noise = _SAME_WITHIN * max(histogram.error, _CLOSEST_FIT)
+    reach = int(np.ceil(shift / step))
+    padded = np.pad(other, reach, mode="edge")
+    if np.maximum(padded[: -2 * reach] - one, one - padded[2 * reach :]).max() > noise:
+        return False
+    differences = np.vstack([one - other, histogram.noise])[:, inside]
+    starts = np.arange(0, len(inside), len(inside) // _WAVE_STEPS + 1)
+    waves = np.exp(1j * np.outer(inside[starts] * step / span, _PHASES))
+    found, *wave_noise = np.abs(np.add.reduceat(differences, starts, axis=1) @ waves).max(axis=1)
+    return bool(found <= shift / step + 2 * max(wave_noise))

@@ -1,0 +1,142 @@
+"""The table of Gutzwiller methods, and the front door to all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gutz.lattices import LatticeLike
+from gutz.model.arrays import Array
+from gutz.model.checks import checked_list, checked_name
+from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
+from gutz.model.limits import unphysical
+from gutz.model.observables import Record, curve_record
+from gutz.model.point import checked_temperature
+from gutz.options import MODEL_OPTIONS, build_model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Method(NamedTuple):
+    """`module` has `solve(model, T, **options)`, which returns arrays over T.
+
+    If `has_transition`, it also has `transition(model, coldest, **options)`, which returns T_N and
+    the jump of m there.
+    """
+
+    module: str
+    lowest_T: float = 0.0
+    options: tuple[str, ...] = ()
+    scope: Scope = Scope()
+    has_transition: bool = False
+
+
+METHODS = {
+    "tdvp": Method("gutz.methods.tdvp", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS)),
+    "bound": Method(
+        "gutz.methods.bound", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS), has_transition=True
+    ),
+    "ghost": Method(
+        "gutz.methods.ghost",
+        lowest_T=1e-3,
+        options=("B",),
+        scope=Scope(orders=ORDERS),
+        has_transition=True,
+    ),
+}
+
+
+def solve(
+    U: float,
+    delta: float,
+    T: float | Iterable[float],
+    *,
+    method: str = "tdvp",
+    lattice: LatticeLike = "bethe",
+    **options: Any,
+) -> xr.Dataset:
+    """Solve the Hubbard model at each temperature, in the order given.
+
+    `method` is "tdvp", "bound" or "ghost". `ghost` takes the option `B`, its number of auxiliary
+    orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic" or a density-of-states file.
+
+    The model's options are `orbitals` (1, 2 or 3), `J`, `interaction` ("kanamori" or "density"),
+    and the lists `levels` and `widths`. The filling is `orbitals` × (1 + `delta`).
+    With `order="antiferromagnet"` the result is the stable phase, and has a `magnetization`.
+
+    >>> solve(2, 0, [1, 0.1]).double_occupancy.values.round(4).tolist()
+    [0.1416, 0.0473]
+    >>> curve = solve(1.2, 0, 0.1, orbitals=2, J=0.3, interaction="density", widths=[1, 0.5])
+    >>> round(curve.local_moment.item(), 4)
+    2.5649
+    """
+    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+    model = build_model(U, delta, lattice, **of_model)
+    return solve_curve(model, T, method, options).to_dataset()
+
+
+def ground_state(
+    U: float, delta: float, *, lattice: LatticeLike = "bethe", **model: Any
+) -> xr.Dataset:
+    """The ordinary zero-temperature Gutzwiller solution, which `tdvp` need not flow to.
+
+    >>> round(float(ground_state(2, 0).quasiparticle_weight), 4)
+    0.653
+    """
+    state = solve(U, delta, 0, method="bound", lattice=lattice, **model).isel(T=0)
+    names = ["double_occupancy", "energy", "kinetic_energy", "quasiparticle_weight", "filling"]
+    if "orbital" in state.dims:
+        names += ["local_moment", *(str(name) for name in state if "orbital" in state[name].dims)]
+        names += ["converged"]
+    if "magnetization" in state:
+        names += ["magnetization"]
+    return state[names].assign_attrs(method="ground state")
+
+
+def solve_curve(
+    model: Model,
+    T: float | Iterable[float],
+    method: str,
+    options: dict[str, Any],
+) -> Record:
+    method = checked_method(method, options, model)
+    entry = METHODS[method]
+    temperatures = checked_list("T", T, lambda value: checked_temperature(value, entry.lowest_T))
+
+    values = import_module(entry.module).solve(model, temperatures, **options)
+    values = _completed(values, model, temperatures)
+    return curve_record(model, temperatures, values, {"method": method, **model.attrs, **options})
+
+
+def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:
+    """Add what follows from a method's own values in the same way for every method."""
+    values["filling"] = np.full(len(T), model.filling)
+    if model.orbitals == 1:
+        fillings = values["filling"][:, None]
+        local_energy = model.U * values["double_occupancy"]
+    else:
+        fillings, local_energy = values["orbital_filling"], values.pop("interaction_energy")
+        means = ("double_occupancy", "quasiparticle_weight")
+        values = {name: values[f"orbital_{name}"].mean(axis=1) for name in means} | values
+    # The mean of a lattice's density of states counts as kinetic energy, and `levels` do not.
+    values["kinetic_energy"] = values["kinetic_energy"] + fillings @ model.lattice_means
+    local_energy = local_energy + fillings @ np.subtract(model.levels, model.lattice_means)
+    values["energy"] = values["kinetic_energy"] + local_energy
+    values["free_energy"] = values["energy"] - T * values["entropy"]
+    if "chemical_potential" in values:
+        values["chemical_potential"] = values["chemical_potential"] + model.band.mean
+    values["unphysical"] = unphysical(values, model.delta, model.orbitals)
+    return values
+
+
+def checked_method(name: str, options: dict[str, Any], model: Model) -> str:
+    """The method's own spelling, if it takes these options and can do the model."""
+    method = checked_name("method", name, METHODS)
+    if unknown := options.keys() - METHODS[method].options:
+        raise ValueError(f"method {method!r} takes no option {min(unknown)!r}")
+    METHODS[method].scope.check(f"method {method!r}", model)
+    return method

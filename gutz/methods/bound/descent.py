@@ -1,0 +1,129 @@
+"""Newton's method, downhill from many starts at once, each to its local minimum of F."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.methods.bound.functional import Functional, State, Tether, overwrite, select
+from gutz.model.arrays import Array
+
+_MOST_STEPS = 150
+_MOST_HALVINGS = 30
+_LONGEST_STEP = 0.4  # φ has norm 1
+# A minimum is found when Newton's step moves no amplitude, and no R, by more than this.
+_SETTLED = 1e-7
+# What a tether may still lend to q. This counts in first order.
+_REPAID = 1e-9
+# A step that gains less than this many T is idle: what shows in the results is stiffer than T.
+_IDLE = 1e-12
+# Times the gradient's length, this is added to each curvature, so that soft modes wait their turn.
+_DAMPING = 0.3
+# In one step q, 1 − q and the charge fluctuations may fall to this fraction. Nearer to zero, the
+# direction of the amplitudes that are left would be lost.
+_DEEPEST_FALL = 0.01
+# In units of q(1 − q)/W. A tether then rounds a kink over about 0.01 in q.
+_FIRST_GIVE = 0.1
+# The jumps in F where the bands' quadrature changes its level, relative to the largest energy.
+ROUGHNESS = 1e-10
+# Two states of one temperature that are this close lead to the same minimum.
+_SAME = 2e-3
+# With a localised orbital, some rotations of φ's right index cost next to nothing, and may curve
+# either way. A downward curvature beyond this many band widths is a real ridge.
+_FLAT = 1e-3
+
+
+class Minima(NamedTuple):
+    """Each array's first axis is the start that led here."""
+
+    state: State
+    converged: Array
+    distinct: Array  # false for a start that joined another
+
+
+def descend(functional: Functional, starts: Array, T: Array) -> Minima:
+    projector, bands = functional.projector, functional.projector.bands
+    found = functional.state(projector.at_filling(starts), T.copy())
+    converged, distinct = np.zeros(len(T), dtype=bool), np.ones(len(T), dtype=bool)
+    moving, loose = np.arange(len(T)), np.ones(len(T), dtype=bool)
+    rivals = np.argwhere(np.triu(T[:, None] == T, 1))
+    # With one class of orbitals q is fixed, and cannot cross a gap.
+    tethered = bands.have_gap and len(bands.widths) > 1
+    for _ in range(_MOST_STEPS):
+        state = select(found, moving)
+        if tethered and loose.any():
+            overwrite(state, loose, _retethered(functional, select(state, loose)))
+        modes, curvatures, stiffness, slopes, _ = functional.expansion(state)
+        # Where F curves downwards, this step goes away from the ridge.
+        stiffness += _DAMPING * np.linalg.norm(slopes, axis=1, keepdims=True)
+        lengths = np.clip(-slopes / stiffness, -_LONGEST_STEP, _LONGEST_STEP)
+        step = (modes @ lengths[..., None])[..., 0]
+        slope = np.vecdot(slopes, lengths)
+        new = _downhill(functional, state, step, slope)
+        overwrite(found, moving, new)
+
+        moved = np.abs(step).max(axis=1) * (-slope > _IDLE * state.T)
+        moved = np.maximum(moved, np.abs(new.R**2 - state.R**2).max(axis=1))
+        lent = np.abs(new.filling - new.band.filling).max(axis=1)
+        settled = (moved < _SETTLED) & (lent < _REPAID)
+        loose = moved < np.maximum(lent, _SETTLED)
+        converged[moving] = settled & (curvatures[:, 0] > -_FLAT * bands.widths.max())
+        distinct[_joined(found, rivals)] = False
+        rivals = rivals[distinct[rivals].all(axis=1)]
+        going = distinct[moving] & ~converged[moving]
+        if not going.any():
+            break
+        moving, loose = moving[going], loose[going]
+    return Minima(found, converged, distinct)
+
+
+def _retethered(functional: Functional, state: State) -> State:
+    """The method of multipliers moves on, once F has nearly settled with the last tether."""
+    first = _FIRST_GIVE * state.filling * state.holes / functional.projector.bands.widths
+    give = np.where(state.tether.give > 0, np.minimum(state.tether.give / 2, first), first)
+    return functional.state(state.amplitudes, state.T, state, Tether(give, state.theta * state.nu))
+
+
+def signature(state: State) -> Array:
+    """q and |R| as (point, which, class). Unlike the amplitudes, they are free of any gauge."""
+    return np.stack([state.filling, np.abs(state.R)], axis=1)
+
+
+def _joined(state: State, rivals: Array) -> Array:
+    """Of each pair of `rivals` that have met, the one with the higher F."""
+    one, other = signature(state)[rivals.T]
+    met = rivals[(np.abs(one - other) < _SAME * (one + other + _SAME)).all(axis=(1, 2))]
+    return met[range(len(met)), state.free_energy[met].argmax(axis=1)]
+
+
+def _downhill(functional: Functional, state: State, step: Array, slope: Array) -> State:
+    """The state after the longest part of `step` that lowers F. `slope` is dF along the whole."""
+    projector, v = functional.projector, state.amplitudes
+    share = np.minimum(1, _LONGEST_STEP / (np.linalg.norm(step, axis=1) + 1e-300))
+    # Each watched sum of squares is a parabola along the step. Stop where it first falls too far.
+    watched = np.column_stack([projector.occupation, 1 - projector.occupation, projector.excess**2])
+    now, linear, square = (x @ watched[projector.sector] for x in (v * v, v * step, step * step))
+    reach = linear**2 - square * now * (1 - _DEEPEST_FALL)
+    falls = (linear < 0) & (reach > 0)
+    limit = (1 - _DEEPEST_FALL) * now / np.where(falls, np.sqrt(np.abs(reach)) - linear, 1)
+    share = np.minimum(share, np.where(falls, limit, 1).min(axis=1))
+
+    scale = projector.largest_scale + state.T
+    # A step too small to show in F is taken on trust.
+    allowed = np.where(-slope < ROUGHNESS * scale, ROUGHNESS * scale, 0)
+    trying, new = np.arange(len(v)), None
+    for _ in range(_MOST_HALVINGS):
+        old = state if new is None else select(state, trying)
+        moved = functional.feasible(old.amplitudes + share[trying, None] * step[trying])
+        trial = functional.state(moved, old.T, old, old.tether)
+        if new is None:
+            new = trial
+        else:
+            overwrite(new, trying, trial)
+        # Armijo's rule.
+        wanted = allowed[trying] + 0.1 * share[trying] * slope[trying]
+        trying = trying[~(trial.free_energy - old.free_energy <= wanted)]
+        if not len(trying):
+            break
+        share[trying] /= 2.5
+    assert new is not None
+    return new

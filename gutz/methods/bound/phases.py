@@ -1,0 +1,63 @@
+"""Which of the bound's two phases is the stable one, and where that changes."""
+
+import numpy as np
+
+from gutz.methods.bound import one_band
+from gutz.methods.bound.antiferromagnet import Functional
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import Transition
+
+# Free energies that differ by less than this share of U + T + the band's width are equal.
+_ROUNDING = 1e-15
+# So many temperatures share a quadrature and a scan. More would only fill the memory.
+_BATCH = 8
+# The relative precision of T_N.
+_NEEL_PRECISION = 1e-9
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    values = one_band.solve(model, T) | {"magnetization": np.zeros(len(T))}
+    finite_T, rising = np.maximum(T, one_band.LOWEST_T), np.argsort(T)
+    for batch in np.split(rising, range(_BATCH, len(T), _BATCH)):
+        functional = Functional(model, T[batch[0]])
+        x, log_gap, ordered, unstable = _compare(model, functional, finite_T[batch])
+        values["converged"][batch] = ordered | ~unstable
+        where = batch[ordered]
+        minimum = x[ordered], log_gap[ordered], finite_T[where]
+        for name, column in functional.state(*minimum)._asdict().items():
+            if name in values:
+                values[name][where] = column
+        values["specific_heat"][where] = functional.specific_heat(*minimum) * (T[where] > 0)
+    return values
+
+
+def transition(model: Model, coldest: float) -> Transition:
+    """None is found if T_N < `coldest`."""
+    if not model.U:
+        return Transition(0.0, 0.0)
+    cold, hot = coldest, model.U  # far above even Hartree's T_N
+    jump = np.nan
+    while hot > cold * (1 + _NEEL_PRECISION):
+        T, functional = np.geomspace(cold, hot, _BATCH), Functional(model, cold)
+        x, log_gap, ordered, unstable = _compare(model, functional, T)
+        if not ordered.any():
+            break
+        last = np.flatnonzero(ordered)[-1]
+        cold, hot = T[last], T[min(last + 1, _BATCH - 1)]
+        m = functional.state(x[last], log_gap[last], T[last]).magnetization
+        jump = 0.0 if unstable[last] else float(m)
+    return Transition() if np.isnan(jump) else Transition(cold, jump)
+
+
+def _compare(model: Model, functional: Functional, T: Array) -> tuple[Array, Array, Array, Array]:
+    """The ordered minimum's x and ln g, where it wins, and where the paramagnet is unstable.
+
+    A weak order gains less than the rounding of F. Only the instability tells that it wins.
+    """
+    x, log_gap = functional.lowest_minimum(T)
+    paramagnet = functional.paramagnet(one_band.lowest_x(model, T), T)
+    gain = paramagnet.free_energy - functional.state(x, log_gap, T).free_energy
+    unstable = paramagnet.gap_slope < 0
+    ordered = ~np.isnan(x) & (unstable | (gain > _ROUNDING * (model.U + T + model.band.width)))
+    return x, log_gap, ordered, unstable

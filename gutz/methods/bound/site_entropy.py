@@ -1,0 +1,103 @@
+"""The site's entropy −Tr φ†φ ln φ†φ = −Σ σ² ln σ², over the singular values σ of φ's blocks.
+
+Its derivatives are those of any sum Σ g(σ). For a change X = Uᵀ dφ V in the frame of the singular
+vectors, the slope is Σ g′_i X_ii. The symmetric part of X_ij has the curvature
+(g′_i − g′_j)/(σ_i − σ_j), and the antisymmetric part (g′_i + g′_j)/(σ_i + σ_j).
+"""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from gutz.methods.projector import Projector
+from gutz.model.arrays import Array
+from gutz.model.site.atom import atom
+
+# Added to each σ, so that the logarithm stays finite. The decomposition's rounding is far below it.
+_SOFTENING = 1e-13
+# Closer singular values than this, relative to their sum, are treated as equal.
+_EQUAL = 1e-6
+
+
+class SiteEntropy:
+    def __init__(self, projector: Projector) -> None:
+        block = atom(projector.model.orbitals).block[projector.rows]
+        # Symmetry makes many blocks alike. Those are decomposed once, and counted.
+        by_size: dict[int, Counter[bytes]] = defaultdict(Counter)
+        examples = {}
+        for label in np.unique(block):
+            entries = projector.basis[:, block == label]
+            size = round(entries.shape[1] ** 0.5)
+            square = entries.reshape(-1, size, size)
+            diagonal = np.abs(square * (1 - np.eye(size))).max() < _SOFTENING
+            for part in np.einsum("kii->ik", square)[..., None, None] if diagonal else [square]:
+                key = (part.round(10) + 0.0).tobytes()
+                by_size[part.shape[-1]][key] += 1
+                examples[key] = part
+        # For each size of block: ∂block/∂v as (amplitude, block, row, column), and the counts.
+        self._blocks = [
+            (np.stack([examples[key] for key in counts], axis=1), np.array([*counts.values()]))
+            for counts in by_size.values()
+        ]
+
+    def __call__(self, amplitudes: Array) -> Array:
+        total = np.zeros(len(amplitudes))
+        for basis, counts in self._blocks:
+            blocks = np.tensordot(amplitudes, basis, 1)
+            sigma = blocks[..., 0] if basis.shape[-1] == 1 else np.linalg.svdvals(blocks)
+            total -= (sigma**2 * np.log(sigma**2 + _SOFTENING**2)).sum(axis=2) @ counts
+        return total
+
+    def upright(self, amplitudes: Array) -> Array:
+        """φ with each σ u vᵀ turned over that has u·v < 0. Both φφ† and φ†φ stay as they are."""
+        result = amplitudes.copy()
+        for basis, counts in self._blocks:
+            blocks = np.tensordot(amplitudes, basis, 1)
+            if basis.shape[-1] == 1:
+                negative = np.minimum(blocks, 0)
+            else:
+                left, sigma, right = np.linalg.svd(blocks)
+                sigma *= np.einsum("pbki,pbik->pbi", left, right) < 0
+                negative = left * sigma[..., None, :] @ right
+            result -= 2 * np.tensordot(negative * counts[:, None, None], basis, ((1, 2, 3),) * 2)
+        return result
+
+    def derivatives(self, amplitudes: Array) -> tuple[Array, Array]:
+        """The gradient and the Hessian with respect to the amplitudes."""
+        points, size = amplitudes.shape
+        gradient, hessian = np.zeros((points, size)), np.zeros((points, size, size))
+        for basis, counts in self._blocks:
+            blocks, side = np.tensordot(amplitudes, basis, 1), basis.shape[-1]
+            flat = basis.reshape(size, len(counts), side**2).transpose(1, 2, 0)
+            if side == 1:
+                first, second = _derivatives(blocks[..., 0, 0])
+                gradient += (first * counts) @ flat[:, 0]
+                hessian += (flat[:, 0].T * (second * counts)[:, None]) @ flat[:, 0]
+                continue
+            left, sigma, right = np.linalg.svd(blocks)
+            frame = np.einsum("pbki,pbjl->pbijkl", left, right)
+            # (point, block, i, j, amplitude)
+            change = frame.reshape(points, len(counts), side**2, side**2) @ flat
+            change = change.reshape(points, len(counts), side, side, size)
+            first, second = (x * counts[:, None] for x in _derivatives(sigma))
+            gradient += np.einsum("pbiik,pbi->pk", change, first)
+
+            sums, gaps = _pairs(sigma, 1) + _SOFTENING, _pairs(sigma, -1)
+            equal = np.abs(gaps) < _EQUAL * sums
+            even = np.where(equal, _pairs(second, 1) / 2, _pairs(first, -1) / (gaps + equal))
+            odd = _pairs(first + second * _SOFTENING / 2, 1) / sums
+            response = (even + odd)[..., None] * change
+            response += (even - odd)[..., None] * change.swapaxes(2, 3)
+            change, response = (x.reshape(points, -1, size) for x in (change, response))
+            hessian += change.swapaxes(1, 2) @ response / 2
+        return gradient, hessian
+
+
+def _derivatives(sigma: Array) -> tuple[Array, Array]:
+    """g′ and g″ for g = −σ² ln σ²."""
+    logarithm = np.log(sigma**2 + _SOFTENING**2)
+    return -2 * sigma * (logarithm + 1), -2 * (logarithm + 3)
+
+
+def _pairs(values: Array, sign: int) -> Array:
+    return values[..., :, None] + sign * values[..., None, :]

@@ -1,0 +1,70 @@
+"""The root of lowest free energy at each temperature of a curve.
+
+Following a branch is cheap and a search is costly, so the curve is followed upwards in T, and
+searched only at its ends, after gaps, and briefly now and then. Wherever the branch changes, the
+new one is followed back down for as long as it is the lower one.
+"""
+
+from collections.abc import Callable, Sequence
+
+from gutz.methods.ghost.equations import Equations, Trial
+from gutz.methods.ghost.roots import NEIGHBOURING, extend, follow, without_excess_weight
+from gutz.methods.ghost.search import quick_search, search
+
+# In band widths. Above this T, every search has led to the same root.
+_SEVERAL_ROOTS_BELOW = 0.16
+# The ratio in T between brief searches for a branch that the followed one does not lead to.
+SEARCH_SPACING = 1.5
+# Free energies closer than this differ by the roots' rounding alone.
+SAME_FREE_ENERGY = 1e-7
+# Along a branch, ∫C dT by the trapezoid rule gives ΔE to this share. A jump adds a latent heat.
+_SMOOTH = 0.02
+
+Search = Callable[[Equations], list[Trial]]
+
+
+def lowest_roots(
+    ladder: Sequence[Equations], search: Search = search, quick_search: Search = quick_search
+) -> list[Trial | None]:
+    """`ladder` holds one point's equations at rising temperatures."""
+    roots: list[Trial | None] = []
+    branch: list[Trial] = []  # the latest roots, as far back as they join smoothly
+    continued: set[Trial] = set()  # roots on the same branch as their colder neighbour
+    last_search = 0.0
+    for equations in ladder:
+        T = equations.point.T
+        nearby = branch and NEIGHBOURING * branch[-1].equations.point.T > T
+        followed, rivals = extend(branch, equations) if nearby else None, []
+        if not followed or (_is_cold(equations) and equations is ladder[-1]):
+            rivals, last_search = search(equations), T
+        elif _is_cold(equations) and SEARCH_SPACING * last_search < T:
+            rivals, last_search = quick_search(equations), T
+        roots.append(root := _lowest([followed, *rivals]))
+        if root and root is followed and _joins_smoothly(branch[-1], root):
+            continued.add(root)
+            branch.append(root)
+        else:
+            branch = [root] if root else []
+    for index in reversed(range(len(ladder) - 1)):
+        warmer, equations = roots[index + 1], ladder[index]
+        if warmer and warmer not in continued and (_is_cold(equations) or not roots[index]):
+            roots[index] = _lowest([roots[index], follow(warmer, equations)])
+    return [root and without_excess_weight(root) for root in roots]
+
+
+def _is_cold(equations: Equations) -> bool:
+    return _SEVERAL_ROOTS_BELOW * equations.band.width > equations.point.T
+
+
+def _joins_smoothly(colder: Trial, warmer: Trial) -> bool:
+    """Where a metal's branch ends, the iteration may slide over to the insulator."""
+    step = warmer.equations.point.T - colder.equations.point.T
+    heat = step * (colder.specific_heat + warmer.specific_heat) / 2
+    return abs(warmer.energy - colder.energy - heat) < _SMOOTH * abs(heat) + SAME_FREE_ENERGY
+
+
+def _lowest(candidates: list[Trial | None]) -> Trial | None:
+    """Among roots that differ by rounding alone, the first."""
+    roots = list(filter(None, candidates))
+    lowest = min((root.free_energy for root in roots), default=0.0)
+    return next((root for root in roots if root.free_energy < lowest + SAME_FREE_ENERGY), None)

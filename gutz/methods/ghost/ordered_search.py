@@ -1,0 +1,78 @@
+"""The ordered roots at one point, approached from both sides: from m = 1, and from m = 0."""
+
+import math
+from itertools import islice
+
+import numpy as np
+
+from gutz.methods.ghost import fitted_guesses, guesses
+from gutz.methods.ghost.equations import Trial
+from gutz.methods.ghost.ordered_equations import OrderedEquations, OrderedTrial
+from gutz.methods.ghost.roots import STEPS_FROM_NEIGHBOUR, refine, uses_all_orbitals
+from gutz.methods.ghost.search import first_root
+
+# The values at which m is held on the way up from the paramagnet. The field diverges at m = 1.
+_HELD = np.tanh([0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.1, 1.4, 1.7, 2, 2.5, 3])
+_HALVINGS = 3
+# Where the paramagnet is stable, a fitted guess gets no second try: it nears m = 0 slowly.
+_TRIES_IF_STABLE = 1
+
+
+def stiffness(paramagnet: Trial) -> float:
+    """∂²F/∂m², the inverse of the staggered susceptibility. If negative, order sets in."""
+    return float(_held_at_zero(paramagnet).polarisation[-1])
+
+
+def search(equations: OrderedEquations, paramagnet: Trial | None, unstable: bool) -> list[Trial]:
+    """They differ in which Hubbard band gets two of three orbitals, or in having a central one."""
+    if equations.B == 1:
+        found = [first_root(equations, [start]) for start in guesses.neel_states(equations)]
+    elif equations.B == 3:
+        starts = fitted_guesses.from_neel_state(equations)
+        found = [first_root(equations, starts if unstable else islice(starts, _TRIES_IF_STABLE))]
+    else:
+        three = OrderedEquations(equations.point, equations.band, 3)
+        fewer = search(three, None, unstable)
+        found = [
+            first_root(equations, fitted_guesses.from_fewer_orbitals(equations, root))
+            for root in fewer
+        ]
+    # With five orbitals this takes a minute, so there it is the last resort.
+    if paramagnet and (equations.B <= 3 or (unstable and not any(found))):
+        found.append(from_paramagnet(paramagnet))
+    return list(filter(None, found))
+
+
+def _held_at_zero(paramagnet: Trial) -> OrderedTrial:
+    old = paramagnet.equations
+    return OrderedEquations(old.point, old.band, old.B).holding(0).trial(paramagnet.unknowns)
+
+
+def from_paramagnet(paramagnet: Trial) -> Trial | None:
+    """Raise m until F has passed a minimum, and let go there. This cannot fall back to m = 0."""
+    below = _held_at_zero(paramagnet)
+    slope = below.polarisation[-1]  # field/m, which is almost linear in m²
+    for m in _HELD:
+        if not (above := _moved(below, m)):
+            break
+        if slope < 0 < above.field:
+            share, start = slope / (slope - above.field / m), below.magnetization**2
+            nearer = below if share < 0.5 else above
+            below = _moved(nearer, math.sqrt(start + share * (m**2 - start))) or nearer
+            break
+        below, slope = above, above.field / m
+    if slope > 0:
+        return None
+    root = refine(below.equations.holding(None), below.unknowns)
+    stayed = root and abs(root.magnetization) > below.magnetization / 2
+    return root if root and stayed and uses_all_orbitals(root) else None
+
+
+def _moved(root: OrderedTrial, m: float, halvings: int = _HALVINGS) -> OrderedTrial | None:
+    """The root that holds `m`. A stride is halved if it fails, or loses an orbital."""
+    start = root.unknowns + (m - root.magnetization) * root.polarisation
+    found = refine(root.equations.holding(m), start, STEPS_FROM_NEIGHBOUR)
+    if isinstance(found, OrderedTrial) and uses_all_orbitals(found):
+        return found
+    halfway = _moved(root, (root.magnetization + m) / 2, halvings - 1) if halvings else None
+    return halfway and _moved(halfway, m, halvings - 1)

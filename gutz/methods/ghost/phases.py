@@ -1,0 +1,130 @@
+"""Which of ghost's two phases is the stable one, and where that changes."""
+
+import math
+from functools import cache
+
+from scipy.optimize import brentq
+
+from gutz.methods.ghost import ordered_search
+from gutz.methods.ghost.curve import SAME_FREE_ENERGY, SEARCH_SPACING, lowest_roots
+from gutz.methods.ghost.equations import Equations, Trial
+from gutz.methods.ghost.ordered_equations import OrderedEquations
+from gutz.model.bands.band import Band
+from gutz.model.point import Point
+from gutz.model.thermodynamics import HOTTEST_ORDER, Transition
+
+# In band widths. A Mott insulator gains up to a third of this, with no order, by giving one Hubbard
+# band more orbitals than the other. That acts as a faint staggered field, and would round off the
+# transition. So a smaller gain proves no order, and there the paramagnet's own branch is taken.
+_LOPSIDED = 3e-5
+# Above this U, in band widths, the moments are local, and a weak order has m² = −3/χT. A root with
+# less than this share of that is an artefact of the point where lopsided orbitals set in.
+_LOCAL_MOMENTS, _TOO_WEAK = 3.0, 0.25
+# In band widths. Above this U, the order of one orbital fades away and has no transition. It keeps
+# the lower F even where m is too small to be told from none.
+_FADING = 6.0
+# A weak order gains less than the roots' rounding. It may seem to lose this much.
+_SEEMING_LOSS = 1e-6
+# The relative precision of T_N.
+_NEEL_PRECISION = 1e-6
+# A first-order transition is looked for from this factor above the paramagnet's instability.
+_JUST_ABOVE = 1.001
+# Where lopsided orbitals set in, 1/χ has a pole and a zero close together. Order at this share of
+# the instability's T tells a true one from that.
+_WELL_BELOW = 0.9
+# This far from T_N on either side, 1/χ is equal and opposite to 0.6 % unless that pole is near. A
+# larger share than _BENT goes with a T_N that is off by more than 0.3 %.
+_BESIDE, _BENT = 0.03, 0.04
+_NEAR_POLE = (
+    "a spurious pole of the susceptibility lies next to it, and moves it by up to 2 %, and m close "
+    "to it by up to 0.2; use B = 5"
+)
+
+
+def stable_roots(ladder: list[Equations]) -> list[Trial | None]:
+    """The lowest root of either phase at rising temperatures, or None where that is not known."""
+    paramagnets = lowest_roots(ladder)
+    cold = [each for each in ladder if HOTTEST_ORDER * each.point.U > each.point.T]
+    rivals = {each.point: root for each, root in zip(cold, paramagnets, strict=False)}
+    stiffness = {at: ordered_search.stiffness(root) for at, root in rivals.items() if root}
+    unstable = {at for at, value in stiffness.items() if value < 0}
+    fruitless = 0.0  # the T of the last search that found nothing
+
+    def search(equations: Equations) -> list[Trial]:
+        nonlocal fruitless
+        point = equations.point
+        if point not in unstable and SEARCH_SPACING * fruitless > point.T:
+            return []
+        ordered = OrderedEquations(point, equations.band, equations.B)
+        found = ordered_search.search(ordered, rivals[point], point in unstable)
+        fruitless = fruitless if found or point in unstable else point.T
+        return found
+
+    roots = lowest_roots([OrderedEquations(e.point, e.band, e.B) for e in cold], search, search)
+    stable = [
+        paramagnet and _stable(paramagnet, root, stiffness[point])
+        for (point, paramagnet), root in zip(rivals.items(), roots, strict=True)
+    ]
+    return stable + paramagnets[len(cold) :]
+
+
+def _stable(paramagnet: Trial, ordered: Trial | None, stiffness: float) -> Trial | None:
+    equations = paramagnet.equations
+    gain = paramagnet.free_energy - ordered.free_energy if ordered else -math.inf
+    if gain > (SAME_FREE_ENERGY if equations.B == 1 else _LOPSIDED * equations.band.width):
+        return ordered
+    if stiffness >= 0:
+        fading = equations.B == 1 and _FADING * equations.band.width < equations.point.U
+        return None if fading else paramagnet
+    if ordered and equations.B == 3:
+        ordered = ordered_search.from_paramagnet(paramagnet) or ordered
+        is_insulator = _LOCAL_MOMENTS * equations.band.width < equations.point.U
+        expected = -3 * stiffness / equations.point.T
+        if is_insulator and ordered.magnetization**2 < _TOO_WEAK * expected:
+            return None
+    is_lower = ordered and ordered.free_energy < paramagnet.free_energy + _SEEMING_LOSS
+    return ordered if is_lower else None
+
+
+class _NoRoot(Exception):
+    pass
+
+
+def transition(U: float, band: Band, B: int, coldest: float) -> Transition:
+    """None is found if T_N < `coldest`, or a root is missing."""
+
+    def found(roots: list[Trial | None]) -> Trial:
+        if not roots[0]:
+            raise _NoRoot
+        return roots[0]
+
+    @cache
+    def stiffness(T: float) -> float:
+        return ordered_search.stiffness(found(lowest_roots([Equations(Point(U, 0, T), band, B)])))
+
+    def magnetization(T: float) -> float:
+        return abs(found(stable_roots([Equations(Point(U, 0, T), band, B)])).magnetization)
+
+    try:
+        # Cool the paramagnet until it turns unstable.
+        warm = cold = hot = max(HOTTEST_ORDER * U, coldest)
+        while stiffness(cold) > 0 and cold > coldest:
+            warm, cold = cold, max(cold / 2, coldest)
+        onset = math.nan
+        if stiffness(cold) < 0:
+            onset = brentq(stiffness, cold, warm, xtol=_NEEL_PRECISION * cold)
+            cold = _JUST_ABOVE * onset
+        # An ordered root may win before that.
+        if not (jump := magnetization(cold)):
+            if math.isnan(onset) or not magnetization(_WELL_BELOW * onset):
+                return Transition()
+            below, above = (stiffness(onset * (1 + step)) for step in (-_BESIDE, _BESIDE))
+            is_bent = abs(below + above) > _BENT * abs(below - above)
+            return Transition(onset, 0.0, _NEAR_POLE * is_bent)
+        while hot > cold * (1 + _NEEL_PRECISION):
+            middle = math.sqrt(cold * hot)
+            m = magnetization(middle)
+            cold, hot, jump = (middle, hot, m) if m else (cold, middle, jump)
+        return Transition(cold, jump)
+    except _NoRoot:
+        return Transition()

@@ -1,0 +1,177 @@
+"""Roots of the ghost Gutzwiller equations: the iteration, and continuation.
+
+Lengths in the space of the unknowns are in units of `_scale`, and energies in band widths.
+"""
+
+import numpy as np
+
+from gutz.methods.ghost.equations import Equations, Trial
+from gutz.model.arrays import Array
+from gutz.model.point import Point
+from gutz.model.thermodynamics import guess_chemical_potential
+
+_TARGET_MISMATCH = 1e-8
+# Flat directions at high T stall the iteration a little above its target. E is off by as much.
+_ACCEPTED_MISMATCH = 2e-7
+# A smaller part of the residual is left alone. Removing it would mean far trips in flat directions.
+_NEGLIGIBLE = _TARGET_MISMATCH / 5
+# It has stalled if so many steps leave more than this share of the mismatch.
+_PATIENCE, _STALLED_SHARE = 6, 0.7
+# A start that leads to a root at all nearly always does so within this many steps.
+STEPS_FROM_GUESS, STEPS_FROM_NEIGHBOUR = 70, 30
+# The longest step. Longer ones hop between basins.
+_TRUST_RADIUS = 0.1
+# From none to more than any step needs, as a column.
+_DAMPINGS = np.geomspace(1e-20, 1e4, 73)[:, None]
+# After a step this short the old Jacobian is still good, and it costs more than a trial.
+_SHORT_STEP = 1e-3
+
+# RᵀR is the spectral weight, 1 in an exact theory. Well above that, a level runs off to infinity.
+_HIGHEST_WEIGHT, _HOPELESS_WEIGHT = 1.02, 1.5
+# With less than this missing, further orbitals have nothing to add.
+_MISSING_WEIGHT = 1e-3
+# A smaller excess over 1 is the iteration's rounding.
+_EXCESS_WEIGHT = 1e-6
+# An orbital is idle if its level is this close to another, or its R or V is this small.
+# The second is tiny, because the central orbital of a Mott insulator is.
+_SAME_LEVEL, _DECOUPLED = 1e-3, 1e-6
+# At T_N the mismatch is of order m³, so an iteration that falls to m = 0 may stop with this much.
+_NO_ORDER = 0.01
+
+# Temperatures within this ratio are neighbours: a root's tangent predicts the next root.
+NEIGHBOURING = 1.3
+# Above this T the atom's entropy sets μ, and every level moves with it.
+_HOT = 0.5
+# Shares of the way, for `carry`. Where only shorter strides succeed, the branch is ending.
+_FIRST_STRIDE, _SHORTEST_STRIDE = 0.2, 2e-3
+# A failure costs far more than a success, so strides grow slowly and shrink fast.
+_LENGTHEN, _SHORTEN = 1.4, 1 / 3
+
+
+def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS) -> Trial | None:
+    """The root near `unknowns`, by Levenberg–Marquardt steps of bounded length.
+
+    With the residual r and the Jacobian J = Σ_i s_i u_i v_iᵀ, a step is
+
+        −Σ_i v_i (u_i · r) s_i / (s_i² + λ),
+
+    with the least damping λ that keeps it within the trust radius. A step may raise the mismatch.
+    Insisting that it falls makes the iteration crawl along curved, almost flat valleys.
+    """
+    scale = _scale(equations)
+    trial = best = equations.trial(equations.symmetrised(unknowns))
+    progress, outdated = [np.inf] * _PATIENCE, True
+    for _ in range(steps):
+        progress.append(best.mismatch)
+        stalled = _STALLED_SHARE * progress[-_PATIENCE] < best.mismatch < _ACCEPTED_MISMATCH
+        if trial.mismatch < _TARGET_MISMATCH or stalled or trial.R @ trial.R > _HOPELESS_WEIGHT:
+            break
+        if outdated:
+            left, singular, right = np.linalg.svd(trial.jacobian * scale, full_matrices=False)
+        components = trial.residual @ left
+        components[np.abs(components) < _NEGLIGIBLE] = 0
+        candidates = singular / (singular**2 + _DAMPINGS) * components  # axes (λ, i)
+        lengths = np.linalg.norm(candidates, axis=1)
+        chosen = np.argmax(lengths <= _TRUST_RADIUS)
+        moved = trial.unknowns - scale * (candidates[chosen] @ right)
+        trial = equations.trial(equations.symmetrised(moved))
+        outdated = not outdated or lengths[chosen] > _SHORT_STEP
+        best = min(best, trial, key=lambda candidate: candidate.mismatch)
+    found = best.mismatch < _ACCEPTED_MISMATCH and best.R @ best.R < _HIGHEST_WEIGHT
+    return best if found else None
+
+
+def _scale(equations: Equations) -> Array:
+    """The natural size of each unknown."""
+    width, T = equations.band.width, equations.point.T
+    # The levels spread with T, but no further than the Hubbard bands.
+    level = 2 * width + 4 * min(T, width + equations.point.U)
+    return np.append(np.repeat([1, level, width / 2, level], equations.B), width + T)
+
+
+def uses_all_orbitals(
+    root: Trial, same_level: float = _SAME_LEVEL, decoupled: float = _DECOUPLED
+) -> bool:
+    """False for a root of a smaller B in disguise, with levels that coincide or are decoupled.
+
+    Such a root counts if it already holds the whole spectral weight, as at U = 0 or high T.
+    """
+    B, width = root.equations.B, root.equations.band.width
+    # The first axis is (quasiparticles, bath).
+    gaps = np.diff(np.sort([root.levels, root.bath])) / width
+    couplings = np.abs([root.R, root.V / width])
+    idle = np.sum(gaps < same_level, axis=1) + np.sum(couplings < decoupled, axis=1)
+    complete = abs(root.R @ root.R - 1) < _MISSING_WEIGHT
+    # With one of five idle, as in a Mott insulator, there are still more than three.
+    return bool(B == 1 or complete or idle.max() <= (B - 3) // 2)
+
+
+def is_genuine(root: Trial) -> bool:
+    """False for a root of fewer orbitals in disguise, or a paramagnet where order is sought."""
+    collapsed = root.equations.sublattices == 2 and abs(root.magnetization) < _NO_ORDER
+    return not collapsed and uses_all_orbitals(root)
+
+
+def without_excess_weight(root: Trial) -> Trial:
+    """An equally good root with RᵀR = 1, if this one has more and there is such a root.
+
+    When hot, the equations cannot tell a change of RᵀR from a shift of Λ, and the iteration ends
+    anywhere along that valley. E and S are the same all along it, but Z ≤ RᵀR is not.
+    """
+    if root.R @ root.R < 1 + _EXCESS_WEIGHT:
+        return root
+    old = root.equations
+    constrained = type(old)(old.point, old.band, old.B, sum_rule=True)
+    return refine(constrained, root.unknowns, STEPS_FROM_NEIGHBOUR) or root
+
+
+def follow(root: Trial, equations: Equations, start: Array | None = None) -> Trial | None:
+    """The root at a nearby point that continues `root`. A good `start` saves steps."""
+    old, new, band = root.equations.point, equations.point, equations.band
+    if start is None:
+        start = root.unknowns
+        if _HOT * band.width < new.T:
+            shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
+            start = start + shift * np.append(np.repeat([0, -1, 0, -1], equations.B), 1)
+    found = refine(equations, start, STEPS_FROM_NEIGHBOUR)
+    return found if found and is_genuine(found) else None
+
+
+def extend(branch: list[Trial], equations: Equations) -> Trial | None:
+    """The next root of a branch along T, from a Taylor series about its last root.
+
+    The tangent gives dx/dT, and its change since the root before gives d²x/dT².
+    """
+    root, T = branch[-1], branch[-1].equations.point.T
+    if _HOT * equations.band.width < T:
+        # The tangent omits flat directions. It would leave some levels behind, and spoil Z.
+        return follow(root, equations)
+    step, slope = equations.point.T - T, root.tangent / T
+    change = step * slope
+    if len(branch) > 1:
+        before, earlier_T = branch[-2], branch[-2].equations.point.T
+        change += step**2 / 2 * (slope - before.tangent / earlier_T) / (T - earlier_T)
+    # Along a flat direction, or where the branch ends, the series is wild.
+    trusted = np.linalg.norm(change / _scale(equations)) < 2 * _TRUST_RADIUS
+    predicted = follow(root, equations, root.unknowns + change) if trusted else None
+    return predicted or follow(root, equations)
+
+
+def carry(root: Trial | None, goal: Point) -> Trial | None:
+    """Follow `root` to a distant point, in as many steps as it takes."""
+    if root is None or root.equations.point == goal:
+        return root
+    start = root.equations.point
+    done, stride = 0.0, _FIRST_STRIDE
+    while done < 1 and stride > _SHORTEST_STRIDE:
+        share = min(done + stride, 1)
+        between = Point(
+            start.U + share * (goal.U - start.U),
+            start.delta + share * (goal.delta - start.delta),
+            start.T * (goal.T / start.T) ** share,
+        )
+        if following := follow(root, root.equations.at(goal if share == 1 else between)):
+            root, done, stride = following, share, _LENGTHEN * stride
+        else:
+            stride *= _SHORTEN
+    return root if done == 1 else None

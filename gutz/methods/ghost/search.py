@@ -1,0 +1,117 @@
+"""The roots at one point, found without a starting point from the user.
+
+U and T below are in band widths, so on the Bethe lattice in D.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from gutz.methods.ghost import fitted_guesses, guesses
+from gutz.methods.ghost.equations import Equations, Trial
+from gutz.methods.ghost.roots import (
+    STEPS_FROM_GUESS,
+    STEPS_FROM_NEIGHBOUR,
+    carry,
+    is_genuine,
+    refine,
+    uses_all_orbitals,
+)
+from gutz.model.arrays import Array
+from gutz.model.point import Point
+
+# A generous box around the coexistence of metal and insulator, which has U > 2.3 and T < 0.03.
+_COEXISTENCE = Point(U=1.7, delta=0.05, T=0.06)
+# Here the guesses lead to the insulator: the half-filled metal ends near U = 3 on any band.
+_DEEP_INSULATOR = Point(U=3.5, delta=0.0, T=0.05)
+# And here to the metal, which is correlated enough to need every orbital.
+_EASY_METAL = Point(U=1.5, delta=0.15, T=0.07)
+# The iteration nears a root of fewer orbitals slowly. It may stop with two levels still this far
+# apart, or with R or V still this large.
+_CLOSE_LEVELS, _FAINT = 0.02, 0.01
+# Above this U/T, the central orbital of an insulator can be as faint as that.
+_OPEN_GAP = 20.0
+# From the free band to the isolated atom, the only insulator that one orbital can describe.
+_WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
+
+
+def search(equations: Equations) -> list[Trial]:
+    """A metal and an insulator, where both may exist."""
+    point, band = equations.point, equations.band
+    found: list[Trial | None]
+    if equations.B == 1:
+        starts = [guesses.with_weight(equations, weight, 0) for weight in _WEIGHTS_OF_ONE_ORBITAL]
+        found = [refine(equations, start) for start in starts]
+    elif equations.B == 3:
+        insulator = _insulator(equations) if _may_coexist(equations) else None
+        no_metal = insulator and not point.delta and _DEEP_INSULATOR.U * band.width <= point.U
+        found = [None if no_metal else _metal(equations), insulator]
+    else:
+        fewer = search(Equations(point, band, 3))
+        found = [
+            first_root(equations, fitted_guesses.from_fewer_orbitals(equations, r)) for r in fewer
+        ]
+    if not any(root and _is_convincing(root) for root in found):
+        found.append(_from_warm_metal(equations))
+    return list(filter(None, found))
+
+
+def quick_search(equations: Equations) -> list[Trial]:
+    """A second opinion where a root is known, from the two starts that succeed most often."""
+    if equations.B != 3:
+        return search(equations)
+    root = first_root(equations, islice(_starts(equations), 2), STEPS_FROM_NEIGHBOUR)
+    return [root] if root else []
+
+
+def _may_coexist(equations: Equations) -> bool:
+    point, width, box = equations.point, equations.band.width, _COEXISTENCE
+    return abs(point.delta) < box.delta and box.T * width > point.T and box.U * width < point.U
+
+
+def first_root(
+    equations: Equations, starts: Iterable[Array], steps: int = STEPS_FROM_GUESS
+) -> Trial | None:
+    """The lowest of the roots up to the first convincing one."""
+    found = []
+    for start in starts:
+        if (root := refine(equations, start, steps)) and is_genuine(root):
+            found.append(root)
+            if _is_convincing(root):
+                break
+    return min(found, key=lambda root: root.free_energy, default=None)
+
+
+def _is_convincing(root: Trial) -> bool:
+    """An almost idle orbital hints at a lower root, unless it lies in a Mott gap or B is large."""
+    point, width, box = root.equations.point, root.equations.band.width, _COEXISTENCE
+    gapped = abs(point.delta) < box.delta and max(box.U * width, _OPEN_GAP * point.T) < point.U
+    return gapped or root.equations.B != 3 or uses_all_orbitals(root, _CLOSE_LEVELS, _FAINT)
+
+
+def _starts(equations: Equations) -> Iterator[Array]:
+    """The best of each kind first. Each is made only when it is asked for."""
+    cheap, fitted = guesses.metals(equations), fitted_guesses.from_metal(equations)
+    return chain(islice(cheap, 1), islice(fitted, 1), cheap, fitted)
+
+
+def _metal(equations: Equations) -> Trial | None:
+    """Or the insulator, where no metal exists."""
+    return first_root(equations, _starts(equations))
+
+
+def _insulator(equations: Equations) -> Trial | None:
+    """Its central orbital fades with T. Only continuation keeps track of it in the cold."""
+    goal, band = equations.point, equations.band
+    U = max(goal.U, _DEEP_INSULATOR.U * band.width)
+    deep = Point(U, goal.delta, _DEEP_INSULATOR.T * band.width)
+    root = _metal(Equations(deep, band, equations.B))
+    return carry(carry(root, Point(U, goal.delta, goal.T)), goal)
+
+
+def _from_warm_metal(equations: Equations) -> Trial | None:
+    """The last resort: continuation from a point where the search is easy."""
+    goal, band = equations.point, equations.band
+    delta = math.copysign(_EASY_METAL.delta, goal.delta) if goal.delta else 0.0
+    easy = Point(_EASY_METAL.U * band.width, delta, _EASY_METAL.T * band.width)
+    return carry(_metal(Equations(easy, band, equations.B)), goal)

@@ -1,0 +1,16 @@
+"""The imaginary-time flow of Lanatà, Deng and Kotliar, Phys. Rev. B 92, 081108(R) (2015)."""
+
+import numpy as np
+
+from gutz.methods.tdvp import one_band, orbitals
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    # One band has a single free amplitude, which plain floats integrate several times faster.
+    values = (one_band if model.orbitals == 1 else orbitals).solve(model, T)
+    if model.may_order:
+        # The flow starts at m = 0, and symmetry keeps it there.
+        values["magnetization"] = np.zeros(len(T))
+    return values

@@ -1,0 +1,112 @@
+"""The paper's flow for one band.
+
+From x = β* = 0 at infinite temperature,
+
+    dβ*/dβ = Z,    dx/dβ = −½ ∂E/∂d,    dS/dβ = β dE/dβ,    with E = Z·K(β*) + U·d.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import odeint
+
+from gutz.methods.amplitudes import LOWEST_X, Site, site
+from gutz.model.arrays import Array
+from gutz.model.bands.free import free_band
+from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import infinite_temperature_entropy
+
+
+class Flow(NamedTuple):
+    """The state at each T. The entropy is counted from infinite temperature."""
+
+    beta: Array
+    x: Array
+    beta_star: Array
+    entropy_change: Array
+    final_entropy_change: float
+    stalled: bool
+
+
+def _energy_slope(local: Site, force: Any, band_slope: Any, noise: float) -> Any:
+    # Once x follows its minimum, the force is integration noise, which β² would blow up.
+    relaxation = force * force * (abs(force) > noise) * local.occupancy_slope / 2
+    return local.quasiparticle_weight**2 * band_slope - relaxation
+
+
+def _noise(model: Model) -> float:
+    return 1e-7 * (model.U + model.band.width)
+
+
+def flow(model: Model, T: Array) -> Flow:
+    U, delta, band = model.U, model.delta, model.band
+    free = free_band(band, 1 + delta)
+    # A doped Mott insulator keeps its spin entropy down to T ≈ Z ≈ |δ|.
+    final_beta = 1e9 / (band.width * (abs(delta) or 1))
+    beta = 1 / np.maximum(T, 1 / final_beta)
+    stops, position = np.unique(np.concatenate([[0], beta, [final_beta]]), return_inverse=True)
+    # From here on x sits in its minimum; a still faster relaxation would only add stiffness.
+    adiabatic_beta = 1e8 / band.width
+    noise = _noise(model)
+
+    def velocity(state: Array, log_time: float) -> tuple[float, float, float]:
+        x, log_beta_star, _ = state.tolist()
+        beta, beta_star = math.expm1(log_time), math.expm1(min(log_beta_star, 200.0))
+        local = site(x, delta)
+        band_energy, band_slope = free.energy_and_slope(beta_star)
+        force = local.force(U, band_energy)
+        return (
+            min(1 + beta, adiabatic_beta) * force / 2,
+            (1 + beta) * local.quasiparticle_weight / (1 + beta_star),
+            (1 + beta) * beta * _energy_slope(local, force, band_slope, noise),
+        )
+
+    def jacobian(state: Array, log_time: float) -> Array:
+        # Only the row of x is stiff, and differences of the others would trip over the noise gate.
+        x, log_beta_star, _ = state.tolist()
+        beta_star = math.expm1(min(log_beta_star, 200.0))
+        band_energy, band_slope = free.energy_and_slope(beta_star)
+        here, beside = site(x, delta).weight_slope, site(x + 1e-6, delta).weight_slope
+        rate = -min(math.exp(log_time), adiabatic_beta) / 2
+        result = np.zeros((3, 3))
+        result[0, 0] = rate * band_energy * (beside - here) / 1e-6
+        result[0, 1] = rate * band_slope * (1 + beta_star) * here
+        return result
+
+    states, report = odeint(
+        velocity,
+        [0.0, 0.0, 0.0],
+        np.log1p(stops),
+        Dfun=jacobian,
+        rtol=1e-11,
+        atol=[1e-11, 1e-12, 1e-10],
+        mxstep=100_000,
+        full_output=True,
+    )
+    if report["message"] != "Integration successful.":
+        raise RuntimeError(f"the tdvp flow failed at U={U}, delta={delta}: {report['message']}")
+
+    stalled = states[-1, 0] < LOWEST_X
+    x, log_beta_star, entropy_change = states[position[1:-1]].T
+    return Flow(beta, x, np.expm1(log_beta_star), entropy_change, states[-1, 2], stalled)
+
+
+def solve(model: Model, T: Array) -> dict[str, Array]:
+    U, delta = model.U, model.delta
+    beta, x, beta_star, entropy_change, final_entropy_change, stalled = flow(model, T)
+    local = site(x, delta)
+    band_energy, band_slope, _ = free_band(model.band, 1 + delta)(beta_star)
+    slope = _energy_slope(local, local.force(U, band_energy), band_slope, _noise(model))
+    alive = x > LOWEST_X
+    return {
+        "double_occupancy": local.double_occupancy * alive,
+        "kinetic_energy": local.quasiparticle_weight * band_energy * alive,
+        "quasiparticle_weight": local.quasiparticle_weight * alive,
+        "beta_star": np.where((T > 0) | stalled, beta_star, np.inf),
+        "entropy": np.maximum(entropy_change - final_entropy_change, 0),
+        "entropy_from_above": infinite_temperature_entropy(1 + delta) + entropy_change,
+        "specific_heat": -(beta**2) * slope * (alive & (T > 0)),
+        "stalled": np.full(len(T), stalled),
+        "converged": np.full(len(T), True),
+    }

@@ -1,0 +1,1 @@
+"""Lattices that are a density of states for each orbital."""

@@ -1,0 +1,208 @@
+"""Averages over free bands with f = 1/(1 + exp(βε − ν)), for many β and ν at once.
+
+Charge moves between orbitals, so no table at fixed filling will do. Instead the band is cut into
+2^level equal panels, with the level chosen so that a panel is about as wide as the Fermi edge. A
+fixed number of panels around the edge is summed, and outside them f is 0 or 1. The cost is then the
+same at every temperature and for every density of states.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legval, legvander
+
+from gutz.model.arrays import Array, gauss_panels
+from gutz.model.bands.band import Band
+from gutz.model.bands.placed import unplaced
+
+_ORDER = 12  # nodes in a panel, as in `Band.rule`
+_NODES, _WEIGHTS = gauss_panels(np.array([-1.0, 1.0]), _ORDER)
+# From ρ·weight at the nodes to ρ's Legendre coefficients, and from its moments back.
+_LEGENDRE = legvander(_NODES, _ORDER - 1) * (np.arange(_ORDER) + 0.5)
+_WIDEST_PANEL = 3.0  # in units of T. A polynomial then follows f to 1e-8, and its integral to 1e-10
+_COARSEST_LEVEL = 5
+_WINDOW = 2**_COARSEST_LEVEL  # panels, which reach at least 23 T to each side
+_FINEST_LEVEL = 18  # T = 3e-6 on the Bethe lattice, where the energy is within 1e-10 of T = 0
+_OFFSETS = (np.arange(_WINDOW)[:, None] + (_NODES + 1) / 2).ravel()
+_LARGEST_EXPONENT = 600.0
+# In a gap ∂q/∂ν vanishes. It is kept above this fraction of a metal's, so that it can divide.
+_LEAST_COMPRESSIBILITY = 1e-7
+# A gap is where the density, times the band's width, is below `_GAP`, with `_TAIL` on both sides.
+_GAP, _TAIL = 0.02, 1e-2
+_FILLING_ERROR = 1e-10  # in ln(q/(1 − q))
+_FILLING_STEPS = 80  # enough for bisection alone
+
+
+class Averages(NamedTuple):
+    """Per spin, for the centred band. Each array is (point, band)."""
+
+    filling: Array  # q = ∫ρ f
+    holes: Array  # 1 − q, which keeps its digits in a full band
+    energy: Array  # K = ∫ρ ε f
+    compressibility: Array  # χ = ∫ρ f(1 − f) = ∂q/∂ν
+    edge: Array  # ε̄ = ∫ρ f(1 − f) ε/χ = ∂K/∂q at fixed β
+    spread: Array  # ∫ρ f(1 − f)(ε − ε̄)² = −∂K/∂β at fixed q
+    entropy: Array  # zero unless it was asked for
+
+
+class _Panels:
+    """One band's quadrature weights at every level, computed when they are first needed."""
+
+    def __init__(self, band: Band) -> None:
+        self.bottom, self.span = band.bottom, band.top - band.bottom
+        # The density is a polynomial on each piece, which is cheaper than the lattice's formula.
+        self._pieces = band.breakpoints
+        energies, weights = (x.reshape(-1, _ORDER) for x in band.rule(self._pieces))
+        self._density = (weights @ _LEGENDRE).T * 2 / np.diff(self._pieces)
+        held = np.column_stack([weights.sum(axis=1), (weights * energies).sum(axis=1)])
+        self._below = held.cumsum(axis=0) - held
+        self._above = np.vstack([held[:0:-1].cumsum(axis=0)[::-1], [0, 0]])
+        inside = np.minimum(self._below, self._above)[:, 0] > _TAIL
+        density = held[:, 0] / np.diff(self._pieces)
+        self.has_gap = bool((inside & (density * band.width < _GAP)).any())
+        # Panel i of a level has the key 2^level + i. Row 0 stands for those not yet computed.
+        self._row_of = np.zeros(2 ** (_FINEST_LEVEL + 1), dtype=np.int32)
+        # A row has the weights, and then ∫ρ and ∫ρε below the panel and above it.
+        self._rows, self._used = np.zeros((1024, _ORDER + 4)), 1
+
+    def averages(self, beta: Array, nu: Array, with_entropy: bool) -> tuple[Array, ...]:
+        """The fields of `Averages`, for flat arrays."""
+        panels = np.maximum(beta * (self.span / _WIDEST_PANEL), _WINDOW)
+        count = 2 ** np.minimum(np.ceil(np.log2(panels)), _FINEST_LEVEL)
+        width = self.span / count
+        # The chemical potential, made finite at β = 0.
+        centre = nu / np.hypot(beta, 1 / self.span)
+        first = np.rint((centre - self.bottom) / width) - _WINDOW // 2
+        first = np.minimum(np.maximum(first, 0), count - _WINDOW)
+        rows = self._look_up((count + first).astype(int)[:, None] + np.arange(_WINDOW))
+        weights = rows[..., :_ORDER].reshape(len(beta), -1)
+        below, above = rows[:, 0, -4:-2].T, rows[:, -1, -2:].T
+
+        energies = (self.bottom + first * width)[:, None] + width[:, None] * _OFFSETS
+        exponent = beta[:, None] * energies - nu[:, None]
+        exponent = np.minimum(np.maximum(exponent, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+        ratio = np.exp(exponent)
+        fermi = 1 / (1 + ratio)
+        filled = weights * fermi
+        empty = filled * ratio
+        filling, holes = below[0] + filled.sum(axis=1), above[0] + empty.sum(axis=1)
+        # As ∫ρε = 0, both terms give K. Each counts where it has the digits.
+        energy = holes * (below[1] + np.vecdot(filled, energies))
+        energy -= filling * (above[1] + np.vecdot(empty, energies))
+
+        window = empty * fermi
+        least = _LEAST_COMPRESSIBILITY * filling * holes / (1 + beta * self.span)
+        compressibility = np.hypot(window.sum(axis=1), least)
+        energies -= centre[:, None]
+        window *= energies
+        shift = window.sum(axis=1) / compressibility
+        spread = np.vecdot(window, energies) - compressibility * shift**2
+        entropy = np.zeros(len(beta))
+        if with_entropy:
+            minority = np.minimum(fermi, fermi * ratio)
+            entropy = np.vecdot(weights, np.abs(exponent) * minority - np.log1p(-minority))
+        return filling, holes, energy, compressibility, centre + shift, spread, entropy
+
+    def _look_up(self, keys: Array) -> Array:
+        rows = self._row_of[keys]
+        if not rows.all():
+            missing = np.unique(keys[rows == 0])
+            end = self._used + len(missing)
+            if end > len(self._rows):
+                self._rows = np.resize(self._rows, (2 * end, _ORDER + 4))
+            self._rows[self._used : end] = self._computed(missing)
+            self._row_of[missing], self._used = np.arange(self._used, end), end
+            rows = self._row_of[keys]
+        return self._rows[rows]
+
+    def _computed(self, keys: Array) -> Array:
+        count = 2 ** (np.frexp(keys)[1] - 1)
+        low, high = (self.bottom + self.span * ((keys + end) / count - 1) for end in (0, 1))
+        first = np.searchsorted(self._pieces[1:-1], low, side="right")
+        last = np.searchsorted(self._pieces[1:-1], high)
+        # One overlap for each piece that a panel meets.
+        overlaps = last - first + 1
+        panel, starts = np.repeat(np.arange(len(keys)), overlaps), overlaps.cumsum() - overlaps
+        piece = first[panel] + np.arange(len(panel)) - starts[panel]
+        energies, weights = self._rule(piece, low[panel], high[panel])
+        local = 2 * (energies - low[panel, None]) / (high - low)[panel, None] - 1
+        moments = (weights[:, None] @ legvander(local, _ORDER - 1))[:, 0]
+        columns = [np.add.reduceat(moments, starts) @ _LEGENDRE.T * _WEIGHTS]
+        for whole_pieces, (energies, weights) in (
+            (self._below[first], self._rule(first, -np.inf, low)),
+            (self._above[last], self._rule(last, high, np.inf)),
+        ):
+            part = np.column_stack([weights.sum(axis=1), np.vecdot(weights, energies)])
+            columns.append(whole_pieces + part)
+        return np.hstack(columns)
+
+    def _rule(self, piece: Array, low: Array | float, high: Array | float) -> tuple[Array, Array]:
+        """Energies and weights, as (piece, node), for the part of each piece within the limits."""
+        start, end = self._pieces[piece, None], self._pieces[piece + 1, None]
+        low, high = (np.clip(np.reshape(x, (-1, 1)), start, end) for x in (low, high))
+        energies = low + (high - low) * (_NODES + 1) / 2
+        local = 2 * (energies - start) / (end - start) - 1
+        density = legval(local, self._density[:, piece, None], tensor=False)
+        return energies, density * (high - low) / 2 * _WEIGHTS
+
+
+@lru_cache(maxsize=8)
+def _panels(band: Band) -> _Panels:
+    return _Panels(band)
+
+
+class ThermalBands:
+    """Several bands side by side. Those that differ only in level and width share their panels."""
+
+    def __init__(self, bands: Sequence[Band]) -> None:
+        shapes = [unplaced(band) for band in bands]
+        self._panels = [_panels(shape) for shape in dict.fromkeys(shapes)]
+        self._columns = [[shape is one for shape in shapes] for one in dict.fromkeys(shapes)]
+        self.have_gap = any(panels.has_gap for panels in self._panels)
+        self.widths = np.array([band.width for band in bands])
+        self._stretch = self.widths / [shape.width for shape in shapes]
+        self._units = self._stretch ** np.array([0, 0, 1, 0, 1, 2, 0])[:, None, None]
+        self.bottoms, self.tops = np.array([(band.bottom, band.top) for band in bands]).T
+        # The largest β that is resolved.
+        self.coldest = _WIDEST_PANEL * 2**_FINEST_LEVEL / (self.tops - self.bottoms)
+
+    def __call__(self, beta: Array, nu: Array, *, with_entropy: bool = False) -> Averages:
+        beta = beta * self._stretch
+        if len(self._panels) == 1:
+            flat = self._panels[0].averages(beta.ravel(), nu.ravel(), with_entropy)
+            return Averages(*np.array(flat).reshape(-1, *beta.shape) * self._units)
+        fields = np.empty((len(Averages._fields), *beta.shape))
+        for panels, columns in zip(self._panels, self._columns, strict=True):
+            flat = panels.averages(beta[:, columns].ravel(), nu[:, columns].ravel(), with_entropy)
+            fields[:, :, columns] = np.reshape(flat, (len(fields), len(beta), -1))
+        return Averages(*fields * self._units)
+
+    def at_filling(
+        self, beta: Array, filling: Array, holes: Array, guess: Array, give: Array, rest: Array
+    ) -> tuple[Array, Averages]:
+        """The ν for which ∫ρf + `give`·(ν − `rest`) is `filling`, by Newton or bisection."""
+        logit = np.log(filling / holes)
+        low, high = logit + beta * self.bottoms, logit + beta * self.tops
+        low, high = np.where(give > 0, [np.minimum(low, rest), np.maximum(high, rest)], [low, high])
+        nu = np.minimum(np.maximum(guess, low), high)
+        fields, open_ = np.empty((len(Averages._fields), *nu.shape)), np.arange(len(nu))
+        for _ in range(_FILLING_STEPS):
+            here = nu[open_]
+            fields[:, open_] = band = self(beta[open_], here, with_entropy=True)
+            # As a logarithm, the equation is linear in a band that is nearly empty or full.
+            lent = give[open_] * (here - rest[open_])
+            more, less = np.maximum(lent, 0), np.maximum(-lent, 0)
+            has, lacks = band.filling + more, band.holes + less
+            surplus = np.log(has / lacks * (holes[open_] + more) / (filling[open_] + less))
+            low, high = np.where(surplus < 0, here, low), np.where(surplus < 0, high, here)
+            newton = here - surplus * has * lacks / (band.compressibility + give[open_])
+            off = (np.abs(surplus) > _FILLING_ERROR) & (high - low > _FILLING_ERROR)
+            going = off.any(axis=1)
+            if not going.any():
+                break
+            better = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            nu[open_] = np.where(off, better, here)
+            open_, low, high = open_[going], low[going], high[going]
+        return nu, Averages(*fields)

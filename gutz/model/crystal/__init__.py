@@ -1,0 +1,1 @@
+"""Lattices that are a whole H(k)."""

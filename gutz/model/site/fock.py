@@ -1,0 +1,157 @@
+"""Full diagonalisation of an interacting site coupled to a few free levels.
+
+    H = Σ_σ Σ_ab h_ab c†_aσ c_bσ + U n_0↑ n_0↓,    with orbital 0 the interacting one.
+
+H conserves the electron number and the total spin, so it is solved block by block, for one member
+of each spin multiplet. An eigenstate m then stands for g_m = 2S + 1 states, and has the probability
+
+    p_m = g_m exp(−β E_m) / Z.
+
+If h differs between the spins, the blocks are those of N↑ and N↓, and g_m = 1.
+
+A site of several orbitals takes the first places of h, and a matrix takes the place of U.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.site.multiplets import Additions, multiplets
+
+# A state less probable than this adds only rounding to a response.
+_POPULATED = 1e-14
+# A pole of G with less weight is left out, which in the cold is most of them.
+_FAINT_POLE = 1e-11
+# Levels closer than this, in units of T, count as degenerate: (1 − e⁻ˣ)/x is 1 to rounding.
+_DEGENERATE = 1e-15
+
+
+class GibbsState:
+    """The thermal state of H, for a real symmetric `h` with the axes (a, b) or (spin, a, b).
+
+    If `h` has a spin axis, ↑ and then ↓, so have the density matrix and G, as their first.
+
+    `U` may be the interaction as a matrix over the site's Fock states. It must conserve the total
+    spin or, if `h` has a spin axis, be diagonal. With several orbitals, `stars` says which of them
+    each level belongs to, and `h` must not join two stars.
+    """
+
+    def __init__(
+        self, h: Array, U: float | Array, beta: float, stars: tuple[int, ...] = ()
+    ) -> None:
+        self._shape, self._beta, self._polarised = h.shape, beta, h.ndim == 3
+        self._space = space = multiplets(stars or (0,) * h.shape[-1], self._polarised)
+        packed = space.hopping @ h.ravel()
+        if isinstance(U, np.ndarray) and U.ndim:
+            packed += space.on_site @ U.ravel()
+        else:
+            packed[space.diagonal] += U * space.double
+        solved = [np.linalg.eigh(stack.matrices(packed)) for stack in space.stacks]
+        # One array for each stack, with the axes (block, basis state, eigenstate).
+        self._vectors = [vectors for _, vectors in solved]
+        energies = np.concatenate([values for values, _ in solved], axis=None)
+        ground = energies.min()
+        self._excitation = energies - ground
+        weights = space.multiplicity * np.exp(-beta * self._excitation)
+        self._partition = weights.sum()
+        self._probability = weights / self._partition
+        self.grand_potential = ground - np.log(self._partition) / beta
+        # Σ_m p_m |m⟩⟨m|, packed. It takes the place of H, to save memory.
+        self._mixture = packed
+        for stack, vectors in zip(space.stacks, self._vectors, strict=True):
+            weighted = vectors * self._probability[stack.states].reshape(-1, 1, stack.size)
+            np.matmul(weighted, vectors.mT, out=stack.matrices(packed))
+
+    def entropy(self) -> float:
+        """β⟨H⟩ + ln Z."""
+        return float(self._beta * self._probability @ self._excitation + np.log(self._partition))
+
+    def double_occupancy(self) -> float:
+        return float(self._mixture[self._space.diagonal] @ self._space.double)
+
+    def site_averages(self, operators: Array) -> Array:
+        """Of a stack of matrices over the site's Fock states, which obey the same rule as `U`."""
+        return operators.reshape(len(operators), -1) @ (self._space.on_site.T @ self._mixture)
+
+    def density_matrix(self) -> Array:
+        """⟨c†_a c_b⟩ per spin."""
+        density = (self._space.hopping_transposed @ self._mixture).reshape(self._shape)
+        return density if self._polarised else density / 2
+
+    def response(self, operators: Array) -> Array:
+        """∂⟨O_i⟩/∂θ_j per spin, for H → H + θ_j O_j. `operators` is a stack of matrices like h.
+
+        This is half of Kubo's formula for the operators of both spins,
+
+            β ⟨O_i⟩⟨O_j⟩ − Σ_mn ⟨m|O_i|n⟩ ⟨n|O_j|m⟩ (p_n − p_m) / (E_m − E_n).
+        """
+        count = len(operators)
+        packed = np.ascontiguousarray((self._space.hopping @ operators.reshape(count, -1).T).T)
+        mean, kubo = packed @ self._mixture, np.zeros((count, count))
+        for stack, vectors in zip(self._space.stacks, self._vectors, strict=True):
+            # Axes (block, m, 1), by rising energy.
+            probability = self._probability[stack.states].reshape(-1, stack.size, 1)
+            scaled = self._beta * self._excitation[stack.states].reshape(-1, stack.size, 1)
+            # One of m and n must be populated, and in the cold few are. Let it be n.
+            if not (few := np.count_nonzero(probability.max(axis=0) > _POPULATED)):
+                continue
+            # Axes (operator, block, m, n).
+            elements = vectors.mT @ (stack.matrices(packed) @ vectors[..., :few])
+            kernel = np.maximum(probability, probability.mT[..., :few])
+            kernel *= mean_decay(scaled - scaled.mT[..., :few])
+            kernel[:, few:] *= 2  # for the terms with m and n exchanged
+            kubo += (elements * kernel).reshape(count, -1) @ elements.reshape(count, -1).T
+        return self._beta * (np.outer(mean, mean) - kubo) / 2
+
+    def green_of(self, orbital: int, spin: int, times: Array) -> Array:
+        """G(τ) = −Σ_mn |⟨m|c†|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
+        total = np.zeros(len(times))
+        for before, after, squared in self._transitions(self._space.additions(orbital, spin)):
+            forward, back = np.outer(times, after), np.outer(self._beta - times, before)
+            total -= np.sum(np.exp(-forward) @ squared * np.exp(-back), axis=1)
+        return total / self._partition
+
+    def green_at_frequencies(self, frequencies: Array) -> Array:
+        """G(iω) = Σ_mn |⟨m|c†_0σ|n⟩|² (exp(−β E_m) + exp(−β E_n)) / (iω − E_m + E_n) / Z."""
+        spins = [self._space.additions(0, spin) for spin in range(1 + self._polarised)]
+        green = [
+            [weight @ (1 / (1j * omega - pole)) for omega in frequencies]
+            for weight, pole in map(self._poles, spins)
+        ]
+        return np.reshape(green, (*self._shape[:-2], -1))
+
+    def _poles(self, additions: Additions) -> tuple[Array, Array]:
+        """The weights and the energies of one spin's poles."""
+        weights, poles = [], []
+        for before, after, squared in self._transitions(additions):
+            weight = squared * np.add.outer(*(np.exp(-self._beta * x) for x in (after, before)))
+            kept = weight > _FAINT_POLE
+            weights.append(weight[kept])
+            poles.append(np.subtract.outer(after, before)[kept])
+        return np.concatenate(weights) / self._partition, np.concatenate(poles)
+
+    def _transitions(self, additions: Additions) -> Iterator[tuple[Array, Array, Array]]:
+        """For each pair of blocks: E_n, E_m, and |⟨m|c†|n⟩|² with the axes (m, n)."""
+        energies = [
+            block
+            for stack in self._space.stacks
+            for block in self._excitation[stack.states].reshape(-1, stack.size)
+        ]
+        vectors = [block for stacked in self._vectors for block in stacked]
+        for (before, after), creation in additions.items():
+            elements = vectors[after].T @ (creation @ vectors[before])
+            yield energies[before], energies[after], elements**2
+
+
+def mean_decay(gap: Array) -> Array:
+    """(1 − e⁻ˣ)/x at x = |gap|. It gives a difference of thermal weights without cancellation."""
+    exponent = -np.maximum(np.abs(gap), _DEGENERATE)
+    return np.expm1(exponent) / exponent
+
+
+def star(site_level: float, levels: Array, couplings: Array) -> Array:
+    """The one-body matrix of a site that is coupled to independent levels."""
+    h = np.diag([site_level, *levels])
+    h[0, 1:] = h[1:, 0] = couplings
+    return h

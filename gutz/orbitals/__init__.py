@@ -1,1 +1,0 @@
-"""What `tdvp` and `bound` share for several orbitals: the matrix φ, the bands, the results."""
