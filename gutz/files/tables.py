@@ -3,7 +3,9 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from gutz.files.text import parse_number
@@ -28,14 +30,21 @@ class Row:
 class Table:
     """The rows of a file. Titles and headers stay in; comments are kept apart, without cells."""
 
-    def __init__(self, path: Path, text: str, comment: re.Pattern[str] = COMMENT) -> None:
+    def __init__(
+        self,
+        path: Path,
+        text: str,
+        comment: re.Pattern[str] = COMMENT,
+        line_numbers: Sequence[int] = (),
+    ) -> None:
+        """If `text` is an excerpt, `line_numbers` are those of its lines in the file."""
         self.path = path
         self._decimal_mark = ""
         lines = text.split("\n", MAX_TABLE_LINES + 1)
         if len(lines) > MAX_TABLE_LINES + 1:
             raise ValueError(f"{path}: more than the limit of {MAX_TABLE_LINES} lines")
         self.comments, content = [], {}
-        for number, line in enumerate(lines, start=1):
+        for number, line in zip(line_numbers or count(1), lines, strict=False):
             if comment.match(line):
                 self.comments.append(Row(number, [], line.strip()))
             elif line.strip(' \t,;"'):

@@ -12,6 +12,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NUMBER_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "d": "e", ",": "."})
@@ -42,14 +43,14 @@ class Text(str):
         return []
 
 
-def read_text(path: Path, max_bytes: int, may_exceed: re.Pattern[bytes] | None = None) -> Text:
+def read_text(path: Path, max_bytes: int, may_exceed: bool = False) -> Text:
     """The file's text with plain spaces and Unix line ends, whatever its encoding.
 
-    A longer file is refused, unless it starts with `may_exceed`. Then it is cut at a line's end.
+    A longer file is refused, unless it `may_exceed` the limit. Then it is cut at a line's end.
     """
     raw = _read_bytes(path, max_bytes + 1)
     if len(raw) > max_bytes:
-        if not (may_exceed and may_exceed.match(raw)):
+        if not may_exceed:
             raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
         raw = raw.rpartition(b"\n")[0]
     return _as_text(path, raw)
@@ -82,7 +83,7 @@ def _as_text(path: Path, raw: bytes) -> Text:
     text = (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a")
     if text.isascii():
         return Text(text)
-    result = Text(text.translate(_STRAY_BYTES).translate(_SPACES))
+    result = Text(text.translate(_STRAY_BYTES).translate(_SPACES | _BRACKETS))
     if _STRAY_BYTE.search(text):
         lines = enumerate(text.split("\n"), start=1)
         result.guessed_lines = tuple(number for number, line in lines if _STRAY_BYTE.search(line))

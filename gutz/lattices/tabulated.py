@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gutz.files.density import Density, density_text, read_densities
+from gutz.files.density import Density, density_texts, read_densities
 from gutz.files.density.source import DensityFile
 from gutz.files.text import InputWarning, Text, listed
 from gutz.model.bands.band import Band
@@ -20,7 +20,7 @@ _SAME_STATES = 5e-5
 
 
 def tabulated_bands(source: DensityFile, orbitals: int | None) -> tuple[Band, ...]:
-    bands = _bands(source, _densities(source, density_text(source), orbitals))
+    bands = _bands(source, _densities(source, *density_texts(source), orbitals))
     return bands if len(bands) > 1 else bands * (orbitals or 1)
 
 
@@ -43,9 +43,11 @@ def orbitals_in_words(numbers: list[int]) -> str:
 
 
 @lru_cache(maxsize=8)
-def _densities(source: DensityFile, text: Text, orbitals: int | None) -> tuple[Density, ...]:
+def _densities(
+    source: DensityFile, text: Text, beside: str, orbitals: int | None
+) -> tuple[Density, ...]:
     """Cached on the text, so that a changed file is read again."""
-    return tuple(read_densities(source, text, orbitals))
+    return tuple(read_densities(source, text, beside, orbitals))
 
 
 @lru_cache(maxsize=8)

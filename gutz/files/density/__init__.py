@@ -1,30 +1,25 @@
 """A density of states, from a file as electronic-structure codes and plotting programs write it.
 
-The steps: `rows` finds the data, `names` the header, `blocks` and `columns` choose among the
-numbers, and `curves` makes one curve of each chosen block. Only then are they summed.
-`orbitals` finds the columns or blocks that are to be read apart, each for one orbital.
+The steps: `rows` finds the data, and `names` the header. If one of the `formats` knows the file,
+its `layout` says what each column and block holds. In a plain table, `orbitals`, `blocks` and
+`columns` have to guess that. `curves` makes a curve of each chosen block, and then they are summed.
 """
 
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gutz.files.density import blocks, columns, curves, names, orbitals, rows, vasp
-from gutz.files.density.reading import Block, Reading
+from gutz.files.density import blocks, columns, curves, names, orbitals, rows
+from gutz.files.density.formats import elk, espresso, postw90, unit_by_name, vasp
+from gutz.files.density.layout import Layout
+from gutz.files.density.reading import Block, Part, Reading
 from gutz.files.density.source import DensityFile, how_to_set
+from gutz.files.fixed_width import with_plain_numbers
 from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Row, Table
-from gutz.files.text import Text, listed, read_text
+from gutz.files.text import Text, first_lines, listed, read_text
 from gutz.model.bands.linear_density import summed
 
 _COMMENT_OR_GRACE = re.compile(rf"{COMMENT.pattern}|\s*@")
-# Fortran drops the E of an exponent with three digits.
-_LONG_EXPONENT = re.compile(r"(\d\.\d+)([+-][1-3]\d\d)(?![\d.])")
-# Two codes whose files do not state their unit.
-_UNIT_BY_FILE_NAME = {
-    r"(TDOS|IDOS|PDOS_S\d+_A\d+)\.OUT": "Ha",
-    r".*\.dos\d+(up|dn)?": "Ry",
-    r".*\.dos\d+ev(up|dn)?": "eV",
-}
 
 
 @dataclass(frozen=True)
@@ -38,50 +33,60 @@ class Density:
     warnings: tuple[str, ...]
 
 
-def density_text(source: DensityFile) -> Text:
-    return read_text(Path(source.file), MAX_TABLE_BYTES, may_exceed=vasp.DOSCAR_BYTES)
+def density_texts(source: DensityFile) -> tuple[Text, str]:
+    """The file, and the one beside it that names its orbitals."""
+    path = Path(source.file)
+    if vasp.is_doscar(head := first_lines(path)):
+        return read_text(path, vasp.needed_bytes(source, head), may_exceed=True), ""
+    return read_text(path, MAX_TABLE_BYTES), elk.representations_text(path)
 
 
-def read_densities(source: DensityFile, text: Text, wanted: int | None) -> list[Density]:
+def read_densities(
+    source: DensityFile, text: Text, beside: str, wanted: int | None
+) -> list[Density]:
     """One for each orbital, if the table tells orbitals apart. Otherwise one for all `wanted`."""
-    reading, found, energy, others = _opened(source, text)
-    parts, doubts = orbitals.orbital_parts(reading, found, energy, others, wanted)
-    doubts += orbitals.empty_orbitals(reading, others)
-    if parts:
-        densities = [_density(text, *_opened(part, text)) for part in parts]
+    reading, found, layout = _opened(source, text, beside)
+    energy, *others = reading.candidates
+    if layout and not source.columns:
+        parts, doubts = layout.parts(source, wanted)
     else:
-        densities = [_density(text, reading, found, energy, others)]
+        parts, doubts = orbitals.guessed_parts(reading, found, energy, others, wanted)
+    # A lone negative curve is more likely the wrong column than a spin.
+    may_flip = bool(source.columns or source.blocks or source.orbitals) or len(parts) > 1
+    densities = [_density(text, reading, part, energy, may_flip) for part in parts]
     return [replace(each, warnings=(*each.warnings, *doubts)) for each in densities]
 
 
-def _opened(source: DensityFile, text: Text) -> tuple[Reading, list[Block], int, list[int]]:
-    """With the blocks that may count, the energy's column, and those that may hold a density."""
-    path, is_doscar = Path(source.file), vasp.is_doscar(text)
-    content = _LONG_EXPONENT.sub(r"\1e\2", vasp.needed_text(source, text) if is_doscar else text)
-    reading = Reading(source, Table(path, content, _COMMENT_OR_GRACE))
-    if not is_doscar:
-        return reading, *_table_blocks(reading)
-    found = vasp.doscar_blocks(reading, text)
-    energy, *others = _candidates(reading, found[0].rows)
-    return reading, found, energy, others
+def _opened(
+    source: DensityFile, text: Text, beside: str
+) -> tuple[Reading, list[Block], Layout | None]:
+    """With the blocks that may count, and their meaning if the format is known."""
+    if vasp.is_doscar(text):
+        reading, found, layout = vasp.read_doscar(source, text)
+        reading.candidates = _candidates(reading, found[0].rows)
+        return reading, found, layout
+    reading = Reading(source, Table(Path(source.file), with_plain_numbers(text), _COMMENT_OR_GRACE))
+    found = _table_blocks(reading)
+    if source.columns:
+        return reading, found, None
+    return reading, found, espresso.layout(reading, found) or elk.layout(reading, found, beside)
 
 
-def _density(
-    text: Text, reading: Reading, chosen: list[Block], energy: int, others: list[int]
-) -> Density:
+def _density(text: Text, shared: Reading, part: Part, energy: int, may_flip: bool) -> Density:
+    reading = replace(shared, remarks=list(shared.remarks), warnings=list(shared.warnings))
     source, path = reading.source, reading.table.path
-    if not source.blocks:
-        chosen = blocks.blocks_of_one_band(reading, chosen, energy, others[0])
-    if not source.columns:
-        others = columns.density_columns(reading, chosen[0].rows, energy, others)
-    alone = len(chosen) == len(others) == 1 and not (source.columns or source.blocks)
-    curve = summed([curves.curve_of(reading, b.rows, energy, others, alone) for b in chosen])
+    alone = len(part.blocks) == len(part.columns) == 1 and not may_flip
+    curve = summed(
+        [curves.curve_of(reading, b.rows, energy, part.columns, alone) for b in part.blocks]
+    )
+    if part.name and not curve.weight:
+        raise ValueError(f"{path}: has no states in {part.name}: its numbers are all zero")
     curve = curves.trimmed(reading, curves.windowed(reading, curve) if source.window else curve)
 
     unit = _unit(reading, energy)
     _warn_of_histogram(reading)
     used_lines = {reading.header_line, *(row.line for row in reading.table.rows)}
-    remarks = [_columns_taken(reading, chosen[0], energy, others), *reading.remarks]
+    remarks = [*filter(None, [part.name]), _columns_taken(reading, part, energy), *reading.remarks]
     warnings = (*text.code_page_warnings(path, used_lines), *reading.warnings)
     energies, density = (tuple(values.tolist()) for values in curve)
     return Density(energies, density, unit, "; ".join(dict.fromkeys(remarks)), warnings)
@@ -92,18 +97,20 @@ def _candidates(reading: Reading, data: list[Row]) -> list[int]:
     return find(reading, data)
 
 
-def _table_blocks(reading: Reading) -> tuple[list[Block], int, list[int]]:
+def _table_blocks(reading: Reading) -> list[Block]:
     sections = rows.data_sections(reading)
     _drop_undefined(reading, sections)
     first = sections[0]
     names.find_header(reading, first)
+    reading.names = reading.names or postw90.column_names(reading, first)
     if not reading.header_line:
         first.rows = rows.drop_digit_header(reading, first.rows)
-    energy, *others = _candidates(reading, first.rows)
+    reading.candidates = _candidates(reading, first.rows)
+    energy, density = reading.candidates[:2]
     for section in sections:
-        section.rows = rows.drop_stray_rows(reading, section.rows, energy, others[0])
+        section.rows = rows.drop_stray_rows(reading, section.rows, energy, density)
     found = blocks.split_blocks(reading, sections, energy)
-    return blocks.chosen_blocks(reading, found) if reading.source.blocks else found, energy, others
+    return blocks.chosen_blocks(reading, found) if reading.source.blocks else found
 
 
 def _drop_undefined(reading: Reading, sections: list[Block]) -> None:
@@ -118,7 +125,8 @@ def _drop_undefined(reading: Reading, sections: list[Block]) -> None:
             section.rows = defined
 
 
-def _columns_taken(reading: Reading, block: Block, energy: int, densities: list[int]) -> str:
+def _columns_taken(reading: Reading, part: Part, energy: int) -> str:
+    block, densities = part.blocks[0], part.columns
     skipped = [i for i in range(len(block.rows[0].cells)) if i != energy and i not in densities]
     taken = (
         f"{len(block.rows)} rows, energy in column {reading.title_of(energy)}, "
@@ -129,10 +137,10 @@ def _columns_taken(reading: Reading, block: Block, energy: int, densities: list[
 
 def _unit(reading: Reading, energy: int) -> str:
     path = reading.table.path
-    by_name = (unit for name, unit in _UNIT_BY_FILE_NAME.items() if re.fullmatch(name, path.name))
     stated = names.unit_in(reading.names[energy]) if reading.names else ""
-    unit = reading.unit or stated or next(by_name, "")
-    reason = "its header" if stated else "its name"
+    titled = stated or names.unit_above(reading, energy)
+    unit = titled or unit_by_name(path)
+    reason = "its header" if titled else "its name"
     if told := reading.source.unit:
         if stated not in ("", told):
             raise ValueError(f"{path}: by its header the unit is {stated}, and not {told}")

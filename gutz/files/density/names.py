@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gutz.files.density.reading import Block, Reading
+from gutz.files.density.rows import numeric_columns
 from gutz.files.tables import Row, Table
 from gutz.files.text import parse_number
+from gutz.files.units import ENERGY_UNIT, unit_spelled, units_said, with_bracketed_units
 
 # These match a `plain` name.
 ENERGY = re.compile(
     r"(e|en|ener?|energ(y|ies|ie|ia)|eps(ilon)?|ε|omega|ω|w|freq(uency)?)( ?e ?f(ermi)?)?"
-    r"( (in )?(ev|mev|ry|ha|hartree|t|d))?"
+    rf"( ?(in )?(?P<unit>{ENERGY_UNIT})| (in )?[td])?|e v"
 )
 TOTAL = re.compile(
     r"(0 )?((tot(al)? ?)?([tl]?dos|rho|ρ|density( of states)?)( tot(al)?)?|tot(al)?|sum|)"
@@ -27,8 +29,8 @@ ORBITAL = re.compile(
 HISTOGRAM = re.compile(r"\b(bins?|counts?|hist(ogram)?)\b")
 
 _SPIN = re.compile(r"(.*?(?:dos|rho|tot|total| )|)(?:spin ?)?(?:(up|↑)|(down|dn|dw|↓))( .*)?")
-_UNIT = re.compile(r"(?<![a-z])(mev|ev|ry|ha|hartree)(?![a-z])", re.IGNORECASE)
-_UNIT_NAMES = {"mev": "meV", "ev": "eV", "ry": "Ry", "ha": "Ha", "hartree": "Ha"}
+_UNIT = re.compile(rf"(?<![a-z]){ENERGY_UNIT}(?![a-z])")
+_ONLY_UNIT = re.compile(r"^\W*e v\b", re.IGNORECASE)
 # Quantum ESPRESSO ends its header with the Fermi energy.
 _FERMI_ENERGY = re.compile(r"\s+EFermi\s*=.*", re.IGNORECASE)
 # Names of two words: Quantum ESPRESSO's `Int dos(E)`, and WIEN2k's `1 tot` for an atom's total.
@@ -52,8 +54,23 @@ def spin_of(name: str) -> tuple[str, str]:
 
 
 def unit_in(name: str) -> str:
-    match = _UNIT.search(name)
-    return _UNIT_NAMES[match[1].lower()] if match else ""
+    """In the name of the energy's column. The last counts, as E_V may be the valence band's top."""
+    glued = ENERGY.fullmatch(plain(name))
+    found = _UNIT.findall(name.lower()) or [glued["unit"] or "" if glued else ""]
+    return unit_spelled(found[-1])
+
+
+def unit_above(reading: Reading, energy: int) -> str:
+    """From a row of units under the names, or else from the titles if they agree."""
+    table = reading.table
+    start = next((row.line for row in table.rows if len(numeric_columns(row)) > 1), 0)
+    above = [row for row in (*table.rows, *table.comments) if row.line < start]
+    for row in above:
+        for cells in table.header_readings(row) if row.line > reading.header_line else ():
+            if energy < len(cells) and (unit := unit_spelled(cells[energy].strip("()[] "))):
+                return unit
+    said = {unit for row in above for unit in units_said(row.text)}
+    return said.pop() if len(said) == 1 else ""
 
 
 def grace_legends(table: Table) -> list[str]:
@@ -88,7 +105,9 @@ def _readings(table: Table, row: Row, first: Block, width: int) -> Iterator[list
     """The ways to find a name for each column in a line."""
     if table.separator != " " and len(row.cells) > 1 and _names_energy(row.cells):
         yield [*row.cells, *[""] * width][:width]
-    for words in table.header_readings(replace(row, text=_FERMI_ENERGY.sub("", row.text))):
+    text = _FERMI_ENERGY.sub("", row.text)
+    texts = dict.fromkeys([text, with_bracketed_units(_ONLY_UNIT.sub("E(eV)", text))])
+    for words in (each for t in texts for each in table.header_readings(replace(row, text=t))):
         for names in (words, _joined(words)):
             if len(names) == width:
                 yield names

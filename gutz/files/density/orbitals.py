@@ -1,55 +1,130 @@
-"""Which columns or blocks of a table belong to which orbital."""
+"""Which columns or blocks of a plain table belong to which orbital, where no format tells."""
 
-from dataclasses import replace
+from collections import defaultdict
 
 import numpy as np
 
 from gutz.files.density import blocks, columns
-from gutz.files.density.names import ORBITAL, TOTAL, spin_of
-from gutz.files.density.reading import Block, Reading
-from gutz.files.density.source import DensityFile, how_to_keep_apart, how_to_set
+from gutz.files.density.names import ORBITAL, TOTAL, grace_legends, spin_of
+from gutz.files.density.orbital_names import SHELLS
+from gutz.files.density.reading import Block, Part, Reading
+from gutz.files.density.source import how_to_keep_apart, how_to_set
 from gutz.files.tables import Row
 from gutz.model.hamiltonian import MAX_ORBITALS
 
 
-def orbital_parts(
+def guessed_parts(
     reading: Reading, found: list[Block], energy: int, others: list[int], wanted: int | None
-) -> tuple[list[DensityFile], list[str]]:
-    """How to read each orbital, or nothing if the table is one band; and any warnings.
+) -> tuple[list[Part], list[str]]:
+    """One for each of the model's orbitals, or one that they share; and any warnings.
 
     Unnamed curves may as well be spins or error bars. So they count as orbitals only if the model
     has that many, or if the user picks among them.
     """
-    source, rows = reading.source, found[0].rows
-    several = (wanted or 1) > 1
-    if not source.orbitals and (
-        source.columns or not (several or _names_orbitals(reading, others))
+    source = reading.source
+    parts: list[Part] = []
+    doubts: list[str] = []
+    if source.orbitals or (
+        not source.columns and ((wanted or 1) > 1 or _names_orbitals(reading, others))
     ):
-        return [], []
-    whole, doubts = replace(source, orbitals=()), []
-    if len(found) > 1 and not source.blocks and not blocks.are_spins(reading, found, others[0]):
-        parts = [replace(whole, blocks=(number,)) for number in range(1, len(found) + 1)]
-        if not source.orbitals and len(parts) != wanted:
-            return [], []
-    else:
-        groups, has_total = _column_groups(reading, rows, energy, others)
-        parts = [replace(whole, columns=(energy + 1, *(i + 1 for i in group))) for group in groups]
-        if not source.orbitals and (len(parts) < 2 or (has_total and len(parts) != wanted)):
-            shared = (
-                f"all orbitals share the total; for a column each, {how_to_keep_apart(len(parts))}"
-            )
-            return [], [f"{source.file}: {shared}"] * (several and len(parts) > 1)
+        if len(found) > 1 and not source.blocks and not blocks.are_spins(reading, found, others[0]):
+            parts = _block_parts(reading, found, energy, others, wanted)
+        else:
+            parts, doubts = _column_parts(reading, found, energy, others, wanted)
+    if not parts:
+        band = _one_band(reading, found, energy, others[0])
+        parts = [Part("", band, _one_density(reading, band, energy, others))]
+    return parts, doubts + _empty_orbitals(reading, others)
+
+
+def _one_band(reading: Reading, found: list[Block], energy: int, density: int) -> list[Block]:
+    if reading.source.blocks:
+        return found
+    return blocks.blocks_of_one_band(reading, found, energy, density)
+
+
+def _one_density(reading: Reading, band: list[Block], energy: int, others: list[int]) -> list[int]:
+    if reading.source.columns:
+        return others
+    return columns.density_columns(reading, band[0].rows, energy, others)
+
+
+def _block_parts(
+    reading: Reading, found: list[Block], energy: int, others: list[int], wanted: int | None
+) -> list[Part]:
+    legends = grace_legends(reading.table)
+    titles = legends if len(legends) == len(found) else [""] * len(found)
+    groups = _spin_pairs(titles, [reading.column(block.rows, others[0]).sum() for block in found])
+    if not reading.source.orbitals and len(groups) != wanted:
+        return []
+    parts = []
+    stems = [spin_of(titles[group[0]])[0] for group in groups]
+    for orbital in reading.source.picked(len(groups), wanted, stems):
+        band = [found[place] for place in groups[orbital]]
+        name = f"block {' + '.join(str(place + 1) for place in groups[orbital])} of {len(found)}"
+        parts.append(Part(name, band, _one_density(reading, band, energy, others)))
+    return parts
+
+
+def _column_parts(
+    reading: Reading, found: list[Block], energy: int, others: list[int], wanted: int | None
+) -> tuple[list[Part], list[str]]:
+    source, doubts = reading.source, []
+    groups, has_total = _column_groups(reading, found[0].rows, energy, others)
+    titles = [_title(reading, group[0]) for group in groups]
+    stems = titles if source.columns else [spin_of(title)[0] for title in titles]
+    if not source.orbitals:
+        are_shells = tuple(stems[:3]) == SHELLS[:3]
+        apart = (
+            f"s, p and d are whole shells, so name the one to take: "
+            f"{how_to_set('columns', energy + 1, *(i + 1 for i in groups[2]))}"
+            if are_shells
+            else f"for a column each, {how_to_keep_apart(len(groups))}"
+        )
+        if len(groups) < 2 or (has_total and (are_shells or len(groups) != wanted)):
+            shared = f"{source.file}: all orbitals share the total; {apart}"
+            return [], [shared] * ((wanted or 1) > 1 and len(groups) > 1)
+        if are_shells:
+            raise ValueError(f"{source.file}: {apart}")
         # Codes write two spins with their total, or with their integrals.
-        like_spins = [len(group) for group in groups] == [1, 1] and len(others) > 2
-        if like_spins and not (source.orbitals or reading.names):
+        if [len(group) for group in groups] == [1, 1] and len(others) > 2 and not reading.names:
             total = how_to_set("columns", energy + 1, *(group[0] + 1 for group in groups))
             doubts = [
                 f"{source.file}: two columns were read as orbitals; if they are spins, set {total}"
             ]
-    return [parts[orbital] for orbital in source.picked(len(parts), wanted)], doubts
+    chosen = [groups[orbital] for orbital in source.picked(len(groups), wanted, stems)]
+    return [Part("", _one_band(reading, found, energy, g[0]), g) for g in chosen], doubts
 
 
-def empty_orbitals(reading: Reading, others: list[int]) -> list[str]:
+def _title(reading: Reading, column: int) -> str:
+    return reading.names[column] if column < len(reading.names) else ""
+
+
+def _spin_pairs(titles: list[str], weights: list[float]) -> list[list[int]]:
+    """For each orbital the place of its curve, or those of its two spins.
+
+    A spin down is named so, or is negative. It follows its spin up, or all follow all.
+    """
+    named = [spin_of(title) for title in titles]
+    half, odd = divmod(len(weights), 2)
+    if not (odd or any(spin for _, spin in named)):
+        ups, downs = weights[:half], weights[half:]
+        if min(downs, default=0) < 0 <= min(ups) and max(downs) <= 0:
+            return [[place, half + place] for place in range(half)]
+    groups: list[list[int]] = []
+    waiting: dict[tuple[str, str], list[list[int]]] = defaultdict(list)
+    for place, (stem, spin) in enumerate(named):
+        if twins := waiting[stem, "up" if spin == "down" else "down"] if spin else []:
+            twins.pop(0).append(place)
+        elif groups and len(groups[-1]) == 1 and weights[place] < 0 <= weights[groups[-1][0]]:
+            groups[-1].append(place)
+        else:
+            groups.append([place])
+            waiting[stem, spin].append(groups[-1])
+    return groups
+
+
+def _empty_orbitals(reading: Reading, others: list[int]) -> list[str]:
     """A warning for each orbital that has a name and no numbers, and so is not in the model."""
     header = next((row.cells for row in reading.table.rows if row.line == reading.header_line), [])
     # The names end with the last column that has numbers.
@@ -78,17 +153,10 @@ def _column_groups(
     left = columns.without_named_extras(reading, others)
     if not _names_orbitals(reading, left):
         left = columns.without_integrals(reading, rows, energy, left)[0]
-    named = {i: spin_of(reading.names[i] if reading.names else "") for i in left}
-    groups: list[list[int]] = []
-    for column in left:
-        stem, spin = named[column]
-        lone = groups[-1][0] if groups and len(groups[-1]) == 1 else None
-        is_named_twin = lone and spin and named[lone] == (stem, "up" if spin == "down" else "down")
-        if is_named_twin or (lone is not None and reading.column(rows, column).sum() < 0):
-            groups[-1].append(column)
-        else:
-            groups.append([column])
-    stems = [named[group[0]][0] for group in groups]
+    titles = [_title(reading, i) for i in left]
+    pairs = _spin_pairs(titles, [reading.column(rows, i).sum() for i in left])
+    groups = [[left[place] for place in pair] for pair in pairs]
+    stems = [spin_of(titles[pair[0]])[0] for pair in pairs]
     totals = [place for place, stem in enumerate(stems) if stem and TOTAL.fullmatch(stem)]
     total = totals[0] if len(totals) == 1 else None
     if total is None and len(groups) > 2 and not _names_orbitals(reading, left):

@@ -22,13 +22,22 @@ class Block:
     announced: bool = False  # a title or Grace's & parts it from the last block, beyond doubt
 
 
+@dataclass(frozen=True)
+class Part:
+    """The numbers of one band: these columns of these blocks, all summed."""
+
+    name: str
+    blocks: list[Block]
+    columns: list[int]
+
+
 @dataclass
 class Reading:
     source: DensityFile
     table: Table
     names: list[str] = field(default_factory=list)  # of the columns, if a header gives them
     header_line: int = 0
-    unit: str = ""
+    candidates: list[int] = field(default_factory=list)  # the energy, then what may be densities
     remarks: list[str] = field(default_factory=list)  # what was taken and what was skipped
     warnings: list[str] = field(default_factory=list)
     _parsed: dict[int, dict[int, float]] = field(default_factory=dict)  # by column, then by line

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from gutz.files.density.reading import Block, Reading, displaced_rows, is_ordered
+from gutz.files.summaries import summary_lines
 from gutz.files.tables import Row
 from gutz.files.text import parse_number
 from gutz.model.arrays import Array
@@ -19,6 +20,8 @@ _FAR = 5.0
 _ON_CURVE = 0.1
 # Fewer rows than this set no pattern that another could break.
 _PATTERN_ROWS = 4
+# A total, a mean and the like stand among so many last rows.
+_SUMMARY_ROWS = 12
 _REMOVE = "delete the line or put # before it"
 
 
@@ -38,10 +41,13 @@ def data_sections(reading: Reading) -> list[Block]:
     count = tally[width, numeric]
     sections: list[Block] = []
     titles: list[Row] = []
+    summaries = summary_lines(table.rows[-_SUMMARY_ROWS:])
     for row, (cells, numbers) in zip(table.rows, shapes, strict=True):
         if not sections and _is_digit_header(row) and not row.cells[0]:
             titles.append(row)
-        elif (cells, numbers) != (width, numeric) and _is_title(row, numbers, numeric, width):
+        elif row.line in summaries or (
+            (cells, numbers) != (width, numeric) and _is_title(row, numbers, numeric, width)
+        ):
             titles.append(row)
             if numbers:
                 reading.remarks.append(f"skipped line {row.line}, {row.text.strip()[:20]!r}")

@@ -2,12 +2,13 @@
 
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from difflib import get_close_matches
 from typing import Any, Self
 
-from gutz.files.text import parse_number, parse_truth
+from gutz.files.density.orbital_names import places_of
+from gutz.files.text import listed, parse_number, parse_truth
 from gutz.model.hamiltonian import MAX_ORBITALS
 from gutz.model.units import EV
 
@@ -24,7 +25,7 @@ class DensityFile:
     blocks: tuple[int, ...] = ()  # those to sum; counted from 1
     window: tuple[float, ...] = ()  # the lowest and the highest energy to keep
     bins: bool = False  # each row is the centre of a histogram's bin
-    orbitals: tuple[int, ...] = ()  # those of the file that the model has; counted from 1
+    orbitals: tuple[int | str, ...] = ()  # those that the model has; by name, or counted from 1
     unit: str = ""  # "eV", for a table that does not say so
 
     @classmethod
@@ -45,7 +46,7 @@ class DensityFile:
         return cls(
             os.fspath(values["file"]),
             _columns(values.get("columns")),
-            _positions(values.get("blocks"), "block"),
+            _blocks(values.get("blocks")),
             _window(values.get("window")),
             _bins(values.get("bins")),
             _orbitals(values.get("orbitals")),
@@ -57,11 +58,17 @@ class DensityFile:
         chosen = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items() if v}
         return chosen if len(chosen) > 1 else self.file
 
-    def picked(self, available: int, wanted: int | None) -> tuple[int, ...]:
-        """The model's orbitals among those of the file, counted from 0. It may have `wanted`."""
-        if max(self.orbitals, default=0) > available:
-            raise ValueError(f"{self.file}: has no orbital {max(self.orbitals)}, only {available}")
-        picked = tuple(number - 1 for number in self.orbitals) or tuple(range(available))
+    def picked(
+        self, available: int, wanted: int | None, names: Sequence[str] = (), advice: str = ""
+    ) -> tuple[int, ...]:
+        """The model's orbitals among those of the file, counted from 0. It may have `wanted`.
+
+        The file may give them `names`. `advice` is for a user who asks for another.
+        """
+        picked = tuple(self._place(each, available, names, advice) for each in self.orbitals)
+        if len(set(picked)) < len(picked):
+            raise ValueError(f"{self.file}: orbitals names one orbital twice")
+        picked = picked or tuple(range(available))
         if len(picked) > MAX_ORBITALS:
             raise ValueError(
                 f"{self.file}: has {available} orbitals, and a model at most {MAX_ORBITALS}; "
@@ -77,12 +84,31 @@ class DensityFile:
             )
         return picked
 
+    def _place(self, orbital: int | str, available: int, names: Sequence[str], advice: str) -> int:
+        if isinstance(orbital, int):
+            if orbital > available:
+                which = f": {listed(names, most=16)}" * any(names)
+                raise ValueError(f"{self.file}: has no orbital {orbital}, only {available}{which}")
+            return orbital - 1
+        if not any(names):
+            raise ValueError(
+                f"{self.file}: does not name its orbitals, so {orbital[:40]!r} is none of them; "
+                f"count them from 1: {how_to_set('orbitals', *range(1, len(self.orbitals) + 1))}"
+            )
+        if len(places := places_of(orbital, names)) != 1:
+            known = listed([f"{i + 1} {name[:20]}" for i, name in enumerate(names)], most=16)
+            raise ValueError(
+                f"{self.file}: has {'more than one' if places else 'no'} orbital {orbital[:40]!r}; "
+                f"by number and name it has {known}" + f". {advice}" * bool(advice)
+            )
+        return places[0]
+
 
 def how_to_set(key: str, *values: object) -> str:
     """One setting, as the config and Python take it, and as `gutzbench solve` does."""
-    listed = f"[{', '.join(map(str, values))}]" if values else "true"
+    value = f"[{', '.join(map(str, values))}]" if values else "true"
     option = shlex.join([_FLAGS.get(key, f"--{key}"), *map(str, values)])
-    return f"lattice: {{file: ..., {key}: {listed}}} (in a command: {option})"
+    return f"lattice: {{file: ..., {key}: {value}}} (in a command: {option})"
 
 
 def how_to_keep_apart(curves: int) -> str:
@@ -105,13 +131,17 @@ def _position(given: Any, kind: str) -> int:
     return int(number)
 
 
-def _columns(given: Any) -> tuple[int | str, ...]:
-    columns = tuple(
+def _names_or_positions(given: Any, kind: str) -> tuple[int | str, ...]:
+    return tuple(
         each.strip()
         if isinstance(each, str) and parse_number(each) is None
-        else _position(each, "columns")
+        else _position(each, kind)
         for each in _listed(given)
     )
+
+
+def _columns(given: Any) -> tuple[int | str, ...]:
+    columns = _names_or_positions(given, "columns")
     if len(columns) == 1:
         raise ValueError(
             f"columns takes the energy and one or more densities: {how_to_set('columns', 1, 2)}"
@@ -119,15 +149,20 @@ def _columns(given: Any) -> tuple[int | str, ...]:
     return columns
 
 
-def _positions(given: Any, kind: str) -> tuple[int, ...]:
-    positions = tuple(_position(each, f"{kind}s") for each in _listed(given))
-    if len(set(positions)) < len(positions):
+def _blocks(given: Any) -> tuple[int, ...]:
+    blocks = tuple(_position(each, "blocks") for each in _listed(given))
+    _require_distinct(blocks, "block")
+    return blocks
+
+
+def _require_distinct(chosen: tuple[int | str, ...], kind: str) -> None:
+    if len(set(chosen)) < len(chosen):
         raise ValueError(f"{kind}s names one {kind} twice")
-    return positions
 
 
-def _orbitals(given: Any) -> tuple[int, ...]:
-    orbitals = _positions(given, "orbital")
+def _orbitals(given: Any) -> tuple[int | str, ...]:
+    orbitals = _names_or_positions(given, "orbitals")
+    _require_distinct(orbitals, "orbital")
     if len(orbitals) > MAX_ORBITALS:
         raise ValueError(
             f"the lattice picks {len(orbitals)} orbitals, and {MAX_ORBITALS} is the most"

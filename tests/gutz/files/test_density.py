@@ -135,6 +135,12 @@ SHAPES = {
     "a count": "41\n" + table(E, TOTAL),
     "counts": "2 41\n" + table(E, TOTAL),
     "a count last": table(E, TOTAL) + "41 1\nEND\n",
+    "a total": FRAME.assign(row="x").iloc[:, ::-1].to_csv(index=False) + "Total,45,41\nMean,1,1\n",
+    "all rows a total": FRAME.assign(kind="total").to_csv(index=False),
+    "full fields": table(
+        E, 1e3 * UP, -1e2 * DOWN * 10, fmt=["%5.1f", "%11.6f", "%12.6f"], delimiter=""
+    ),
+    "a date as long as a row": "21.12.2026\n" + table(E, TOTAL, fmt=["%4.1f", "%5.3f"]),
     "a misleading comment": table(E, TOTAL, header="total energy"),
     "two rows exchanged": table(*(x[[*range(9), 10, 9, *range(11, 41)]] for x in (E, TOTAL))),
 }
@@ -175,6 +181,29 @@ def test_the_description_says_what_was_read(read):
         "0.777778, width 1.77082 (twice the standard deviation); "
         "unit: eV"
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        *((f"{name},dos", "eV") for name in ("E E V", "E V", "E (E V)", "energy_e_v", "EnergyEV")),
+        *((f"# {name} dos", "eV") for name in ("E eV", "E in eV", "E / eV", "E V", "eV", "E E V")),
+        ("Energy [electron volts],dos", "eV"),
+        ("E Me V,dos", "meV"),
+        ("E - E_V (Ryd),dos", "Ry"),
+        ("E (mRy),dos", "mRy"),
+        ("E/Eh,dos", "Ha"),
+        ("energy,dos\n(eV),(1/eV)", "eV"),
+        ("# All energies are in Rydberg\nE,dos", "Ry"),
+        ('@ xaxis label "E - EF (eV)"', "eV"),
+        ("# Energy(eV) DOS [DOS DOS ...]", "eV"),
+        ("# Fermi energy (eV): 5.2, smearing 0.1 eV\nlevel,dos", ""),
+        ("# energies in Ry or energies in eV", ""),
+    ],
+)
+def test_the_unit_is_found_however_it_is_spelled(header, unit, read):
+    band = read(f"{header}\n" + table(E, TOTAL, delimiter="," if "," in header else " "))
+    assert (moments(band), list(band.other_units)) == (BOTH, [unit] * bool(unit))
 
 
 @pytest.mark.parametrize(

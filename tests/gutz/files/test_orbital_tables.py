@@ -41,6 +41,13 @@ def write(tmp_path):
         ((A, B, C, C), "E xy_up xy_down yz_up yz_down", {}, None, [1, 1]),
         ((A, C, C, B), "E s px py pz", {"orbitals": [4, 1]}, None, AB[::-1]),
         ((A, B, C), "E a b c", {"columns": ["E", "b", "c"], "orbitals": [1, 2]}, 2, ABC[1:]),
+        ((A, B, -A, -B), "", {}, 2, AB),
+        ((-A, -B), "", {}, 2, AB),
+        ((A, C, B, C), "E xy_up yz_up xy_down yz_down", {}, None, [1, 1]),
+        ((A, B, C), "E V_dxy V_dzx V_dyz", {"orbitals": ["yz", "d_xz"]}, None, [1, 5 / 3]),
+        ((A, B, C), "E t2g eg p", {"orbitals": ["EG", 1]}, None, AB[::-1]),
+        ((A, B), "Energy E V dxy dyz", {}, None, AB),
+        ((A, B), "E V O", {"orbitals": "O"}, None, AB[1:]),
         # One band, for all orbitals.
         ((A,), "", {}, 3, [1 / 3] * 3),
         ((A, B), "E up down", {}, 2, [1, 1]),
@@ -64,6 +71,35 @@ def test_each_orbital_gets_its_block():
     for orbitals in (None, 3):
         with pytest.raises(ValueError, match="give the model 2 orbitals"):
             find_bands(path, orbitals)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [0, 2, 1, 3]])
+def test_a_negative_block_is_an_orbitals_other_spin(order, tmp_path):
+    curves = [A, C, -B, -2 * C]
+    np.savetxt(path := tmp_path / "dos.dat", np.vstack([np.c_[E, curves[i]] for i in order]))
+    bands = find_bands(path, 2)
+    assert [band.variance for band in bands] == pytest.approx([7 / 18 + 4 / 9, 1 / 6])
+
+
+def test_shells_are_not_taken_for_orbitals(write):
+    with pytest.raises(ValueError, match=r"s, p and d are whole shells.*--columns 1 4"):
+        find_bands(write(A, B, C, header="E s p d"), 3)
+    bands = find_bands(write(A, B, C, A + B + C, header="E s p d tot"), 3)
+    assert bands[0] is bands[2] and "whole shells" in bands[0].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "picked", "message"),
+    [
+        ("", ["dxy"], "does not name its orbitals, so 'dxy' is none of them.*--pick 1"),
+        ("E dxy dyz", ["dxz"], "has no orbital 'dxz'; by number and name it has 1 dxy, 2 dyz"),
+        ("E V1_dxy V2_dxy", ["dxy"], "has more than one orbital 'dxy'"),
+        ("E dxy dyz", ["xy", 1], "names one orbital twice"),
+    ],
+)
+def test_a_name_must_be_that_of_one_orbital(header, picked, message, write):
+    with pytest.raises(ValueError, match=message):
+        find_bands({"file": write(A, B, header=header), "orbitals": picked})
 
 
 def test_columns_give_what_levels_and_widths_give(write):
@@ -123,5 +159,6 @@ def test_the_unit_comes_from_the_header_or_the_mapping(write):
     assert units(write(A)) == ("D", "D")
     assert units({"file": write(A), "unit": "ev"}) == ("eV", "eV")
     assert units(write(A, header="E (eV) dos")) == ("eV", "eV")
+    assert units(write(A, B, header="Energy E V dxy dyz")) == ("eV", "eV")
     with pytest.raises(ValueError, match="by its header the unit is Ry"):
         find_band({"file": write(A, header="E (Ry) dos"), "unit": "eV"})

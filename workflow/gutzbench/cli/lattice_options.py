@@ -27,7 +27,12 @@ def add_lattice_options(parser: argparse.ArgumentParser) -> None:
     add("--blocks", nargs="+", metavar="BLOCK", help="the file's blocks to sum, counted from 1")
     add("--window", nargs=2, metavar=("LOW", "HIGH"), help="keep only these energies of the file")
     add("--bins", action="store_true", help="the file's rows are the centres of histogram bins")
-    add("--pick", nargs="+", metavar="ORBITAL", help="the file's orbitals to use, counted from 1")
+    add(
+        "--pick",
+        nargs="+",
+        metavar="ORBITAL",
+        help="the file's orbitals to use: by name, or counted from 1",
+    )
     add("--unit", help="eV, for a table that does not say so")
 
 

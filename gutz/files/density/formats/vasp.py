@@ -1,0 +1,180 @@
+"""VASP's DOSCAR: five lines of preamble, the total density, and then perhaps a block for each atom.
+
+Each block starts with a line of E_max, E_min, the number of rows, the Fermi energy and a 1.
+An atom's row has the energy, and then each shell (LORBIT = 10) or each orbital (LORBIT = 11):
+as one number, as spin up and down, or as the density with the three parts of its magnetisation.
+"""
+
+import re
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from gutz.files.density.layout import Layout
+from gutz.files.density.orbital_names import SHELLS
+from gutz.files.density.reading import Block, Part, Reading
+from gutz.files.density.source import DensityFile, how_to_set
+from gutz.files.fixed_width import with_plain_numbers
+from gutz.files.tables import MAX_TABLE_BYTES, Row, Table
+from gutz.files.text import listed
+from gutz.model.arrays import Array
+
+# The number of rows has five places, so from 10,000 on it touches the eight decimals of E_min.
+_DOSCAR = re.compile(
+    r"\s*(?:\d+[ \t]+){1,3}\d+\s*\n.*\n.*\n\s*CAR\s*\n(?:.*\n)??"
+    r"\s*\S+[ \t]+(?:\S+[ \t]+(\d+)|\S+\.\d{8}(\d{5}))[ \t]+\S+[ \t]+\S+\s*?\n"
+)
+_ORBITALS = (
+    *("s", "py", "pz", "px", "dxy", "dyz", "dz2", "dxz", "dx2-y2"),
+    *("fy3x2", "fxyz", "fyz2", "fz3", "fxz2", "fzx2", "fx3"),
+)
+# By their number. Four could also be s, py, pz and px, but VASP hardly ever stops at p.
+_PROJECTIONS = {n: SHELLS[:n] for n in (1, 2, 3, 4)} | {n: _ORBITALS[:n] for n in (9, 16)}
+_SPINS, _NON_COLLINEAR = ("up", "down"), ("", "mx", "my", "mz")
+# A non-collinear row with f orbitals takes two lines, with so many numbers.
+_WRAPPED = [37, 28]
+_LONGEST_ROW_BYTES = 800
+_MAX_BYTES = 250_000_000
+# Smearing may lift the magnetisation above the density by this share of the weight.
+_SMEARED = 0.15
+# VASP puts all the states below EMIN into the first row, which then towers over the next.
+_TOWERS = 10.0
+
+
+def is_doscar(text: str) -> bool:
+    return bool(_DOSCAR.match(text))
+
+
+def needed_bytes(source: DensityFile, head: str) -> int:
+    """Enough to reach the last block that is wanted."""
+    rows = max(source.blocks, default=1) * (_extent(head)[1] + 1)
+    return min(MAX_TABLE_BYTES + rows * _LONGEST_ROW_BYTES, _MAX_BYTES)
+
+
+def _extent(text: str) -> tuple[int, int]:
+    """The lines before the first row, and the rows in a block."""
+    start = _DOSCAR.match(text)
+    assert start
+    return start[0].count("\n"), int(start[1] or start[2])
+
+
+def read_doscar(source: DensityFile, text: str) -> tuple[Reading, list[Block], Layout | None]:
+    """The total, or the blocks that the user named: 2 is the first atom's."""
+    lines, (first, length) = text.split("\n"), _extent(text)
+    reading, blocks = _blocks(source, lines, first, length)
+    reading.names = ["energy (eV)", *[""] * (len(blocks[0].rows[0].cells) - 1)]
+    spins = _SPINS if len(lines[first].split()) == 5 else ("",)
+    if source.blocks in ((), (1,)):
+        return reading, *_total(reading, blocks[0], spins)
+    # LOBSTER writes this format too, and lists an atom's orbitals after the first line's numbers.
+    own = {tuple(" ".join(lines[b.rows[0].line - 2].split(";")[2:]).split()) for b in blocks}
+    return reading, *_atoms(reading, blocks, *_projections(reading, blocks, spins, own))
+
+
+def _total(
+    reading: Reading, block: Block, spins: tuple[str, ...]
+) -> tuple[list[Block], Layout | None]:
+    reading.remarks.append("VASP's total density")
+    blocks = [_without_deep_states(reading, block, [1])]
+    if len(reading.names) != 1 + 2 * len(spins):
+        return blocks, None
+    reading.names[1:] = _names(("dos", "integral"), spins)
+    advice = f"the total has no orbitals; name an atom's block too: {how_to_set('blocks', 2)}"
+    return blocks, Layout(Part("", blocks, [1, 2][: len(spins)]), advice=advice)
+
+
+def _atoms(
+    reading: Reading, blocks: list[Block], projections: tuple[str, ...], kinds: tuple[str, ...]
+) -> tuple[list[Block], Layout | None]:
+    reading.remarks.append(f"VASP, block {' + '.join(map(str, reading.source.blocks))}")
+    if not projections:
+        return blocks, None
+    reading.names[1:] = _names(projections, kinds)
+    starts = range(1, len(reading.names), len(kinds))
+    groups = [[start, start + 1] if kinds == _SPINS else [start] for start in starts]
+    blocks = [_without_deep_states(reading, block, [*chain(*groups)]) for block in blocks]
+    parts = [Part(name, blocks, group) for name, group in zip(projections, groups, strict=True)]
+    return blocks, Layout(orbitals=parts, are_shells=projections == SHELLS[: len(projections)])
+
+
+def _names(stems: tuple[str, ...], kinds: tuple[str, ...]) -> list[str]:
+    return [f"{stem} {kind}".strip() for stem in stems for kind in kinds]
+
+
+def _blocks(
+    source: DensityFile, lines: list[str], first: int, length: int
+) -> tuple[Reading, list[Block]]:
+    """Only their lines are parsed, as a DOSCAR may be huge."""
+    atoms = first + length + 1
+    wrapped = [len(line.split()) for line in lines[atoms : atoms + 2]] == _WRAPPED
+    spans: dict[int, range] = {}
+    excerpt: dict[int, str] = {}
+    for number in source.blocks or (1,):
+        step = 2 if wrapped and number > 1 else 1
+        start = atoms + (number - 2) * (step * length + 1) if number > 1 else first
+        spans[number] = range(start + 1, start + 1 + step * length, step)
+        excerpt |= {
+            line: " ".join(lines[line - 1 : line - 1 + step])
+            for line in spans[number]
+            if line <= len(lines)
+        }
+    content = with_plain_numbers("\n".join(excerpt.values()))
+    table = Table(Path(source.file), content, line_numbers=list(excerpt))
+    blocks: list[Block] = []
+    for number, span in spans.items():
+        rows = [row for row in table.rows if row.line in span]
+        if len(rows) < max(length, 2):
+            raise table.error(
+                Row(span.start, []),
+                f"block {number} of this DOSCAR should have {length} rows from here, but the file, "
+                f"or its first {_MAX_BYTES / 1e6:g} MB, holds {len(rows)}",
+            )
+        blocks.append(Block(rows))
+        width = len(blocks[0].rows[0].cells)
+        for row in rows:
+            if len(row.cells) != width:
+                raise table.error(row, f"expected {width} columns, not {len(row.cells)}")
+    return Reading(source, table), blocks
+
+
+def _projections(
+    reading: Reading, blocks: list[Block], spins: tuple[str, ...], own: set[tuple[str, ...]]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The shells or orbitals of the atoms' blocks, and the kinds of column that each has."""
+    count = len(blocks[0].rows[0].cells) - 1
+    known = {len(names): names for names in own} if any(own) else _PROJECTIONS
+    fitting = [
+        (known[count // len(kinds)], kinds)
+        for kinds in (spins, *[_NON_COLLINEAR] * (spins != _SPINS and count > 4))
+        if count % len(kinds) == 0 and count // len(kinds) in known
+    ]
+    if fitting and len(own) == 1 and 1 not in reading.source.blocks:
+        return fitting[len(fitting) > 1 and _is_magnetisation(reading, blocks)]
+    if reading.source.columns:
+        return (), spins
+    raise reading.table.error(
+        blocks[0].rows[0],
+        f"cannot name the {count} columns of block {listed(reading.source.blocks)} of this DOSCAR; "
+        f"give the energy, and then the density or several to sum: {how_to_set('columns', 1, 2)}",
+    )
+
+
+def _is_magnetisation(reading: Reading, blocks: list[Block]) -> bool:
+    """Sixteen columns are orbitals, or four shells with a magnetisation, which they bound."""
+    rows = [row for block in blocks for row in block.rows]
+    shells = np.abs([reading.column(rows, i) for i in range(1, len(rows[0].cells))])
+    shells = shells.reshape(-1, len(_NON_COLLINEAR), len(rows))
+    excess = np.maximum(np.linalg.norm(shells[:, 1:], axis=1) - shells[:, 0], 0)
+    return bool((excess.sum(axis=1) <= _SMEARED * shells[:, 0].sum(axis=1)).all())
+
+
+def _without_deep_states(reading: Reading, block: Block, columns: list[int]) -> Block:
+    def density(rows: list[Row]) -> Array:
+        return sum((reading.column(rows, i) for i in columns), np.zeros(len(rows)))
+
+    top = density(block.rows[:3])
+    if top[0] > _TOWERS * top[1:].max() and top[0] > density(block.rows).mean():
+        reading.warn(block.rows[0], "skipped, as VASP puts all the states below EMIN into this row")
+        return Block(block.rows[1:])
+    return block

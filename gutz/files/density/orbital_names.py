@@ -1,0 +1,35 @@
+"""The names of orbitals, which every code spells in its own way."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+SHELLS = ("s", "p", "d", "f")
+_SYNONYMS = {
+    "dxy": "xy yx dyx",
+    "dyz": "yz zy dzy",
+    "dxz": "xz zx dzx",
+    "dz2": "z2 3z2 z2r2 3z2r2 d3z2 dz2r2 d3z2r2",
+    "dx2y2": "x2 x2y2 dx2",
+}
+_USUAL = {other: usual for usual, others in _SYNONYMS.items() for other in others.split()}
+# An element or a principal quantum number may come first, as in `V 3dxy`.
+_PREFIX = re.compile(r"^(p?dos|rho|ρ)? ?((?![spdf] )[a-z]{1,2} ?\d* )?(\d ?(?=[spdf]))?")
+
+
+def places_of(wanted: str, names: Sequence[str]) -> list[int]:
+    """Where `wanted` is among the `names`: as a whole, or else after a prefix."""
+    key, words = _usual(_words(wanted)), [_words(name) for name in names]
+    whole = [i for i, name in enumerate(words) if key and _usual(name) == key]
+    return whole or [
+        i for i, name in enumerate(words) if key and _usual(_PREFIX.sub("", name)) == key
+    ]
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).lower()))
+
+
+def _usual(words: str) -> str:
+    key = words.replace(" ", "")
+    return _USUAL.get(key, key)
