@@ -63,6 +63,9 @@ def values(overlay):
         "U/t,n,beta*t,E/t,E_err\n4,0.8,5,-0.4,0.002\n4,1,1,0.06,\n",
         "U [t],n,T [t],E [t],sigma_E [t]\n4,0.8,0.2,-0.4,0.002\n4,1,1,0.06,\n",
         "U/W,n,T/W,E/W\n1,0.8,0.05,-0.1000(5)\n1,1,0.25,0.015\n",
+        "U in units of t,n,T over t,E in t,dE\n4,0.8,0.2,-0.4,0.002\n4,1,1,0.06,\n",
+        "U n T E V dE T_K\n2 0.8 0.1 -0.2 7 0.001 9\n2 1 0.5 0.03 7 - 9\n",
+        "U n T E dE\n 2.0 0.8 0.1-0.20 0.001\n 2.0 1.0 0.5 0.03 0.000\n",
         "t,U,n,T,E,E_err\n1,4,0.8,0.2,-0.4,0.002\n0.25,1,1,0.25,0.015,\n",
         "D,U,n,T,E,E_err,d\n2,4,0.8,0.2,-0.4,0.002,\n1,2,1,0.5,0.03,,\n",
     ],
@@ -116,6 +119,58 @@ def test_electronvolts_need_a_band_in_electronvolts(read, tmp_path):
             read(content, lattice)
 
 
+@pytest.mark.parametrize(
+    ("header", "T"),
+    [
+        ("U E V,n,T (E V),E E V", 0.1),
+        ("U_e_v,n,TmeV,Energy [electron volts]", 100),
+        ("U in eV,n,beta (eV^-1),E / eV", 10),
+        ("U（eV）,n,T［meV］,E（eV）", 100),
+        ("U eV,n,T_K,E_eV", 1160.4518),
+        ("U (eV),n,Temperature (Kelvin),E ( eV )", 1160.4518),
+        ("U eV n T in kelvin E E V", 1160.4518),
+    ],
+)
+def test_a_unit_is_found_however_it_is_spelled(header, T, read):
+    row = f"2,0.3333,{T},0.1".replace(",", "," if "," in header else " ")
+    overlay = read(f"{header}\n{row}\n", ROOT / "config" / "srvo3_hr.dat", [-0.8889])
+    assert values(overlay) == [(2, -0.8889, pytest.approx(0.1), E, 0.1, 0)]
+
+
+ROWS = "label,U,delta,T,d\na,1,0,0.1,0.11\na,2,0,0.2,0.06\na,4,0,0.4,0.03\n"
+
+
+@pytest.mark.parametrize(
+    ("added", "lines"),
+    [
+        *((f"{word},7,0,0.7,0.2\n", "line 5") for word in ("Total", "SUM:", "Grand Total", "")),
+        (
+            "Average,2.33,0,0.233,0.067\nMax,4,0,0.4,0.11\nStd Dev,1.5,0,0.15,0.04\n",
+            "lines 5, 6, 7",
+        ),
+        (",Total (3 rows),,,0.2\n", "line 5"),
+        ("a Total,7,0,0.7,0.2\n" + ROWS.partition("\n")[2] + "a Total,7,0,0.7,0.2\n", "lines 5, 9"),
+    ],
+)
+def test_a_row_that_sums_up_others_is_no_point(added, lines, read):
+    overlay = read(ROWS + added)
+    assert overlay.data == read(ROWS).data
+    assert f"{lines}: not drawn, as it looks like a total" in overlay.notes[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ROWS.replace("\na,", "\nmean,"),
+        ROWS.replace("a,4", "mean field,4"),
+        "label,U,n,T,d\nseed 1,2,1,0.1,0.05\nseed 2,2,1,0.1,0.06\nmean,2,1,0.1,0.055\n",
+    ],
+)
+def test_a_series_may_be_named_like_a_summary(content, read):
+    overlay = read(content)
+    assert (len(overlay.data), overlay.notes) == (3, ())
+
+
 def test_the_ground_state_and_values_at_their_limits_are_read(read):
     overlay = read("U,n,beta,d,S,Z,E\n0,1,inf,0.25,0,1,-0.4244\n9,1,0.01,-0.004(2),1.4,1.01,\n")
     assert len(overlay.data) == 7
@@ -132,6 +187,7 @@ def test_the_ground_state_and_values_at_their_limits_are_read(read):
         ("U,n,T,d,enrgy\n2,1,0.1,0.05,0\n", "'enrgy'; did you mean 'energy'"),
         ("U,doping,T,d\n2,-0.2,0.1,0.05\n", "read doping as n - 1"),
         ("# in units of t\nU,n,T,d\n2,1,0.1,0.05\n", "line 1: .* read in D"),
+        ("# energies in meV\nU,n,T,d\n2,1,0.1,0.05\n", "line 1: this speaks of meV, .* read in D"),
         (CLEAN.replace("my", "Lanatà").encode("cp1252"), "line 2: not UTF-8.*Lanatà"),
         (sample("own_output"), "line 3: not drawn, as S is outside its exact limits"),
         ("U,n,T,d,converged\n2,1,0.1,0.9,False\n", "line 2: not drawn, as .* not converged"),

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gutz.files.fixed_width import with_parted_fields
+from gutz.files.summaries import summary_lines
 from gutz.files.tables import MAX_TABLE_BYTES, Row, Table
 from gutz.files.text import listed, parse_number, read_text
 from gutz.model.hamiltonian import Model
@@ -24,6 +26,10 @@ _MISSED_FILLING, _ROUNDED_DOPING = 2e-3, 5e-4
 # Two columns for one quantity, such as delta and a measured filling, must agree this well.
 _AGREEMENT = 0.03
 _FLAGS = ("converged", "unphysical")
+_AXES = ("U", "delta", "filling", "T", "beta")
+_SUMS_UP = (
+    "it looks like a total or another summary of rows; if it is data, change its label or place"
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Overlay:
 def read_overlay(path: Path, model: Model, dopings: Sequence[float]) -> Overlay:
     """`model` is that of any point of the grid, which has these `dopings`. Raises ValueError."""
     text = read_text(path, MAX_TABLE_BYTES)
-    table = Table(path, text)
+    table = Table(path, with_parted_fields(text))
     reader = _Reader(table, model, dopings)
     sections = _sections(table, reader.observables)
     descriptions = [reader.read(header, rows) for header, rows in sections]
@@ -84,6 +90,10 @@ class _Reader:
 
     def read(self, header: Header, rows: list[Row]) -> str:
         """Returns what was read, in words."""
+        keys = [column.position for name, column in header.columns.items() if name in _AXES]
+        if summaries := summary_lines(rows, keys):
+            self.left_out[_SUMS_UP] += sorted(summaries)
+            rows = [row for row in rows if row.line not in summaries]
         header = settle_letters(self.table, header, rows, self._notes, self.model.orbitals)
         units = Units(self.table, header, self.band)
         for row in rows:

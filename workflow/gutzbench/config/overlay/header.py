@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 from gutz.files.tables import Row, Table
 from gutz.files.text import parse_number
+from gutz.files.units import ENERGY_UNIT, unit_spelled, with_bracketed_units
 from gutzbench.symbols import SYMBOLS
 
 # Other people's names, in lower case and without spaces, underscores and brackets.
@@ -34,13 +35,20 @@ _OURS = {name.lower(): name for name in _ALIASES} | {
 }
 _THEIRS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 ENERGIES = ("U", "T", "beta", "energy")
-_UNITS = {"t": "t", "t*": "t", "d": "D", "w": "W", "ev": "eV", "mev": "meV", "k": "K"}
-_UNITS |= {"ry": "Ry", "ha": "Ha"}
-_UNIT = "|".join(map(re.escape, _UNITS))
+_LETTERS = {"t": "t", "t*": "t", "d": "D", "w": "W"}
+_KELVIN = r"°? ?k|kelvins?"
+_UNIT = "|".join([*map(re.escape, _LETTERS), _KELVIN, ENERGY_UNIT])
+_INVERSE = r"(?:\^?\{?[-−]1\}?|⁻¹)"
 _WITH_UNIT = (
-    re.compile(rf"(.+?)\s*[(\[](?:in |units of |in units of |1/)?({_UNIT})[)\]]()"),
-    re.compile(rf"(.+?)\s*(?:/|_over_)\s*({_UNIT})((?:[_ ].*)?)"),
-    re.compile(r"(.+?)_(ev|mev)((?:_.*)?)"),
+    re.compile(rf"(.+?)\s*[(\[]\s*(?:in |units of |in units of |1 ?/ ?)?({_UNIT})\s*[)\]]()"),
+    re.compile(rf"(beta|β)\s*[(\[]({_UNIT}){_INVERSE}[)\]]()"),
+    re.compile(
+        rf"(.+?)\s*(?:/|[_ ]over[_ ]|[_ ]in[_ ](?:units[_ ]of[_ ])?)\s*({_UNIT})((?:[_ ].*)?)"
+    ),
+    re.compile(rf"(.+?)[_ ,-]+({ENERGY_UNIT})((?:[_ ].*)?)"),
+    re.compile(r"(u|t|temp|temperature|e|energy)(m?ev)()"),
+    # E_K is the kinetic energy.
+    re.compile(rf"(t|temp|temperature)[_ ,-]+({_KELVIN})()"),
     re.compile(r"(beta|β)[\s*·_]*(t|d|w)()"),
 )
 _PER_SITE = re.compile(r"(\s*/\s*(n|site|k_?b)|[ _]per[ _]site|\s*[(\[]k_?b[)\]])+(?![a-z])")
@@ -87,7 +95,7 @@ def named_columns(table: Table, row: Row) -> list[Column]:
     plain_reading = [row.cells] if row.cells and "(" not in row.text and "[" not in row.text else []
     if any(parse_number(cell) is not None for cell in row.cells[1:3]):
         return []
-    for cells in (*plain_reading, *table.header_readings(row)):
+    for cells in (*_with_loose_units(table, row), *plain_reading, *table.header_readings(row)):
         columns: list[Column] = []
         for position, cell in enumerate(cells):
             columns.append(_column(position, cell, columns[-1] if columns else None))
@@ -95,6 +103,18 @@ def named_columns(table: Table, row: Row) -> list[Column]:
         if "U" in names and names & {"T", "beta"} and "=" not in cells:
             return columns
     return []
+
+
+def _with_loose_units(table: Table, row: Row) -> list[list[str]]:
+    """Between spaces, `T E V` is one column or three. The numbers below it tell."""
+    bracketed = with_bracketed_units(row.text)
+    if table.separator != " " or bracketed == row.text:
+        return []
+    below = (r.cells for r in table.rows if r.line > row.line and any(map(parse_number, r.cells)))
+    width = len(next(below, []))
+    if any(len(cells) == width for cells in table.header_readings(row)):
+        return []
+    return [c for c in table.header_readings(replace(row, text=bracketed)) if len(c) == width]
 
 
 def has_doping(columns: list[Column]) -> bool:
@@ -109,7 +129,7 @@ def _column(position: int, spelled: str, previous: Column | None) -> Column:
         return Column(position, spelled, "T", "K", is_alias=True)
     readings = [(text, "")]
     matches = (pattern.fullmatch(text) for pattern in _WITH_UNIT)
-    readings += [(match[1] + match[3], _UNITS[match[2]]) for match in matches if match]
+    readings += [(match[1] + match[3], _unit(match[2])) for match in matches if match]
     for stem, unit in readings:
         error = _ERROR_OF.fullmatch(stem)
         for word, end in [(stem, ""), *([(error[error.lastindex or 0], "_err")] if error else [])]:
@@ -118,6 +138,10 @@ def _column(position: int, spelled: str, previous: Column | None) -> Column:
             if name and (not unit or name in (*ENERGIES, "hopping", "half_bandwidth")):
                 return Column(position, spelled, name + end, unit, is_alias=not ours)
     return Column(position, spelled, "")
+
+
+def _unit(spelled: str) -> str:
+    return _LETTERS.get(spelled) or unit_spelled(spelled) or "K"
 
 
 def read_header(table: Table, row: Row, found: list[Column], observables: list[str]) -> Header:
@@ -141,11 +165,13 @@ def read_header(table: Table, row: Row, found: list[Column], observables: list[s
 
 
 def _as_scale(column: Column, found: list[Column]) -> Column:
-    """Beside a temperature t is the hopping, and beside a double occupancy D is half the band."""
+    """Beside a temperature t is the hopping and T_K is Kondo's. Beside d, D is half the band."""
     letter = re.sub(r"\s*[(\[].*", "", column.spelled)
     others = {other.name for other in found if other.spelled != column.spelled}
     if letter == "t" and others & {"T", "beta"}:
         return replace(column, name="hopping")
+    if re.fullmatch("t[_ ,-]+k", column.spelled.lower()) and others & {"T", "beta"}:
+        return replace(column, name="")
     if letter == "D" and "double_occupancy" in others:
         return replace(column, name="half_bandwidth")
     return column

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gutz.files.tables import Row, Table
+from gutz.files.units import units_said
 from gutz.model.bands.band import Band
 from gutz.model.units import EV, EV_PER_KELVIN
 from gutzbench.config.overlay.cells import Measured, cells_of, measured
@@ -129,6 +130,11 @@ class Units:
         above = (
             r for r in (*self._table.comments, *self._table.rows) if r.line < self._header.row.line
         )
-        advice = f"this speaks of t, but the energies were read in {self._band.symbol}"
-        advice += "; for t, write U/t, T/t and E/t" * ("t" in self._band.other_units)
-        return [self._table.about(r, advice) for r in above if _SAYS_HOPPING.search(r.text)][:1]
+        for row in above:
+            foreign = units_said(row.text) - {self._band.symbol, *self._band.other_units}
+            for unit in ["t"] if _SAYS_HOPPING.search(row.text) else sorted(foreign):
+                advice = f"this speaks of {unit}, but the energies were read in {self._band.symbol}"
+                if unit in self._band.other_units or (self._band.symbol == EV and unit in _IN_EV):
+                    advice += f"; for {unit}, write U/{unit}, T/{unit} and E/{unit}"
+                return [self._table.about(row, advice)]
+        return []
