@@ -13,7 +13,7 @@ import numpy as np
 
 from gutz.files.text import Text, read_text
 from gutz.files.wannier.rows import Rows, read_rows
-from gutz.files.wannier.shifts import shifted
+from gutz.files.wannier.shifts import are_applied, shifted
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
 
@@ -48,9 +48,12 @@ def read_wannier(path: Path, text: str, shifts: str | None) -> WannierFile:
     hoppings = _assembled(rows, values)
     origin = f"Wannier90, {len(rows.weights)} lattice vectors"
     if shifts is not None and (beside := shifts_path(path)):
-        hoppings = shifted(beside, shifts, rows, values)
-        _require_hermitian(beside, hoppings)
-        origin += f" with the shifts of {beside.name}"
+        if are_applied(beside, shifts, rows):
+            origin += f" that already hold the shifts of {beside.name}"
+        else:
+            hoppings = shifted(beside, shifts, rows, values)
+            _require_hermitian(beside, hoppings)
+            origin += f" with the shifts of {beside.name}"
     matrices = (hoppings.matrices + hoppings.adjoint) * 0.5
     return WannierFile(replace(hoppings, matrices=matrices), origin, warnings)
 

@@ -17,6 +17,8 @@ _COMMENT = re.compile(r"[#!].*")
 _COUNT = re.compile(r"\d{1,9}")
 _DECIMALS = re.compile(r"\.(\d+)(?![\deEdD])")
 _WHOLE_ROW = re.compile(r"^(?:[ \t]*-?\d+[ \t]){5}(?:[ \t]*-?\d+\.\d+){2}[ \t]*$", re.MULTILINE)
+# From −1,000 eV down and 10,000 eV up, a value fills its twelve places.
+_FULL_FIELDS = re.compile(r"(?=[-\d]{5}\.\d{6})(?=.{12}$|.{24}$)")
 _ROW = "R1 R2 R3 m n Re Im"
 # Wannier90's last digit. Fewer decimals than the coarsest mark numbers that were typed, so exact.
 _FINEST_ROUNDING, _COARSEST_ROUNDING = 1e-6, 1e-4
@@ -117,7 +119,7 @@ def _table(path: Path, batch: list[Line], is_last: bool) -> Array:
         pass
     rows = []
     for number, line in batch:
-        rows.append([parse_number(cell) for cell in line.split()])
+        rows.append([parse_number(cell) for cell in _FULL_FIELDS.sub(" ", line).split()])
         if len(rows[-1]) != 7 or None in rows[-1]:
             cut = "is cut short: " * (number == batch[-1][0] and (is_last or len(rows[-1]) < 7))
             shown = " ".join(line.split())[:70]

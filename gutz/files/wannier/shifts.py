@@ -4,6 +4,7 @@ After a line of free text it has, for each row of `seedname_hr.dat`, `R1 R2 R3 m
 that many lattice vectors T. The row's value is shared equally among the R + T.
 """
 
+import re
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,17 @@ import numpy as np
 from gutz.files.wannier.rows import LARGEST_ENTRY, Rows
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
+
+_APPLIED = re.compile(r".*write_ndegen_applied\s*=\s*\.?t", re.IGNORECASE)
+
+
+def are_applied(path: Path, text: str, rows: Rows) -> bool:
+    """Whether Wannier90 says that it wrote the rows shifted, and divided by their weights."""
+    if not _APPLIED.match(text.lstrip()):
+        return False
+    if rows.weights.max() > 1:
+        raise _unusable(path, "it says write_ndegen_applied, but the weights are not all 1")
+    return True
 
 
 def shifted(path: Path, text: str, rows: Rows, values: Array) -> Hoppings:

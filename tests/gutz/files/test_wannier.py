@@ -105,6 +105,33 @@ def test_the_shifts_beside_the_file_are_used(write):
             find_band({"file": path, "orbitals": 1})
 
 
+def test_shifts_that_wannier90_has_applied_are_not_applied_again(write):
+    model = hopping_model(1, (X, 0, 0, 0.5))
+    alone = find_band(path := write(model))
+    title = "## written on 20Dec2026 at 09:30:00 with use_ws_distance=.true.  write_ndegen_applied="
+    entries = [line for R in (-1, 0, 1) for line in (f"{R} 0 0 1 1", "2", "0 0 0", f"{R} 0 0")]
+    # The entries are those of the rows before the shifts, and may be as many by chance.
+    for listed in (entries, entries[4:8]):
+        write([f"{title}.true.", *listed], "a_wsvec.dat")
+        assert find_band(path).fingerprint == alone.fingerprint
+    assert "already hold the shifts" in find_band(path).description
+    with pytest.raises(ValueError, match="weights are not all 1; use the one from the same"):
+        find_band(write(hr_lines(model, weight=lambda R: 1 + abs(R[0]))))
+    write([f"{title}.false.", *entries], "a_wsvec.dat")
+    assert find_band(write(model)).variance == pytest.approx(alone.variance / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("level", [-1234.5, 12345.5])
+def test_a_value_may_fill_its_field(level, write):
+    band = find_band(write(hopping_model(1, (ORIGIN, 0, 0, level), (X, 0, 0, 0.5))))
+    assert band.mean == pytest.approx(level)
+
+
+def test_the_orbitals_have_numbers_and_no_names(write):
+    with pytest.raises(ValueError, match=r"does not name its orbitals.*--pick 1 2\)"):
+        find_bands({"file": write(t2g()), "orbitals": ["dxy", "dyz"]})
+
+
 @pytest.mark.parametrize(("change", "same"), [(2e-6, True), (2e-4, False)])
 @pytest.mark.parametrize("R", [ORIGIN, X, XX])
 def test_orbitals_are_equivalent_up_to_rounding(R, change, same, write):
