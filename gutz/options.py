@@ -67,6 +67,11 @@ def _check_two_sublattices(model: Model) -> None:
         fault = f"one band, and the model has {model.orbitals} orbitals"
     elif model.delta:
         fault = f"half filling, delta = 0, and delta is {model.delta:g}"
+    elif model.band.frustrated:
+        fault = (
+            f"a bipartite lattice, and in {model.band.name} an electron can return to its site in "
+            "an odd number of hops"
+        )
     elif not model.band.symmetric:
         fault = f"a symmetric density of states, and that of {model.band.name} is not"
     else:

@@ -13,13 +13,18 @@ from gutz.files.text import listed
 from gutz.lattices.ksum.points import hamiltonians
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
-from gutz.model.hamiltonian import percent
+from gutz.model.hamiltonian import MAX_ORBITALS, percent
 
 # As a share of the bands' standard deviation: half a meV in SrVO3. Wannier functions that were
 # not forced to be symmetric have that much noise, and it changes results in second order only.
 _NOISE = 1e-3
 # Hopping of that size has this share of the variance.
 _NO_MIXING = _NOISE**2
+# Kramers partners may differ by this share of the imaginary elements that show them.
+_BROKEN_PAIRS = 0.3
+# Two spins without spin-orbit coupling have the same hoppings, and the same level, up to these
+# shares of the bands' standard deviation.
+_TWIN_HOPPINGS, _TWIN_LEVELS = 0.02, 0.1
 # G is taken to be diagonal if its moments ∫dk H(k)^p are, up to this p, on this many points.
 _MOMENTS, _POINTS = 6, 2**16
 
@@ -29,7 +34,7 @@ def require_no_spin_orbit(file: str, hoppings: Hoppings, picked: Sequence[int]) 
     noise, imaginary = _noise(hoppings, picked), np.abs(hoppings.matrices.imag).max()
     if imaginary <= noise:
         return
-    has_pairs = _has_kramers_pairs(hoppings.matrices, noise)
+    has_pairs = _has_kramers_pairs(hoppings, max(noise, _BROKEN_PAIRS * imaginary))
     on_site = np.abs(hoppings.on_site.imag)
     concerned = np.isin(range(hoppings.orbitals), picked)
     on_site[~concerned] = 0
@@ -48,6 +53,51 @@ def require_no_spin_orbit(file: str, hoppings: Hoppings, picked: Sequence[int]) 
         f"{file}: has spin-orbit coupling, which the models lack: {sign}; "
         "make real Wannier functions, without spinors"
     )
+
+
+def spin_pairs(hoppings: Hoppings) -> list[tuple[int, int]]:
+    """If the orbitals look like two spins without spin-orbit coupling: each with its copy."""
+    H, levels = hoppings.between_orbitals, hoppings.on_site.real.diagonal()
+    deviation = hoppings.second_moments.sum(axis=1).max() ** 0.5
+    for up, down in _pairings(hoppings.orbitals):
+        unlike = np.abs([H[:, up][..., up] - H[:, down][..., down].conj(), H[:, up][..., down]])
+        apart = np.abs(levels[up] - levels[down]).max()
+        if unlike.max() <= _TWIN_HOPPINGS * deviation and apart <= _TWIN_LEVELS * deviation:
+            return list(zip(up.tolist(), down.tolist(), strict=True))
+    return []
+
+
+def spins_as_orbitals(file: str, hoppings: Hoppings, picked: Sequence[int]) -> str:
+    """A warning, if the model has both an orbital and what may be its other spin."""
+    pairs = spin_pairs(hoppings)
+    if not (twice := [(m + 1, n + 1) for m, n in pairs if m in picked and n in picked]):
+        return ""
+    once = [m + 1 for m, n in pairs if m in picked or n in picked][:MAX_ORBITALS]
+    copies = ", ".join(f"{m} and {n}" for m, n in twice)
+    return (
+        f"{file}: orbitals {copies} are copies that do not mix, as the two spins of a spinor file "
+        "are, but each orbital of a model has both spins. If they are spins, or on two atoms, "
+        f"pick one of each pair: {how_to_set('orbitals', *once)}"
+    )
+
+
+def is_bipartite(hoppings: Hoppings, picked: Sequence[int]) -> bool:
+    """Whether every closed path that the `picked` orbitals can reach has an even number of hops.
+
+    A hop from m to n is the row (e_n − e_m, R, 1). Integer row reduction leaves the combinations
+    that close, and their last entry counts their hops.
+    """
+    H = hoppings.among([m for members in hoppings.coupled_sets(picked) for m in members])
+    R, m, n = np.nonzero(np.abs(H.between_orbitals) > _noise(hoppings, picked))
+    ends = np.eye(H.orbitals, dtype=int)
+    rows = np.column_stack([ends[n] - ends[m], H.vectors[R], np.ones(len(R), dtype=int)])
+    for column in range(rows.shape[1] - 1):
+        while len(open_ := np.flatnonzero(rows[:, column])):
+            pivot = open_[np.abs(rows[open_, column]).argmin()]
+            others = open_[open_ != pivot]
+            rows[others] -= np.outer(rows[others, column] // rows[pivot, column], rows[pivot])
+            rows[pivot] *= rows[others, column].any()
+    return not (rows[:, -1] % 2).any()
 
 
 def require_no_on_site_mixing(file: str, hoppings: Hoppings, picked: Sequence[int]) -> None:
@@ -115,13 +165,19 @@ def _most_real(matrices: Array) -> Array:
     return matrices * np.outer(phases.conj(), phases)
 
 
-def _has_kramers_pairs(matrices: Array, noise: float) -> bool:
-    """Whether σ_y H(R)* σ_y = H(R), with the spin as the fast or as the slow index."""
-    pairs, odd = divmod(matrices.shape[1], 2)
-    flip, same = np.array([[0, 1], [-1, 0]]), np.eye(pairs)
-    return not odd and any(
-        np.abs(turn @ matrices.conj() @ turn.T - matrices).max() <= noise
-        for turn in (np.kron(same, flip), np.kron(flip, same))
+def _pairings(orbitals: int) -> list[tuple[Array, Array]]:
+    """Each spin's orbitals, if the spin is the fast index, and if it is the slow one."""
+    every, half = np.arange(orbitals), orbitals // 2
+    return [] if orbitals % 2 else [(every[::2], every[1::2]), (every[:half], every[half:])]
+
+
+def _has_kramers_pairs(hoppings: Hoppings, slack: float) -> bool:
+    """Whether σ_y H(R)* σ_y = H(R). The levels are left out: a field or a moment parts them."""
+    H = hoppings.between_orbitals
+    return any(
+        np.abs(H[:, up][..., up] - H[:, down][..., down].conj()).max() <= slack
+        and np.abs(H[:, up][..., down] + H[:, down][..., up].conj()).max() <= slack
+        for up, down in _pairings(hoppings.orbitals)
     )
 
 

@@ -17,6 +17,7 @@ from gutz.lattices.tabulated import band_of_curve, orbitals_in_words
 from gutz.model.bands.band import Band
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve
 from gutz.model.crystal.hoppings import Hoppings
+from gutz.model.hamiltonian import MAX_ORBITALS
 from gutz.model.units import EV
 
 # Raise this if the same file gives other bands. Stored points and kept sums are keyed on it.
@@ -30,6 +31,7 @@ def wannier_bands(source: DensityFile, orbitals: int | None) -> tuple[Band, ...]
         if getattr(source, key):
             raise ValueError(f"{source.file}: is a Wannier90 Hamiltonian, and {key} is for tables")
     read = _read(source, *wannier_texts(Path(source.file)))
+    _require_one_spin(source, read.hoppings)
     picked = source.picked(read.hoppings.orbitals, orbitals)
     key = _key(read.hoppings, picked)
     bands, summed = _bands(source.file, read, picked, key)
@@ -49,6 +51,14 @@ def _read(source: DensityFile, text: Text, shifts: Text | None) -> WannierFile:
     return read
 
 
+def _require_one_spin(source: DensityFile, hoppings: Hoppings) -> None:
+    """Where orbitals must be picked anyway, the advice must not count one twice."""
+    if not source.orbitals and hoppings.orbitals > MAX_ORBITALS:
+        everything = range(hoppings.orbitals)
+        if advice := mixing.spins_as_orbitals(source.file, hoppings, everything):
+            raise ValueError(advice)
+
+
 def _key(hoppings: Hoppings, picked: tuple[int, ...]) -> str:
     """From the file's numbers, and from nothing computed, which would depend on the machine."""
     recipe = f"{_VERSION} {hoppings.orbitals} {hoppings.digest} {hoppings.rounding:.0e} {picked}"
@@ -64,7 +74,8 @@ def _bands(
     _require_dispersion(file, hoppings, picked)
     summed = _recalled(key) or projection(hoppings, picked)
     approximation = mixing.approximation(file, hoppings, picked, summed.classes)
-    doubts = (*read.warnings, *filter(None, [approximation, _unconverged(file, summed)]))
+    spins = mixing.spins_as_orbitals(file, hoppings, picked)
+    doubts = (*read.warnings, *filter(None, [spins, approximation, _unconverged(file, summed)]))
     for warning in doubts:
         warnings.warn(warning, InputWarning, stacklevel=2)
 
@@ -84,6 +95,7 @@ def _bands(
             warnings=doubts,
             mixing=float(shares[members].max()),
             approximation=approximation,
+            frustrated=len(picked) == 1 and not mixing.is_bipartite(hoppings, picked),
         )
         bands.append(band)
     return tuple(bands[number] for number in summed.classes), summed

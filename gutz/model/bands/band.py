@@ -10,6 +10,8 @@ from gutz.model.arrays import Array, gauss_panels
 from gutz.model.units import energy_symbol
 
 _ORDER = 12
+# A band is flat where this share of its states lies within this share of its whole span.
+_FLAT_STATES, _FLAT_SPAN = 4e-3, 1e-5
 
 
 class Band:
@@ -25,6 +27,7 @@ class Band:
     `other_units` gives the lattice's other energy units, such as its hopping t, in units of D.
     `level` is added to every energy. `mixing` is the share of the variance that comes from hopping
     into other orbitals, if that is known, and `approximation` says when that makes results inexact.
+    `frustrated` says that the lattice is known not to be bipartite.
     """
 
     def __init__(
@@ -42,8 +45,9 @@ class Band:
         level: float = 0.0,
         mixing: float | None = None,
         approximation: str = "",
+        frustrated: bool = False,
     ) -> None:
-        self.mixing, self.approximation = mixing, approximation
+        self.mixing, self.approximation, self.frustrated = mixing, approximation, frustrated
         self.name, self.unit, self.fingerprint = name, unit, fingerprint or name
         self._origin, self.warnings = origin, warnings
         self.other_units = dict(other_units or {})
@@ -115,15 +119,27 @@ class Band:
             low, high = (middle, high) if too_few else (low, middle)
         return float(middle - self._centre)
 
+    def is_flat_at(self, filling: float) -> bool:
+        """Whether the Fermi level of so many electrons lies within a flat part of the band."""
+        states = (filling + np.array([-_FLAT_STATES, _FLAT_STATES])) / 2
+        low, high = np.interp(states, self._cumulative, self._breakpoints)
+        is_inside = states[0] > 0 and states[1] < 1
+        return bool(is_inside and high - low < _FLAT_SPAN * np.ptp(self._breakpoints))
+
     def uniform_rule(self, resolution: float) -> tuple[Array, Array]:
         """Energies and weights for integrands whose poles are `resolution` off the real axis."""
         panels = int(np.ceil((self.top - self.bottom) / min(resolution, self.width / 2)))
         return self.rule(np.linspace(self.bottom, self.top, panels + 1))
 
-    def graded_rule(self, centre: float, resolution: float) -> tuple[Array, Array]:
-        """Energies and weights for integrands with one step at `centre`, `resolution` wide."""
+    def graded_rule(
+        self, centre: float, resolution: float, per_octave: int = 1
+    ) -> tuple[Array, Array]:
+        """Energies and weights for integrands with one step at `centre`, `resolution` wide.
+
+        With more panels `per_octave`, the step may lie more of its own widths from the centre.
+        """
         octaves = np.log2((self.top - self.bottom) / resolution)
-        offsets = resolution * 2.0 ** np.arange(max(octaves, 0) + 1)
+        offsets = resolution * 2.0 ** np.arange(0, max(octaves, 0) + 1, 1 / per_octave)
         edges = np.concatenate([centre - offsets, [centre], centre + offsets])
         return self.rule(np.unique(edges.clip(self.bottom, self.top)))
 

@@ -44,11 +44,16 @@ class Hoppings:
         return self.matrices[::-1].conj().swapaxes(1, 2)
 
     @cached_property
+    def between_orbitals(self) -> Array:
+        """`matrices` without the levels H_mm(R = 0)."""
+        matrices = self.matrices.copy()
+        np.fill_diagonal(matrices[len(self.vectors) // 2], 0)
+        return matrices
+
+    @cached_property
     def second_moments(self) -> Array:
         """Σ_R |H_mn(R)|², without the levels. Row m sums to the variance of orbital m's band."""
-        squares = np.abs(self.matrices) ** 2
-        np.fill_diagonal(squares[len(self.vectors) // 2], 0)
-        return squares.sum(axis=0)
+        return np.sum(np.abs(self.between_orbitals) ** 2, axis=0)
 
     @cached_property
     def digest(self) -> str:
