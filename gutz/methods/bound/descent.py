@@ -23,6 +23,7 @@ _DAMPING = 0.3
 _DEEPEST_FALL = 0.01
 # In units of q(1 − q)/W. A tether then rounds a kink over about 0.01 in q.
 _FIRST_GIVE = 0.1
+_STALE = 10  # times that
 # The jumps in F where the bands' quadrature changes its level, relative to the largest energy.
 ROUGHNESS = 1e-10
 # Two states of one temperature that are this close lead to the same minimum.
@@ -47,7 +48,7 @@ def descend(functional: Functional, starts: Array, T: Array) -> Minima:
     moving, loose = np.arange(len(T)), np.ones(len(T), dtype=bool)
     rivals = np.argwhere(np.triu(T[:, None] == T, 1))
     # With one class of orbitals q is fixed, and cannot cross a gap.
-    tethered = bands.have_gap and len(bands.widths) > 1
+    tethered = bands.have_gap.any() and len(bands.widths) > 1
     for _ in range(_MOST_STEPS):
         state = select(found, moving)
         if tethered and loose.any():
@@ -66,19 +67,29 @@ def descend(functional: Functional, starts: Array, T: Array) -> Minima:
         lent = np.abs(new.filling - new.band.filling).max(axis=1)
         settled = (moved < _SETTLED) & (lent < _REPAID)
         loose = moved < np.maximum(lent, _SETTLED)
+        # In an orbital that empties or fills, the tether would soon outweigh the band.
+        loose |= (new.tether.give > _STALE * _first_give(functional, new)).any(axis=1)
         converged[moving] = settled & (curvatures[:, 0] > -_FLAT * bands.widths.max())
-        distinct[_joined(found, rivals)] = False
+        distinct[_joined(found, rivals, converged)] = False
         rivals = rivals[distinct[rivals].all(axis=1)]
         going = distinct[moving] & ~converged[moving]
         if not going.any():
             break
         moving, loose = moving[going], loose[going]
+    if tethered and (astray := distinct & ~converged).any():
+        # A tether lowers F, which must not win over a true minimum.
+        overwrite(found, astray, functional.state(found.amplitudes[astray], T[astray]))
     return Minima(found, converged, distinct)
+
+
+def _first_give(functional: Functional, state: State) -> Array:
+    bands = functional.projector.bands
+    return _FIRST_GIVE * state.filling * state.holes / bands.widths * bands.have_gap
 
 
 def _retethered(functional: Functional, state: State) -> State:
     """The method of multipliers moves on, once F has nearly settled with the last tether."""
-    first = _FIRST_GIVE * state.filling * state.holes / functional.projector.bands.widths
+    first = _first_give(functional, state)
     give = np.where(state.tether.give > 0, np.minimum(state.tether.give / 2, first), first)
     return functional.state(state.amplitudes, state.T, state, Tether(give, state.theta * state.nu))
 
@@ -88,11 +99,12 @@ def signature(state: State) -> Array:
     return np.stack([state.filling, np.abs(state.R)], axis=1)
 
 
-def _joined(state: State, rivals: Array) -> Array:
-    """Of each pair of `rivals` that have met, the one with the higher F."""
+def _joined(state: State, rivals: Array, converged: Array) -> Array:
+    """Of each pair of `rivals` that have met, the one that is still moving, or has the higher F."""
     one, other = signature(state)[rivals.T]
     met = rivals[(np.abs(one - other) < _SAME * (one + other + _SAME)).all(axis=(1, 2))]
-    return met[range(len(met)), state.free_energy[met].argmax(axis=1)]
+    worse = np.lexsort((state.free_energy[met], ~converged[met]))[:, 1]
+    return met[range(len(met)), worse]
 
 
 def _downhill(functional: Functional, state: State, step: Array, slope: Array) -> State:

@@ -51,6 +51,17 @@ class State(NamedTuple):
     entropy: Array
     free_energy: Array  # without `Projector.energy_offset`
 
+    @property
+    def yielding_band(self) -> Averages:
+        """To the derivatives, a tether is one more level in the Fermi window, at ε = 0."""
+        band, level = self.band, self.tether.give * self.theta
+        own = band.compressibility / (band.compressibility + level)
+        return band._replace(
+            compressibility=band.compressibility / own,
+            edge=band.edge * own,
+            spread=band.spread + band.edge**2 * own * level,
+        )
+
 
 def select(arrays: Any, points: Array) -> Any:
     """Some points of a named tuple of arrays, which may hold more such tuples."""
@@ -105,7 +116,7 @@ class Functional:
         if near is None:
             guess = logit + beta * p.bands.widths * (q - h) / 2
         else:
-            old, old_logit = near.band, np.log(near.filling / near.holes)
+            old, old_logit = near.yielding_band, np.log(near.filling / near.holes)
             guess = near.nu + old.edge * (beta - near.R**2 / near.theta)
             guess += (logit - old_logit) * old.filling * old.holes / old.compressibility
         give, rest = tether = tether or Tether(0 * q, 0 * q)
@@ -114,13 +125,6 @@ class Functional:
         band_free_energy = Z * band.energy - theta * band.entropy
         band_free_energy += theta * nu * (q * band.holes - h * band.filling)
         band_free_energy -= give * (theta * nu - rest) ** 2 / 2
-        # To the derivatives, a tether is one more level in the Fermi window, at ε = 0.
-        own = band.compressibility / (band.compressibility + give * theta)
-        band = band._replace(
-            compressibility=band.compressibility / own,
-            edge=band.edge * own,
-            spread=band.spread + band.edge**2 * own * give * theta,
-        )
         mixing = -q * np.log(q) - h * np.log(h)
         site = self._site_entropy(amplitudes)
         edges = p.bands.widths * (_LEAST_FILLING**2 / variance - _SOURCE * R * variance**1.5)
@@ -169,7 +173,7 @@ class Functional:
 
     def _band_derivatives(self, state: State) -> tuple[Array, Array, Array]:
         """ΣG's gradient, its Hessian, and −∂/∂T of its gradient, by each t and then each q."""
-        p, band, theta, nu = self.projector, state.band, state.theta, state.nu
+        p, band, theta, nu = self.projector, state.yielding_band, state.theta, state.nu
         T, q, h, W = state.T[:, None], state.filling, state.holes, p.bands.widths
         variance, Z = q * h, state.R**2
         t, tilt = state.R * np.sqrt(variance), (h - q) / variance  # tilt = d ln s²/dq
@@ -201,6 +205,8 @@ class Functional:
 
     def specific_heat(self, minimum: State) -> Array:
         """T ∂S/∂T at fixed φ, plus T ∇S·dv/dT. A minimum moves by dv/dT = Hessian⁻¹ ∇S."""
+        # The tether only led the way. With it, charge would cross a gap at no cost.
+        minimum = minimum._replace(tether=Tether(0 * minimum.nu, 0 * minimum.nu))
         band, expansion = minimum.band, self.expansion(minimum)
         warm, beta = minimum.T[:, None] / minimum.theta, minimum.R**2 / minimum.theta
         frozen = warm**3 * beta**2 * band.spread + warm * (1 - warm**2) * band.entropy

@@ -117,6 +117,11 @@ def _results(
 ) -> dict[str, Array]:
     weight = np.where(np.abs(state.R) < _DEAD, 0, state.R**2)
     values = functional.projector.observables(state.amplitudes, weight, state.band.energy)
+    # What the band's filling still lacks would count in first order.
+    lacking = state.filling * state.band.holes - state.holes * state.band.filling
+    values["kinetic_energy"] += (
+        state.theta * state.nu * lacking @ functional.projector.spin_orbitals
+    )
     # Which twin plays which part is arbitrary, so the fullest comes first at every temperature.
     keys = [-values[f"orbital_{name}"].round(6) for name in ("quasiparticle_weight", "filling")]
     order = np.lexsort((*keys, np.broadcast_to(twins, keys[0].shape)))

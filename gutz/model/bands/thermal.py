@@ -31,8 +31,9 @@ _LARGEST_EXPONENT = 600.0
 _LEAST_COMPRESSIBILITY = 1e-7
 # A gap is where the density, times the band's width, is below `_GAP`, with `_TAIL` on both sides.
 _GAP, _TAIL = 0.02, 1e-2
+_FLAT = 100  # and a flat band where it is above this
 _FILLING_ERROR = 1e-10  # in ln(q/(1 − q))
-_FILLING_STEPS = 80  # enough for bisection alone
+_FILLING_STEPS = 120  # enough for bisection at every other step
 
 
 class Averages(NamedTuple):
@@ -62,6 +63,7 @@ class _Panels:
         inside = np.minimum(self._below, self._above)[:, 0] > _TAIL
         density = held[:, 0] / np.diff(self._pieces)
         self.has_gap = bool((inside & (density * band.width < _GAP)).any())
+        self.has_flat_part = bool((density * band.width > _FLAT).any())
         # Panel i of a level has the key 2^level + i. Row 0 stands for those not yet computed.
         self._row_of = np.zeros(2 ** (_FINEST_LEVEL + 1), dtype=np.int32)
         # A row has the weights, and then ∫ρ and ∫ρε below the panel and above it.
@@ -160,7 +162,8 @@ class ThermalBands:
         shapes = [unplaced(band) for band in bands]
         self._panels = [_panels(shape) for shape in dict.fromkeys(shapes)]
         self._columns = [[shape is one for shape in shapes] for one in dict.fromkeys(shapes)]
-        self.have_gap = any(panels.has_gap for panels in self._panels)
+        self.have_gap = np.array([_panels(shape).has_gap for shape in shapes])
+        self.have_flat_part = any(panels.has_flat_part for panels in self._panels)
         self.widths = np.array([band.width for band in bands])
         self._stretch = self.widths / [shape.width for shape in shapes]
         self._units = self._stretch ** np.array([0, 0, 1, 0, 1, 2, 0])[:, None, None]
@@ -188,21 +191,27 @@ class ThermalBands:
         low, high = np.where(give > 0, [np.minimum(low, rest), np.maximum(high, rest)], [low, high])
         nu = np.minimum(np.maximum(guess, low), high)
         fields, open_ = np.empty((len(Averages._fields), *nu.shape)), np.arange(len(nu))
+        stride = np.full(nu.shape, np.inf)
         for _ in range(_FILLING_STEPS):
-            here = nu[open_]
+            here, slack = nu[open_], give[open_]
             fields[:, open_] = band = self(beta[open_], here, with_entropy=True)
             # As a logarithm, the equation is linear in a band that is nearly empty or full.
-            lent = give[open_] * (here - rest[open_])
+            lent = slack * (here - rest[open_])
             more, less = np.maximum(lent, 0), np.maximum(-lent, 0)
             has, lacks = band.filling + more, band.holes + less
-            surplus = np.log(has / lacks * (holes[open_] + more) / (filling[open_] + less))
+            wanted, spare = filling[open_] + less, holes[open_] + more
+            surplus = np.log(has / lacks * spare / wanted)
+            slope = band.compressibility * (1 / has + 1 / lacks)
+            slope += slack * np.where(lent > 0, 1 / has + 1 / spare, 1 / lacks + 1 / wanted)
             low, high = np.where(surplus < 0, here, low), np.where(surplus < 0, high, here)
-            newton = here - surplus * has * lacks / (band.compressibility + give[open_])
+            newton = here - surplus / slope
             off = (np.abs(surplus) > _FILLING_ERROR) & (high - low > _FILLING_ERROR)
             going = off.any(axis=1)
             if not going.any():
                 break
-            better = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
-            nu[open_] = np.where(off, better, here)
+            # Into a gap Newton's method creeps by one T at a time, or leaps to and fro.
+            sound = (low < newton) & (newton < high) & (np.abs(newton - here) < 0.7 * stride)
+            nu[open_] = np.where(off, np.where(sound, newton, (low + high) / 2), here)
+            stride = np.abs(nu[open_] - here)[going]
             open_, low, high = open_[going], low[going], high[going]
         return nu, Averages(*fields)
