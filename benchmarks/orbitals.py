@@ -53,7 +53,10 @@ def sweep(count: int) -> list[dict[str, Any]]:
     for seed in range(count):
         work = partial(gutz.solve, T=TEMPERATURES, **random_model(seed))
         times, curves = zip(*(timed(partial(work, method=m)) for m in METHODS), strict=True)
-        seconds[:, seed], converged[:, seed] = times, [curve.converged.all() for curve in curves]
+        seconds[:, seed], converged[:, seed] = (
+            times,
+            [curve.entropy.where(curve.converged).notnull().all() for curve in curves],
+        )
         if found := faults(*curves):
             print(f"seed {seed}: {', '.join(found)}", flush=True)
             unsound += 1
@@ -63,7 +66,9 @@ def sweep(count: int) -> list[dict[str, Any]]:
             "method": method,
             "median seconds": median(seconds[row]),
             "most seconds": max(seconds[row]),
-            "seeds not converged": " ".join(map(str, np.flatnonzero(converged[row] == 0))),
+            "seeds not converged or without S": " ".join(
+                map(str, np.flatnonzero(converged[row] == 0))
+            ),
         }
         for row, method in enumerate(METHODS)
     ]

@@ -31,9 +31,9 @@ def neel_line(
 
 
 def joint_warning(records: Iterable[Record]) -> dict[str, str]:
-    """The attribute `warning`, with a line for each record that has one. Or nothing."""
-    lines = [record.attrs["warning"] for record in records if "warning" in record.attrs]
-    return {"warning": "\n".join(lines)} if lines else {}
+    """The attribute `warning`, with each line that the records have in theirs. Or nothing."""
+    lines = [line for record in records for line in record.attrs.get("warning", "").splitlines()]
+    return {"warning": "\n".join(dict.fromkeys(lines))} if lines else {}
 
 
 def check_can_order(model: Model) -> None:

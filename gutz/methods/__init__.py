@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 class Method(NamedTuple):
     """`module` has `solve(model, T, **options)`, which returns arrays over T.
 
+    Among them, `warnings` may list sentences for the result's attribute `warning`.
+
     If `has_transition`, it also has `transition(model, coldest, **options)`, which returns T_N and
     the jump of m there.
     """
@@ -108,8 +110,10 @@ def solve_curve(
     temperatures = checked_list("T", T, lambda value: checked_temperature(value, entry.lowest_T))
 
     values = import_module(entry.module).solve(model, temperatures, **options)
-    values = _completed(values, model, temperatures)
-    return curve_record(model, temperatures, values, {"method": method, **model.attrs, **options})
+    attrs = {"method": method, **model.attrs, **options}
+    if warning := "\n".join(values.pop("warnings", [])):
+        attrs["warning"] = warning
+    return curve_record(model, temperatures, _completed(values, model, temperatures), attrs)
 
 
 def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:

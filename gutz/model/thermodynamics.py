@@ -1,6 +1,7 @@
 """Limits of the Hubbard model that both sides start from."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from gutz.model.site.atom import atom
 
 # In units of U. The Hartree approximation, which overrates the order, has none above this T.
 HOTTEST_ORDER = 0.25
+# In band widths. Above this T, it does not matter that a flat band has a small width.
+FLAT_BAND_RESOLVED = 1e-3
 
 
 def infinite_temperature_entropy(filling: float, orbitals: int = 1) -> float:
@@ -38,6 +41,17 @@ def high_temperature_series(model: Model) -> tuple[float, float]:
     fluctuation = local - np.diag(energy + along_filling * surplus)
     hopping = 2 * n0 * (1 - n0) * sum(band.variance for band in model.bands)
     return float(energy), -float(hopping + probability @ np.sum(fluctuation**2, axis=1))
+
+
+def flat_band_warnings(model: Model, fillings: Iterable[float]) -> list[str]:
+    """If, with these electrons in its orbitals, the model has a flat band at the Fermi level."""
+    if not any(band.is_flat_at(n) for band, n in zip(model.bands, fillings, strict=True)):
+        return []
+    return [
+        "A flat band at the Fermi level keeps entropy at T = 0. S includes it, which the paper's "
+        f"S(0) = 0 would not. Below T = {FLAT_BAND_RESOLVED * model.width:.1g} "
+        f"{model.bands[0].symbol}, S and C depend on the band's own tiny width."
+    ]
 
 
 def _atomic_chemical_potential(U: float, filling: float, T: float) -> float:

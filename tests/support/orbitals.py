@@ -50,6 +50,8 @@ def faults(flow, bound):
             > bound.free_energy.values - slack * (1 + bound["T"].values)
         ).all(),
     }
+    if "tdvp has no S or F" in flow.attrs.get("warning", ""):
+        flow = flow.drop_vars(["entropy", "free_energy"]).isel(T=slice(1, None))
     for curve in (flow, bound):
         finite = np.isfinite(curve.drop_vars("beta_star", errors="ignore").to_array())
         checks |= {

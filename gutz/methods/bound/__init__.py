@@ -3,16 +3,22 @@
 Its entropy is negative at low T. At T = 0 it is the ordinary Gutzwiller ground state.
 """
 
+import numpy as np
+
 from gutz.methods.bound import one_band, orbitals, phases
 from gutz.methods.bound.phases import transition
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
+from gutz.model.thermodynamics import FLAT_BAND_RESOLVED, flat_band_warnings
 
 __all__ = ["solve", "transition"]
 
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
-    if model.may_order:
-        return phases.solve(model, T)
     # One band has a single free amplitude, which is scanned many times faster.
-    return (one_band if model.orbitals == 1 else orbitals).solve(model, T)
+    paramagnet = one_band if model.orbitals == 1 else orbitals
+    values = (phases if model.may_order else paramagnet).solve(model, T)
+    if T.min() < FLAT_BAND_RESOLVED * model.width:
+        fillings = values.get("orbital_filling", np.full((len(T), 1), model.filling))
+        values["warnings"] = np.array(flat_band_warnings(model, fillings[T.argmin()]))
+    return values

@@ -66,6 +66,7 @@ class Path:
 
     def integral(self, values: Array, times: Array) -> Array:
         """∫ from 0 to each time, of a function that has `values` at `nodes`."""
+        values = values.reshape(self.nodes.shape)
         series = values @ (_TO_SERIES @ np.linalg.inv(_SLOPES)).T * self.lengths[:, None]
         whole = series.sum(axis=1)
         step, basis = self._located(times)

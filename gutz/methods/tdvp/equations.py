@@ -89,12 +89,12 @@ class Flow:
         each = np.ones(len(p.spin_orbitals))
         return np.concatenate([logs, p.identity / lengths[p.sector], 0 * each, logit * each, [0]])
 
-    def bands(self, states: Array) -> Bands:
+    def bands(self, states: Array, *, with_entropy: bool = False) -> Bands:
         beta_star, bands = states[:, self.beta_star], self.projector.bands
         thaw = np.hypot(1, beta_star / bands.coldest)
         m, unit = states[:, self.potential], np.hypot(1, beta_star * bands.widths)
         beta, nu = beta_star / thaw, m * unit / thaw
-        averages = bands(beta, nu)
+        averages = bands(beta, nu, with_entropy=with_entropy)
         drift = averages.edge / thaw**2 + nu * beta / bands.coldest**2
         m_drift = (drift - m * beta_star * bands.widths**2 / unit) / unit
         return Bands(thaw, drift, m_drift, thaw / unit, averages)
@@ -206,12 +206,17 @@ class Flow:
         share = probability * (self._counted / (probability @ self._counted)).max(axis=1)
         sectors = np.maximum(np.sqrt(share), _FAINT)
         warmth = 1 / (1 / p.bands.widths + state[self.beta_star])
-        return np.concatenate([sectors, sectors[p.sector], warmth, np.ones(len(warmth)), [0]])
+        potential = np.ones(len(warmth))
+        if p.bands.have_flat_part:
+            # There the filling follows ν itself, and not ν/β*.
+            bands = self.bands(state[None])
+            potential = np.maximum(potential, (bands.averages.compressibility / bands.m_per_y)[0])
+        return np.concatenate([sectors, sectors[p.sector], warmth, potential, [0]])
 
-    def cooling_rate(self, states: Array, velocities: Array, bands: Bands) -> Array:
-        """−dE/dβ, as a sum of squares of the velocities:
+    def cooling_rates(self, states: Array, velocities: Array, bands: Bands) -> Array:
+        """−dE/dβ as a sum of squares of the velocities, with the axes (point, term):
 
-            4|dφ/dβ|² + Σ [(1 − χ/s²) χ y² − R⁴ ∂K/∂β*].
+            4|dφ/dβ|² + Σ (1 − χ/s²) χ y²,    and then each class's own −R⁴ ∂K/∂β*.
 
         The velocities are those of the integrated path. The forces would give the same but for
         their rounding, which the factor β² in the specific heat blows up.
@@ -223,5 +228,6 @@ class Flow:
         y = (velocities[:, self.potential] - weight * bands.m_drift) / bands.m_per_y
         softness = band.compressibility / (band.filling * band.holes)
         transfer = np.maximum(bands.thaw - softness, 0) * softness * (now.more * now.less)[:, :-1]
-        cooling = transfer * y**2 + weight**2 * np.maximum(band.spread, 0) / bands.thaw**3
-        return 4 * np.vecdot(local, now.probability) + cooling @ p.spin_orbitals
+        own = weight**2 * np.maximum(band.spread, 0) / bands.thaw**3 * p.spin_orbitals
+        shared = 4 * np.vecdot(local, now.probability) + (transfer * y**2) @ p.spin_orbitals
+        return np.column_stack([shared, own])

@@ -15,7 +15,7 @@ from gutz.methods.amplitudes import LOWEST_X, Site, site
 from gutz.model.arrays import Array
 from gutz.model.bands.free import free_band
 from gutz.model.hamiltonian import Model
-from gutz.model.thermodynamics import infinite_temperature_entropy
+from gutz.model.thermodynamics import flat_band_warnings, infinite_temperature_entropy
 
 
 class Flow(NamedTuple):
@@ -96,17 +96,19 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     U, delta = model.U, model.delta
     beta, x, beta_star, entropy_change, final_entropy_change, stalled = flow(model, T)
     local = site(x, delta)
-    band_energy, band_slope, _ = free_band(model.band, 1 + delta)(beta_star)
+    free = free_band(model.band, 1 + delta)
+    band_energy, band_slope, _ = free(beta_star)
     slope = _energy_slope(local, local.force(U, band_energy), band_slope, _noise(model))
-    alive = x > LOWEST_X
+    alive, residual = x > LOWEST_X, 0 if stalled else free.residual
     return {
         "double_occupancy": local.double_occupancy * alive,
         "kinetic_energy": local.quasiparticle_weight * band_energy * alive,
         "quasiparticle_weight": local.quasiparticle_weight * alive,
         "beta_star": np.where((T > 0) | stalled, beta_star, np.inf),
-        "entropy": np.maximum(entropy_change - final_entropy_change, 0),
+        "entropy": np.maximum(entropy_change - final_entropy_change, 0) + residual,
         "entropy_from_above": infinite_temperature_entropy(1 + delta) + entropy_change,
         "specific_heat": -(beta**2) * slope * (alive & (T > 0)),
         "stalled": np.full(len(T), stalled),
         "converged": np.full(len(T), True),
+        "warnings": np.array([] if stalled else flat_band_warnings(model, [model.filling])),
     }

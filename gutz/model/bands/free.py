@@ -4,47 +4,65 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebfit
 
 from gutz.model.arrays import Array, fermi
 from gutz.model.bands.band import Band
 
-_PANELS = 14  # of unit width in ln(1 + β·width); past them the band is in its ground state
+_REACH = 14  # of ln(1 + β·width). Past it, the band is a Fermi liquid, or flat
 _DEGREE = 13
 _FROZEN = 1e8  # β·width. Past it, K differs from its limit by rounding alone
+# Beside a gap or a sharp peak, μ strays by many T from the Fermi energy, and turns abruptly. Both
+# the panels in β and those in ε are then made finer, until C is good to this.
+_FINENESSES, _HEAT_ERROR = (1, 2, 4), 1e-7
+# Less entropy than this, at the lowest T that is resolved, is no sign of a flat band.
+LEAST_RESIDUAL = 1e-5
 
 
 class FreeBand:
-    """Energy K, dK/dβ and entropy at any β, as piecewise polynomials good to about 1e-10."""
+    """Energy K, dK/dβ and entropy at any β, as piecewise polynomials.
+
+    They are good to about 1e-10 on a smooth band. `residual` is the entropy that a flat band keeps.
+    """
 
     def __init__(self, band: Band, filling: float) -> None:
-        self._width = band.width
+        self._width, fermi_energy = band.width, band.fermi_energy(filling)
         nodes = np.cos(np.pi * (np.arange(_DEGREE + 1) + 0.5) / (_DEGREE + 1))
-        stretch = np.exp(np.arange(_PANELS)[:, None] + (nodes + 1) / 2)
-        fermi_energy = band.fermi_energy(filling)
-        rule = band.graded_rule(fermi_energy, band.width * math.exp(-_PANELS))
-        exact = _thermal_averages(*rule, fermi_energy, filling, (stretch.ravel() - 1) / band.width)
-        energy, slope, entropy = (values.reshape(stretch.shape) for values in exact)
-        # Dividing out the Fermi-liquid powers of β keeps the relative accuracy at low T.
-        smooth = np.stack([energy, slope * stretch**3, entropy * stretch], axis=1)
-        self._table = smooth @ np.linalg.inv(np.vander(nodes)).T
+        for fineness in _FINENESSES:
+            stretch = np.exp((np.arange(_REACH * fineness)[:, None] + (nodes + 1) / 2) / fineness)
+            beta = (stretch.ravel() - 1) / band.width
+            rule = band.graded_rule(fermi_energy, band.width * math.exp(-_REACH), fineness)
+            exact = _thermal_averages(*rule, fermi_energy, filling, beta)
+            energy, slope, entropy = (values.reshape(stretch.shape) for values in exact)
+            # Dividing out the Fermi-liquid powers of β keeps the relative accuracy at low T.
+            smooth = np.stack([energy, slope * stretch**3, entropy * stretch], axis=1)
+            last_terms = chebfit(nodes, smooth[:, 1].T, _DEGREE)[-2:]
+            if np.abs(last_terms / stretch[:, -1]).max() < _HEAT_ERROR * band.width**2:
+                break
+        self._fineness, self._table = fineness, smooth @ np.linalg.inv(np.vander(nodes)).T
         # As the two parts of a complex number, energy and slope share one pass of Horner's rule.
         self._scalar_table = (self._table[:, 0] + 1j * self._table[:, 1]).tolist()
+        # In a Fermi liquid S = C.
+        _, last_slope, last_entropy = self._table[-1].sum(axis=1) * math.exp(-_REACH)
+        residual = last_entropy + last_slope / band.width**2
+        self.residual = float(residual) if residual > LEAST_RESIDUAL else 0.0
 
     def __call__(self, beta: Array) -> tuple[Array, Array, Array]:
         stretch = 1 + beta * self._width
-        position = np.minimum(np.log(stretch), _PANELS - 1e-9)
+        position = np.minimum(np.log(stretch), _REACH - 1e-9) * self._fineness
         panel = position.astype(int)
         local = (2 * (position - panel) - 1)[..., None]
         values = self._table[panel, :, 0]
         for power in range(1, _DEGREE + 1):
             values = values * local + self._table[panel, :, power]
         inverse = 1 / stretch
-        return values[..., 0], values[..., 1] * inverse**3, values[..., 2] * inverse
+        kept = self.residual * np.maximum(1 - math.exp(_REACH) * inverse, 0)
+        return values[..., 0], values[..., 1] * inverse**3, values[..., 2] * inverse + kept
 
     def energy_and_slope(self, beta: float) -> tuple[float, float]:
         """The same for one β, in plain floats: an integrator calls this thousands of times."""
         stretch = 1 + max(beta, 0.0) * self._width
-        position = min(math.log(stretch), _PANELS - 1e-9)
+        position = min(math.log(stretch), _REACH - 1e-9) * self._fineness
         panel = int(position)
         local, both = complex(2 * (position - panel) - 1), 0j
         for term in self._scalar_table[panel]:
@@ -60,7 +78,7 @@ def free_band(band: Band, filling: float) -> FreeBand:
 def exact_band_energy(band: Band, filling: float, beta: float) -> float:
     """K at one β, without the polynomials, and so good to about 1e-14."""
     beta, fermi_energy = min(beta, _FROZEN / band.width), band.fermi_energy(filling)
-    rule = band.graded_rule(fermi_energy, band.width / _FROZEN)
+    rule = band.graded_rule(fermi_energy, band.width / _FROZEN, _FINENESSES[-1])
     return float(_thermal_averages(*rule, fermi_energy, filling, np.array([beta]))[0][0])
 
 

@@ -18,7 +18,7 @@ T = np.array([0, 1e-4, 0.02, 0.1, 1])
 def sound_curves(U, delta, **model):
     curves = [gutz.solve(U, delta, T, method=method, **model) for method in ("tdvp", "bound")]
     assert not faults(*curves)
-    assert all(curve.converged.all() for curve in curves)
+    assert all(curve.converged.all() and curve.entropy.notnull().all() for curve in curves)
     return curves
 
 
@@ -145,11 +145,15 @@ def test_an_orbital_that_comes_back_from_its_floor_is_not_trusted(monkeypatch):
     # Near T = 1e-5 the empty orbital takes up 1e-11 electrons again, too few to matter.
     assert gutz.solve(*arguments, lattice="hypercubic", **model).converged
     monkeypatch.setattr(cooling, "_MATTERS", 1e-8)
-    assert not gutz.solve(*arguments, lattice="hypercubic", **model).converged
+    curve = gutz.solve(*arguments[:2], [1e-7, 0.1], lattice="hypercubic", **model)
+    assert curve.converged.values.tolist() == [False, True]
+    assert curve.entropy.isnull().all() and "does not get there" in curve.warning
 
 
-def test_an_entropy_without_a_limit_at_zero_temperature_is_not_trusted():
+def test_an_entropy_without_a_limit_at_zero_temperature_is_all_that_is_lost():
     model = {"orbitals": 2, "J": 1.088, "widths": [0.767, 1.179], "lattice": "cubic"}
-    curve = gutz.solve(6.365, 0.50287, [1e-8, 1e-6], **model)
+    curve = gutz.solve(6.365, 0.50287, [1e-8, 1e-6, 0.1], **model)
     assert curve.specific_heat[0] > curve.specific_heat[1] > 1e-3
-    assert not curve.converged.any()
+    assert curve.converged.all() and "no clear limit" in curve.warning
+    lost = {name for name in curve if curve[name].isnull().any()}
+    assert lost == {"entropy", "free_energy"} and curve.entropy.isnull().all()

@@ -41,8 +41,11 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     on_grid: dict[tuple[str, float, float], Curve] = {}
     dense: dict[tuple[str, float, float], Curve] = {}
     in_grid = np.isin(plan.dense_temperatures, grid.T)
-    for key in product(methods, grid.U, grid.delta):
-        variables = read_record(plan.curve_file(*key)).variables
+    curves = {
+        key: read_record(plan.curve_file(*key)) for key in product(methods, grid.U, grid.delta)
+    }
+    for key, whole in curves.items():
+        variables = whole.variables
         dense[key] = {k: x for k, (dims, x) in variables.items() if "T" in dims and k != "T"}
         dense[key]["computed"] = np.full(len(in_grid), True)
         on_grid[key] = {name: column[in_grid] for name, column in dense[key].items()}
@@ -58,7 +61,9 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
             if version := record.attrs.get("triqs_cthyb_version"):
                 versions["triqs_cthyb"] = version
 
-    attrs = provenance(plan, versions) | joint_warning(filter(None, transitions.values()))
+    attrs = provenance(plan, versions) | joint_warning(
+        [*curves.values(), *filter(None, transitions.values())]
+    )
 
     def dataset(curves: Any, names: Sequence[str], T: Sequence[float]) -> xr.Dataset:
         axes = {"method": names, "U": grid.U, "delta": grid.delta, "T": T}

@@ -40,4 +40,4 @@ def _compute(lattice: LatticeLike, task: CurveTask) -> None:
     record.attrs["recipe"] = recipe
     write_record(task.path, record, labelled=True)
     failed = record["T"][~record["converged"]].tolist()
-    print(f"{task}:", f"no root at T = {failed}" if failed else "done")
+    print(f"{task}:", f"not converged at T = {failed}" if failed else "done")

@@ -25,7 +25,7 @@ _NOTE = "note"  # the kind of a doubt that lies in the model or the method, and 
 
 _IF_UNCONVERGED = {
     "ghost": "No solution was found there.",
-    "tdvp": "The flow has no trusted end at T = 0, from which S and F are counted.",
+    "tdvp": "The flow could not be followed down to this T.",
 }
 _AS_COMPUTED = "This is what the method's equations give"
 # (method, observable, side): why the equations give that, and what to use in its place
