@@ -20,7 +20,7 @@ import gutz
 from benchmarks.timing import show, timed
 from gutz.files.cache import CACHE_VARIABLE
 from gutz.files.wannier import read_wannier, wannier_texts
-from gutz.lattices import find_bands
+from gutz.lattices import find_lattice
 from tests.support.wannier import direct_sum, mesh_spectrum, random_hoppings, t2g, write_hr
 
 MODELS = {
@@ -36,7 +36,7 @@ DOPINGS = (-2 / 3, -0.2, 1 / 3)
 def cost(path: Path) -> tuple[float, float]:
     """CPU seconds, and the peak memory in MB of this process."""
     warnings.simplefilter("ignore")
-    seconds = timed(partial(find_bands, path))[0]
+    seconds = timed(partial(find_lattice, path))[0]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 

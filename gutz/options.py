@@ -5,16 +5,17 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from gutz.files.text import InputWarning
-from gutz.lattices import LatticeLike, find_bands
+from gutz.files.text import InputWarning, parse_number
+from gutz.lattices import LatticeLike, find_lattice
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
-from gutz.model.bands.placed import placed_band
 from gutz.model.checks import checked_name, finite_number, is_list
+from gutz.model.double_counting import FORMULAS
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
+from gutz.model.lattice import Lattice
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 
 # The keywords of `build_model`.
-MODEL_OPTIONS = ("orbitals", "J", "interaction", "levels", "widths", "order")
+MODEL_OPTIONS = ("orbitals", "J", "interaction", "levels", "widths", "order", "double_counting")
 
 # J = U/3, typed to four digits, may exceed it by this fraction.
 _ROUNDING_OF_J = 5e-4
@@ -24,7 +25,7 @@ _DIGITS_OF_A_THIRD = range(4, 13)
 
 def build_model(
     U: float,
-    delta: float,
+    delta: float | None,
     lattice: LatticeLike = "bethe",
     *,
     orbitals: int | None = None,
@@ -33,26 +34,54 @@ def build_model(
     levels: Iterable[float] | None = None,
     widths: Iterable[float] | None = None,
     order: str = "none",
+    double_counting: str | float = "auto",
 ) -> Model:
     """Check what the user gave. Each mistake is a ValueError of one line.
 
-    Without `orbitals`, the model has as many as the lattice's file, or else one.
+    Without `orbitals`, a site has as many as the lattice's file gives it, or else one. Without
+    `delta`, the filling is the one that the file states.
     """
-    U, delta = checked_interaction(U), checked_doping(delta)
+    U = checked_interaction(U)
+    delta = None if delta is None else checked_doping(delta)
     interaction = checked_name("interaction", interaction, INTERACTIONS)
     order = checked_name("order", order, ORDERS)
-    own_bands = find_bands(lattice, None if orbitals is None else _checked_orbitals(orbitals))
-    orbitals = len(own_bands)
+    double_counting = checked_double_counting(double_counting)
+    own = find_lattice(lattice, None if orbitals is None else _checked_orbitals(orbitals))
+    cell, orbitals = own.cell, max(map(len, own.cell.sites))
     J = _checked_hund_coupling(J, U, orbitals)
     levels = _per_orbital("levels", levels, orbitals, 0.0, (-MAX_INTERACTION, MAX_INTERACTION))
     widths = _per_orbital("widths", widths, orbitals, 1.0, (MIN_BANDWIDTH, MAX_BANDWIDTH))
-    bands = tuple(map(placed_band, own_bands, levels, widths))
-    model = Model(U, snapped_doping(delta, orbitals), bands, J, interaction, widths, order)
+    placed = own.placed(levels, widths)
+    delta = snapped_doping(own_doping(own) if delta is None else delta, cell.orbitals)
+    if double_counting == "auto":
+        double_counting = "fll" if placed.cell.exchanges_charge else 0.0
+    model = Model(U, delta, placed, J, interaction, widths, order, double_counting)
     if model.may_order:
         _check_two_sublattices(model)
-    if model.approximation != own_bands[0].approximation:
+    if model.approximation not in own.approximation:
         warnings.warn(model.approximation, InputWarning, stacklevel=2)
     return model
+
+
+def own_doping(lattice: Lattice) -> float:
+    if lattice.origin.filling is None:
+        raise ValueError(f"delta must be a number, as {lattice.bands[0].name} states no filling")
+    return checked_doping(lattice.origin.filling / lattice.cell.capacity - 1)
+
+
+def checked_double_counting(value: object) -> str | float:
+    """A formula's name, "auto", or V_dc, which may be spelled out as in a config or a command."""
+    if isinstance(value, str) and (value := parse_number(text := value)) is None:
+        try:
+            return checked_name("double_counting", text, ("auto", *FORMULAS))
+        except ValueError as error:
+            raise ValueError(f"{error}, or give a number") from None
+    shift = finite_number("double_counting", value)
+    if abs(shift) > MAX_INTERACTION:
+        raise ValueError(
+            f"double_counting must lie between {-MAX_INTERACTION:g} and {MAX_INTERACTION:g}, not {shift:g}"
+        )
+    return shift
 
 
 def _checked_orbitals(value: object) -> int:
@@ -65,6 +94,8 @@ def _check_two_sublattices(model: Model) -> None:
     """Spin ↑ on one sublattice must be spin ↓ on the other, and also its own hole."""
     if model.orbitals > 1:
         fault = f"one band, and the model has {model.orbitals} orbitals"
+    elif not (model.is_one_band and model.cell.is_one_atom):
+        fault = "one band with a density of states, and the lattice is a whole cell or a fixed mesh"
     elif model.delta:
         fault = f"half filling, delta = 0, and delta is {model.delta:g}"
     elif model.band.frustrated:
@@ -80,7 +111,7 @@ def _check_two_sublattices(model: Model) -> None:
 
 
 def snapped_doping(delta: float, orbitals: int) -> float:
-    """The δ of an integer filling, if `delta` is that number rounded or cut short.
+    """The δ of a whole number of electrons in `orbitals`, if `delta` is that rounded or cut short.
 
     The difference matters: the slightest doping turns a Mott insulator into a metal.
     """

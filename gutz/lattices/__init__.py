@@ -1,4 +1,4 @@
-"""From a lattice's name, or from the user's file, to its bands."""
+"""From a lattice's name, or from the user's file, to the lattice."""
 
 import os
 from collections.abc import Mapping
@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from gutz.files.density.source import DensityFile
-from gutz.files.wannier.rows import is_wannier
+from gutz.files.hamiltonians import read_hamiltonian
 from gutz.lattices.built_in import LATTICES, built_in_band
+from gutz.lattices.material import material
 from gutz.lattices.tabulated import tabulated_bands
-from gutz.lattices.wannier import wannier_bands
-from gutz.model.bands.band import Band
+from gutz.model.bands.independent import IndependentBands
 from gutz.model.checks import checked_name
+from gutz.model.lattice import Lattice
 
 LatticeLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def find_bands(lattice: LatticeLike, orbitals: int | None = None) -> tuple[Band, ...]:
-    """A band for each orbital. Equivalent orbitals have one and the same.
+def find_lattice(lattice: LatticeLike, orbitals: int | None = None) -> Lattice:
+    """`lattice` is a built-in name, a file, or a mapping with the keys of `DensityFile`.
 
-    `lattice` is a built-in name, a file, or a mapping with the keys of `DensityFile`. Without
-    `orbitals` there are as many as the lattice has. A single density of states serves any number.
+    Without `orbitals` a site has as many as the lattice gives it. A single density of states
+    serves any number.
     """
     if isinstance(lattice, Mapping):
         source = DensityFile.from_mapping(lattice)
@@ -29,9 +30,13 @@ def find_bands(lattice: LatticeLike, orbitals: int | None = None) -> tuple[Band,
     elif is_file_name(lattice):
         source = DensityFile(os.fspath(lattice))
     else:
-        return (built_in_band(checked_name("lattice", lattice, LATTICES)),) * (orbitals or 1)
-    read = wannier_bands if is_wannier(Path(source.file)) else tabulated_bands
-    return read(source, orbitals)
+        band = built_in_band(checked_name("lattice", lattice, LATTICES))
+        return IndependentBands.on_one_site((band,) * (orbitals or 1))
+    if read := read_hamiltonian(Path(source.file)):
+        return material(source, read, orbitals)
+    if source.sites:
+        raise ValueError(f"{source.file}: is a table of densities, and sites is for Hamiltonians")
+    return IndependentBands.on_one_site(tabulated_bands(source, orbitals))
 
 
 def is_file_name(lattice: LatticeLike) -> bool:

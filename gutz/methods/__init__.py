@@ -20,6 +20,8 @@ from gutz.options import MODEL_OPTIONS, build_model
 if TYPE_CHECKING:
     import xarray as xr
 
+_MEANS = ("double_occupancy", "quasiparticle_weight")  # over the orbitals
+
 
 class Method(NamedTuple):
     """`module` has `solve(model, T, **options)`, which returns arrays over T.
@@ -38,9 +40,13 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "tdvp": Method("gutz.methods.tdvp", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS)),
+    "tdvp": Method(
+        "gutz.methods.tdvp", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS, crystals=True)
+    ),
     "bound": Method(
-        "gutz.methods.bound", scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS), has_transition=True
+        "gutz.methods.bound",
+        scope=Scope(orbitals=MAX_ORBITALS, orders=ORDERS, crystals=True),
+        has_transition=True,
     ),
     "ghost": Method(
         "gutz.methods.ghost",
@@ -54,7 +60,7 @@ METHODS = {
 
 def solve(
     U: float,
-    delta: float,
+    delta: float | None,
     T: float | Iterable[float],
     *,
     method: str = "tdvp",
@@ -82,7 +88,7 @@ def solve(
 
 
 def ground_state(
-    U: float, delta: float, *, lattice: LatticeLike = "bethe", **model: Any
+    U: float, delta: float | None, *, lattice: LatticeLike = "bethe", **model: Any
 ) -> xr.Dataset:
     """The ordinary zero-temperature Gutzwiller solution, which `tdvp` need not flow to.
 
@@ -93,6 +99,7 @@ def ground_state(
     names = ["double_occupancy", "energy", "kinetic_energy", "quasiparticle_weight", "filling"]
     if "orbital" in state.dims:
         names += ["local_moment", *(str(name) for name in state if "orbital" in state[name].dims)]
+    if "orbital" in state.dims or not state.converged:
         names += ["converged"]
     if "magnetization" in state:
         names += ["magnetization"]
@@ -111,30 +118,39 @@ def solve_curve(
 
     values = import_module(entry.module).solve(model, temperatures, **options)
     attrs = {"method": method, **model.attrs, **options}
-    if warning := "\n".join(values.pop("warnings", [])):
+    lines = [*values.pop("warnings", []), *model.lattice.mesh_warnings(temperatures.min())]
+    if warning := "\n".join(lines):
         attrs["warning"] = warning
     return curve_record(model, temperatures, _completed(values, model, temperatures), attrs)
 
 
 def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:
     """Add what follows from a method's own values in the same way for every method."""
-    values["filling"] = np.full(len(T), model.filling)
-    if model.orbitals == 1:
-        fillings = values["filling"][:, None]
-        local_energy = model.U * values["double_occupancy"]
-    else:
-        fillings, local_energy = values["orbital_filling"], values.pop("interaction_energy")
-        means = ("double_occupancy", "quasiparticle_weight")
-        values = {name: values[f"orbital_{name}"].mean(axis=1) for name in means} | values
+    cell, n = model.cell, model.filling
+    values["filling"] = np.full(len(T), n)
+    if "orbital_filling" not in values:
+        d = values["double_occupancy"]
+        values |= {name: column[:, None] for name, column in values.items() if name == "beta_star"}
+        values |= {f"orbital_{name}": values[name][:, None] for name in ("filling", *_MEANS)}
+        values |= {"interaction_energy": model.U * d, "local_moment": n - 2 * d}
+    values = {name: values[f"orbital_{name}"] @ cell.mean_weights for name in _MEANS} | values
     # The mean of a lattice's density of states counts as kinetic energy, and `levels` do not.
-    values["kinetic_energy"] = values["kinetic_energy"] + fillings @ model.lattice_means
+    fillings = values["orbital_filling"] * cell.shares
+    means = fillings @ model.lattice_means + (n - fillings.sum(axis=1)) * model.lattice.ligand_level
+    values["kinetic_energy"] = values["kinetic_energy"] + means
+    local_energy = values.pop("interaction_energy")
     local_energy = local_energy + fillings @ np.subtract(model.levels, model.lattice_means)
     values["energy"] = values["kinetic_energy"] + local_energy
     values["free_energy"] = values["energy"] - T * values["entropy"]
     if "chemical_potential" in values:
-        values["chemical_potential"] = values["chemical_potential"] + model.band.mean
-    values["unphysical"] = unphysical(values, model.delta, model.orbitals)
-    return values
+        values["chemical_potential"] = values["chemical_potential"] + model.levels[0]
+    if not model.lists_orbitals:
+        values = {
+            name: x for name, x in values.items() if not name.startswith(("orbital", "local"))
+        }
+    values["unphysical"] = unphysical(values, model.delta, model.orbitals, cell.capacity)
+    orbitals = cell.copy_of if model.lists_orbitals else 0
+    return {name: x[:, orbitals] if x.ndim > 1 else x for name, x in values.items()}
 
 
 def checked_method(name: str, options: dict[str, Any], model: Model) -> str:

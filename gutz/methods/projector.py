@@ -1,173 +1,156 @@
-"""The Gutzwiller matrix φ, reduced to the amplitudes that symmetry allows.
+"""The Gutzwiller amplitudes of the whole cell: those of each kind of site, and of the ligands.
 
-φ has a physical index on the left and a quasiparticle index on the right. With φ = Σ_k v_k B_k in
-an orthonormal basis of real matrices, every average is a quadratic form in the amplitudes v.
-Orbitals are taken in classes of equivalent ones. A sector is the set of amplitudes with one
-quasiparticle filling of each class.
-
-Axes: `point`, `class`, `sector`, `amplitude`; `entry` is a matrix element of φ within a block.
+Each of these *parts* has a φ of norm 1. Their classes, sectors and amplitudes are listed one part
+after another. They are tied together by the lattice, and by the filling of the cell.
 """
 
-from functools import cache
-
 import numpy as np
+from scipy.linalg import block_diag
 
+from gutz.methods.site_projector import interacting_site, ligand_site
 from gutz.model.arrays import Array
-from gutz.model.bands.thermal import ThermalBands
+from gutz.model.crystal.equivalence import numbered
 from gutz.model.hamiltonian import Model
+from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.site.atom import atom
 
-# The generators' elements are of order one, so what is smaller than this is rounding.
-_RANK = 1e-9
-# Multiplets this close, relative to the largest energy, count as degenerate.
-_DEGENERATE = 1e-12
 # Newton's method for the filling: how many steps, the longest, and one that leaves only rounding.
 _FILLING_STEPS, _LONGEST_TILT, _LAST_TILT = 60, 4.0, 1e-8
 
 
-class _Space:
-    """The matrices that the flow can reach from φ = 1, whatever U, J and the levels are.
-
-    They are found by applying each term of the flow until nothing new comes. That finds every
-    symmetry at once. Three Kanamori orbitals keep 54 amplitudes, or 13 if they are equivalent.
-    """
-
-    def __init__(self, classes: tuple[int, ...], interaction: str | None) -> None:
-        site = atom(len(classes))
-        self.rows, self.columns = np.nonzero(site.block[:, None] == site.block)
-        member = np.equal.outer(range(max(classes) + 1), classes)
-        average = member / member.sum(axis=1, keepdims=True)  # (class, orbital)
-        electrons = member @ site.occupation.sum(axis=1)  # (class, state)
-
-        left, right = np.ix_(self.rows, self.rows), np.ix_(self.columns, self.columns)
-        # Tr φ† c† φ c, which is linear in each φ.
-        hopping = np.array([sum(c[left] * c[right] for c in spins) for spins in site.creation])
-        hopping = np.tensordot(average, hopping + hopping.swapaxes(1, 2), 1) / 4
-        exchange = site.exchange(interaction)[left] if interaction else 0
-        exchange = exchange * (self.columns[:, None] == self.columns)
-        generators = np.array([*hopping, exchange, *map(np.diag, electrons[:, self.rows])])
-
-        fillings, sector = np.unique(electrons[:, self.columns], axis=1, return_inverse=True)
-        in_sector = np.equal.outer(range(fillings.shape[1]), sector.ravel())
-        vectors, size = 1.0 * (self.rows == self.columns)[None], 0
-        while True:
-            parts = [_orthonormal(vectors, entries) for entries in in_sector]
-            basis = np.vstack(parts)
-            if len(basis) == size:
-                break
-            vectors, size = np.vstack([basis, *(basis @ generators)]), len(basis)
-
-        self.basis = basis  # (amplitude, entry)
-        self.sector = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        self.electrons = fillings.T  # (sector, class)
-        self.hopping, self.exchange = hopping, exchange
-
-
-def _orthonormal(vectors: Array, entries: Array) -> Array:
-    """A basis for the parts of the rows of `vectors` that lie within `entries`."""
-    _, singular, rows = np.linalg.svd(vectors[:, entries], full_matrices=False)
-    basis = np.zeros((int(np.sum(singular > _RANK)), len(entries)))
-    basis[:, entries] = rows[: len(basis)]
-    return basis
-
-
-_space = cache(_Space)
-
-
-def equivalence_classes(model: Model) -> tuple[int, ...]:
-    """For each orbital, the number of its class."""
-    distinct = list(dict.fromkeys(model.bands))
-    return tuple(distinct.index(band) for band in model.bands)
-
-
 class Projector:
-    """The amplitudes of one model, in the basis of its multiplets, and the forms over them."""
-
-    def __init__(self, model: Model, classes: tuple[int, ...]) -> None:
-        site, space = atom(model.orbitals), _space(classes, model.interaction if model.J else None)
-        self.model, self.classes = model, np.array(classes)
-        first = [classes.index(label) for label in range(max(classes) + 1)]
-        self.bands = ThermalBands([model.bands[orbital] for orbital in first])
-        self.spin_orbitals = 2 * np.bincount(classes)  # (class,)
-        self.rows, self.columns, self.sector = space.rows, space.columns, space.sector
-
-        # (sector, class): the quasiparticles, and their number per spin-orbital
-        self.electrons = space.electrons
-        self.occupation = space.electrons / self.spin_orbitals
-        # (sector,): N − n
-        self.excess = space.electrons.sum(axis=1) - model.filling
-        # (amplitude, sector)
-        self.in_sector = 1.0 * np.equal.outer(self.sector, range(len(self.excess)))
-
+    def __init__(
+        self, model: Model, classes: tuple[int, ...], lattice: Quasiparticles | None = None
+    ) -> None:
+        """`classes` are those of the distinct orbitals, numbered in their order."""
+        self.model, self.classes, cell = model, np.array(classes), model.cell
+        lattice = lattice or model.lattice.quasiparticles(classes)
+        assert lattice
+        self.lattice = lattice
         # At fixed filling a common level is a constant, which would only cost digits.
-        levels = np.array(model.levels) - min(model.levels)
-        electrons = site.occupation.sum(axis=1)
-        diagonal = (model.U * site.pairs + levels @ electrons)[self.rows]
-        energies, self.basis = _diagonalised(np.diag(diagonal) + model.J * space.exchange, space)
-        # Counted from the lowest multiplet near n, a Mott insulator's energy is exactly 0.
-        lowest = energies[np.abs(self.excess[self.sector]) <= 0.5].min()
-        self.energies = energies - lowest
-        self.energy_offset = lowest + model.filling * min(model.levels)
+        every_level = [*model.levels, *[model.lattice.ligand_level] * bool(cell.ligands)]
+        self._levels = levels = np.array(every_level) - min(every_level)
+        self.parts = [
+            interacting_site(model, numbered(self.classes[orbitals,].tolist()), levels[orbitals,])
+            for orbitals, _ in model.sites
+        ]
+        shares = [site.share for site in model.sites]
+        if cell.ligands:
+            self.parts.append(ligand_site(levels[-1]))
+            shares.append(2 * cell.ligands / len(cell.sites))
+        self.shares = np.array(shares)  # (part,): how many there are per site
 
-        self.hopping = self.basis @ space.hopping @ self.basis.T  # (class, amplitude, amplitude)
-        self.hopping[np.abs(self.hopping) < _DEGENERATE] = 0
-        self.identity = self.basis @ (self.rows == self.columns)
+        # (sector, class): the quasiparticles, their number per spin-orbital, and that of holes
+        self.electrons = block_diag(*(part.electrons for part in self.parts))
+        self.spin_orbitals = self.electrons.max(axis=0)  # (class,): within its own part
+        self.counted = block_diag(*(np.ones(part.electrons.shape) for part in self.parts))
+        self.occupation = self.electrons / self.spin_orbitals
+        self.vacancy = self.counted - self.occupation
+        self.charge = self.electrons.sum(axis=1)  # (sector,): N
+        # (amplitude, sector) and (sector, part), as matrices of 0 and 1 and as indices
+        self.in_sector = block_diag(*(np.eye(len(x.electrons))[x.sector] for x in self.parts))
+        self.in_part = block_diag(*(np.ones((len(part.electrons), 1)) for part in self.parts))
+        self.sector, self.part = self.in_sector.argmax(axis=1), self.in_part.argmax(axis=1)
+        self.members = self.in_sector @ self.in_part  # (amplitude, part)
+        self.share = self.members @ self.shares  # (amplitude,)
+
+        ends = np.cumsum([0, *(len(part.sector) for part in self.parts)])
+        self.spans = list(map(slice, ends, ends[1:]))  # each part's amplitudes
+        self.identity = np.concatenate([part.identity for part in self.parts])
+        self.hopping = np.concatenate(  # (class, amplitude, amplitude)
+            [
+                np.pad(part.hopping, [(0, 0), *[(span.start, ends[-1] - span.stop)] * 2])
+                for part, span in zip(self.parts, self.spans, strict=True)
+            ]
+        )
+        # Counted from the lowest multiplet near n, a Mott insulator's energy is exactly 0.
+        energies = np.concatenate([part.energies for part in self.parts])
+        n = (self.counted @ self.spin_orbitals) * model.filling / (2 * cell.capacity)
+        is_near = np.abs(self.charge - n)[self.sector] <= 0.5 + 1e-12
+        self._lowest = np.array([energies[span][is_near[span]].min() for span in self.spans])
+        self.energies = energies - self.members @ self._lowest
+        self.energy_offset = self.shares @ self._lowest + model.filling * min(every_level)
 
         # The largest and the smallest energy on which anything happens.
-        self.largest_scale = model.U + levels.max() + self.bands.widths.max()
-        gaps = np.diff(np.unique(self.energies))
+        self.largest_scale = model.U + levels.max() + lattice.widths.max()
+        gaps = np.concatenate([np.diff(np.unique(self.energies[span])) for span in self.spans])
         doping = abs(model.filling - round(model.filling)) or 1
-        self.smallest_scale = min(gaps.min(initial=np.inf), doping * self.bands.widths.min())
+        self.smallest_scale = min(gaps.min(initial=np.inf), doping * lattice.widths.min())
+
+    def part_sums(self, values: Array) -> Array:
+        """For each sector, the sum over its part. `values` are (point, sector)."""
+        return (values @ self.in_part)[:, self.part]
+
+    def excess(self, probability: Array) -> Array:
+        """N − n of each sector. The first axis is the point, or has length 1.
+
+        With several parts, each has an n of its own, and they add up to the filling. It is the
+        whole number nearest to the part's own filling if possible, so that the few electrons and
+        holes of a Mott insulator keep their digits.
+        """
+        if len(self.parts) == 1:
+            return self.charge[None] - self.model.filling
+        whole = np.round((probability.real * self.charge) @ self.in_part)
+        rest = (self.model.filling - whole @ self.shares) / self.shares.sum()
+        return self.charge - whole[:, self.part] - (rest * (np.abs(rest) > 1e-14))[:, None]
+
+    def surplus(self, probability: Array) -> Array:
+        """N − ⟨N⟩ of each sector within its part."""
+        excess = self.excess(probability)
+        return excess - self.part_sums(probability * excess)
 
     def at_filling(self, amplitudes: Array) -> Array:
         """The amplitudes times exp(μN/2), normalised, with μ such that the filling is right."""
-        probability = amplitudes**2 @ self.in_sector
-        sides = np.maximum(np.outer(self.excess, [1, -1]), 0)
-        mu = np.zeros((len(amplitudes), 1))
+        probability, share = amplitudes**2 @ self.in_sector, self.shares[self.part]
+        mu, excess = np.zeros((len(amplitudes), 1)), self.excess(probability)
         for _ in range(_FILLING_STEPS):
-            tilted = probability * np.exp(mu * self.excess)
+            tilted = probability * np.exp(mu * excess)
+            response = excess
+            if len(self.parts) > 1:
+                tilted /= self.part_sums(tilted)
+                excess, response = self.excess(tilted), self.surplus(tilted)
             # In the ratio of electrons to holes, a Mott insulator's few of each keep their digits.
-            charge, slope = tilted @ sides, tilted @ sides**2
-            step = np.log(charge[:, 1] / charge[:, 0]) / (slope / charge).sum(axis=1)
+            sides = np.maximum([excess, -excess], 0) * (share * tilted)
+            more, less = charge = sides.sum(axis=2)
+            rising, falling = np.vecdot(sides, response) / charge
+            step = np.log(less / more) / np.maximum(rising - falling, 1e-300)
             mu[:, 0] += np.minimum(np.maximum(step, -_LONGEST_TILT), _LONGEST_TILT)
             if not (np.abs(step) > _LAST_TILT).any():
                 break
-        amplitudes = amplitudes * np.exp(mu * self.excess / 2)[:, self.sector]
-        return amplitudes / np.linalg.norm(amplitudes, axis=1, keepdims=True)
+        amplitudes = amplitudes * np.exp(mu * excess / 2)[:, self.sector]
+        return amplitudes / np.sqrt(amplitudes**2 @ self.members @ self.members.T)
 
     def quasiparticles(self, amplitudes: Array) -> tuple[Array, Array, Array]:
         """q, 1 − q and R, each as (point, class)."""
         probability = amplitudes**2 @ self.in_sector
-        filling, holes = probability @ self.occupation, probability @ (1 - self.occupation)
+        filling, holes = probability @ self.occupation, probability @ self.vacancy
         hopping = np.vecdot(amplitudes @ self.hopping, amplitudes).T
         return filling, holes, hopping / np.sqrt(filling * holes)
 
-    def observables(self, amplitudes: Array, weight: Array, band_energy: Array) -> dict[str, Array]:
-        """What both methods report. `weight` is R² and `band_energy` is K, as (point, class)."""
-        site = atom(self.model.orbitals)
-        # Physical averages come from φφ†. With pair hopping they are not the quasiparticles'.
-        probability = (amplitudes @ self.basis) ** 2
-        filling = probability @ site.occupation.sum(axis=1).T[self.rows]
-        local_energy = amplitudes**2 @ self.energies + self.energy_offset
+    def products(self, R: Array) -> Array:
+        """R_c R_d, as (point, pair)."""
+        first, second = self.lattice.pairs
+        return R[:, first] * R[:, second]
+
+    def observables(self, amplitudes: Array, R: Array, hopping_energy: Array) -> dict[str, Array]:
+        """What both methods report, over the distinct orbitals. `hopping_energy` is by pair."""
+        fillings, doubles, interaction, moment = [], [], 0.0, 0.0
+        for number, (orbitals, share) in enumerate(self.model.sites):
+            site, part, span = atom(len(orbitals)), self.parts[number], self.spans[number]
+            # Physical averages come from φφ†. With pair hopping they are not the quasiparticles'.
+            probability = (amplitudes[:, span] @ part.basis) ** 2
+            fillings.append(probability @ site.occupation.sum(axis=1).T[part.states])
+            doubles.append(probability @ site.doubles.T[part.states])
+            local_energy = amplitudes[:, span] ** 2 @ self.energies[span] + self._lowest[number]
+            interaction = interaction + share * (
+                local_energy - fillings[-1] @ self._levels[orbitals,]
+            )
+            moment = moment + share * probability @ site.moment_squared[part.states]
         return {
-            "kinetic_energy": (weight * band_energy) @ self.spin_orbitals,
-            "interaction_energy": local_energy - filling @ self.model.levels,
-            "local_moment": probability @ site.moment_squared[self.rows],
-            "orbital_filling": filling,
-            "orbital_double_occupancy": probability @ site.doubles.T[self.rows],
-            "orbital_quasiparticle_weight": weight[:, self.classes],
+            "kinetic_energy": np.vecdot(self.products(R), hopping_energy),
+            "interaction_energy": np.asarray(interaction),
+            "local_moment": np.asarray(moment),
+            "orbital_filling": np.hstack(fillings),
+            "orbital_double_occupancy": np.hstack(doubles),
+            "orbital_quasiparticle_weight": R[:, self.classes] ** 2,
         }
-
-
-def _diagonalised(hamiltonian: Array, space: _Space) -> tuple[Array, Array]:
-    """The multiplets' energies, and the basis that goes with them, sector by sector."""
-    energies, basis = np.empty(len(space.basis)), np.empty_like(space.basis)
-    for sector in range(len(space.electrons)):
-        here = space.sector == sector
-        energies[here], rotation = np.linalg.eigh(
-            space.basis[here] @ hamiltonian @ space.basis[here].T
-        )
-        basis[here] = rotation.T @ space.basis[here]
-    ordered = np.sort(energies)
-    distinct = ordered[np.diff(ordered, prepend=-np.inf) > _DEGENERATE * np.abs(ordered).max()]
-    return distinct[np.searchsorted(distinct, energies, side="right") - 1], basis

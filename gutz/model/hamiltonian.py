@@ -3,15 +3,22 @@
     H_loc = Σ_m ε_m n_m + U Σ_m n_m↑ n_m↓ + (U − 2J) Σ_{m≠m′} n_m↑ n_m′↓
             + (U − 3J) Σ_{m<m′,σ} n_mσ n_m′σ + spin flips + pair hopping
 
-`density` drops the last two terms. Each orbital has its own band, and orbitals do not hybridise.
+`density` drops the last two terms. Each site has such an H_loc, less V_dc N for double counting.
+The lattice joins the sites, and may have ligands, which do not interact.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
-from gutz.model.bands.placed import unplaced
+from gutz.model.cell import Cell, Site
+from gutz.model.double_counting import FORMULAS
+from gutz.model.lattice import Lattice
 
 MAX_ORBITALS = 3
 INTERACTIONS = ("kanamori", "density")
@@ -20,19 +27,47 @@ ORDERS = ("none", "antiferromagnet")
 
 @dataclass(frozen=True)
 class Model:
-    """From `gutz.options.build_model`. Each band already holds its orbital's level and width."""
+    """From `gutz.options.build_model`. The lattice already holds the user's levels and widths.
+
+    What is listed by orbital runs over the distinct orbitals of the `Cell`.
+    """
 
     U: float
     delta: float
-    bands: tuple[Band, ...]
+    lattice: Lattice
     J: float
     interaction: str
     widths: tuple[float, ...]
     order: str
+    double_counting: str | float = 0.0  # the name of a formula, or V_dc itself
+
+    @property
+    def cell(self) -> Cell:
+        return self.lattice.cell
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """One of each kind."""
+        return self.cell.distinct_sites
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return self.lattice.bands
 
     @property
     def orbitals(self) -> int:
-        return len(self.bands)
+        """Those of the largest site."""
+        return max(map(len, self.cell.sites))
+
+    @property
+    def is_one_band(self) -> bool:
+        """Whether one density of states is all there is to the lattice."""
+        return self.lattice.bands_are_exact and len(self.bands) == 1
+
+    @property
+    def lists_orbitals(self) -> bool:
+        """Whether results have the dimension `orbital`, and a `local_moment`."""
+        return self.cell.orbitals > 1
 
     @property
     def may_order(self) -> bool:
@@ -50,63 +85,69 @@ class Model:
 
     @property
     def filling(self) -> float:
-        """Electrons per site, n = orbitals × (1 + δ). An integer is exact."""
-        n = self.orbitals * (1 + self.delta)
-        return float(round(n)) if math.isclose(n, round(n), rel_tol=1e-15) else n
+        """Electrons per site, with the ligands'. A whole number in the cell is exact."""
+        n = self.cell.orbitals * (1 + self.delta)
+        return (round(n) if math.isclose(n, round(n), rel_tol=1e-15) else n) / len(self.cell.sites)
 
-    @property
+    @cached_property
+    def shifts(self) -> Array:
+        """V_dc, for each orbital. It is that of the orbital's site."""
+        if not isinstance(self.double_counting, str):
+            return np.full(len(self.bands), self.double_counting)
+        fillings = np.full(len(self.bands), self.filling / len(self.bands))
+        if self.cell.exchanges_charge:
+            fillings = self.lattice.free_fillings(self.filling)
+        formula, shifts = FORMULAS[self.double_counting], np.zeros(len(self.bands))
+        for members in (list(site.orbitals) for site in self.sites):
+            shifts[members] = formula(self.U, self.J, len(members), fillings[members].sum())
+        return shifts
+
+    @cached_property
     def levels(self) -> tuple[float, ...]:
-        """The whole on-site energies ε_m: the given level plus the lattice's own mean."""
-        return tuple(band.mean for band in self.bands)
+        """The whole on-site energies ε_m: the lattice's own mean, the given level, and −V_dc."""
+        return tuple(([band.mean for band in self.bands] - self.shifts).tolist())
 
     @property
     def lattice_means(self) -> tuple[float, ...]:
         """The part of `levels` that the lattice brought, which counts as kinetic energy.
 
-        For a Wannier90 file these are its on-site energies H_mm(R = 0).
+        For a Hamiltonian's file these are its on-site energies.
         """
-        return tuple(unplaced(band).mean for band in self.bands)
+        return self.lattice.lattice_means
 
     @property
     def band(self) -> Band:
         """The band of a one-band model."""
-        (band,) = self.bands
-        return band
-
-    @property
-    def mixing(self) -> float | None:
-        """The largest `Band.mixing`, if the lattice tells."""
-        return max((band.mixing for band in self.bands if band.mixing is not None), default=None)
+        assert self.is_one_band
+        return self.bands[0]
 
     @property
     def approximation(self) -> str:
-        """Why the orbitals' densities of states do not hold all of the lattice, if they do not."""
-        mixed = [
-            (band, width)
-            for band, width in zip(self.bands, self.widths, strict=True)
-            if band.mixing
-        ]
-        places = {(round(band.mean - unplaced(band).mean, 12), width) for band, width in mixed}
-        if len(places) < 2:
-            return self.bands[0].approximation
-        moved = (
-            f"{self.bands[0].name}: levels and widths act on each orbital's density of states, and "
-            f"not on H(k), in which the orbitals mix ({percent(self.mixing or 0)} of the variance)"
-        )
-        return "; ".join(filter(None, [self.bands[0].approximation, moved]))
+        return self.lattice.approximation
+
+    @property
+    def description(self) -> list[str]:
+        """The lattice as it was read, in lines for the user."""
+        return self.lattice.description(self.filling)
 
     @property
     def attrs(self) -> dict[str, Any]:
         """What a result says of its model, besides U and δ. Plain one-band results say no more."""
-        first = self.bands[0]
+        first, cell = self.bands[0], self.cell
         attrs: dict[str, Any] = {"lattice": first.name, "energy_unit": first.unit}
         if self.orbitals > 1:
             attrs |= {"orbitals": self.orbitals, "J": self.J, "interaction": self.interaction}
-        if self.orbitals > 1 or first is not unplaced(first):
-            attrs["on_site_energies"] = " ".join(f"{level:.12g}" for level in self.levels)
-            attrs["widths"] = " ".join(f"{width:.12g}" for width in self.widths)
-        if self.mixing is not None:
-            attrs["orbital_mixing"] = self.mixing
+        means = np.array([band.mean for band in self.bands])
+        if self.lists_orbitals or means[0] != self.lattice_means[0] or self.widths[0] != 1:
+            attrs["on_site_energies"] = _listed(means)
+            attrs["widths"] = _listed(self.widths)
+        if not cell.is_one_atom:
+            attrs |= {"sites": len(cell.sites), "ligands": cell.ligands}
+            attrs["site_of_orbital"] = _listed(cell.site_of)
+        if self.double_counting:
+            attrs["double_counting"] = self.double_counting
+            attrs["double_counting_shifts"] = _listed(self.shifts[[s[0] for s in cell.sites]])
+        attrs |= self.lattice.attrs
         if self.approximation:
             attrs["approximation"] = self.approximation
         if self.may_order:
@@ -114,8 +155,8 @@ class Model:
         return attrs
 
 
-def percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g} %"
+def _listed(numbers: Any) -> str:
+    return " ".join(f"{number:.12g}" for number in numbers)
 
 
 @dataclass(frozen=True)
@@ -125,12 +166,15 @@ class Scope:
     orbitals: int = 1  # at most
     interactions: tuple[str, ...] = INTERACTIONS
     orders: tuple[str, ...] = ("none",)
+    crystals: bool = False  # lattices that are a whole H(k)
 
     def refusal(self, who: str, model: Model) -> str | None:
         """Why `who`, such as "method 'ghost'", cannot do the model, or None if it can."""
         if model.orbitals > self.orbitals:
             most = "one band only" if self.orbitals == 1 else f"at most {self.orbitals} orbitals"
             return f"{who} can do {most}, and the model has {model.orbitals} orbitals"
+        if not (self.crystals or model.lattice.bands_are_exact):
+            return f"{who} needs a density of states, and {model.bands[0].name} is a whole H(k)"
         # Without J the interactions are one and the same.
         if model.J and model.interaction not in self.interactions:
             can = " or ".join(self.interactions)

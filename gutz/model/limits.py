@@ -16,31 +16,40 @@ _ROUNDING_OF_HEAT = 1e-4
 SIGNIFICANCE = 4.0
 
 
-def exact_limits(delta: Any, orbitals: int = 1) -> dict[str, tuple[Any, Any]]:
-    """The lowest and the highest value of each observable, at one doping or an array of them."""
+def exact_limits(
+    delta: Any, orbitals: int = 1, capacity: float | None = None
+) -> dict[str, tuple[Any, Any]]:
+    """The lowest and the highest value of each observable, at one doping or an array of them.
+
+    A site has at most `orbitals`. If there are ligands or unlike sites, `capacity` is the cell's
+    orbitals per site.
+    """
     n0 = (1 + np.asarray(delta)) / 2
-    entropy = (0.0, orbitals * np.vectorize(infinite_temperature_entropy)(2 * n0))
+    capacity = capacity or orbitals
+    entropy = (0.0, capacity * np.vectorize(infinite_temperature_entropy)(2 * n0))
+    # With ligands or unlike sites, δ does not tell a site's own filling.
+    least, most = (n0, n0) if capacity == orbitals else (0 * n0, 0 * n0 + 1)
     return {
-        "double_occupancy": (np.maximum(2 * n0 - 1, 0), n0),
+        "double_occupancy": (np.maximum(2 * least - 1, 0), most),
         "entropy": entropy,
         "entropy_from_above": entropy,
         "specific_heat": (0.0, np.inf),
         "quasiparticle_weight": (0.0, 1.0),
         "magnetization": (0.0, 1.0),
         # |N↑ − N↓| exceeds neither the number of orbitals, nor of electrons, nor of holes.
-        "local_moment": (0.0, 2 * orbitals**2 * np.minimum(n0, 1 - n0)),
+        "local_moment": (0.0, 2 * orbitals**2 * np.minimum(np.minimum(most, 1 - least), 0.5)),
     }
 
 
 def violations(
-    values: Mapping[Any, Any], delta: Any, orbitals: int = 1
+    values: Mapping[Any, Any], delta: Any, orbitals: int = 1, capacity: float | None = None
 ) -> dict[str, dict[str, Array]]:
     """Where each observable in `values` lies "below" its limits, and where "above" them.
 
     `values` holds arrays, with `X_err` beside a sampled `X`. `delta` broadcasts against them.
     """
     found = {}
-    for name, (lowest, highest) in exact_limits(delta, orbitals).items():
+    for name, (lowest, highest) in exact_limits(delta, orbitals, capacity).items():
         if name in values:
             value = np.asarray(values[name])
             slack = SIGNIFICANCE * np.nan_to_num(np.asarray(values.get(f"{name}_err", 0.0)))
@@ -49,7 +58,9 @@ def violations(
     return found
 
 
-def unphysical(values: Mapping[Any, Any], delta: Any, orbitals: int = 1) -> Array:
+def unphysical(
+    values: Mapping[Any, Any], delta: Any, orbitals: int = 1, capacity: float | None = None
+) -> Array:
     """Where any observable lies outside its limits."""
-    found = violations(values, delta, orbitals).values()
+    found = violations(values, delta, orbitals, capacity).values()
     return np.logical_or.reduce([side for both in found for side in both.values()])

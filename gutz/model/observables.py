@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.cell import Cell
 from gutz.model.hamiltonian import Model
 from gutz.model.units import energy_symbol
 
@@ -20,6 +21,7 @@ _DESCRIPTIONS = {
     "U": ("D", "on-site interaction"),
     "delta": ("1", "doping, electrons per orbital - 1"),
     "orbital": ("1", "orbital, counted from 1"),
+    "site": ("1", "site of the orbital, counted from 1"),
     "T": ("D", "temperature"),
     "method": ("1", "method"),
     "double_occupancy": ("1", "double occupancy"),
@@ -91,8 +93,15 @@ class Record:
         import xarray as xr
 
         labelled = {name: (*entry, self.describe(name)) for name, entry in self.variables.items()}
-        coords = {name: labelled.pop(name) for name in ("U", "delta", "T") if name in labelled}
+        names = ("U", "delta", "T", "site")
+        coords = {name: labelled.pop(name) for name in names if name in labelled}
         return xr.Dataset(labelled, coords, self.attrs)
+
+
+def add_orbital_axis(record: Record, cell: Cell) -> None:
+    record.add("orbital", orbital=np.arange(1, len(cell.copy_of) + 1))
+    if not cell.is_one_atom:
+        record.add("orbital", site=cell.site_of)
 
 
 def curve_record(
@@ -100,8 +109,8 @@ def curve_record(
 ) -> Record:
     """`values` are arrays over T, or over (T, orbital)."""
     record = Record(attrs=attrs).add(U=model.U, delta=model.delta).add("T", T=T)
-    if model.orbitals > 1:
-        record.add("orbital", orbital=np.arange(1, model.orbitals + 1))
+    if model.lists_orbitals:
+        add_orbital_axis(record, model.cell)
     for name, column in values.items():
         record.add(*("T", "orbital")[: column.ndim], **{name: column})
     return record

@@ -17,7 +17,8 @@ HOTTEST_ORDER = 0.25
 FLAT_BAND_RESOLVED = 1e-3
 
 
-def infinite_temperature_entropy(filling: float, orbitals: int = 1) -> float:
+def infinite_temperature_entropy(filling: float, orbitals: float = 1) -> float:
+    """For so many orbitals per site, with the ligands."""
     n0 = filling / (2 * orbitals)
     return -2 * orbitals * (n0 * math.log(n0) + (1 - n0) * math.log1p(-n0))
 
@@ -27,25 +28,34 @@ def high_temperature_series(model: Model) -> tuple[float, float]:
 
     There each spin-orbital is occupied on its own, with the probability n₀, and
 
-        dE/dβ = −2 n₀(1 − n₀) Σ_m ⟨ε²⟩_m − Var H_loc + Cov(H_loc, N)² / Var N.
+        dE/dβ = −2 n₀(1 − n₀) ∫dk Tr T² − Var H_loc + Cov(H_loc, N)² / Var N.
     """
-    site, n0 = atom(model.orbitals), model.filling / (2 * model.orbitals)
-    probability = np.where(site.occupation, n0, 1 - n0).prod(axis=(0, 1))
-    fillings = site.occupation.sum(axis=1)  # (orbital, state)
-    local = site.interaction(model.U, model.J, model.interaction) + np.diag(model.levels @ fillings)
-    energy = probability @ local.diagonal()
-    surplus = fillings.sum(axis=0) - model.filling
-    along_filling = (
-        (probability * surplus) @ (local.diagonal() - energy) / (probability @ surplus**2)
-    )
-    fluctuation = local - np.diag(energy + along_filling * surplus)
-    hopping = 2 * n0 * (1 - n0) * sum(band.variance for band in model.bands)
-    return float(energy), -float(hopping + probability @ np.sum(fluctuation**2, axis=1))
+    cell, n0 = model.cell, model.filling / (2 * model.cell.capacity)
+    ligands, level = 2 * cell.ligands / len(cell.sites), model.lattice.ligand_level
+    parts = [(ligands, np.array([1 - n0, n0]), np.diag([0, level]), np.arange(2))]
+    for orbitals, share in model.sites:
+        site = atom(len(orbitals))
+        fillings = site.occupation.sum(axis=1)  # (orbital, state)
+        local = site.interaction(model.U, model.J, model.interaction)
+        local = local + np.diag(np.take(model.levels, orbitals) @ fillings)
+        probability = np.where(site.occupation, n0, 1 - n0).prod(axis=(0, 1))
+        parts.append((share, probability, local, fillings.sum(axis=0)))
+    energy = variance = with_filling = 0.0
+    for share, probability, local, electrons in parts:
+        mean = probability @ local.diagonal()
+        fluctuation = local - mean * np.eye(len(local))
+        energy += share * mean
+        variance += share * probability @ np.sum(fluctuation**2, axis=1)
+        with_filling += share * (probability * electrons) @ fluctuation.diagonal()
+    per_orbital = 2 * n0 * (1 - n0)
+    variance -= with_filling**2 / (per_orbital * cell.capacity)
+    return float(energy), -float(per_orbital * model.lattice.hopping_variance + variance)
 
 
 def flat_band_warnings(model: Model, fillings: Iterable[float]) -> list[str]:
     """If, with these electrons in its orbitals, the model has a flat band at the Fermi level."""
-    if not any(band.is_flat_at(n) for band, n in zip(model.bands, fillings, strict=True)):
+    is_flat = (band.is_flat_at(n) for band, n in zip(model.bands, fillings, strict=True))
+    if not (model.lattice.bands_are_exact and any(is_flat)):
         return []
     return [
         "A flat band at the Fermi level keeps entropy at T = 0. S includes it, which the paper's "

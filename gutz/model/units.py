@@ -5,6 +5,10 @@ EV = "eV"
 EV_PER_KELVIN = 1.380649e-23 / 1.602176634e-19
 
 
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g} %"
+
+
 def energy_symbol(unit: str) -> str:
     """For a band's `unit`, which is also a result's `energy_unit`."""
     return EV if unit == EV else "D"

@@ -6,11 +6,10 @@ from scipy.optimize import brentq
 
 import dmft
 import gutz
-from gutz.lattices import find_bands
 from gutz.lattices.ksum import histogram
 from gutz.lattices.ksum.spectra import spectra
 from support import ROOT
-from support.bands import find_band
+from support.bands import find_band, find_bands
 from support.wannier import direct_sum, hopping_model, mesh_spectrum, random_hoppings, t2g, write_hr
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, xlogy
 
-from gutz.lattices import find_bands
+from gutz.lattices import find_lattice
 
 
 def skewed_density(energy):
@@ -46,6 +46,10 @@ def free_electrons(lattice, delta, T):
         "entropy": -2 * weights @ (xlogy(f, f) + xlogy(1 - f, 1 - f)),
         "chemical_potential": mu,
     }
+
+
+def find_bands(*given):
+    return find_lattice(*given).bands
 
 
 def find_band(lattice):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.bands.placed import unplaced
 from gutz.model.hamiltonian import Model
 from gutz.model.units import EV, EV_PER_KELVIN, energy_symbol
 
@@ -98,11 +97,6 @@ def model_words(attrs: Mapping[str, Any]) -> list[str]:
 
 def lattice_name(lattice: str) -> str:
     return f"{'Bethe' if lattice == 'bethe' else lattice} lattice"
-
-
-def lattice_lines(model: Model) -> list[str]:
-    """Each of the lattice's bands, as it was read."""
-    return [f"Lattice {band.description}" for band in dict.fromkeys(map(unplaced, model.bands))]
 
 
 def lattice_warnings(model: Model) -> list[str]:

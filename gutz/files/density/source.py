@@ -27,6 +27,7 @@ class DensityFile:
     bins: bool = False  # each row is the centre of a histogram's bin
     orbitals: tuple[int | str, ...] = ()  # those that the model has; by name, or counted from 1
     unit: str = ""  # "eV", for a table that does not say so
+    sites: tuple[tuple[int, ...], ...] = ()  # each correlated atom's orbitals; counted from 1
 
     @classmethod
     def from_mapping(cls, given: Mapping[Any, Any]) -> Self:
@@ -43,6 +44,11 @@ class DensityFile:
             raise ValueError(
                 "the lattice lacks `file`, the path of its density of states or Hamiltonian"
             )
+        if _listed(values.get("orbitals")) and _listed(values.get("sites")):
+            raise ValueError(
+                "the lattice has both sites and orbitals; keep sites for the whole Hamiltonian, or "
+                "orbitals for the densities of states of a few"
+            )
         return cls(
             os.fspath(values["file"]),
             _columns(values.get("columns")),
@@ -51,11 +57,14 @@ class DensityFile:
             _bins(values.get("bins")),
             _orbitals(values.get("orbitals")),
             _unit(values.get("unit")),
+            _sites(values.get("sites")),
         )
 
     def plain(self) -> str | dict[str, Any]:
         """For JSON: what was set, or the bare path if nothing was."""
         chosen = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items() if v}
+        if self.sites:
+            chosen["sites"] = [list(site) for site in self.sites]
         return chosen if len(chosen) > 1 else self.file
 
     def picked(
@@ -109,6 +118,13 @@ def how_to_set(key: str, *values: object) -> str:
     value = f"[{', '.join(map(str, values))}]" if values else "true"
     option = shlex.join([_FLAGS.get(key, f"--{key}"), *map(str, values)])
     return f"lattice: {{file: ..., {key}: {value}}} (in a command: {option})"
+
+
+def how_to_set_sites(sites: Sequence[Sequence[int]]) -> str:
+    """For orbitals that are counted from 0."""
+    numbers = [[m + 1 for m in site] for site in sites]
+    option = " ".join(",".join(map(str, site)) for site in numbers)
+    return f"lattice: {{file: ..., sites: {numbers}}} (in a command: --sites {option})"
 
 
 def how_to_keep_apart(curves: int) -> str:
@@ -168,6 +184,26 @@ def _orbitals(given: Any) -> tuple[int | str, ...]:
             f"the lattice picks {len(orbitals)} orbitals, and {MAX_ORBITALS} is the most"
         )
     return orbitals
+
+
+def _sites(given: Any) -> tuple[tuple[int, ...], ...]:
+    """A site is a list, or text such as "1,2,3"."""
+    sites = [
+        site.replace(",", " ").split() if isinstance(site, str) else site for site in _listed(given)
+    ]
+    if len(sites) > 1 and not all(hasattr(site, "__iter__") for site in sites):
+        raise ValueError(
+            "sites takes a list of orbitals for each site: [[1, 2]] is one site with two "
+            "orbitals, and [[1], [2]] are two sites"
+        )
+    numbers = tuple(tuple(_position(m, "orbitals") for m in _listed(site)) for site in sites)
+    every = [m for site in numbers for m in site]
+    if twice := [m for m in every if every.count(m) > 1]:
+        raise ValueError(f"sites names orbital {twice[0]} twice")
+    for site in numbers:
+        if not 0 < len(site) <= MAX_ORBITALS:
+            raise ValueError(f"a site has 1 to {MAX_ORBITALS} orbitals, and one has {len(site)}")
+    return numbers
 
 
 def _unit(given: Any) -> str:

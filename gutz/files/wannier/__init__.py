@@ -6,11 +6,12 @@ weight for each R, and a row `R1 R2 R3 m n Re Im` for each element ⟨m, 0|H|n, 
     H_mn(k) = Σ_R exp(ik·R) H_mn(R) / weight(R)
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from gutz.files.hamiltonian_file import HamiltonianFile
 from gutz.files.text import Text, read_text
 from gutz.files.wannier.rows import Rows, read_rows
 from gutz.files.wannier.shifts import are_applied, shifted
@@ -21,13 +22,6 @@ from gutz.model.crystal.hoppings import Hoppings
 MAX_WANNIER_BYTES = 250_000_000
 # H(−R) and H(R)† are rounded apart, and may differ by this many units of the last digit.
 _HERMITIAN_DIGITS = 10
-
-
-@dataclass(frozen=True)
-class WannierFile:
-    hoppings: Hoppings
-    origin: str
-    warnings: tuple[str, ...]
 
 
 def shifts_path(path: Path) -> Path | None:
@@ -42,7 +36,7 @@ def wannier_texts(path: Path) -> tuple[Text, Text | None]:
     return read_text(path, MAX_WANNIER_BYTES), shifts
 
 
-def read_wannier(path: Path, text: str, shifts: str | None) -> WannierFile:
+def read_wannier(path: Path, text: str, shifts: str | None) -> HamiltonianFile:
     rows = read_rows(path, text)
     values, warnings = _weighted(path, rows)
     hoppings = _assembled(rows, values)
@@ -55,7 +49,7 @@ def read_wannier(path: Path, text: str, shifts: str | None) -> WannierFile:
             _require_hermitian(beside, hoppings)
             origin += f" with the shifts of {beside.name}"
     matrices = (hoppings.matrices + hoppings.adjoint) * 0.5
-    return WannierFile(replace(hoppings, matrices=matrices), origin, warnings)
+    return HamiltonianFile(replace(hoppings, matrices=matrices), origin, warnings)
 
 
 def _weighted(path: Path, rows: Rows) -> tuple[Array, tuple[str, ...]]:

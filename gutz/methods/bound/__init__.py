@@ -16,9 +16,10 @@ __all__ = ["solve", "transition"]
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
     # One band has a single free amplitude, which is scanned many times faster.
-    paramagnet = one_band if model.orbitals == 1 else orbitals
+    paramagnet = one_band if model.is_one_band else orbitals
     values = (phases if model.may_order else paramagnet).solve(model, T)
     if T.min() < FLAT_BAND_RESOLVED * model.width:
         fillings = values.get("orbital_filling", np.full((len(T), 1), model.filling))
-        values["warnings"] = np.array(flat_band_warnings(model, fillings[T.argmin()]))
+        flat = flat_band_warnings(model, fillings[T.argmin()])
+        values["warnings"] = np.array([*values.get("warnings", []), *flat])
     return values

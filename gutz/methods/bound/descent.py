@@ -11,7 +11,7 @@ _MOST_STEPS = 150
 _MOST_HALVINGS = 30
 _LONGEST_STEP = 0.4  # φ has norm 1
 # A minimum is found when Newton's step moves no amplitude, and no R, by more than this.
-_SETTLED = 1e-7
+_SETTLED, _SETTLED_IN_K_SUM = 1e-7, 3e-5
 # What a tether may still lend to q. This counts in first order.
 _REPAID = 1e-9
 # A step that gains less than this many T is idle: what shows in the results is stiffer than T.
@@ -41,12 +41,25 @@ class Minima(NamedTuple):
     distinct: Array  # false for a start that joined another
 
 
-def descend(functional: Functional, starts: Array, T: Array) -> Minima:
-    projector, bands = functional.projector, functional.projector.bands
-    found = functional.state(projector.at_filling(starts), T.copy())
+def descend(
+    functional: Functional,
+    starts: Array,
+    T: Array,
+    mesh: Array | int = 0,
+    near: State | None = None,
+    goals: Array | None = None,
+) -> Minima:
+    """`near` are states from which the lattice's ν can be guessed.
+
+    Starts are rivals, of which only one goes on once they meet, if they have the same T and `goals`.
+    """
+    projector, bands = functional.projector, functional.projector.lattice
+    found = functional.state(projector.at_filling(starts), T.copy(), mesh, near)
+    tolerance = _SETTLED_IN_K_SUM if bands.is_k_sum else _SETTLED
     converged, distinct = np.zeros(len(T), dtype=bool), np.ones(len(T), dtype=bool)
     moving, loose = np.arange(len(T)), np.ones(len(T), dtype=bool)
-    rivals = np.argwhere(np.triu(T[:, None] == T, 1))
+    are_rivals = (T[:, None] == T) & (goals is None or goals[:, None] == goals)
+    rivals = np.argwhere(np.triu(are_rivals, 1))
     # With one class of orbitals q is fixed, and cannot cross a gap.
     tethered = bands.have_gap.any() and len(bands.widths) > 1
     for _ in range(_MOST_STEPS):
@@ -65,8 +78,8 @@ def descend(functional: Functional, starts: Array, T: Array) -> Minima:
         moved = np.abs(step).max(axis=1) * (-slope > _IDLE * state.T)
         moved = np.maximum(moved, np.abs(new.R**2 - state.R**2).max(axis=1))
         lent = np.abs(new.filling - new.band.filling).max(axis=1)
-        settled = (moved < _SETTLED) & (lent < _REPAID)
-        loose = moved < np.maximum(lent, _SETTLED)
+        settled = (moved < tolerance) & (lent < _REPAID)
+        loose = moved < np.maximum(lent, tolerance)
         # In an orbital that empties or fills, the tether would soon outweigh the band.
         loose |= (new.tether.give > _STALE * _first_give(functional, new)).any(axis=1)
         converged[moving] = settled & (curvatures[:, 0] > -_FLAT * bands.widths.max())
@@ -78,12 +91,14 @@ def descend(functional: Functional, starts: Array, T: Array) -> Minima:
         moving, loose = moving[going], loose[going]
     if tethered and (astray := distinct & ~converged).any():
         # A tether lowers F, which must not win over a true minimum.
-        overwrite(found, astray, functional.state(found.amplitudes[astray], T[astray]))
+        overwrite(
+            found, astray, functional.state(found.amplitudes[astray], T[astray], found.mesh[astray])
+        )
     return Minima(found, converged, distinct)
 
 
 def _first_give(functional: Functional, state: State) -> Array:
-    bands = functional.projector.bands
+    bands = functional.projector.lattice
     return _FIRST_GIVE * state.filling * state.holes / bands.widths * bands.have_gap
 
 
@@ -91,7 +106,7 @@ def _retethered(functional: Functional, state: State) -> State:
     """The method of multipliers moves on, once F has nearly settled with the last tether."""
     first = _first_give(functional, state)
     give = np.where(state.tether.give > 0, np.minimum(state.tether.give / 2, first), first)
-    return functional.state(state.amplitudes, state.T, state, Tether(give, state.theta * state.nu))
+    return functional.state(state.amplitudes, state.T, state.mesh, state, Tether(give, state.mu))
 
 
 def signature(state: State) -> Array:
@@ -112,8 +127,14 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
     projector, v = functional.projector, state.amplitudes
     share = np.minimum(1, _LONGEST_STEP / (np.linalg.norm(step, axis=1) + 1e-300))
     # Each watched sum of squares is a parabola along the step. Stop where it first falls too far.
-    watched = np.column_stack([projector.occupation, 1 - projector.occupation, projector.excess**2])
-    now, linear, square = (x @ watched[projector.sector] for x in (v * v, v * step, step * step))
+    probability, *others = (x @ projector.in_sector for x in (v * v, v * step, step * step))
+    watched, squares = (
+        np.hstack([projector.occupation, projector.vacancy]),
+        projector.surplus(probability) ** 2,
+    )
+    now, linear, square = (
+        np.hstack([x @ watched, (x * squares) @ projector.in_part]) for x in (probability, *others)
+    )
     reach = linear**2 - square * now * (1 - _DEEPEST_FALL)
     falls = (linear < 0) & (reach > 0)
     limit = (1 - _DEEPEST_FALL) * now / np.where(falls, np.sqrt(np.abs(reach)) - linear, 1)
@@ -126,7 +147,7 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
     for _ in range(_MOST_HALVINGS):
         old = state if new is None else select(state, trying)
         moved = functional.feasible(old.amplitudes + share[trying, None] * step[trying])
-        trial = functional.state(moved, old.T, old, old.tether)
+        trial = functional.state(moved, old.T, old.mesh, old, old.tether)
         if new is None:
             new = trial
         else:

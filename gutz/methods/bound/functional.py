@@ -1,11 +1,12 @@
 """The bound's free energy for several orbitals, with its gradient and Hessian.
 
-    F = Tr φ†H_loc φ − T·S_site + Σ G(t, q),    G = A(t²/s², q) − T[q ln q + (1 − q) ln(1 − q)].
+    F = Σ_sites (Tr φ†H_loc φ − T·S_site) + G(t, q),    G = A − T Σ [q ln q + (1 − q) ln(1 − q)].
 
-The sum is over spin-orbitals, t = Tr φ†c†φc, and s² = q(1 − q). A(Z, q) = Z·K − T·s_band is the
-free energy of the band, narrowed by Z = R², at filling q.
+The last sum is over spin-orbitals, t = Tr φ†c†φc, and R = t/s with s² = q(1 − q). The free energy
+of the quasiparticles at the fillings q is A = Σ_p Z_p E_p − T·S_lattice, where Z_p = R_c R_d
+narrows the hopping of the pair p = (c, d), and B_p = Z_p/T.
 
-Axes: `point`, each with its own T, and then `class` or `amplitude`.
+Axes: `point`, each with its own T, and then `class`, `pair` or `amplitude`.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 from gutz.methods.bound.site_entropy import SiteEntropy
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
-from gutz.model.bands.thermal import Averages
+from gutz.model.quasiparticles import Averages
 
 # Two faint terms in G keep the minimum off the edges, where R would be 0/0 and the filling
 # constraint singular. −`_SOURCE`·W·t·s² holds R near this value in a Mott insulator, ...
@@ -24,6 +25,8 @@ _SOURCE = 1e-10
 _LEAST_FILLING = 1e-12
 # Relative to the model's largest energy: the rounding of a slope or a curvature, and a soft mode.
 _ROUNDING, _SOFT = 2e-15, 1e-6
+# No first guess parts the classes' ν by more than this many band widths.
+_ACROSS = 4
 
 
 class Tether(NamedTuple):
@@ -37,30 +40,35 @@ class Tether(NamedTuple):
     rest: Array
 
 
+class Response(NamedTuple):
+    """The lattice's derivatives at fixed q. To them, a tether is one more level, at ε = 0."""
+
+    stiffness: Array  # ∂ν/∂q, as (point, class, class)
+    edge: Array
+    spread: Array
+
+
 class State(NamedTuple):
     amplitudes: Array
     T: Array
+    mesh: Array
     filling: Array  # q
     holes: Array  # 1 − q
     R: Array
-    # θ = √(T² + (Z/β_max)²), the band's temperature. It is never colder than can be resolved.
+    # θ = √(T² + (Z/B_max)²), each pair's temperature. It is never colder than can be resolved.
     theta: Array
+    B: Array
     nu: Array
     band: Averages
     tether: Tether
+    response: Response
     entropy: Array
     free_energy: Array  # without `Projector.energy_offset`
 
     @property
-    def yielding_band(self) -> Averages:
-        """To the derivatives, a tether is one more level in the Fermi window, at ε = 0."""
-        band, level = self.band, self.tether.give * self.theta
-        own = band.compressibility / (band.compressibility + level)
-        return band._replace(
-            compressibility=band.compressibility / own,
-            edge=band.edge * own,
-            spread=band.spread + band.edge**2 * own * level,
-        )
+    def mu(self) -> Array:
+        """The chemical potential of each class's quasiparticles."""
+        return self.theta[:, : self.nu.shape[1]] * self.nu
 
 
 def select(arrays: Any, points: Array) -> Any:
@@ -105,58 +113,78 @@ class Functional:
         return p.at_filling(np.where(better[:, None], upright, amplitudes))
 
     def state(
-        self, amplitudes: Array, T: Array, near: State | None = None, tether: Tether | None = None
+        self,
+        amplitudes: Array,
+        T: Array,
+        mesh: Array | int = 0,
+        near: State | None = None,
+        tether: Tether | None = None,
     ) -> State:
         """F at amplitudes that meet the constraints. ν starts from that of the state `near`."""
-        p = self.projector
+        p, lattice, mesh = (
+            self.projector,
+            self.projector.lattice,
+            mesh + np.zeros(len(T), dtype=int),
+        )
         q, h, R = p.quasiparticles(amplitudes)
-        Z, variance = R**2, q * h
-        theta = np.hypot(T[:, None], Z / p.bands.coldest)
-        beta, logit = Z / theta, np.log(q / h)
+        Z, variance, own = p.products(R), q * h, np.s_[:, : q.shape[1]]
+        theta = np.hypot(T[:, None], Z / lattice.coldest)
+        B, logit = Z / theta, np.log(q / h)
         if near is None:
-            guess = logit + beta * p.bands.widths * (q - h) / 2
+            guess = logit + B[own] * lattice.widths * (q - h) / 2
         else:
-            old, old_logit = near.yielding_band, np.log(near.filling / near.holes)
-            guess = near.nu + old.edge * (beta - near.R**2 / near.theta)
-            guess += (logit - old_logit) * old.filling * old.holes / old.compressibility
+            moved = (logit - np.log(near.filling / near.holes)) * near.filling * near.holes
+            leap = (near.response.stiffness @ moved[..., None])[..., 0]
+            reach = _ACROSS * (1 + np.abs(B).max(axis=1, keepdims=True) * lattice.widths.max())
+            leap *= np.minimum(1, reach / (np.ptp(leap, axis=1, keepdims=True) + 1e-300))
+            guess = near.nu + (near.response.edge @ (B - near.B)[..., None])[..., 0] + leap
         give, rest = tether = tether or Tether(0 * q, 0 * q)
-        nu, band = p.bands.at_filling(beta, q, h, guess, give * theta, rest / theta)
-        # In this form what is left of the band's error in q counts only in second order.
-        band_free_energy = Z * band.energy - theta * band.entropy
-        band_free_energy += theta * nu * (q * band.holes - h * band.filling)
-        band_free_energy -= give * (theta * nu - rest) ** 2 / 2
-        mixing = -q * np.log(q) - h * np.log(h)
-        site = self._site_entropy(amplitudes)
-        edges = p.bands.widths * (_LEAST_FILLING**2 / variance - _SOURCE * R * variance**1.5)
-        free_energy = amplitudes**2 @ p.energies - T * site
-        free_energy += (band_free_energy + T[:, None] * mixing + edges) @ p.spin_orbitals
-        entropy = site + (band.entropy * T[:, None] / theta - mixing) @ p.spin_orbitals
-        return State(amplitudes, T, q, h, R, theta, nu, band, tether, entropy, free_energy)
+        nu, band = lattice.at_filling(B, q, h, guess, give * theta[own], rest / theta[own], mesh)
+        # In this form what is left of the lattice's error in q counts only in second order.
+        mu, mixing = theta[own] * nu, -q * np.log(q) - h * np.log(h)
+        of_classes = mu * (q * band.holes - h * band.filling) - give * (mu - rest) ** 2 / 2
+        of_classes += lattice.widths * (_LEAST_FILLING**2 / variance - _SOURCE * R * variance**1.5)
+        entropy = self._site_entropy(amplitudes) - mixing @ lattice.weights
+        free_energy = amplitudes**2 @ (p.share * p.energies) - T * entropy
+        free_energy += np.vecdot(Z, band.energy) - np.vecdot(theta[own], band.entropy)
+        free_energy += of_classes @ lattice.weights
+        entropy += T * np.sum(band.entropy / theta[own], axis=1)
+        response = self._response(band, give * theta[own])
+        return State(
+            amplitudes, T, mesh, q, h, R, theta, B, nu, band, tether, response, entropy, free_energy
+        )
+
+    def _response(self, band: Averages, level: Array) -> Response:
+        own = band.compressibility
+        stiffness = np.linalg.inv(own + level[..., None] * np.eye(level.shape[1]))
+        if not level.any():
+            return Response(stiffness, band.edge.copy(), band.spread.copy())
+        edge = stiffness @ (own @ band.edge)
+        lent = edge * (self.projector.lattice.weights * level)[..., None]
+        return Response(stiffness, edge, band.spread + band.edge.mT @ lent)
 
     def expansion(self, state: State) -> Expansion:
         p, v, T = self.projector, state.amplitudes, state.T
         first, second, entropy_first = self._band_derivatives(state)
         # (point, class, amplitude): n̂ − q, in a form that keeps its digits in a full orbital.
-        occupation = p.occupation[p.sector].T
-        deviation = (
-            occupation * state.holes[..., None] - (1 - occupation) * state.filling[..., None]
-        )
+        deviation = p.occupation[p.sector].T * state.holes[..., None]
+        deviation -= p.vacancy[p.sector].T * state.filling[..., None]
         # (point, t or q of each class, amplitude)
         slopes = 2 * np.hstack([(v @ p.hopping).swapaxes(0, 1), deviation * v[:, None]])
-        classes = len(p.spin_orbitals)
+        classes, energies = len(p.spin_orbitals), p.share * p.energies
 
         site_gradient, site_hessian = self._site_entropy.derivatives(v)
-        gradient = 2 * p.energies * v - T[:, None] * site_gradient + (first[:, None] @ slopes)[:, 0]
+        gradient = 2 * energies * v - T[:, None] * site_gradient + (first[:, None] @ slopes)[:, 0]
         hessian = slopes.swapaxes(1, 2) @ second @ slopes - T[:, None, None] * site_hessian
         hessian += 2 * np.tensordot(first[:, :classes], p.hopping, 1)
-        diagonal = 2 * (p.energies + (first[:, None, classes:] @ deviation)[:, 0])
+        diagonal = 2 * (energies + (first[:, None, classes:] @ deviation)[:, 0])
 
-        # The constraints' normals are v and (N − n)v. Their multipliers bend the surface.
-        excess = p.excess[p.sector]
-        charge = np.linalg.norm(excess * v, axis=1, keepdims=True)
-        normals = np.stack([v, excess * v / charge], axis=1)
+        # The constraints' normals are each part's v, and (N − n)v. Their multipliers bend the surface.
+        surplus = p.surplus(v**2 @ p.in_sector)[:, p.sector] * p.share
+        surplus /= np.linalg.norm(surplus * v, axis=1, keepdims=True)
+        normals = np.hstack([p.members.T * v[:, None], (surplus * v)[:, None]])
         multipliers = np.vecdot(normals, gradient[:, None])
-        diagonal -= multipliers[:, :1] + multipliers[:, 1:] / charge * excess
+        diagonal -= multipliers[:, :-1] @ p.members.T + multipliers[:, -1:] * surplus
         np.einsum("pii->pi", hessian)[:] += diagonal
         across = normals.swapaxes(1, 2) @ normals
         along = np.eye(v.shape[1]) - across
@@ -171,44 +199,68 @@ class Functional:
         real = (np.abs(tangents[:, 0]) > rounding) | (stiffness > _SOFT * p.largest_scale)
         return Expansion(modes, curvatures, stiffness, tangents[:, 0] * real, tangents[:, 1])
 
+    def _lattice_derivatives(self, state: State) -> tuple[Array, Array, Array]:
+        """A's gradient, its Hessian, and −∂/∂T of its gradient, by each Z_p and then each q."""
+        lattice, (stiffness, edge, spread) = self.projector.lattice, state.response
+        w, B, theta, own = lattice.weights, state.B, state.theta, np.s_[:, : state.nu.shape[1]]
+        own_pair = np.eye(*edge.shape[1:])
+        warm, theta_Z = state.T[:, None] / theta, B / lattice.coldest**2  # ∂θ/∂T and ∂θ/∂Z
+        entropy = state.band.entropy @ own_pair
+        entropy_q = w * ((edge @ B[..., None])[..., 0] - state.nu)  # ∂S_lattice/∂q
+        cooled = spread * (warm**2)[:, None]
+
+        A_Z = state.band.energy - entropy * theta_Z
+        A_ZZ = cooled + (entropy / lattice.coldest**2)[..., None] * np.eye(B.shape[1])
+        A_ZZ *= -(warm**2 / theta)[..., None]
+        A_qZ = w[:, None] * edge - (entropy_q * theta_Z[own])[..., None] * own_pair
+        A_qq = (w * theta[own])[..., None] * stiffness
+        S_Z = -warm * ((cooled @ B[..., None])[..., 0] + entropy * theta_Z) / theta
+        second = np.hstack([np.dstack([A_ZZ, A_qZ.mT]), np.dstack([A_qZ, A_qq])])
+        return np.hstack([A_Z, w * state.mu]), second, np.hstack([S_Z, warm[own] * entropy_q])
+
     def _band_derivatives(self, state: State) -> tuple[Array, Array, Array]:
-        """ΣG's gradient, its Hessian, and −∂/∂T of its gradient, by each t and then each q."""
-        p, band, theta, nu = self.projector, state.yielding_band, state.theta, state.nu
-        T, q, h, W = state.T[:, None], state.filling, state.holes, p.bands.widths
-        variance, Z = q * h, state.R**2
-        t, tilt = state.R * np.sqrt(variance), (h - q) / variance  # tilt = d ln s²/dq
-        beta, logit = Z / theta, np.log(q / h)
-        warm, theta_Z = T / theta, beta / p.bands.coldest**2  # ∂θ/∂T and ∂θ/∂Z
-        entropy_q = beta * band.edge - nu  # ∂s_band/∂q
-
-        A_Z = band.energy - band.entropy * theta_Z
-        A_ZZ = -(warm**2) * (band.spread * warm**2 + band.entropy / p.bands.coldest**2) / theta
-        A_Zq = band.edge - entropy_q * theta_Z
-        Z_t, Z_q = 2 * t / variance, -Z * tilt
-        Z_tt, Z_tq, Z_qq = 2 / variance, -Z_t * tilt, 2 * Z * (tilt**2 + 1 / variance)
-        barrier = W * _LEAST_FILLING**2 / variance
-
-        G_t = A_Z * Z_t - W * _SOURCE * variance
-        G_q = A_Z * Z_q + theta * nu - T * logit - barrier * tilt - W * _SOURCE * t * (h - q)
-        G_tt = A_ZZ * Z_t**2 + A_Z * Z_tt
-        G_tq = (A_ZZ * Z_q + A_Zq) * Z_t + A_Z * Z_tq
-        G_qq = (A_ZZ * Z_q + 2 * A_Zq) * Z_q + A_Z * Z_qq + 2 * barrier * (tilt**2 + 1 / variance)
-        G_qq += theta / band.compressibility - T / variance
-        S_Z = -warm * (beta * band.spread * warm**2 + band.entropy * theta_Z) / theta
-        S_t, S_q = S_Z * Z_t, S_Z * Z_q + warm * entropy_q + logit
-
-        counts, each = np.tile(p.spin_orbitals, 2), np.diag(p.spin_orbitals)
-        second = np.block(
-            [[x[..., None] * each for x in row] for row in ((G_tt, G_tq), (G_tq, G_qq))]
+        """G's gradient, its Hessian, and −∂/∂T of its gradient, by each t and then each q."""
+        lattice, T, q, h, R = (
+            self.projector.lattice,
+            state.T[:, None],
+            state.filling,
+            state.holes,
+            state.R,
         )
-        return np.hstack([G_t, G_q]) * counts, second, np.hstack([S_t, S_q]) * counts
+        (points, classes), pairs = q.shape, state.B.shape[1]
+        w, W, variance, logit = lattice.weights, lattice.widths, q * h, np.log(q / h)
+        s, tilt = np.sqrt(variance), (h - q) / variance  # tilt = d ln s²/dq
+        first, second, entropy_first = self._lattice_derivatives(state)
+
+        # The chain rule, from (t, q) by way of R to (Z, q).
+        Z_R = (R[:, lattice.pairs[::-1], None] * lattice.ends).sum(axis=1)  # (point, pair, class)
+        R_x = np.hstack([1 / s, -R * tilt / 2])
+        chain = np.zeros((points, pairs + classes, 2 * classes))
+        chain[:, :pairs] = np.tile(Z_R, 2) * R_x[:, None]
+        chain[:, pairs:, classes:] = np.eye(classes)
+        A_R = (first[:, None, :pairs] @ Z_R)[:, 0]
+        A_RR = (lattice.ends[0].T * first[:, None, :pairs]) @ lattice.ends[1]
+        second = chain.mT @ second @ chain
+        second += np.tile(A_RR + A_RR.mT, (2, 2)) * R_x[:, None] * R_x[..., None]
+        first, entropy_first = ((x[:, None] @ chain)[:, 0] for x in (first, entropy_first))
+
+        barrier = W * _LEAST_FILLING**2 / variance
+        of_t, of_q = np.arange(classes), np.arange(classes, 2 * classes)
+        second[:, [of_t, of_q], [of_q, of_t]] -= (A_R * tilt / (2 * s))[:, None]
+        second[:, of_q, of_q] += A_R * R * (0.75 * tilt**2 + 1 / variance)
+        second[:, of_q, of_q] += w * (2 * barrier * (tilt**2 + 1 / variance) - T / variance)
+        first[:, :classes] -= w * W * _SOURCE * variance
+        first[:, classes:] -= w * (T * logit + barrier * tilt + W * _SOURCE * R * s * (h - q))
+        entropy_first[:, classes:] += w * logit
+        return first, second, entropy_first
 
     def specific_heat(self, minimum: State) -> Array:
         """T ∂S/∂T at fixed φ, plus T ∇S·dv/dT. A minimum moves by dv/dT = Hessian⁻¹ ∇S."""
         # The tether only led the way. With it, charge would cross a gap at no cost.
-        minimum = minimum._replace(tether=Tether(0 * minimum.nu, 0 * minimum.nu))
-        band, expansion = minimum.band, self.expansion(minimum)
-        warm, beta = minimum.T[:, None] / minimum.theta, minimum.R**2 / minimum.theta
-        frozen = warm**3 * beta**2 * band.spread + warm * (1 - warm**2) * band.entropy
+        band, B, classes = minimum.band, minimum.B, minimum.nu.shape[1]
+        expansion = self.expansion(minimum._replace(response=self._response(band, 0 * minimum.nu)))
+        warm = minimum.T[:, None] / minimum.theta
+        frozen = np.vecdot(warm**3 * B, (band.spread @ B[..., None])[..., 0])
+        frozen += np.vecdot((warm * (1 - warm**2))[:, :classes], band.entropy)
         moving = (expansion.entropy_slopes**2 / expansion.stiffness).sum(axis=1)
-        return frozen @ self.projector.spin_orbitals + minimum.T * moving
+        return frozen + minimum.T * moving

@@ -4,12 +4,16 @@ Every start is tried at some of the temperatures, the anchors. Each minimum foun
 then followed to the temperatures up to the neighbouring anchors, and the lowest wins.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from gutz.methods.bound.descent import ROUGHNESS, descend, signature
 from gutz.methods.bound.functional import Functional, State, select
+from gutz.methods.bound.meshes import free_energy_at, refined, search_mesh, warm_enough
 from gutz.methods.bound.starts import COLD, partitions, starts
-from gutz.methods.projector import Projector, equivalence_classes
+from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import infinite_temperature_entropy
@@ -18,85 +22,135 @@ from gutz.model.thermodynamics import infinite_temperature_entropy
 _ANCHOR_SPACING, _COLD_ANCHOR_SPACING = 2.5, 10.0
 _BATCH = 250  # temperatures at a time, which bounds the memory
 _DEAD = 1e-6  # an R below this is zero but for the functional's faint source
-_UNEQUAL = 1e-4  # twins that differ by this much in q or R play different parts
+# Twins that differ by this much in q or R play different parts. A k mesh parts them a little.
+_UNEQUAL, _UNEQUAL_ON_A_MESH = 1e-4, 2e-2
+# In band widths. F may be off by this much on the coarse mesh of the search.
+_SEARCH_ERROR = 3e-3
+
+
+class _Found(NamedTuple):
+    places: Array  # among the temperatures
+    free_energy: Array
+    values: dict[str, Array]
+    are_parted: Array  # whether the minimum needs all its classes
 
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
-    twins = equivalence_classes(model)
-    projectors = [Projector(model, classes) for classes in partitions(twins)]
-    smallest, largest = projectors[0].smallest_scale, projectors[0].largest_scale
+    functionals = _functionals(model, partitions(model))
+    smallest, largest = (
+        functionals[0].projector.smallest_scale,
+        functionals[0].projector.largest_scale,
+    )
     # T = 0 is a temperature far below every energy of the model, but above the rounding of F.
-    warm_enough = np.maximum(T, np.clip(1e-5 * smallest, 1e-13 * largest, 1e-9 * largest))
-    temperatures, position = np.unique(warm_enough, return_inverse=True)
+    finite = np.maximum(T, np.clip(1e-5 * smallest, 1e-13 * largest, 1e-9 * largest))
+    temperatures, position = np.unique(finite, return_inverse=True)
 
-    functionals = [Functional(projector) for projector in projectors]
     batches = np.split(temperatures, range(_BATCH, len(temperatures), _BATCH))
-    parts = [_global_minima(functionals, batch, twins) for batch in batches]
+    parts = [_global_minima(functionals, batch) for batch in batches]
     values = {name: np.concatenate([part[name] for part in parts])[position] for name in parts[0]}
-    values["specific_heat"] *= T / warm_enough
+    values["specific_heat"] *= T / finite
+    if values.pop("inexact").any():
+        warning = (
+            "bound parts orbitals that mix, which their densities of states cannot describe; "
+            "set sites in place of orbitals for the whole Hamiltonian."
+        )
+        values["warnings"] = np.array([warning])
     return values
 
 
-def _global_minima(
-    functionals: list[Functional], T: Array, twins: tuple[int, ...]
-) -> dict[str, Array]:
+def _functionals(model: Model, partitions: list[tuple[int, ...]]) -> list[Functional]:
+    lattices = {classes: model.lattice.quasiparticles(classes) for classes in partitions}
+    return [Functional(Projector(model, classes, x)) for classes, x in lattices.items() if x]
+
+
+def _global_minima(functionals: list[Functional], T: Array) -> dict[str, Array]:
     """The results at the ascending `T`. The first functional has the most symmetry."""
     record = np.full(len(T), np.inf)  # the lowest F so far
     values: dict[str, Array] = {}
     for functional in functionals:
-        scale, offset = functional.projector.largest_scale, functional.projector.energy_offset
+        model, classes = functional.projector.model, tuple(functional.projector.classes.tolist())
+        exact = model.lattice.parted(classes)
         # By rounding alone, a less symmetric minimum does not win.
-        if found := _lower_minima(functional, T, record - offset - ROUGHNESS * (scale + T), twins):
-            places, state, converged = found
-            record[places] = state.free_energy + offset
-            for name, column in _results(functional, state, converged, twins).items():
-                values.setdefault(name, column)[places] = column
+        to_beat = record - ROUGHNESS * (functional.projector.largest_scale + T)
+        if exact is None or exact is model.lattice:
+            found = _lower_minima(functional, T, to_beat)
+        else:
+            # The bands only tell where it is worth asking the whole H(k).
+            margin = (model.lattice.mixing or 0) * model.width
+            rough = _lower_minima(functional, T, to_beat + margin)
+            if not (rough and rough.are_parted.any()):
+                continue
+            where, whole = rough.places[rough.are_parted], replace(model, lattice=exact)
+            found = None
+            for each in _functionals(whole, [classes]):
+                found = _lower_minima(each, T[where], to_beat[where])
+            found = found and found._replace(places=where[found.places])
+        if found:
+            record[found.places] = found.free_energy
+            inexact = np.full(len(found.places), exact is None)
+            for name, column in (found.values | {"inexact": inexact}).items():
+                values.setdefault(name, column)[found.places] = column
     return values
 
 
-def _lower_minima(
-    functional: Functional, T: Array, to_beat: Array, twins: tuple[int, ...]
-) -> tuple[Array, State, Array] | None:
-    """Places in the ascending `T`, their lowest minima if below `to_beat`, and which converged."""
-    projector = functional.projector
-    anchors = _anchors(T / projector.bands.widths.min())
-    guesses = [starts(projector, T[anchor], twins) for anchor in anchors]
+def _lower_minima(functional: Functional, T: Array, to_beat: Array) -> _Found | None:
+    """The lowest minima, at those of the ascending `T` where F is below `to_beat`."""
+    projector, lattice = functional.projector, functional.projector.lattice
+    mesh, to_beat = search_mesh(lattice), to_beat - projector.energy_offset
+    searched = warm_enough(lattice, T, mesh)
+    anchors = _anchors(searched / lattice.widths.min())
+    guesses = [starts(projector, searched[anchor]) for anchor in anchors]
     place = np.repeat(np.arange(len(anchors)), [len(each) for each in guesses])
     if not len(place):
         return None
-    found, _, distinct = descend(functional, np.vstack(guesses), T[anchors[place]])
+    found, _, distinct = descend(functional, np.vstack(guesses), searched[anchors[place]], mesh)
 
-    padded, index = np.concatenate([anchors[:1], anchors, anchors[-1:]]), np.arange(len(T))[:, None]
+    padded, index = np.concatenate([[0], anchors, [len(T)]]), np.arange(len(T))[:, None]
     near = (padded[place] <= index) & (index <= padded[place + 2])
-    is_lower = found.free_energy < to_beat[anchors[place]]
-    near &= distinct & (is_lower | _needs_every_class(found, projector, twins))
+    is_lower = (found.free_energy < to_beat[anchors[place]]) & (not lattice.is_k_sum)
+    near &= distinct & (is_lower | _needs_every_class(found, projector))
     target, source = np.nonzero(_may_win(found, near, projector, T, to_beat))
     if not len(target):
         return None
-    minima, converged, distinct = descend(functional, found.amplitudes[source], T[target])
+    minima, converged, distinct = refined(functional, select(found, source), T[target])
+    free_energy, are_parted = (
+        free_energy_at(minima, T[target]),
+        _needs_every_class(minima, projector),
+    )
+    if lattice.is_k_sum:
+        free_energy[~are_parted] = np.inf
     # Among minima that differ by rounding alone, one that has converged.
     handicap = ROUGHNESS * (projector.largest_scale + T[target]) * ~converged
-    ranked = np.lexsort((minima.free_energy + handicap, ~distinct, target))
+    ranked = np.lexsort((free_energy + handicap, ~distinct, target))
     best = ranked[np.unique(target[ranked], return_index=True)[1]]
-    best = best[~(minima.free_energy[best] >= to_beat[target[best]])]
-    return (target[best], select(minima, best), converged[best]) if len(best) else None
+    best = best[~(free_energy[best] >= to_beat[target[best]])]
+    if not len(best):
+        return None
+    values = _results(functional, select(minima, best), T[target[best]])
+    values["converged"] = converged[best]
+    return _Found(
+        target[best], free_energy[best] + projector.energy_offset, values, are_parted[best]
+    )
 
 
 def _anchors(T: Array) -> Array:
     anchors = [0]
     for index in range(1, len(T)):
         spacing = _COLD_ANCHOR_SPACING if T[index] < COLD else _ANCHOR_SPACING
-        if index == len(T) - 1 or T[index + 1] > spacing * T[anchors[-1]]:
+        is_due = index == len(T) - 1 or T[index + 1] > spacing * T[anchors[-1]]
+        if is_due and T[index] > T[anchors[-1]]:
             anchors.append(index)
     return np.array(anchors)
 
 
-def _needs_every_class(minima: State, projector: Projector, twins: tuple[int, ...]) -> Array:
+def _needs_every_class(minima: State, projector: Projector) -> Array:
     """False where twins in different classes are alike, which the coarser classes have covered."""
+    twins = projector.model.lattice.classes
     one, other = np.nonzero(np.equal.outer(twins, twins))
     one, other = projector.classes[one], projector.classes[other]
     values = signature(minima)
-    unequal = np.abs(values[..., one] - values[..., other]).max(axis=1) > _UNEQUAL
+    least = _UNEQUAL_ON_A_MESH if projector.lattice.is_k_sum else _UNEQUAL
+    unequal = np.abs(values[..., one] - values[..., other]).max(axis=1) > least
     return unequal[:, one != other].all(axis=1)
 
 
@@ -106,22 +160,21 @@ def _may_win(minima: State, near: Array, projector: Projector, T: Array, to_beat
     # F is concave in T, so the tangent lies above it. It bends by the specific heat, and no branch
     # gives off all the site's entropy within a factor e in T.
     above = np.where(near, minima.free_energy - minima.entropy * change, np.inf)
-    heat = infinite_temperature_entropy(model.filling, model.orbitals)
+    heat = infinite_temperature_entropy(model.filling, model.cell.capacity)
     below = above - heat * (T[:, None] * np.log(T[:, None] / minima.T) - change)
     slack = ROUGHNESS * (projector.largest_scale + T)
+    slack += _SEARCH_ERROR * projector.lattice.widths.max() * projector.lattice.is_k_sum
     return near & ~(below > (np.minimum(above.min(axis=1), to_beat) + slack)[:, None])
 
 
-def _results(
-    functional: Functional, state: State, converged: Array, twins: tuple[int, ...]
-) -> dict[str, Array]:
-    weight = np.where(np.abs(state.R) < _DEAD, 0, state.R**2)
-    values = functional.projector.observables(state.amplitudes, weight, state.band.energy)
-    # What the band's filling still lacks would count in first order.
-    lacking = state.filling * state.band.holes - state.holes * state.band.filling
-    values["kinetic_energy"] += (
-        state.theta * state.nu * lacking @ functional.projector.spin_orbitals
+def _results(functional: Functional, state: State, T: Array) -> dict[str, Array]:
+    p, twins = functional.projector, functional.projector.model.lattice.classes
+    values = p.observables(
+        state.amplitudes, state.R * (np.abs(state.R) >= _DEAD), state.band.energy
     )
+    # What the lattice's filling still lacks would count in first order.
+    lacking = state.filling * state.band.holes - state.holes * state.band.filling
+    values["kinetic_energy"] += state.mu * lacking @ p.lattice.weights
     # Which twin plays which part is arbitrary, so the fullest comes first at every temperature.
     keys = [-values[f"orbital_{name}"].round(6) for name in ("quasiparticle_weight", "filling")]
     order = np.lexsort((*keys, np.broadcast_to(twins, keys[0].shape)))
@@ -129,5 +182,7 @@ def _results(
     for name, column in values.items():
         if column.ndim == 2:
             values[name] = np.take_along_axis(column, order, axis=1)
-    heat = functional.specific_heat(state)
-    return values | {"entropy": state.entropy, "specific_heat": heat, "converged": converged}
+    # Below the T that its mesh resolves, a metal goes on as a Fermi liquid.
+    heat, left = functional.specific_heat(state), T / state.T
+    values["kinetic_energy"] -= heat * state.T * (1 - left**2) / 2
+    return values | {"entropy": state.entropy - heat * (1 - left), "specific_heat": heat * left}

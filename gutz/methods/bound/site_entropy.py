@@ -11,7 +11,6 @@ import numpy as np
 
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
-from gutz.model.site.atom import atom
 
 # Added to each σ, so that the logarithm stays finite. The decomposition's rounding is far below it.
 _SOFTENING = 1e-13
@@ -21,24 +20,27 @@ _EQUAL = 1e-6
 
 class SiteEntropy:
     def __init__(self, projector: Projector) -> None:
-        block = atom(projector.model.orbitals).block[projector.rows]
         # Symmetry makes many blocks alike. Those are decomposed once, and counted.
         by_size: dict[int, Counter[bytes]] = defaultdict(Counter)
         examples = {}
-        for label in np.unique(block):
-            entries = projector.basis[:, block == label]
-            size = round(entries.shape[1] ** 0.5)
-            square = entries.reshape(-1, size, size)
-            diagonal = np.abs(square * (1 - np.eye(size))).max() < _SOFTENING
-            for part in np.einsum("kii->ik", square)[..., None, None] if diagonal else [square]:
-                key = (part.round(10) + 0.0).tobytes()
-                by_size[part.shape[-1]][key] += 1
-                examples[key] = part
-        # For each size of block: ∂block/∂v as (amplitude, block, row, column), and the counts.
-        self._blocks = [
-            (np.stack([examples[key] for key in counts], axis=1), np.array([*counts.values()]))
-            for counts in by_size.values()
-        ]
+        for site, span in zip(projector.parts, projector.spans, strict=True):
+            basis = np.pad(site.basis, [(span.start, len(projector.sector) - span.stop), (0, 0)])
+            for label in np.unique(site.block):
+                entries = basis[:, site.block == label]
+                size = round(entries.shape[1] ** 0.5)
+                square = entries.reshape(-1, size, size)
+                is_diagonal = np.abs(square * (1 - np.eye(size))).max() < _SOFTENING
+                for x in np.einsum("kii->ik", square)[..., None, None] if is_diagonal else [square]:
+                    key = (x.round(10) + 0.0).tobytes()
+                    by_size[x.shape[-1]][key] += 1
+                    examples[key] = x
+        # For each size of block: ∂block/∂v as (amplitude, block, row, column), and how many there
+        # are of each per site.
+        self._share, self._blocks = projector.share, []
+        for counts in by_size.values():
+            basis = np.stack([examples[key] for key in counts], axis=1)
+            owner = np.abs(basis).sum(axis=(2, 3)).argmax(axis=0)
+            self._blocks.append((basis, np.array([*counts.values()]) * self._share[owner]))
 
     def __call__(self, amplitudes: Array) -> Array:
         total = np.zeros(len(amplitudes))
@@ -59,7 +61,8 @@ class SiteEntropy:
                 left, sigma, right = np.linalg.svd(blocks)
                 sigma *= np.einsum("pbki,pbik->pbi", left, right) < 0
                 negative = left * sigma[..., None, :] @ right
-            result -= 2 * np.tensordot(negative * counts[:, None, None], basis, ((1, 2, 3),) * 2)
+            turned = np.tensordot(negative * counts[:, None, None], basis, ((1, 2, 3),) * 2)
+            result -= 2 * turned / self._share
         return result
 
     def derivatives(self, amplitudes: Array) -> tuple[Array, Array]:

@@ -4,60 +4,100 @@ F has a local minimum for many ways of making orbitals empty, localised, full or
 Equivalent orbitals, or twins, may even do best by playing different parts.
 """
 
-from itertools import product
+from collections.abc import Iterator
+from itertools import islice, product
 
 import numpy as np
 
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
+from gutz.model.crystal.equivalence import numbered
+from gutz.model.hamiltonian import Model
 
 # In band widths. Above `_HOT`, hopping is a small correction to the atom's single minimum. Below
 # `COLD`, few minima appear or vanish.
 _HOT, COLD = 0.5, 3e-3
 _METALLIC = -1
+# On a k sum, only so many starts are tried: those of the lowest energy.
+_MOST_COSTLY_STARTS = 8
+_MOST_PATTERNS = 20_000
 
 
-def partitions(twins: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """The classes `twins`, and then each way to split them further."""
-    apart = tuple(range(len(twins)))
-    one_apart = [(0, 1, 1)] if twins == (0, 0, 0) else []
-    return list(dict.fromkeys([twins, *one_apart, apart]))
+def partitions(model: Model) -> list[tuple[int, ...]]:
+    """The lattice's classes of twins, and then each way to split those of one site further."""
+    twins = model.lattice.classes
+    found = [twins]
+    for orbitals, _ in model.sites:
+        are_three = len(orbitals) == 3 and len({twins[m] for m in orbitals}) == 1
+        for apart in [*[orbitals[:1]] * are_three, orbitals]:
+            found.append(numbered([(c, m if m in apart else None) for m, c in enumerate(twins)]))
+    return list(dict.fromkeys(found))
 
 
-def starts(projector: Projector, T: float, twins: tuple[int, ...]) -> Array:
+def starts(projector: Projector, T: float) -> Array:
     """Amplitudes as (start, amplitude), for minima that no coarser classes can describe."""
-    width, electrons = projector.bands.widths.max(), projector.electrons[projector.sector]
-    N = electrons.sum(axis=1)
-    # Each multiplet's energy above the lowest one with the same N.
-    above = projector.energies - np.where(N[:, None] == N, projector.energies, np.inf).min(axis=1)
+    p, width = projector, projector.lattice.widths.max()
+    electrons, counted = p.electrons[p.sector], p.counted[p.sector]
+    kind = (p.charge * len(p.parts) + p.part)[p.sector]
+    # Each multiplet's energy above the lowest one of its site with the same N.
+    above = p.energies - np.where(kind[:, None] == kind, p.energies, np.inf).min(axis=1)
     found = []
-    if tuple(projector.classes) == twins:
-        found.append(projector.identity / (1 + above / (2 * (T + width))))
-    correlated = projector.identity / (1 + above / (2 * (T + width / 20)))
-    for pattern in _patterns(projector, twins) if _HOT * width > T else []:
+    correlated = p.identity / (1 + above / (2 * (T + width / 20)))
+    for pattern in _patterns(p) if _HOT * width > T else []:
         metallic = pattern == _METALLIC
-        distance = np.abs(electrons - pattern) @ ~metallic
+        distance = (np.abs(electrons - pattern) * counted) @ ~metallic
         # A localised orbital stays so only if it starts with Z well below T.
         weights = [np.clip(0.03 * T / width, 1e-6, 1e-3)]
         # Beside a metal it may have a second minimum, with Z just above T.
-        localised = ~metallic & (pattern % projector.spin_orbitals > 0)
+        localised = ~metallic & (pattern % p.spin_orbitals > 0)
         if COLD * width < T and metallic.any() and localised.any():
             weights.append(T / width)
         found += [correlated * weight ** (distance / 2) for weight in weights]
-    return np.reshape(found, (-1, len(N)))
+    if p.lattice.is_k_sum and len(found) > _MOST_COSTLY_STARTS:
+        found = [
+            found[i] for i in np.argsort(_rough_energy(p, np.array(found)))[:_MOST_COSTLY_STARTS]
+        ]
+    if tuple(p.classes) == p.model.lattice.classes:
+        found.insert(0, p.identity / (1 + above / (2 * (T + width))))
+    return np.reshape(found, (-1, len(kind)))
 
 
-def _patterns(projector: Projector, twins: tuple[int, ...]) -> list[Array]:
+def _rough_energy(projector: Projector, amplitudes: Array) -> Array:
+    """As if each class had a semicircular band of its own."""
+    p, amplitudes = projector, projector.at_filling(amplitudes)
+    q, h, R = p.quasiparticles(amplitudes)
+    hopping = 8 / (3 * np.pi) * (R**2 * q * h) @ (p.lattice.weights * p.lattice.widths)
+    return amplitudes**2 @ (p.share * p.energies) - hopping
+
+
+def _patterns(projector: Projector) -> list[Array]:
     """Each way to reach the filling, with every class either metallic or at a fixed N."""
     n, room = projector.model.filling, projector.spin_orbitals
+    share = projector.lattice.weights / room
+    # Each class's set of twins. The ligands are one by themselves.
+    twins = np.full(len(room), -1)
+    twins[projector.classes] = projector.model.lattice.classes
+    choices = [range(_METALLIC, size + 1) for size in room]
     patterns = {}
-    for choice in product(*(range(_METALLIC, size + 1) for size in room)):
+    for choice in product(*choices) if np.prod(room + 2.0) <= _MOST_PATTERNS else _plain(projector):
         pattern = np.array(choice)
         metallic = pattern == _METALLIC
-        held, free = pattern[~metallic].sum(), room[metallic].sum()
-        # The part that each orbital plays. Patterns that only exchange twins are one.
-        parts = np.where(metallic, _METALLIC, pattern / room)[projector.classes]
-        key = tuple(sorted(zip(twins, parts.tolist(), strict=True)))
-        if len(set(key)) == len(room) and (held < n < held + free or (held == n and not free)):
+        lacking, free = round(n - (share * pattern) @ ~metallic, 13), (share * room) @ metallic
+        # The part that each class plays. Patterns that only exchange twins are one.
+        parts = np.where(metallic, _METALLIC, pattern / room)
+        key = tuple(sorted(zip(twins.tolist(), parts.tolist(), room.tolist(), strict=True)))
+        is_needed = len({each[:2] for each in key}) == len(room)
+        if is_needed and (0 < lacking < free or not (lacking or free)):
             patterns[key] = pattern
     return list(patterns.values())
+
+
+def _plain(projector: Projector) -> Iterator[Array]:
+    """Of too many patterns, those where each site is a metal, or in its best sector for one N."""
+    p, choices = projector, []
+    lowest = np.where(p.in_sector.T, p.energies, np.inf).min(axis=1)
+    for inside in p.in_part.T > 0:
+        classes, ranked = p.counted[inside][0] > 0, np.argsort(lowest[inside], kind="stable")
+        best = ranked[np.unique(p.charge[inside][ranked], return_index=True)[1]]
+        choices.append([np.full(classes.sum(), _METALLIC), *p.electrons[inside][best][:, classes]])
+    return (np.concatenate(choice) for choice in islice(product(*choices), _MOST_PATTERNS))

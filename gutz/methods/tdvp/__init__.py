@@ -9,7 +9,7 @@ from gutz.model.hamiltonian import Model
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
     # One band has a single free amplitude, which plain floats integrate several times faster.
-    values = (one_band if model.orbitals == 1 else orbitals).solve(model, T)
+    values = (one_band if model.is_one_band else orbitals).solve(model, T)
     if model.may_order:
         # The flow starts at m = 0, and symmetry keeps it there.
         values["magnetization"] = np.zeros(len(T))

@@ -5,7 +5,7 @@ then the whole cost. Here a step is long and evaluates all its stages in one cal
 a polynomial, whose derivative is free of the noise that stiffness puts into the velocity itself.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -72,21 +72,39 @@ class Path:
         step, basis = self._located(times)
         return (whole.cumsum() - whole)[step] + np.vecdot(basis, series[step])
 
+    def step_at(self, times: Array) -> Array:
+        """A step's end belongs to it, also with some rounding."""
+        return np.searchsorted(self.starts[1:] * (1 + 1e-14), times)
+
     def _located(self, times: Array) -> tuple[Array, Array]:
-        step = np.searchsorted(self.starts[1:], times)
+        step = self.step_at(times)
         x = 2 * (times - self.starts[step]) / self.lengths[step] - 1
         return step, legendre.legvander(x, STAGES)
 
 
-def integrate(system: System, state: Array, length: float, tolerance: float) -> Iterator[Step]:
+def integrate(
+    system: System,
+    state: Array,
+    length: float,
+    tolerance: float,
+    prepare: Callable[[Array, Array, float], float],
+) -> Iterator[Step]:
     """Steps from time 0, for as long as the caller wants them and they can be found.
+
+    Before each step, `prepare` gets the state, the velocity and the length. It returns the length
+    that it allows, or 0 to stop.
 
     `tolerance` bounds the polynomial's last coefficient times the variable's importance. The error
     within a step is about a tenth of that, and at its end far less.
     """
     time, velocity, most_growth = 0.0, system.velocity(state[None])[0], _MOST_GROWTH
-    jacobian, weights = system.jacobian(state), system.importance(state) / tolerance
+    jacobian = None
     for _ in range(_MOST_ATTEMPTS):
+        if jacobian is None:
+            weights = system.importance(state) / tolerance
+            if not (length := prepare(state, velocity, length)):
+                return
+            jacobian = system.jacobian(state)
         guess = np.outer(length * (NODES + 1) / 2, velocity)
         rounding = system.rounding * length / tolerance
         stages = _collocate(system, state, guess, length, jacobian, weights, rounding)
@@ -102,9 +120,7 @@ def integrate(system: System, state: Array, length: float, tolerance: float) -> 
             state = state + stages.increments[-1]
             velocity = _SLOPES[-1] @ stages.increments / length
             yield Step(time, length, series, state, velocity)
-            time += length
-            weights = system.importance(state) / tolerance
-            jacobian = system.jacobian(state)
+            time, jacobian = time + length, None
         # A step that took Newton's method long is not made much longer.
         limit = min(most_growth, _NEWTON_STEPS / stages.iterations)
         length, most_growth = (

@@ -1,19 +1,20 @@
 """The flow of several orbitals, in variables that keep their digits down to T = 0.
 
-With s² = q(1 − q), R = Tr φ†c†φc/s and E = Σ R²K + Tr φ†H_loc φ, summed over spin-orbitals:
+With s² = q(1 − q), R = Tr φ†c†φc/s, and E = Σ_p R_c R_d E_p + Tr φ†H_loc φ for the pairs p = (c, d)
+of `gutz.model.quasiparticles`:
 
-    dβ*/dβ = R²,    dφ/dβ = ½[−∂E/∂φ† + Σ λ φ n̂ + E_c φ],    λ = d/dβ[ln(q/(1 − q)) − ν] + μ′.
+    dB_p/dβ = R_c R_d,    dφ/dβ = ½[−∂E/∂φ† + Σ λ φ n̂ + E_c φ],    λ = d/dβ[ln(q/(1 − q)) − ν] + μ′.
 
-The state is (a, u, β*, m, β). The amplitudes are v = eᵃu, with a logarithm a for each sector and u
-of length near 1 within it. In the cold, m = ν/√(1 + (β*W)²) is a band's chemical potential over its
-width W. The constraints are written as logarithms too, so their multipliers stay regular in a Mott
-insulator and in an empty orbital.
+The state is (a, u, B, m, β). The amplitudes are v = eᵃu, with a logarithm a for each sector and u
+of length near 1 within it. In the cold, m = ν/√(1 + (B_cc W)²) is a class's chemical potential over
+its width W. The constraints are written as logarithms too, so their multipliers stay regular in a
+Mott insulator and in an empty orbital.
 
 Each constraint, and |u| = 1, pulls a stray state back, which changes nothing on the exact path. The
 pull is fast where the variables are fast anyway, and as slow as 1/β elsewhere. Either way no slow
 mode hides among fast variables, where Newton's method in the integrator would lose it.
 
-Axes: `point`, and then `class`, `sector` or `amplitude`.
+Axes: `point`, and then `class`, `pair`, `sector` or `amplitude`.
 """
 
 import math
@@ -23,7 +24,7 @@ import numpy as np
 
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
-from gutz.model.bands.thermal import Averages
+from gutz.model.quasiparticles import Averages
 
 # R and s stop falling here, so that the flow has an end and (R·s)² is still a float. R's floor is
 # the lower, or else the charge that it leaves in a Mott insulator would fill an empty orbital.
@@ -32,81 +33,106 @@ LEAST_R, LEAST_S = math.exp(-160), math.exp(-110)
 _FAINT = 1e-4
 # A band whose d ln(q/(1 − q))/dν has fallen below this is rigid: only φ can still yield.
 _RIGID = 1e-6
-# The step for the Jacobian, which is also its relative error.
-_DIFFERENCE = 1e-7
+# The step for the Jacobian, which is also its relative error. A k sum has more rounding.
+_DIFFERENCE, _DIFFERENCE_OF_K_SUM = 1e-7, 1e-5
 
 
 class Bands(NamedTuple):
-    """A band is evaluated at β*/`thaw` and ν/`thaw`. That is 1 until β* is too large to matter."""
+    """The lattice is evaluated at B/`thaw` and ν/`thaw`. That is 1 until B is too large to matter."""
 
-    thaw: Array
-    drift: Array  # the dν/dβ* that keeps the band's filling
-    m_drift: Array  # the same as dm/dβ*
-    m_per_y: Array  # dm/dβ = R²·m_drift + y·m_per_y
+    thaw: Array  # (point, pair)
+    drift: Array  # the dν/dB that keeps the fillings, as (point, class, pair)
+    unit: Array  # ν/m
+    stretch: Array  # ∂ν/∂B_cc at fixed m
     averages: Averages
 
 
 class Snapshot(NamedTuple):
     """What a state means."""
 
-    logs: Array  # ln of each sector's norm, when φ has norm 1
+    logs: Array  # ln of each sector's norm, when each part's φ has norm 1
     directions: Array  # u/|u|
     lengths: Array  # |u|
     probability: Array  # of each sector
+    sides: Array  # what `more` and `less` average, as (which, point or 1, constraint, sector)
     more: Array  # q of each class, and then ⟨N − n⟩ over the sectors above n
     less: Array  # 1 − q, and then ⟨n − N⟩ over those below
 
 
 class Flow:
+    """`mesh` is the lattice's k mesh for the next step."""
+
     def __init__(self, projector: Projector) -> None:
-        self.projector = p = projector
-        ends = np.cumsum([0, len(p.excess), len(p.sector), *[len(p.spin_orbitals)] * 2]).tolist()
+        self.projector, self.lattice, self.mesh = p, lattice, _ = projector, projector.lattice, 0
+        self._classes = classes = len(lattice.weights)
+        ends = np.cumsum([0, len(p.charge), len(p.sector), len(lattice.coldest), classes]).tolist()
         self.logs, self.directions, self.beta_star, self.potential = map(slice, ends, ends[1:])
+        self._own_pair = np.eye(classes, len(lattice.coldest))
+        self._pair_widths = lattice.widths[lattice.pairs].min(axis=0)
         # The nonzero elements of the hopping forms. Each link feeds one amplitude from another.
         of_class, target, self._source = np.nonzero(p.hopping)
         self._link_rise = (p.in_sector[self._source] - p.in_sector[target]).T
         self._link_sum = np.zeros((len(target), *p.hopping.shape[:2]))
         self._link_sum[range(len(target)), of_class, target] = p.hopping[p.hopping != 0]
         self._link_sum = self._link_sum.reshape(len(target), -1)
-        self._more = np.column_stack([p.occupation, np.maximum(p.excess, 0)])
-        self._less = np.column_stack([1 - p.occupation, np.maximum(-p.excess, 0)])
-        self._counted = np.hstack([p.occupation, 1 - p.occupation])
+        self._fixed_sides = self._sides(np.ones((1, len(p.charge))))
+        self._counted = np.hstack([p.occupation, p.vacancy])
         # What the multipliers multiply. N − round(n) is exactly 0 where a Mott insulator lives.
-        charge = p.electrons.sum(axis=1) - round(p.model.filling)
-        self._charges = np.column_stack([p.electrons, charge])
-        self._fast_pull = p.bands.widths.max()
+        self._charges = np.column_stack([p.electrons, p.charge - round(p.model.filling)])
+        self._fast_pull = lattice.widths.max()
         # No sector grows or decays this fast, unless its amplitude is passing through zero.
-        self._fastest = 2 * np.ptp(p.energies) + 2 * p.bands.widths @ p.spin_orbitals
+        self._fastest = 2 * np.ptp(p.energies) + 2 * lattice.widths @ p.spin_orbitals
         self.rounding = 1e-15 * self._fastest
+        self._last: tuple[bytes, Bands] | None = None
 
     def start(self) -> Array:
-        """Infinite temperature: φ = √P⁰ and β* = 0."""
+        """Infinite temperature: φ = √P⁰ and B = 0."""
         p = self.projector
-        n0 = p.model.filling / (2 * p.model.orbitals)
+        n0 = p.model.filling / (2 * p.model.cell.capacity)
         logit, lengths = math.log(n0 / (1 - n0)), np.sqrt(p.identity**2 @ p.in_sector)
-        logs = np.log(lengths) + p.electrons.sum(axis=1) * logit / 2
-        logs += p.model.orbitals * math.log1p(-n0)
-        each = np.ones(len(p.spin_orbitals))
-        return np.concatenate([logs, p.identity / lengths[p.sector], 0 * each, logit * each, [0]])
+        logs = np.log(lengths) + p.charge * logit / 2
+        logs += p.counted @ p.spin_orbitals * math.log1p(-n0) / 2
+        B, m = np.zeros(len(self._pair_widths)), np.full(self._classes, logit)
+        return np.concatenate([logs, p.identity / lengths[p.sector], B, m, [0]])
 
-    def bands(self, states: Array, *, with_entropy: bool = False) -> Bands:
-        beta_star, bands = states[:, self.beta_star], self.projector.bands
-        thaw = np.hypot(1, beta_star / bands.coldest)
-        m, unit = states[:, self.potential], np.hypot(1, beta_star * bands.widths)
-        beta, nu = beta_star / thaw, m * unit / thaw
-        averages = bands(beta, nu, with_entropy=with_entropy)
-        drift = averages.edge / thaw**2 + nu * beta / bands.coldest**2
-        m_drift = (drift - m * beta_star * bands.widths**2 / unit) / unit
-        return Bands(thaw, drift, m_drift, thaw / unit, averages)
+    def parameters(self, states: Array) -> tuple[Array, Array]:
+        """B and ν."""
+        B = states[:, self.beta_star]
+        return B, states[:, self.potential] * np.hypot(
+            1, B[:, : self._classes] * self.lattice.widths
+        )
+
+    def bands(
+        self, states: Array, mesh: Array | None = None, *, with_entropy: bool = False
+    ) -> Bands:
+        lattice, own = self.lattice, np.s_[:, : self._classes]
+        B, m = states[:, self.beta_star], states[:, self.potential]
+        thaw, unit = np.hypot(1, B / lattice.coldest), np.hypot(1, B[own] * lattice.widths)
+        cooled, nu = B / thaw, m * unit / thaw[own]
+        averages = lattice(
+            cooled, nu, self.mesh if mesh is None else mesh, with_entropy=with_entropy
+        )
+        drift = averages.edge / thaw[:, None] ** 2
+        drift += (nu * (cooled / lattice.coldest**2)[own])[..., None] * self._own_pair
+        return Bands(thaw, drift, unit, m * B[own] * lattice.widths**2 / unit, averages)
+
+    def _sides(self, probability: Array) -> Array:
+        p = self.projector
+        excess = p.excess(probability) * p.shares[p.part]
+        sides = np.empty((2, len(excess), self._classes + 1, len(p.charge)))
+        sides[0, :, :-1], sides[1, :, :-1] = p.occupation.T, p.vacancy.T
+        sides[:, :, -1] = np.maximum([excess, -excess], 0)
+        return sides
 
     def snapshot(self, states: Array) -> Snapshot:
         p, u = self.projector, states[:, self.directions]
         lengths = np.sqrt(u**2 @ p.in_sector)
         logs = states[:, self.logs] + np.log(lengths)
-        logs -= np.log(np.exp(2 * logs).sum(axis=1, keepdims=True)) / 2
+        logs -= np.log(p.part_sums(np.exp(2 * logs))) / 2
         probability = np.exp(2 * logs)
-        sides = probability @ self._more, probability @ self._less
-        return Snapshot(logs, u / lengths[:, p.sector], lengths, probability, *sides)
+        sides = self._fixed_sides if len(p.parts) == 1 else self._sides(probability)
+        more, less = (sides @ probability[..., None])[..., 0]
+        return Snapshot(logs, u / lengths[:, p.sector], lengths, probability, sides, more, less)
 
     def amplitudes(self, states: Array) -> Array:
         now = self.snapshot(states)
@@ -116,23 +142,26 @@ class Flow:
         """d/dβ of each state. It must stay analytic in the state, for the sake of `jacobian`."""
         p, now, bands = self.projector, self.snapshot(states), bands or self.bands(states)
         u, band, q, h = now.directions, bands.averages, now.more[:, :-1], now.less[:, :-1]
-        variance, widths = q * h, p.bands.widths  # s² and W
-        pull = 1 / (states[:, -1:] + 1 / p.largest_scale)
+        variance, lattice = q * h, self.lattice  # s²
+        pull, s = 1 / (states[:, -1:] + 1 / p.largest_scale), np.sqrt(variance)
 
         # (point, class, amplitude): the hopping form applied to v, over the sector's norm.
         links = np.exp(now.logs @ self._link_rise) * u[:, self._source]
         hopped = (links @ self._link_sum).reshape(len(u), -1, u.shape[1])
-        hopping = (hopped @ (now.probability[:, p.sector] * u)[..., None])[..., 0]  # R·s
-        weight = hopping**2 / variance
-        energy = band.energy / (band.filling * band.holes)  # K/s², finite in an empty band
-        coupling = 2 * p.spin_orbitals * energy * (hopping + LEAST_R * np.sqrt(variance))
-        force = p.energies * u + (coupling[:, None] @ hopped)[:, 0]
+        hopping = (hopped @ (now.probability[:, p.sector] * u)[..., None])[..., 0]  # t = R·s
+        rates = p.products(hopping / s)
+        # E_p/(s_c s_d) is finite in an empty band. `field` is ½ ∂E/∂t for one spin-orbital.
+        energy = band.energy / p.products(np.sqrt(band.filling * band.holes))
+        partners = (hopping + LEAST_R * s)[:, lattice.pairs[::-1]].swapaxes(0, 1)
+        field = ((energy * partners) @ lattice.ends).sum(axis=0) / (2 * lattice.weights)
+        force = p.energies * u + ((2 * p.spin_orbitals * field)[:, None] @ hopped)[:, 0]
         sector_energy = (force * u) @ p.in_sector
 
         # The q in R's denominator, what holds q at the floor, and λ but for its unknown part.
-        level = (energy * weight + widths * LEAST_S**2 / variance) * (h - q) - weight * bands.drift
+        drift = (bands.drift @ rates[..., None])[..., 0]
+        level = (field * hopping + lattice.widths * LEAST_S**2) * (h - q) / variance - drift
         y, growth = self._constrained(now, bands, level @ p.electrons.T - sector_energy, pull)
-        growth = (growth - (growth * now.probability).sum(axis=1, keepdims=True)) / 2
+        growth = (growth - p.part_sums(growth * now.probability)) / 2
         turning = (sector_energy[:, p.sector] * u - force) / 2
 
         # How a sector's growth is shared between a and |u| is our choice. It goes to a, except
@@ -142,26 +171,30 @@ class Flow:
         fed = (sector_energy - (p.energies * u**2) @ p.in_sector) ** 2 / self._fastest
         logs = (growth + (pull + fed) * (1 - 2 / (1 + now.lengths**2))) / (1 + haste**2)
         directions = turning + (growth - logs)[:, p.sector] * u
-        potential = weight * bands.m_drift + y * bands.m_per_y
-        parts = logs, directions * now.lengths[:, p.sector], weight, potential, np.ones_like(pull)
+        own = np.s_[:, : self._classes]
+        potential = (drift - bands.stretch * rates[own] + bands.thaw[own] * y) / bands.unit
+        parts = logs, directions * now.lengths[:, p.sector], rates, potential, np.ones_like(pull)
         return np.concatenate(parts, axis=1)
 
     def _constrained(
         self, now: Snapshot, bands: Bands, growth: Array, pull: Array
     ) -> tuple[Array, Array]:
-        """y = (dν/dβ − R²·drift)/thaw, and the sectors' d ln P/dβ with the multipliers added.
+        """y = (dν/dβ − drift·dB/dβ)/thaw, and the sectors' d ln P/dβ with the multipliers added.
 
         The unknowns are y, μ′ and a slack. The equations: each class's q moves alike in φ and in
-        its band, and the filling stays in both. The last follows from the others but for rounding,
-        which the slack takes up. Without it a cold metal's μ′ would rest on a cancellation.
+        the lattice, and the filling stays in both. The last follows from the others but for
+        rounding, which the slack takes up. Without it a cold metal's μ′ would rest on a cancellation.
         """
-        band, (points, classes) = bands.averages, bands.thaw.shape
+        p, band, (points, classes) = self.projector, bands.averages, bands.unit.shape
         # (point, constraint, sector): the response of ln(more/less) to each sector's ln P.
-        response = self._more.T / now.more[..., None] - self._less.T / now.less[..., None]
-        response *= now.probability[:, None]
-        violation = np.log(now.more / now.less)
-        softness = band.compressibility / (band.filling * band.holes)  # d ln(q/(1 − q))/dν
-        pull = pull + self._fast_pull / (1 + (softness / bands.thaw / _RIGID) ** 8)
+        response = now.sides[0] / now.more[..., None] - now.sides[1] / now.less[..., None]
+        response = response * now.probability[:, None]
+        if len(p.parts) > 1:
+            response[:, -1] -= now.probability * p.part_sums(response[:, -1])
+        violation, thaw = np.log(now.more / now.less), bands.thaw[:, :classes]
+        # ∂ ln(q/(1 − q))/∂ν
+        softness = band.compressibility / (band.filling * band.holes)[..., None]
+        pull = pull + self._fast_pull / (1 + (softness.diagonal(0, 1, 2) / thaw / _RIGID) ** 8)
         violation[:, :-1] = pull * (violation[:, :-1] - np.log(band.filling / band.holes))
         violation[:, -1] *= self._fast_pull
         wanted = -violation[..., None] - response @ growth[..., None]
@@ -170,32 +203,36 @@ class Flow:
             shift = wanted[:, -1] / (response[:, -1] @ self._charges[:, -1:])
             return 0 * shift, growth + shift * self._charges[:, -1]
 
-        lever = np.ones_like(violation)  # from y and μ′ to λ
-        lever[:, :-1] = softness - bands.thaw
+        lever = softness - thaw[..., None] * self._own_pair[:, :classes]  # from y to λ
         matrix = np.zeros((points, classes + 2, classes + 2), growth.dtype)
-        matrix[:, :-1, :-1] = response @ self._charges * lever[:, None]
-        matrix[:, :classes, :classes] -= softness[:, None] * np.eye(classes)
+        matrix[:, :-1, :-1] = response @ self._charges
+        matrix[:, :-1, :classes] = matrix[:, :-1, :classes] @ lever
+        matrix[:, :classes, :classes] -= softness
         matrix[:, :classes, -1] = pull / pull.sum(axis=1, keepdims=True)
-        share = self.projector.spin_orbitals * softness * (now.more * now.less)[:, :-1]
+        share = self.lattice.weights @ band.compressibility
         matrix[:, -1, :classes] = share / share.sum(axis=1, keepdims=True)
         wanted = np.concatenate([wanted, np.zeros((points, 1, 1))], axis=1)
-        unknowns = np.linalg.solve(matrix, wanted)[:, :-1, 0]
-        return unknowns[:, :-1], growth + (unknowns * lever) @ self._charges.T
+        unknowns = np.linalg.solve(matrix, wanted)[:, :-1]
+        y = unknowns[:, :-1].copy()
+        unknowns[:, :-1] = lever @ y
+        return y[..., 0], growth + unknowns[..., 0] @ self._charges.T
 
     def jacobian(self, state: Array) -> Array:
-        """∂velocity/∂state. Only the steps in β* and m need the bands anew."""
-        steps = np.full(len(state), _DIFFERENCE)
-        steps[self.beta_star] *= state[self.beta_star] + 1 / self.projector.bands.widths
+        """∂velocity/∂state. Only the steps in B and m need the lattice anew."""
+        difference = _DIFFERENCE_OF_K_SUM if self.lattice.is_k_sum else _DIFFERENCE
+        steps = np.full(len(state), difference)
+        steps[self.beta_star] *= np.abs(state[self.beta_star]) + 1 / self._pair_widths
         steps[self.potential] /= 10  # to stay below the T of the coldest band
         steps[-1] *= state[-1] + 1 / self.projector.largest_scale
         shifts = np.vstack([np.diag(steps), np.zeros(len(state))])
-        *own, averages = self.bands(state + shifts[self.beta_star.start :])
-        rows = np.maximum(np.arange(len(shifts)) - self.beta_star.start, -1)
-        fields = np.array([*own, *averages])[:, rows]
+        moved = self.bands(state + shifts[[*range(self.beta_star.start, len(state) - 1), -1]])
+        rows = np.arange(len(shifts)) - self.beta_star.start
+        rows[rows < 0] = rows[-2:] = -1
         # Stiffness multiplies a difference's error. Imaginary steps have none, but cost more.
-        unit = 1e-9j if state[-1] * self._fastest * _DIFFERENCE > 0.1 else 1
-        fields = fields[:, -1:] + unit * (fields - fields[:, -1:])
-        bands = Bands._make([*fields[: len(own)], Averages(*fields[len(own) :])])
+        unit = 1e-9j if state[-1] * self._fastest * difference > 0.1 else 1
+        fields = [*moved[:-1], *moved.averages]
+        fields = [x[rows] if unit == 1 else x[-1] + unit * (x[rows] - x[-1]) for x in fields]
+        bands = Bands._make([*fields[: len(moved) - 1], Averages(*fields[len(moved) - 1 :])])
         velocities = self.velocity(state + unit * shifts, bands)
         return ((velocities[:-1] - velocities[-1]) / unit).real.T / steps
 
@@ -205,18 +242,23 @@ class Flow:
         # An empty orbital's R is a ratio of faint amplitudes, so each counts by its share of q.
         share = probability * (self._counted / (probability @ self._counted)).max(axis=1)
         sectors = np.maximum(np.sqrt(share), _FAINT)
-        warmth = 1 / (1 / p.bands.widths + state[self.beta_star])
-        potential = np.ones(len(warmth))
-        if p.bands.have_flat_part:
-            # There the filling follows ν itself, and not ν/β*.
-            bands = self.bands(state[None])
-            potential = np.maximum(potential, (bands.averages.compressibility / bands.m_per_y)[0])
+        warmth = 1 / (1 / self._pair_widths + np.abs(state[self.beta_star]))
+        potential = np.ones(self._classes)
+        if self.lattice.have_flat_part:
+            # There the filling follows ν itself, and not ν/B.
+            if not self._last or self._last[0] != state.tobytes():
+                self._last = state.tobytes(), self.bands(state[None])
+            thaw, _, unit, _, band = self._last[1]
+            response = band.compressibility[0].diagonal() * unit[0] / thaw[0, : self._classes]
+            potential = np.maximum(potential, response)
         return np.concatenate([sectors, sectors[p.sector], warmth, potential, [0]])
 
-    def cooling_rates(self, states: Array, velocities: Array, bands: Bands) -> Array:
-        """−dE/dβ as a sum of squares of the velocities, with the axes (point, term):
+    def cooling_rates(self, states: Array, velocities: Array, bands: Bands) -> tuple[Array, Array]:
+        """−dE/dβ as a sum of squares of the velocities, with dq = χy:
 
-            4|dφ/dβ|² + Σ (1 − χ/s²) χ y²,    and then each class's own −R⁴ ∂K/∂β*.
+            4|dφ/dβ|² + Σ (y dq − dq²/s²) − Σ_pr dB_p/dβ ∂E_p/∂B_r dB_r/dβ.
+
+        Second comes the rate at which each class's own entropy falls, as (point, class).
 
         The velocities are those of the integrated path. The forces would give the same but for
         their rounding, which the factor β² in the specific heat blows up.
@@ -224,10 +266,13 @@ class Flow:
         p, now, band = self.projector, self.snapshot(states), bands.averages
         local = velocities[:, self.logs][:, p.sector] * states[:, self.directions]
         local = (local + velocities[:, self.directions]) ** 2 @ p.in_sector / now.lengths**2
-        weight = velocities[:, self.beta_star]
-        y = (velocities[:, self.potential] - weight * bands.m_drift) / bands.m_per_y
-        softness = band.compressibility / (band.filling * band.holes)
-        transfer = np.maximum(bands.thaw - softness, 0) * softness * (now.more * now.less)[:, :-1]
-        own = weight**2 * np.maximum(band.spread, 0) / bands.thaw**3 * p.spin_orbitals
-        shared = 4 * np.vecdot(local, now.probability) + (transfer * y**2) @ p.spin_orbitals
-        return np.column_stack([shared, own])
+        rates, own = velocities[:, self.beta_star], np.s_[:, : self._classes]
+        y = velocities[:, self.potential] * bands.unit + bands.stretch * rates[own]
+        y = (y - (bands.drift @ rates[..., None])[..., 0]) / bands.thaw[own]
+        moved = (band.compressibility @ y[..., None])[..., 0]
+        transfer = moved * (bands.thaw[own] * y - moved / (band.filling * band.holes))
+        lowering = (band.spread @ rates[..., None])[..., 0] / bands.thaw**3  # −dE_p/dβ
+        total = 4 * (local * now.probability) @ p.shares[p.part]
+        total += np.maximum(transfer @ self.lattice.weights, 0)
+        total += np.maximum(np.vecdot(rates, lowering), 0)
+        return total, (states[:, self.beta_star] * lowering) @ self.lattice.ends.mean(axis=0)

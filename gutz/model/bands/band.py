@@ -119,6 +119,10 @@ class Band:
             low, high = (middle, high) if too_few else (low, middle)
         return float(middle - self._centre)
 
+    def states_below(self, energy: float) -> float:
+        """Per spin, and roughly: the density counts as even between neighbouring breakpoints."""
+        return float(np.interp(energy + self._centre, self._breakpoints, self._cumulative))
+
     def is_flat_at(self, filling: float) -> bool:
         """Whether the Fermi level of so many electrons lies within a flat part of the band."""
         states = (filling + np.array([-_FLAT_STATES, _FLAT_STATES])) / 2

@@ -28,6 +28,9 @@ class _PlacedBand(Band):
     def fermi_energy(self, filling: float) -> float:
         return self.original.fermi_energy(filling) * self._factor
 
+    def states_below(self, energy: float) -> float:
+        return self.original.states_below(energy / self._factor)
+
     def rule(self, edges: Array) -> tuple[Array, Array]:
         energies, weights = self.original.rule(edges / self._factor)
         return energies * self._factor, weights

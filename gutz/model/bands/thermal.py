@@ -16,6 +16,7 @@ from numpy.polynomial.legendre import legval, legvander
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.bands.band import Band
 from gutz.model.bands.placed import unplaced
+from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, Averages, Quasiparticles
 
 _ORDER = 12  # nodes in a panel, as in `Band.rule`
 _NODES, _WEIGHTS = gauss_panels(np.array([-1.0, 1.0]), _ORDER)
@@ -27,8 +28,6 @@ _WINDOW = 2**_COARSEST_LEVEL  # panels, which reach at least 23 T to each side
 _FINEST_LEVEL = 18  # T = 3e-6 on the Bethe lattice, where the energy is within 1e-10 of T = 0
 _OFFSETS = (np.arange(_WINDOW)[:, None] + (_NODES + 1) / 2).ravel()
 _LARGEST_EXPONENT = 600.0
-# In a gap ∂q/∂ν vanishes. It is kept above this fraction of a metal's, so that it can divide.
-_LEAST_COMPRESSIBILITY = 1e-7
 # A gap is where the density, times the band's width, is below `_GAP`, with `_TAIL` on both sides.
 _GAP, _TAIL = 0.02, 1e-2
 _FLAT = 100  # and a flat band where it is above this
@@ -36,8 +35,8 @@ _FILLING_ERROR = 1e-10  # in ln(q/(1 − q))
 _FILLING_STEPS = 120  # enough for bisection at every other step
 
 
-class Averages(NamedTuple):
-    """Per spin, for the centred band. Each array is (point, band)."""
+class _OfBands(NamedTuple):
+    """`Averages` per spin, with matrices as their diagonals. Each array is (point, band)."""
 
     filling: Array  # q = ∫ρ f
     holes: Array  # 1 − q, which keeps its digits in a full band
@@ -70,7 +69,7 @@ class _Panels:
         self._rows, self._used = np.zeros((1024, _ORDER + 4)), 1
 
     def averages(self, beta: Array, nu: Array, with_entropy: bool) -> tuple[Array, ...]:
-        """The fields of `Averages`, for flat arrays."""
+        """The fields of `_OfBands`, for flat arrays."""
         panels = np.maximum(beta * (self.span / _WIDEST_PANEL), _WINDOW)
         count = 2 ** np.minimum(np.ceil(np.log2(panels)), _FINEST_LEVEL)
         width = self.span / count
@@ -95,7 +94,7 @@ class _Panels:
         energy -= filling * (above[1] + np.vecdot(empty, energies))
 
         window = empty * fermi
-        least = _LEAST_COMPRESSIBILITY * filling * holes / (1 + beta * self.span)
+        least = LEAST_COMPRESSIBILITY * filling * holes / (1 + beta * self.span)
         compressibility = np.hypot(window.sum(axis=1), least)
         energies -= centre[:, None]
         window *= energies
@@ -155,10 +154,12 @@ def _panels(band: Band) -> _Panels:
     return _Panels(band)
 
 
-class ThermalBands:
+class ThermalBands(Quasiparticles):
     """Several bands side by side. Those that differ only in level and width share their panels."""
 
-    def __init__(self, bands: Sequence[Band]) -> None:
+    def __init__(self, bands: Sequence[Band], weights: Array) -> None:
+        self.weights, self.pairs = weights, np.array(np.diag_indices(len(bands)))
+        self._identity = np.eye(len(bands))
         shapes = [unplaced(band) for band in bands]
         self._panels = [_panels(shape) for shape in dict.fromkeys(shapes)]
         self._columns = [[shape is one for shape in shapes] for one in dict.fromkeys(shapes)]
@@ -167,34 +168,52 @@ class ThermalBands:
         self.widths = np.array([band.width for band in bands])
         self._stretch = self.widths / [shape.width for shape in shapes]
         self._units = self._stretch ** np.array([0, 0, 1, 0, 1, 2, 0])[:, None, None]
-        self.bottoms, self.tops = np.array([(band.bottom, band.top) for band in bands]).T
+        self._bottoms, self._tops = np.array([(band.bottom, band.top) for band in bands]).T
         # The largest β that is resolved.
-        self.coldest = _WIDEST_PANEL * 2**_FINEST_LEVEL / (self.tops - self.bottoms)
+        self.coldest = _WIDEST_PANEL * 2**_FINEST_LEVEL / (self._tops - self._bottoms)
 
-    def __call__(self, beta: Array, nu: Array, *, with_entropy: bool = False) -> Averages:
+    def __call__(
+        self, B: Array, nu: Array, mesh: Array | int = 0, *, with_entropy: bool = False
+    ) -> Averages:
+        return self._per_site(self._of_bands(B, nu, with_entropy))
+
+    def _per_site(self, own: _OfBands) -> Averages:
+        w = self.weights
+        diagonals = np.array([own.compressibility, own.edge, w * own.spread])
+        compressibility, edge, spread = diagonals[..., None] * self._identity
+        return Averages(*own[:2], w * own.energy, compressibility, edge, spread, w * own.entropy)
+
+    def _of_bands(self, beta: Array, nu: Array, with_entropy: bool) -> _OfBands:
         beta = beta * self._stretch
         if len(self._panels) == 1:
             flat = self._panels[0].averages(beta.ravel(), nu.ravel(), with_entropy)
-            return Averages(*np.array(flat).reshape(-1, *beta.shape) * self._units)
-        fields = np.empty((len(Averages._fields), *beta.shape))
+            return _OfBands(*np.array(flat).reshape(-1, *beta.shape) * self._units)
+        fields = np.empty((len(_OfBands._fields), *beta.shape))
         for panels, columns in zip(self._panels, self._columns, strict=True):
             flat = panels.averages(beta[:, columns].ravel(), nu[:, columns].ravel(), with_entropy)
             fields[:, :, columns] = np.reshape(flat, (len(fields), len(beta), -1))
-        return Averages(*fields * self._units)
+        return _OfBands(*fields * self._units)
 
     def at_filling(
-        self, beta: Array, filling: Array, holes: Array, guess: Array, give: Array, rest: Array
+        self,
+        B: Array,
+        filling: Array,
+        holes: Array,
+        guess: Array,
+        give: Array,
+        rest: Array,
+        mesh: Array,
     ) -> tuple[Array, Averages]:
-        """The ν for which ∫ρf + `give`·(ν − `rest`) is `filling`, by Newton or bisection."""
+        """By Newton's method or bisection."""
         logit = np.log(filling / holes)
-        low, high = logit + beta * self.bottoms, logit + beta * self.tops
+        low, high = logit + B * self._bottoms, logit + B * self._tops
         low, high = np.where(give > 0, [np.minimum(low, rest), np.maximum(high, rest)], [low, high])
         nu = np.minimum(np.maximum(guess, low), high)
-        fields, open_ = np.empty((len(Averages._fields), *nu.shape)), np.arange(len(nu))
+        fields, open_ = np.empty((len(_OfBands._fields), *nu.shape)), np.arange(len(nu))
         stride = np.full(nu.shape, np.inf)
         for _ in range(_FILLING_STEPS):
             here, slack = nu[open_], give[open_]
-            fields[:, open_] = band = self(beta[open_], here, with_entropy=True)
+            fields[:, open_] = band = self._of_bands(B[open_], here, True)
             # As a logarithm, the equation is linear in a band that is nearly empty or full.
             lent = slack * (here - rest[open_])
             more, less = np.maximum(lent, 0), np.maximum(-lent, 0)
@@ -214,4 +233,4 @@ class ThermalBands:
             nu[open_] = np.where(off, np.where(sound, newton, (low + high) / 2), here)
             stride = np.abs(nu[open_] - here)[going]
             open_, low, high = open_[going], low[going], high[going]
-        return nu, Averages(*fields)
+        return nu, self._per_site(_OfBands(*fields))

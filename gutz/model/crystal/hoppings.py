@@ -1,23 +1,25 @@
 """A tight-binding Hamiltonian, H_mn(k) = Σ_R exp(ik·R) H_mn(R)."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.crystal.dispersion import Dispersion
+from gutz.model.crystal.rule import generator
 
-# Wannier90 prints six decimals, so an element up to this size, in eV, may be a rounded zero.
-_PRINTED_ZERO = 2.5e-6
+# The Fourier sum is taken over so many elements at a time, which bounds the memory.
+_BATCH_ELEMENTS = 2**21
 
 
-@dataclass(frozen=True, eq=False)
-class Hoppings:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hoppings(Dispersion):
+    """`matrices` are over R, with H(−R) = H(R)†."""
+
     vectors: Array  # (R, 3): integers in lexical order, with −R for each R, and with R = 0
-    matrices: Array  # (R, orbital, orbital): complex, in eV, with H(−R) = H(R)†
-    rounding: float  # the last digit that the file printed
 
     @classmethod
     def from_elements(
@@ -28,11 +30,7 @@ class Hoppings:
         known, place = distinct_vectors(np.vstack([distinct, -distinct, [[0, 0, 0]]]))
         matrices = np.zeros((len(known), orbitals, orbitals), dtype=complex)
         np.add.at(matrices, (place[which], m, n), values)
-        return cls(known, matrices, rounding)
-
-    @property
-    def orbitals(self) -> int:
-        return self.matrices.shape[1]
+        return cls(vectors=known, matrices=matrices, rounding=rounding)
 
     @property
     def on_site(self) -> Array:
@@ -52,28 +50,34 @@ class Hoppings:
 
     @cached_property
     def second_moments(self) -> Array:
-        """Σ_R |H_mn(R)|², without the levels. Row m sums to the variance of orbital m's band."""
         return np.sum(np.abs(self.between_orbitals) ** 2, axis=0)
 
     @cached_property
     def digest(self) -> str:
-        """Of the numbers alone, and the same on every machine."""
         digits = np.rint(self.matrices.view(float) * 1e9).astype("<i8")
         used = digits.any(axis=(1, 2))
         content = self.vectors[used].astype("<i8").tobytes() + digits[used].tobytes()
         return hashlib.sha256(content).hexdigest()
 
-    def coupled_sets(self, picked: Sequence[int]) -> list[list[int]]:
-        """The orbitals that the `picked` ones can hop to, in sets that do not mix at any k."""
-        linked = np.abs(self.matrices).max(axis=0) > _PRINTED_ZERO
-        linked |= np.eye(self.orbitals, dtype=bool)
-        for _ in range(self.orbitals.bit_length()):
-            linked = linked @ linked
-        sets = {tuple(np.flatnonzero(linked[orbital]).tolist()) for orbital in picked}
-        return [list(members) for members in sorted(sets)]
+    def with_levels(self, levels: Array) -> Self:
+        matrices = self.between_orbitals.copy()
+        np.fill_diagonal(matrices[len(self.vectors) // 2], levels)
+        return replace(self, matrices=matrices)
 
-    def among(self, members: Sequence[int]) -> "Hoppings":
-        return Hoppings(self.vectors, self.matrices[:, members][:, :, members], self.rounding)
+    def sampled(self, points: int) -> tuple[Array, Array]:
+        """On a lattice rule. With real hoppings, H(−k) = H(k)*, so half of one twice as fine."""
+        is_real = np.abs(self.matrices.imag).max() <= 2 * self.rounding
+        size = points * (1 + int(is_real))
+        strength = np.sum(np.abs(self.between_orbitals) ** 2, axis=(1, 2))
+        hops = np.sqrt(strength @ self.vectors**2 / strength.sum())
+        # Rounded, so that the last digits of a machine, or of a turned frame, pick no other rule.
+        z = generator(size, tuple(float(f"{hop:.2g}") for hop in hops))
+        frequencies = self.vectors @ z
+        roots = np.exp(1j * np.pi * np.arange(2 * size) / size)
+        flat = (self.matrices.real if is_real else self.matrices).reshape(len(self.vectors), -1)
+        batches = np.array_split(np.arange(points), points * len(flat) // _BATCH_ELEMENTS + 1)
+        parts = [roots[np.outer(2 * j + 1, frequencies) % (2 * size)] @ flat for j in batches]
+        return np.vstack(parts).reshape(points, *self.on_site.shape), np.full(points, 1 / points)
 
 
 def distinct_vectors(vectors: Array) -> tuple[Array, Array]:

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.lattices import find_bands
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.config import load_config
 from support import ROOT
-from support.bands import find_band
+from support.bands import find_band, find_bands
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
 

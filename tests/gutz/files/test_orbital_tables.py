@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.lattices import find_bands
 from support import ROOT
-from support.bands import find_band
+from support.bands import find_band, find_bands
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
 

@@ -5,10 +5,10 @@ import pytest
 
 import gutz
 from gutz.files.text import InputWarning
-from gutz.lattices import find_bands
-from gutz.lattices.mixing import is_bipartite
+from gutz.lattices.bipartite import is_bipartite
 from gutz.model.crystal.hoppings import Hoppings
 from support import ROOT
+from support.bands import find_bands
 from support.wannier import hopping_model, write_hr
 
 INPUTS = ROOT / "tests" / "inputs"
@@ -63,5 +63,7 @@ def test_a_symmetric_band_on_triangles_has_no_neel_temperature():
 def test_a_lattice_is_bipartite_if_no_closed_path_is_odd(hops, expected):
     model = hopping_model(2, *((*hop, 0.2) for hop in hops))
     vectors = sorted(model)
-    hoppings = Hoppings(np.array(vectors), np.array([model[R] for R in vectors]), 1e-6)
+    hoppings = Hoppings(
+        vectors=np.array(vectors), matrices=np.array([model[R] for R in vectors]), rounding=1e-6
+    )
     assert is_bipartite(hoppings, [0]) == expected

@@ -9,11 +9,10 @@ import pytest
 import gutz
 from gutz.files import cache
 from gutz.files.text import InputWarning
-from gutz.lattices import find_bands
-from gutz.lattices import wannier as material
+from gutz.lattices import projected as material
 from gutz.model.units import EV_PER_KELVIN
 from gutz.options import build_model
-from support.bands import find_band
+from support.bands import find_band, find_bands
 from support.wannier import hopping_model, hr_lines, t2g
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from gutzbench.planning.plan import Plan
-from gutzbench.symbols import lattice_lines
 
 
 def bands(plan: Plan) -> xr.Dataset:
@@ -21,5 +20,5 @@ def bands(plan: Plan) -> xr.Dataset:
         "density": (dims, table[1], {"units": f"1/{unit}", "long_name": "states per spin"}),
         "band_of_orbital": ("orbital", [distinct.index(band) for band in model.bands]),
     }
-    attrs = plan.model_attrs | {"description": "\n".join(lattice_lines(model))}
+    attrs = plan.model_attrs | {"description": "\n".join(model.description)}
     return xr.Dataset(variables, {"orbital": np.arange(1, model.orbitals + 1)}, attrs)

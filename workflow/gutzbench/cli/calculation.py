@@ -20,7 +20,7 @@ from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.progress import show_progress
 from gutzbench.store.datasets import with_kelvin, write_dataset
 from gutzbench.store.records import write_atomically
-from gutzbench.symbols import lattice_lines, lattice_warnings
+from gutzbench.symbols import lattice_warnings
 
 
 def new_parser(command: str, description: str | None) -> argparse.ArgumentParser:
@@ -94,7 +94,7 @@ def working_on(model: Model) -> Iterator[Path]:
 
 def deliver(result: xr.Dataset, model: Model, output: Path | None) -> None:
     result = with_kelvin(result)
-    print(*lattice_lines(model), printed_curve(result), sep="\n", end="")
+    print(*model.description, printed_curve(result), sep="\n", end="")
     if output and output.suffix.lower() == ".nc":
         write_dataset(output, result)
     elif output:

@@ -37,7 +37,7 @@ def add_lattice_options(parser: argparse.ArgumentParser) -> None:
 
 
 def lattice_of(arguments: argparse.Namespace) -> str | dict[str, Any]:
-    """What `find_bands` takes. Raises ValueError."""
+    """What `find_lattice` takes. Raises ValueError."""
     chosen = {name: value for name in _FILE_OPTIONS if (value := getattr(arguments, name))}
     if not chosen:
         return arguments.lattice

@@ -17,7 +17,7 @@ from dmft.api import checked_dmft_temperature
 from dmft.point.settings import LOWEST_T
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
-from gutz.lattices import LATTICES, find_bands, is_file_name
+from gutz.lattices import LATTICES, find_lattice, is_file_name
 from gutz.methods import METHODS
 from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
@@ -108,7 +108,8 @@ class Config(Section):
     def _check_together(self, info: ValidationInfo) -> Self:
         grid = self.grid
         with _blaming("lattice"):
-            orbitals = self.model.orbitals = len(find_bands(self.lattice, self.model.orbitals))
+            cell = find_lattice(self.lattice, self.model.orbitals).cell
+            orbitals = self.model.orbitals = max(map(len, cell.sites))
         with _blaming("grid.filling"):
             dopings = grid.delta or [values.doping_of(n, orbitals) for n in grid.filling]
         grid.delta = tuple(sorted({values.tidy(snapped_doping(x, orbitals)) for x in dopings}))

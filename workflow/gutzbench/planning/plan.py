@@ -21,7 +21,7 @@ from gutz.options import snapped_doping
 from gutzbench.config.schema import Config
 from gutzbench.config.values import tidy
 from gutzbench.digests import short_digest
-from gutzbench.store.series import Series, bands_fingerprint
+from gutzbench.store.series import Series
 from gutzbench.store.tasks import CurveTask, DmftTask, NeelTask, PointTask, Task, TransitionTask
 
 RESULTS = Path("results")
@@ -39,7 +39,7 @@ class Plan:
         """`config` names its solver."""
         self.config, self.grid = config, config.grid
         self.model = config.hamiltonian(self.grid.U[-1], self.grid.delta[0])
-        self.lattice = bands_fingerprint(self.model)
+        self.lattice = self.model.lattice.fingerprint
 
     def model_at(self, U: float, delta: float) -> Model:
         """Without reading the lattice's file again."""

@@ -12,7 +12,7 @@ from gutzbench.planning.plan import RESULTS, Plan
 from gutzbench.store.records import set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import DmftTask, Task, is_finished
-from gutzbench.symbols import Scales, lattice_lines, lattice_warnings, model_words
+from gutzbench.symbols import Scales, lattice_warnings, model_words
 
 _LONGEST_LIST = 16
 
@@ -63,7 +63,7 @@ def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iter
     """The run as it was understood."""
     config, grid, scales = plan.config, plan.grid, Scales(plan.model_attrs)
     yield f"Run {config.name!r}"
-    yield from (f"  {line}" for line in lattice_lines(plan.model))
+    yield from (f"  {line}" for line in plan.model.description)
     if words := model_words(plan.model_attrs):
         yield f"  Model: {', '.join(words)}"
     for axis in ("U", "delta", "T"):

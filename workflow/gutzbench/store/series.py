@@ -9,7 +9,6 @@ from typing import Any
 
 from dmft.point.settings import SMALLEST_TOLERANCE, Settings
 from dmft.solvers import SOLVERS
-from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 from gutzbench.digests import short_digest
 
@@ -53,10 +52,6 @@ class Series:
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "Series":
         return cls(settings=Settings(**fields.pop("settings")), **fields)
-
-
-def bands_fingerprint(model: Model) -> str:
-    return " ".join(band.fingerprint for band in model.bands)
 
 
 def point_name(point: Point) -> str:

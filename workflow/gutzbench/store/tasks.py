@@ -16,7 +16,7 @@ from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 from gutzbench.digests import short_digest, source_digest
 from gutzbench.store.records import DamagedFileError, parse_record, verified_bytes
-from gutzbench.store.series import Series, bands_fingerprint, log_path, parse_point_name, place_of
+from gutzbench.store.series import Series, log_path, parse_point_name, place_of
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def is_finished(task: Task) -> bool:
 class Ticket:
     tasks: list[Task]
     seconds: float  # a rough guess at their CPU time
-    lattice: Any  # what `find_bands` takes
+    lattice: Any  # what `find_lattice` takes
     triqs: dict[str, Any]  # what `Installation` takes
     resources: dict[str, Any]  # for Snakemake
     # Tickets in the same folder, whose tasks this job may take if it is done early.
@@ -140,6 +140,6 @@ class Ticket:
 
 def require_unchanged(model: Model, fingerprint: str) -> None:
     """The user's file may have been replaced since the run began. The atom is on the ticket."""
-    if bands_fingerprint(model) != fingerprint:
+    if model.lattice.fingerprint != fingerprint:
         name = model.bands[0].name
         raise ValueError(f"{name} has changed since the run began; start the run again")

@@ -1,0 +1,76 @@
+"""The atoms of a lattice's cell, and which of them are equivalent."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array
+
+
+class Site(NamedTuple):
+    """One correlated atom, which stands for all that are equivalent to it."""
+
+    orbitals: tuple[int, ...]  # its places among the distinct orbitals
+    share: float  # of the cell's sites
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The *distinct orbitals* are those of the first site of each kind, one site after another.
+
+    `sites` names the distinct orbital that each orbital of each site is a copy of.
+    """
+
+    sites: tuple[tuple[int, ...], ...]
+    ligands: int = 0  # orbitals without interaction
+
+    @classmethod
+    def of_one_site(cls, orbitals: int) -> "Cell":
+        return cls((tuple(range(orbitals)),))
+
+    @cached_property
+    def distinct_sites(self) -> tuple[Site, ...]:
+        kinds = [tuple(sorted(site)) for site in self.sites]
+        return tuple(Site(kind, kinds.count(kind) / len(kinds)) for kind in dict.fromkeys(kinds))
+
+    @cached_property
+    def copy_of(self) -> Array:
+        """The distinct orbital behind each orbital of a result."""
+        return np.concatenate(self.sites)
+
+    @cached_property
+    def site_of(self) -> Array:
+        """The site of each orbital of a result, counted from 1."""
+        return np.repeat(np.arange(len(self.sites)) + 1, [len(site) for site in self.sites])
+
+    @cached_property
+    def shares(self) -> Array:
+        """How many of each distinct orbital there are per site."""
+        return np.bincount(self.copy_of) / len(self.sites)
+
+    @cached_property
+    def mean_weights(self) -> Array:
+        """Of each distinct orbital, in the mean over the sites of each site's own mean."""
+        sites = self.distinct_sites
+        return np.array([s.share / len(s.orbitals) for s in sites for _ in s.orbitals])
+
+    @property
+    def orbitals(self) -> int:
+        """All of them, with the ligands."""
+        return len(self.copy_of) + self.ligands
+
+    @property
+    def capacity(self) -> float:
+        """The orbitals per site, so that the filling is `capacity` × (1 + δ)."""
+        return self.orbitals / len(self.sites)
+
+    @property
+    def is_one_atom(self) -> bool:
+        return len(self.sites) == 1 and not self.ligands
+
+    @property
+    def exchanges_charge(self) -> bool:
+        """Whether a site's filling may differ from the model's."""
+        return len(self.distinct_sites) > 1 or self.ligands > 0

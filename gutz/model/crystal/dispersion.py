@@ -1,0 +1,123 @@
+"""A one-electron Hamiltonian H(k), as hoppings or on a fixed mesh."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gutz.model.arrays import Array
+
+# Wannier90 prints six decimals, so an element up to this size, in eV, may be a rounded zero.
+_PRINTED_ZERO = 2.5e-6
+# As a share of the bands' standard deviation: half a meV in SrVO3. Wannier functions that were
+# not forced to be symmetric have that much noise, and it changes results in second order only.
+_NOISE = 1e-3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dispersion(ABC):
+    matrices: Array  # (R or k, orbital, orbital): complex, in eV
+    rounding: float  # the last digit that the file printed
+
+    @property
+    def orbitals(self) -> int:
+        return self.matrices.shape[1]
+
+    @property
+    @abstractmethod
+    def on_site(self) -> Array:
+        """∫dk H(k)."""
+
+    @property
+    @abstractmethod
+    def second_moments(self) -> Array:
+        """∫dk |H_mn(k)|², without the levels. Row m sums to the variance of orbital m's band."""
+
+    @property
+    @abstractmethod
+    def digest(self) -> str:
+        """Of the numbers alone, and the same on every machine."""
+
+    @abstractmethod
+    def with_levels(self, levels: Array) -> Self:
+        """With these as the diagonal of `on_site`."""
+
+    @abstractmethod
+    def sampled(self, points: int) -> tuple[Array, Array]:
+        """H(k) as (k, orbital, orbital), and weights that sum to 1, for averages even in k."""
+
+    @property
+    def levels(self) -> Array:
+        return self.on_site.real.diagonal()
+
+    def noise(self, orbitals: Sequence[int]) -> float:
+        """An energy by which these orbitals' elements may differ and still be meant as equal."""
+        variance = self.second_moments[list(orbitals)].sum(axis=1).max()
+        return float(max(_NOISE * variance**0.5, 2 * self.rounding))
+
+    def coupled_sets(self, picked: Sequence[int]) -> list[list[int]]:
+        """The orbitals that the `picked` ones can hop to, in sets that do not mix at any k."""
+        return linked_sets(np.abs(self.matrices).max(axis=0) > _PRINTED_ZERO, picked)
+
+    def mixing_sets(self, picked: Sequence[int]) -> list[list[int]]:
+        """The same, but for hopping that is mere noise."""
+        moments = self.second_moments
+        linked = moments > _NOISE**2 * moments.sum(axis=1)
+        return linked_sets(linked | linked.T, picked)
+
+    def mixing(self, orbital: int) -> float:
+        """The share of its band's variance that comes from hopping into other orbitals."""
+        moments = self.second_moments[orbital]
+        share = 1 - moments[orbital] / moments.sum() if moments.any() else 0.0
+        return float(share) if share > _NOISE**2 else 0.0
+
+    def among(self, members: Sequence[int]) -> Self:
+        return replace(self, matrices=self.matrices[:, members][:, :, members])
+
+    def transformed(self, basis: Array) -> Self:
+        """For the new orbitals in the columns of `basis`."""
+        return replace(self, matrices=basis.conj().T @ self.matrices @ basis)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FixedMesh(Dispersion):
+    """H(k) on the points that a file has. The ligands' basis may change from point to point."""
+
+    weights: Array  # (k,), with a sum of 1
+    divisions: tuple[int, ...]  # the points along each direction, as far as the file shows them
+
+    @cached_property
+    def on_site(self) -> Array:
+        return np.tensordot(self.weights, self.matrices, 1)
+
+    @cached_property
+    def second_moments(self) -> Array:
+        return np.tensordot(self.weights, np.abs(self.matrices - np.diag(self.levels)) ** 2, 1)
+
+    @cached_property
+    def digest(self) -> str:
+        # A reader may have had to compute the matrices, so their last digits are left out.
+        digits = np.rint(np.ascontiguousarray(self.matrices).view(float) * 1e6 + 0.123)
+        content = (
+            digits.astype("<i8").tobytes() + np.rint(self.weights * 1e9).astype("<i8").tobytes()
+        )
+        return hashlib.sha256(content).hexdigest()
+
+    def with_levels(self, levels: Array) -> Self:
+        return replace(self, matrices=self.matrices + np.diag(levels - self.levels))
+
+    def sampled(self, points: int) -> tuple[Array, Array]:
+        return self.matrices, self.weights
+
+
+def linked_sets(linked: Array, picked: Sequence[int]) -> list[list[int]]:
+    """What can be reached from each of the `picked` rows of a symmetric matrix of links."""
+    linked = linked | np.eye(len(linked), dtype=bool)
+    for _ in range(len(linked).bit_length()):
+        linked = linked @ linked
+    sets = {tuple(np.flatnonzero(linked[orbital]).tolist()) for orbital in picked}
+    return [list(members) for members in sorted(sets)]

@@ -1,0 +1,62 @@
+"""A whole H(k) without interaction: its orbitals' fillings, and sketches of their bands."""
+
+import numpy as np
+
+from gutz.model.arrays import Array, fermi
+from gutz.model.bands.linear_density import Curve
+
+# As a share of the whole spectrum. T = 0 is this warm, so that equal levels are equally full.
+_SMEARING = 2e-5
+# A sketch has a bin for so many levels, within these limits.
+_LEVELS_PER_BIN, _BINS = 150, (12, 300)
+_BATCH = 2048  # k points at a time, which bounds the memory
+
+
+class FreeSpectrum:
+    def __init__(self, hopping: Array, weights: Array, levels: Array, class_of: Array) -> None:
+        """`hopping` is T(k), and `levels` are those of the classes."""
+        member = np.equal.outer(range(len(levels)), class_of)
+        self._sizes = member.sum(axis=1)
+        energies, shares = [], []
+        for batch in np.split(hopping, range(_BATCH, len(hopping), _BATCH)):
+            values, vectors = np.linalg.eigh(batch + np.diag(levels[class_of]))
+            energies.append(values)
+            shares.append(member @ np.abs(vectors) ** 2)
+        self._energies = np.vstack(energies).ravel()  # (level,)
+        # (class, level): states per spin and orbital
+        states = (np.vstack(shares) * weights[:, None, None]).swapaxes(0, 1)
+        self._states = states.reshape(len(levels), -1) / self._sizes[:, None]
+        self._known: dict[float, Array] = {}
+
+    def fillings(self, electrons: float) -> Array:
+        """Of an orbital of each class at T = 0, with so many electrons in the cell."""
+        if electrons not in self._known:
+            energies, total = self._energies, 2 * self._sizes @ self._states
+            T = _SMEARING * np.ptp(energies)
+            order = np.argsort(energies)
+            last = min(np.searchsorted(total[order].cumsum(), electrons), len(order) - 1)
+            low, high = energies[order[last]] + np.array([-40, 40]) * T
+            near = np.abs(energies - energies[order[last]]) < 80 * T
+            full = ~near & (energies < low)
+            wanted = electrons - total[full].sum()
+            for _ in range(40):
+                occupied = fermi((energies[near] - (mu := (low + high) / 2)) / T)
+                low, high = (mu, high) if total[near] @ occupied < wanted else (low, mu)
+            held = self._states[:, full].sum(axis=1) + self._states[:, near] @ occupied
+            self._known[electrons] = 2 * held
+        return self._known[electrons]
+
+    def sketches(self) -> list[Curve]:
+        """Each class's density of states, centred. A level is shared between its two knots."""
+        bins = int(np.clip(len(self._energies) // _LEVELS_PER_BIN, *_BINS))
+        lowest, step = self._energies.min(), np.ptp(self._energies) / bins
+        below, beyond = np.divmod((self._energies - lowest) / step + 1, 1)
+        knots = lowest + step * np.arange(-1, bins + 3)
+        curves = []
+        for states in self._states:
+            density = np.bincount(below.astype(int), states * (1 - beyond), len(knots))
+            density += np.bincount(below.astype(int) + 1, states * beyond, len(knots))
+            held = np.flatnonzero(density > 1e-12)
+            kept = slice(held[0] - 1, held[-1] + 2)
+            curves.append(Curve(knots[kept], density[kept]).centred())
+        return curves

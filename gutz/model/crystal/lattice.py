@@ -1,0 +1,182 @@
+"""The general kind of lattice: a whole H(k), with several sites, mixing orbitals and ligands."""
+
+import hashlib
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.bands.band import Band
+from gutz.model.crystal.dispersion import Dispersion, FixedMesh
+from gutz.model.crystal.equivalence import LocalProbe, cell_of, numbered
+from gutz.model.crystal.free import FreeSpectrum
+from gutz.model.crystal.thermal import ThermalCrystal
+from gutz.model.lattice import Lattice, Origin
+from gutz.model.quasiparticles import Quasiparticles
+from gutz.model.units import EV
+
+_FEWEST_POINTS = 16
+# Points × (orbitals² + 6) of the usual mesh. A thermal average then takes about 50 ms.
+_USUAL_EFFORT = 2**17.3
+_FINER_MESHES = 4  # beyond the usual one
+# A fixed mesh of L points a side resolves T down to this many band widths over L.
+_COARSE_BELOW = 0.5
+
+
+class Sample(NamedTuple):
+    hopping: Array  # T(k) = H(k) less the classes' levels, as (k, orbital, orbital)
+    weights: Array  # (k,), with a sum of 1
+
+
+@dataclass(frozen=True)
+class Label:
+    name: str
+    key: str  # from the file's numbers and the user's choices, and from nothing computed
+    warnings: tuple[str, ...] = ()
+
+
+class Crystal(Lattice):
+    """`hamiltonian` has the sites' orbitals first, in their crystal-field basis, then the ligands.
+
+    `sizes` are the sites' numbers of orbitals. Orbitals with different `labels` are not equivalent.
+    `added` is the part of their levels that the user gave.
+    """
+
+    bands_are_exact = False
+
+    def __init__(
+        self,
+        hamiltonian: Dispersion,
+        sizes: Sequence[int],
+        label: Label,
+        origin: Origin,
+        labels: Sequence[Hashable] = (),
+        added: Array | float = 0.0,
+    ) -> None:
+        self.hamiltonian, self._sizes, self._label = hamiltonian, tuple(sizes), label
+        count = sum(sizes)
+        self._probe = LocalProbe(hamiltonian, sizes)
+        own = self._probe.classes(labels or [0] * count)
+        mixes = max(sizes) > 1 and any(map(hamiltonian.mixing, range(count)))
+        self.origin = replace(origin, dropped=self._probe.dropped() if mixes else None)
+        self.cell = cell_of(own, sizes, hamiltonian.orbitals - count)
+        # For each orbital of the Hamiltonian. The ligands' class is the last.
+        self.class_of = np.array([*own, *[max(own) + 1] * self.cell.ligands])
+        self._firsts = np.unique(self.cell.copy_of, return_index=True)[1]
+        self.classes = tuple(self.class_of[self._firsts].tolist())
+        self.class_levels = self._class_means(hamiltonian.levels)
+        self.ligand_level = float(self.class_levels[-1]) * bool(self.cell.ligands)
+        means = self.class_levels[self.class_of[:count]] - added
+        self.lattice_means = tuple(means[self._firsts].tolist())
+        self._samples: dict[int, Sample] = {}
+
+        effort = _USUAL_EFFORT / (hamiltonian.orbitals**2 + 6) / _FEWEST_POINTS
+        self.usual_mesh = max(int(np.log2(effort)), 3)
+        self.finest_mesh = self.usual_mesh + _FINER_MESHES
+        if isinstance(hamiltonian, FixedMesh):
+            self.usual_mesh = self.finest_mesh = 0
+            sides = [side for side in hamiltonian.divisions if side > 1] or [1]
+            side = np.prod(sides) ** (1 / len(sides))
+            self.lowest_T = float(f"{_COARSE_BELOW * self.class_widths[own,].max() / side:.2g}")
+
+    def _class_means(self, values: Array) -> Array:
+        return np.bincount(self.class_of, values) / np.bincount(self.class_of)
+
+    def points(self, mesh: int) -> int:
+        """Each mesh has twice the points of the one before."""
+        is_fixed = isinstance(self.hamiltonian, FixedMesh)
+        return len(self.hamiltonian.matrices) if is_fixed else _FEWEST_POINTS << mesh
+
+    def sample(self, mesh: int) -> Sample:
+        if (points := self.points(mesh)) not in self._samples:
+            self._samples[points] = Sample(*self._hopping.sampled(points))
+        return self._samples[points]
+
+    @cached_property
+    def _hopping(self) -> Dispersion:
+        # What parts the levels of equivalent orbitals is noise. The ligands' is not.
+        levels = self.hamiltonian.levels - self.class_levels[self.class_of]
+        levels[: sum(self._sizes)] = 0
+        return self.hamiltonian.with_levels(levels)
+
+    @cached_property
+    def _variances(self) -> Array:
+        return self._hopping.second_moments.sum(axis=1) + self._hopping.levels**2
+
+    @cached_property
+    def class_widths(self) -> Array:
+        """Twice the standard deviation of T. An orbital that does not hop gets a little too."""
+        widths = 2 * np.sqrt(self._class_means(self._variances))
+        return np.maximum(widths, 1e-3 * widths.max())
+
+    @property
+    def hopping_variance(self) -> float:
+        return float(self._variances.sum()) / len(self.cell.sites)
+
+    @cached_property
+    def _free(self) -> FreeSpectrum:
+        # The double counting takes U times the error of a filling, so it gets far more points.
+        mesh = self.usual_mesh + _FINER_MESHES * self.cell.exchanges_charge
+        hopping, weights = self._hopping.sampled(self.points(mesh))
+        return FreeSpectrum(hopping, weights, self.class_levels, self.class_of)
+
+    def free_fillings(self, filling: float) -> Array:
+        return self._free.fillings(filling * len(self.cell.sites))[self.classes,]
+
+    @cached_property
+    def class_bands(self) -> tuple[Band, ...]:
+        """A sketch of each class's density of states, and then of the ligands' if there are any."""
+        name, key, warnings = self._label.name, self._label.key, self._label.warnings
+        return tuple(
+            Band(
+                name,
+                EV,
+                partial(np.interp, xp=curve.energies, fp=curve.density),
+                curve.energies,
+                level=float(level),
+                fingerprint=f"crystal:{key}.{number + 1}",
+                warnings=warnings,
+                mixing=self.hamiltonian.mixing(int(np.argmax(self.class_of == number))),
+                approximation=self.origin.approximation(name),
+                other_units={EV: 1.0},
+            )
+            for number, (curve, level) in enumerate(
+                zip(self._free.sketches(), self.class_levels, strict=True)
+            )
+        )
+
+    @cached_property
+    def bands(self) -> tuple[Band, ...]:  # type: ignore[override]
+        return tuple(self.class_bands[number] for number in self.classes)
+
+    @property
+    def fingerprint(self) -> str:
+        return f"crystal:{self._label.key}"
+
+    @lru_cache(maxsize=8)  # noqa: B019
+    def placed(self, levels: tuple[float, ...], widths: tuple[float, ...]) -> "Crystal":
+        if not any(levels) and set(widths) == {1}:
+            return self
+        if len(set(self._sizes)) > 1:
+            raise ValueError("levels and widths need sites that all have the same orbitals")
+        own, sites, ligands = self.hamiltonian, len(self._sizes), self.cell.ligands
+        added, factors = np.tile(levels, sites), np.append(np.tile(widths, sites), np.ones(ligands))
+        stretched = own.transformed(np.diag(np.sqrt(factors)))
+        moved = stretched.with_levels(own.levels + np.pad(added, (0, ligands)))
+        key = hashlib.sha256(f"{self._label.key} {levels} {widths}".encode()).hexdigest()[:16]
+        labels = list(zip(levels, widths, strict=True)) * sites
+        return Crystal(
+            moved, self._sizes, replace(self._label, key=key), self.origin, labels, added
+        )
+
+    def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles | None:
+        own = np.take(classes, self.cell.copy_of).tolist()
+        # Twins that are parted must leave the equivalent sites equivalent.
+        if classes != self.classes and self._probe.classes(own) != numbered(own):
+            return None
+        class_of = np.array([*own, *[max(own) + 1] * self.cell.ligands])
+        widths = np.bincount(class_of, self.class_widths[self.class_of]) / np.bincount(class_of)
+        return ThermalCrystal(self, class_of, widths, self._hopping.second_moments)

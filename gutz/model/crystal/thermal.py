@@ -1,0 +1,208 @@
+"""The quasiparticles' averages on a whole H(k), by diagonalising K(k) on a mesh.
+
+K is linear in ν and B, with the operators −P_c, which counts class c, and T_p, the part of T that
+joins the pair p. The second derivatives of ln Z are Kubo's formula for two such operators,
+
+    ∫dk Σ_mn ⟨m|X|n⟩ ⟨n|Y|m⟩ (f_m − f_n)/(κ_n − κ_m),
+
+where κ are the eigenvalues of K, and f their Fermi functions.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array, fermi
+from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, MESH_PROMISE, Averages, Quasiparticles
+
+if TYPE_CHECKING:
+    from gutz.model.crystal.lattice import Crystal
+
+# Matrix elements of all operators in a batch of k points, which then fits the processor's cache.
+_BATCH_ELEMENTS = 2**16
+# An error of ln(q/(1 − q)) that one linear step removes, all but for its square.
+_LINEAR = 2e-5
+# What an error in the energy, in a filling and in the specific heat counts.
+_WORTH = np.array([[1], [0.1], [0.005]])
+_FILLING_STEPS, _SHIFT_STEPS = 60, 100
+
+
+class _Spectrum(NamedTuple):
+    """Of K at one point."""
+
+    values: Array  # κ, as (k, band)
+    vectors: Array  # (k, orbital, band)
+    shares: Array  # (class, k, band): states per spin-orbital, with the weight of k
+
+
+class ThermalCrystal(Quasiparticles):
+    is_k_sum = have_flat_part = True
+
+    def __init__(self, crystal: Crystal, class_of: Array, widths: Array, moments: Array) -> None:
+        """`class_of` is over the orbitals of the crystal, and `moments` are ∫dk |T_ab|²."""
+        self._crystal, self._class_of, self.widths = crystal, class_of, widths
+        self.usual_mesh, self.finest_mesh = crystal.usual_mesh, crystal.finest_mesh
+        self.lowest_T = crystal.lowest_T
+        self._member = member = 1.0 * np.equal.outer(range(len(widths)), class_of)
+        self._per_site = 2 / len(crystal.cell.sites)
+        self.weights = self._per_site * member.sum(axis=1)
+        joined = np.triu(member @ moments @ member.T, 1) > (1e-9 * widths.max()) ** 2
+        self.pairs = np.hstack([np.diag_indices(len(widths)), np.nonzero(joined)])
+        masks = member[self.pairs[0], :, None] * member[self.pairs[1], None, :]
+        self._masks = np.maximum(masks, masks.mT)  # (pair, orbital, orbital)
+        self.coldest = np.full(len(masks), np.inf)
+        # Only hopping into other classes lets one take up charge across its own gap.
+        self.have_gap = ~(joined | joined.T).any(axis=1)
+        self._span = 4 * widths.max()
+
+    def level_spacing(self, mesh: int) -> float:
+        return self._span / (self._crystal.points(mesh) * len(self._class_of))
+
+    def mesh_error(self, B: Array, nu: Array, mesh: Array | int, own: Averages) -> Array:
+        """The change from the next coarser mesh, which errs on the safe side."""
+        if not self.finest_mesh:
+            # All that is known of a fixed mesh is the T at which it gets too coarse.
+            correlated = B[:, : len(self.weights) - bool(self._crystal.cell.ligands)]
+            return MESH_PROMISE * (correlated.max(axis=1) * self.lowest_T) ** 4
+        other = self(B, nu, np.where(np.equal(mesh, 0), 1, np.subtract(mesh, 1)))
+        moved = self.weights * (other.filling - own.filling)
+        energy = other.energy - own.energy - (moved[:, None] @ own.edge)[:, 0]
+        # What the sum lacks of the whole filling only moves μ, but the rest is misplaced charge.
+        taken = self.weights * own.compressibility.sum(axis=2)
+        misplaced = moved - moved.sum(axis=1, keepdims=True) * taken / taken.sum(axis=1)[:, None]
+        heat = np.einsum("pi,pij,pj->p", B, other.spread - own.spread, B)
+        errors = np.abs(energy).sum(axis=1) / self.widths.max(), np.abs(misplaced).max(axis=1), heat
+        return np.max(np.abs(errors) * _WORTH, axis=0)
+
+    def __call__(
+        self, B: Array, nu: Array, mesh: Array | int = 0, *, with_entropy: bool = False
+    ) -> Averages:
+        points = zip(B, nu, np.broadcast_to(mesh, len(B)).tolist(), strict=True)
+        each = [self._averages(*point, self._spectrum(*point)) for point in points]
+        return Averages(*map(np.array, zip(*each, strict=True)))
+
+    def at_filling(
+        self,
+        B: Array,
+        filling: Array,
+        holes: Array,
+        guess: Array,
+        give: Array,
+        rest: Array,
+        mesh: Array,
+    ) -> tuple[Array, Averages]:
+        points = zip(B, filling, holes, guess, give, rest, mesh.tolist(), strict=True)
+        nu, each = zip(*(self._filled(*point) for point in points), strict=True)
+        return np.array(nu), Averages(*map(np.array, zip(*each, strict=True)))
+
+    def _spectrum(self, B: Array, nu: Array, mesh: int) -> _Spectrum:
+        hopping, weights = self._crystal.sample(mesh)
+        K = hopping * np.tensordot(B, self._masks, 1) - np.diag(nu[self._class_of])
+        values, vectors = np.linalg.eigh(K)
+        mean = self._member / self._member.sum(axis=1, keepdims=True)
+        shares = np.tensordot(mean, vectors.real**2 + vectors.imag**2, (1, 1))
+        return _Spectrum(values, vectors, shares * weights[:, None])
+
+    def _averages(self, B: Array, nu: Array, mesh: int, spectrum: _Spectrum) -> Averages:
+        (hopping, weights), classes = self._crystal.sample(mesh), len(self.weights)
+        values, vectors, shares = spectrum
+        f, empty = fermi(values), fermi(-values)
+        distance, minority = np.minimum(np.abs(values), 700), np.minimum(f, empty)
+        mixing = distance * minority - np.log1p(-minority)
+        filling, holes, entropy = (np.tensordot(shares, x) for x in (f, empty, mixing))
+
+        count, size = classes + len(B), values.shape[1]
+        energy, kubo = np.zeros(len(B)), np.zeros((count, count))
+        m, n = np.triu_indices(size)  # κ_m ≤ κ_n
+        batch = max(_BATCH_ELEMENTS // (count * size**2), 8)
+        for k in (slice(start, start + batch) for start in range(0, len(weights), batch)):
+            U = vectors[k, None]
+            applied = [self._member[..., None] * U, (hopping[k, None] * self._masks) @ U]
+            elements = U.conj().mT @ np.concatenate(applied, axis=1)  # (k, operator, band, band)
+            means = np.einsum("kpmm->pkm", elements[:, classes:]).real
+            energy += np.tensordot(means, weights[k, None] * f[k])
+            gaps = np.minimum(values[k, m] - values[k, n], -1e-15)
+            kernel = f[k, m] * empty[k, n] * np.expm1(gaps) / gaps * (2 - (m == n))
+            scaled = elements[:, :, m, n].swapaxes(0, 1) * np.sqrt(weights[k, None] * kernel)
+            flat = np.ascontiguousarray(scaled).view(float).reshape(count, -1)
+            kubo += flat @ flat.T
+
+        kubo *= self._per_site
+        # The floor under χ acts as one more level of each class, right at its chemical potential.
+        floor = LEAST_COMPRESSIBILITY * (filling * holes + 1e-300) / (1 + B.max() * self._span)
+        response = kubo[:classes] / self.weights[:, None]
+        compressibility = response[:, :classes] + np.diag(floor)
+        centre = nu / np.hypot(B[:classes], 1 / self._span)
+        pinned = np.eye(classes, len(B)) * (floor * centre)[:, None]
+        edge = _solved(compressibility, response[:, classes:] + pinned)
+        at_fixed_filling = np.vstack([-edge, np.eye(len(B))])
+        spread = at_fixed_filling.T @ kubo @ at_fixed_filling
+        energy, entropy = self._per_site * energy, self.weights * entropy
+        return Averages(filling, holes, energy, compressibility, edge, spread, entropy)
+
+    def _filled(
+        self, B: Array, filling: Array, holes: Array, nu: Array, give: Array, rest: Array, mesh: int
+    ) -> tuple[Array, Averages]:
+        """Newton's method in ln(q/(1 − q)), with a step that is halved until it helps."""
+        start, step, best = nu, 0 * nu, np.inf
+        for _ in range(_FILLING_STEPS):
+            spectrum = self._spectrum(B, nu := start + step, mesh)
+            # A common shift of ν needs no new spectrum, and is the hardest to find in a gap.
+            shift = self._common_shift(spectrum, filling - give * (nu - rest), give)
+            nu, values = nu + shift, spectrum.values - shift
+            own = [np.tensordot(spectrum.shares, fermi(x)) for x in (values, -values)]
+            lent = give * (nu - rest)
+            more, less = np.maximum(lent, 0), np.maximum(-lent, 0)
+            has, lacks = own[0] + more + 1e-300, own[1] + less + 1e-300
+            wanted, spare = filling + less, holes + more
+            surplus = np.log(has / lacks * spare / wanted)
+            error = np.abs(surplus).max()
+            if error > best and np.abs(step).max() > _LINEAR:
+                step = step / 3
+                continue
+            band = self._averages(B, nu, mesh, spectrum._replace(values=values))
+            slopes = band.compressibility * (1 / has + 1 / lacks)[:, None]
+            slopes += np.diag(
+                give * np.where(lent > 0, 1 / has + 1 / spare, 1 / lacks + 1 / wanted)
+            )
+            start, step, best = nu, -_solved(slopes, surplus), error
+            longest = 4 + np.ptp(values) / 2
+            step *= min(1, longest / (np.abs(step).max() + 1e-300))
+            if error < _LINEAR:
+                break
+        if best >= _LINEAR or np.abs(step).max() > 0.01:
+            return start, band
+        moved = band.compressibility @ step
+        taken = self.weights * moved
+        return start + step, band._replace(
+            filling=band.filling + moved,
+            holes=band.holes - moved,
+            energy=band.energy + taken @ band.edge,
+            entropy=band.entropy + taken * (band.edge @ B - start - step / 2),
+        )
+
+    def _common_shift(self, spectrum: _Spectrum, filling: Array, give: Array) -> float:
+        """The x for which the site holds Σ (`filling` − `give`·x), if x is added to each ν."""
+        states, values = np.tensordot(self.weights, spectrum.shares, 1), spectrum.values
+        wanted, slack = self.weights @ filling, self.weights @ give
+        low, high = values.min() - 50, values.max() + 50
+        x, stride = 0.0, np.inf
+        for _ in range(_SHIFT_STEPS):
+            f = fermi(values - x)
+            surplus = np.vdot(states, f) + slack * x - wanted
+            if abs(surplus) < 1e-12 or high - low < 1e-12:
+                break
+            low, high = (x, high) if surplus < 0 else (low, x)
+            newton = x - surplus / (np.vdot(states, f * (1 - f)) + slack + 1e-200)
+            is_sound = low < newton < high and abs(newton - x) < 0.7 * stride
+            x, last = newton if is_sound else (low + high) / 2, x
+            stride = abs(x - last)
+        return x
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    """With each row and column at its own scale: an empty orbital's are tiny."""
+    scale = 1 / np.sqrt(matrix.diagonal())
+    return (np.linalg.solve(matrix * np.outer(scale, scale), (right.T * scale).T).T * scale).T

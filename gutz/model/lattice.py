@@ -1,0 +1,131 @@
+"""What a method may ask of a lattice, whether that is independent bands or a whole H(k)."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.bands.band import Band
+from gutz.model.cell import Cell
+from gutz.model.units import percent
+
+if TYPE_CHECKING:
+    from gutz.model.quasiparticles import Quasiparticles
+
+# An off-diagonal hybridization changes results in second order, so by a per cent from here on.
+_MUCH_DROPPED = 0.1
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a Hamiltonian's file says besides its numbers, and what was made of it."""
+
+    atoms: tuple[str, ...] = ()  # for each site and then the ligands: which orbitals they are
+    remarks: tuple[str, ...] = ()
+    filling: float | None = None  # electrons per site, if the file has them
+    # The off-diagonal hybridization of a site whose orbitals mix, over its diagonal one.
+    dropped: float | None = None
+
+    def approximation(self, name: str) -> str:
+        if (dropped := self.dropped or 0) < _MUCH_DROPPED:
+            return ""
+        return (
+            f"{name}: the self-energy is taken as diagonal in the crystal-field basis, which drops "
+            f"a hybridization between a site's orbitals of {percent(dropped)} of the diagonal one"
+        )
+
+
+class Lattice(ABC):
+    """`bands` has the density of states of each distinct orbital, with its level as its mean.
+
+    Equivalent orbitals have one and the same. Unless `bands_are_exact`, they are only sketches,
+    for scales, first guesses and figures. `lattice_means` are the levels that the lattice brought,
+    without those that the user added.
+    """
+
+    bands: tuple[Band, ...]
+    bands_are_exact: bool
+    cell: Cell
+    lattice_means: tuple[float, ...]
+    origin: Origin
+    ligand_level: float = 0.0  # their mean
+    lowest_T: float = 0.0  # below it, a file's fixed k mesh is too coarse
+
+    @cached_property
+    def classes(self) -> tuple[int, ...]:
+        """For each distinct orbital, the number of its class of equivalent ones."""
+        distinct = list(dict.fromkeys(self.bands))
+        return tuple(distinct.index(band) for band in self.bands)
+
+    @property
+    def fingerprint(self) -> str:
+        """It tells the lattice from every other in stored results."""
+        return " ".join(band.fingerprint for band in self.bands)
+
+    @property
+    @abstractmethod
+    def hopping_variance(self) -> float:
+        """∫dk Tr T(k)² per site, where T is H without the sites' levels and the ligands' mean."""
+
+    @property
+    def approximation(self) -> str:
+        """What all methods neglect of this lattice, if that is enough to say so."""
+        return self.bands[0].approximation
+
+    @property
+    def mixing(self) -> float | None:
+        """The largest `Band.mixing`, if the lattice tells."""
+        return max((band.mixing for band in self.bands if band.mixing is not None), default=None)
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What a result says of it."""
+        known = {"orbital_mixing": self.mixing, "dropped_hybridization": self.origin.dropped}
+        known["mesh_lowest_T"] = self.lowest_T or None
+        return {name: value for name, value in known.items() if value is not None}
+
+    @abstractmethod
+    def free_fillings(self, filling: float) -> Array:
+        """The electrons in each distinct orbital at U = T = 0, with `filling` per site."""
+
+    @abstractmethod
+    def placed(self, levels: tuple[float, ...], widths: tuple[float, ...]) -> Lattice:
+        """With a level added to each orbital of every site, and its band made wider by a factor."""
+
+    @abstractmethod
+    def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles | None:
+        """What the Gutzwiller methods need, if the distinct orbitals fall into these classes.
+
+        They may be finer than the lattice's own. None if no state can have them.
+        """
+
+    def parted(self, classes: tuple[int, ...]) -> Lattice | None:
+        """The lattice that is exact if equivalent orbitals differ so. None if that is not known."""
+        return self
+
+    def mesh_warnings(self, T: float) -> list[str]:
+        """For a result at this T."""
+        text = f"The k mesh of {self.bands[0].name} is too coarse below T = {self.lowest_T:g} eV."
+        return [text] * bool(self.lowest_T > T)
+
+    def description(self, filling: float) -> list[str]:
+        """Lines from which a user can tell whether this is the lattice that was meant."""
+        lines = list(self.origin.remarks)
+        if self.origin.atoms:
+            fillings = self.free_fillings(filling)
+            held = [fillings[list(site)] for site in self.cell.sites]
+            held.append(np.array([filling * len(held) - sum(map(np.sum, held))]))
+            for atom, each in zip(self.origin.atoms, held, strict=False):
+                parts = f" ({' + '.join(f'{n:.3f}' for n in each)})" * (len(each) > 1)
+                lines.append(f"{atom}; {abs(each.sum()):.3f} electrons at U = 0{parts}")
+        if (dropped := self.origin.dropped) is not None:
+            share = f"{percent(dropped)} of the hybridization" if dropped else "nothing"
+            lines.append(f"Dropped off the diagonal of a site: {share}")
+        if self.lowest_T:
+            lines.append(f"The file's k mesh is too coarse below T = {self.lowest_T:g} eV")
+        return lines

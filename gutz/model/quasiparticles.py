@@ -1,0 +1,84 @@
+"""What the Gutzwiller methods ask of a lattice: averages over free quasiparticles.
+
+With T(k) the Hamiltonian without its levels, their density matrix is
+
+    n(k) = 1/(1 + exp K(k)),    K_ab(k) = B_ab T_ab(k) − ν_a δ_ab.
+
+Equivalent orbitals form a class, and all ligands form the last one. ν has an entry for each class,
+and B one for each pair of classes that T joins. The pairs (c, c) come first, in the order of c.
+Independent bands have no others, and B is then the paper's β*.
+
+Axes: `point`, and then `class` or `pair`.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array
+
+# In a gap ∂q/∂ν vanishes. It is kept above this fraction of a metal's, so that it can divide.
+LEAST_COMPRESSIBILITY = 1e-7
+# In band widths: the error of a k sum that is aimed at, and the one that is promised.
+MESH_GOAL, MESH_PROMISE = 1e-5, 1e-4
+
+
+class Averages(NamedTuple):
+    """q is per spin-orbital. Energies and entropies are per site."""
+
+    filling: Array  # q, as (point, class)
+    holes: Array  # 1 − q, which keeps its digits in a full band
+    energy: Array  # E_p, the pair's part of ∫dk Tr T n, as (point, pair)
+    compressibility: Array  # χ = ∂q_c/∂ν_d, as (point, class, class)
+    edge: Array  # ∂ν_c/∂B_p at fixed q, as (point, class, pair). For a band, the Fermi energy
+    spread: Array  # −∂E_p/∂B_r at fixed q, as (point, pair, pair)
+    entropy: Array  # the class's share of it, as (point, class). Zero unless it was asked for
+
+
+class Quasiparticles(ABC):
+    """A k sum has several meshes, numbered from 0 by their fineness. Exact averages have one."""
+
+    pairs: Array  # (2, pair)
+    weights: Array  # (class,): spin-orbitals per site
+    widths: Array  # (class,): twice the standard deviation of T
+    coldest: Array  # (pair,): the largest B that is resolved
+    have_gap: Array  # (class,): whether its filling may stay the same over a range of ν
+    have_flat_part: bool  # whether q may change with ν by O(1), however large B is
+    # The finest mesh that a method can afford all along its way, and the finest of all.
+    usual_mesh, finest_mesh = 0, 0
+    lowest_T = 0.0  # below it, a mesh that cannot be refined is too coarse
+    is_k_sum = False  # if so, each evaluation is costly, and the spectrum is discrete
+
+    @abstractmethod
+    def __call__(
+        self, B: Array, nu: Array, mesh: Array | int = 0, *, with_entropy: bool = False
+    ) -> Averages:
+        """`mesh` may differ from point to point."""
+
+    @abstractmethod
+    def at_filling(
+        self,
+        B: Array,
+        filling: Array,
+        holes: Array,
+        guess: Array,
+        give: Array,
+        rest: Array,
+        mesh: Array,
+    ) -> tuple[Array, Averages]:
+        """The ν for which q + `give`·(ν − `rest`) is `filling`, and the averages there."""
+
+    def level_spacing(self, mesh: int) -> float:
+        """The mean distance between the energies of this mesh."""
+        return 0.0
+
+    def mesh_error(self, B: Array, nu: Array, mesh: Array | int, own: Averages) -> Array:
+        """How far the averages `own` are off on this mesh, as an energy in band widths."""
+        return np.zeros(len(B))
+
+    @cached_property
+    def ends(self) -> Array:
+        """1 where a pair starts, or ends, at a class. The axes are (end, pair, class)."""
+        return np.eye(len(self.weights))[self.pairs]
