@@ -79,7 +79,8 @@ def checked_double_counting(value: object) -> str | float:
     shift = finite_number("double_counting", value)
     if abs(shift) > MAX_INTERACTION:
         raise ValueError(
-            f"double_counting must lie between {-MAX_INTERACTION:g} and {MAX_INTERACTION:g}, not {shift:g}"
+            f"double_counting must lie between {-MAX_INTERACTION:g} and {MAX_INTERACTION:g}, "
+            f"not {shift:g}"
         )
     return shift
 

@@ -65,8 +65,8 @@ class _Material:
         if not (bond := bond_within(self.read.hamiltonian, site)):
             return spins.spins_as_orbitals(self.file, self.read.hamiltonian, site)
         return (
-            f"{self.file}: orbitals {bond[0] + 1} and {bond[1] + 1} are taken as one atom, but seem "
-            f"to be joined by a bond; if they are two, {advice_on_sites(self.read)}"
+            f"{self.file}: orbitals {bond[0] + 1} and {bond[1] + 1} are taken as one atom, but "
+            f"seem to be joined by a bond; if they are two, {advice_on_sites(self.read)}"
         )
 
     @cached_property
@@ -137,7 +137,8 @@ class _Material:
             raise ValueError(
                 f"{self.file}: has on-site mixing of {between[m, n]:.3g} eV between the picked "
                 f"orbitals {picked[m] + 1} and {picked[n] + 1}; in place of picking, "
-                f"{advice_on_sites(self.read)}. Or pick one: {how_to_set('orbitals', picked[m] + 1)}"
+                f"{advice_on_sites(self.read)}. Or pick one: "
+                f"{how_to_set('orbitals', picked[m] + 1)}"
             )
         unlike = [
             m
@@ -148,10 +149,10 @@ class _Material:
         ]
         approximation = bool(unlike) * (
             f"{self.file}: the picked {'orbitals' if len(unlike) > 1 else 'orbital'} "
-            f"{listed([m + 1 for m in unlike])} {'mix' if len(unlike) > 1 else 'mixes'} with unlike "
-            f"ones, by up to {percent(max(map(whole.mixing, unlike), default=0))} of a band's "
-            "variance, so a density of states for each is exact only at U = 0; set sites in place "
-            "of orbitals for the whole Hamiltonian"
+            f"{listed([m + 1 for m in unlike])} {'mix' if len(unlike) > 1 else 'mixes'} with "
+            f"unlike ones, by up to {percent(max(map(whole.mixing, unlike), default=0))} of a "
+            "band's variance, so a density of states for each is exact only at U = 0; set sites in "
+            "place of orbitals for the whole Hamiltonian"
         )
         bands = self._bands(Cell.of_one_site(len(picked)), Origin(), approximation)
         # They may also mix by way of those that were not picked.

@@ -43,13 +43,13 @@ def _require_usable(file: str, read: HamiltonianFile, sites: Sites) -> None:
             raise ValueError(advice)
         where = " on one atom" * bool(read.sites or read.atoms)
         raise ValueError(
-            f"{file}: has {max(sizes)} orbitals{where}, and a site can have at most {MAX_ORBITALS}; "
-            + advice_on_sites(read)
+            f"{file}: has {max(sizes)} orbitals{where}, and a site can have at most "
+            f"{MAX_ORBITALS}; {advice_on_sites(read)}"
         )
     if len(sites) > 1 and not read.sites:
         probe = LocalProbe(in_local_bases(hamiltonian, sites)[0], sizes)
         if cell_of(probe.classes([0] * sum(sizes)), sizes, 0).exchanges_charge:
             raise ValueError(
-                f"{file}: has {len(sites)} atoms that are not all alike, and does not say which are "
-                f"correlated; {advice_on_sites(read)}"
+                f"{file}: has {len(sites)} atoms that are not all alike, and does not say which "
+                f"are correlated; {advice_on_sites(read)}"
             )

@@ -29,7 +29,7 @@ def band_of_curve(curve: Curve, file: str, unit: str, **details: Any) -> Band:
     return Band(
         Path(file).name,
         EV if unit == EV else "D = the unit of the file's energies" + f", {unit}" * bool(unit),
-        lambda energy: np.interp(energy, *curve),
+        curve.at,
         np.unique(curve.energies),
         other_units={unit: 1.0} if unit else {},
         **details,

@@ -51,7 +51,7 @@ def descend(
 ) -> Minima:
     """`near` are states from which the lattice's ν can be guessed.
 
-    Starts are rivals, of which only one goes on once they meet, if they have the same T and `goals`.
+    Starts with the same T and `goals` are rivals. Once they meet, only one goes on.
     """
     projector, bands = functional.projector, functional.projector.lattice
     found = functional.state(projector.at_filling(starts), T.copy(), mesh, near)

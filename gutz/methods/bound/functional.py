@@ -179,7 +179,7 @@ class Functional:
         hessian += 2 * np.tensordot(first[:, :classes], p.hopping, 1)
         diagonal = 2 * (energies + (first[:, None, classes:] @ deviation)[:, 0])
 
-        # The constraints' normals are each part's v, and (N − n)v. Their multipliers bend the surface.
+        # The normals are each part's v, and (N − n)v. Their multipliers bend the surface.
         surplus = p.surplus(v**2 @ p.in_sector)[:, p.sector] * p.share
         surplus /= np.linalg.norm(surplus * v, axis=1, keepdims=True)
         normals = np.hstack([p.members.T * v[:, None], (surplus * v)[:, None]])

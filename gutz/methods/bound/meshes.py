@@ -15,6 +15,8 @@ _COARSER_FOR_SEARCH = 4  # than the usual mesh
 _LEVELS_IN_T = 3
 # In band widths. A T below this is as good as 0.
 _NEARLY_ZERO = 3e-4
+# The estimate of a mesh's error is about this many times too large.
+_STILL_USABLE = 2
 
 
 def search_mesh(lattice: Quasiparticles) -> int:
@@ -56,6 +58,3 @@ def refined(functional: Functional, origins: State, T: Array) -> Minima:
         overwrite(found, going, descend(functional, old.amplitudes, new_T, mesh, old, T[going]))
         going = going[found.distinct[going]]
     return found
-
-
-_STILL_USABLE = 2

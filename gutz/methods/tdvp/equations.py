@@ -38,7 +38,7 @@ _DIFFERENCE, _DIFFERENCE_OF_K_SUM = 1e-7, 1e-5
 
 
 class Bands(NamedTuple):
-    """The lattice is evaluated at B/`thaw` and ν/`thaw`. That is 1 until B is too large to matter."""
+    """The lattice is evaluated at B/`thaw` and ν/`thaw`. That is 1 until B ceases to matter."""
 
     thaw: Array  # (point, pair)
     drift: Array  # the dν/dB that keeps the fillings, as (point, class, pair)
@@ -183,7 +183,7 @@ class Flow:
 
         The unknowns are y, μ′ and a slack. The equations: each class's q moves alike in φ and in
         the lattice, and the filling stays in both. The last follows from the others but for
-        rounding, which the slack takes up. Without it a cold metal's μ′ would rest on a cancellation.
+        rounding, which the slack takes up. Else a cold metal's μ′ would rest on a cancellation.
         """
         p, band, (points, classes) = self.projector, bands.averages, bands.unit.shape
         # (point, constraint, sector): the response of ln(more/less) to each sector's ln P.

@@ -20,6 +20,9 @@ class Curve(NamedTuple):
     def weight(self) -> float:
         return float(np.trapezoid(self.density, self.energies))
 
+    def at(self, energies: Array) -> Array:
+        return np.interp(energies, *self)
+
     def limits(self, energies: Array) -> tuple[Array, Array]:
         """The density just below these energies, and just above them."""
         below = np.interp(-energies, -self.energies[::-1], self.density[::-1], 0, 0)
@@ -29,7 +32,7 @@ class Curve(NamedTuple):
     @property
     def mean(self) -> float:
         energies, weights = gauss_panels(np.unique(self.energies), 2)
-        return float(np.average(energies, weights=weights * np.interp(energies, *self)))
+        return float(np.average(energies, weights=weights * self.at(energies)))
 
     def states_below(self, mesh: Array) -> Array:
         """As a share of all states. The `mesh` must hold the curve's own energies."""

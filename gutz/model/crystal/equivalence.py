@@ -6,6 +6,7 @@ none is. That also finds sites that are alike only in turned frames.
 """
 
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class LocalProbe:
             classes = finer
 
     def dropped(self) -> float:
-        """The largest off-diagonal element of a site's Δ at U = 0, over its largest diagonal one."""
+        """The largest off-diagonal element of a site's Δ at U = 0, over the largest diagonal."""
         green, zeta = self._green(np.zeros(self._count))
         shares = []
         for site in self._sites:
@@ -85,7 +86,7 @@ def cell_of(classes: Sequence[int], sizes: Sequence[int], ligands: int) -> Cell:
     """`classes` are those of the sites' orbitals. Twins are matched in the order that they have."""
     places: dict[tuple[int, int], int] = {}
     sites, ends = [], np.cumsum([0, *sizes])
-    for own in (list(classes[start:end]) for start, end in zip(ends, ends[1:], strict=False)):
+    for own in (list(classes[start:end]) for start, end in pairwise(ends)):
         keys = [(label, own[:m].count(label)) for m, label in enumerate(own)]
         sites.append(tuple(places.setdefault(key, len(places)) for key in keys))
     return Cell(tuple(sites), ligands)

@@ -34,7 +34,7 @@ class FreeSpectrum:
             energies, total = self._energies, 2 * self._sizes @ self._states
             T = _SMEARING * np.ptp(energies)
             order = np.argsort(energies)
-            last = min(np.searchsorted(total[order].cumsum(), electrons), len(order) - 1)
+            last = min(int(np.searchsorted(total[order].cumsum(), electrons)), len(order) - 1)
             low, high = energies[order[last]] + np.array([-40, 40]) * T
             near = np.abs(energies - energies[order[last]]) < 80 * T
             full = ~near & (energies < low)

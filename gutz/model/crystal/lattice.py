@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -134,7 +134,7 @@ class Crystal(Lattice):
             Band(
                 name,
                 EV,
-                partial(np.interp, xp=curve.energies, fp=curve.density),
+                curve.at,
                 curve.energies,
                 level=float(level),
                 fingerprint=f"crystal:{key}.{number + 1}",

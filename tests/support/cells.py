@@ -1,0 +1,90 @@
+"""Small cells with sites and ligands, and other ways to write the same crystal."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from support.wannier import hopping_model, write_hr
+
+HOME, X, Y, Z = (0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)
+
+
+class Material(NamedTuple):
+    """`hoppings` maps each R to H(R). `sites` count from 0, and the other orbitals are ligands."""
+
+    hoppings: dict
+    sites: tuple
+
+    @property
+    def orbitals(self):
+        return len(self.hoppings[HOME])
+
+    def lattice(self, path):
+        """Write the `_hr.dat`, and return the option `lattice` for it."""
+        sites = [[int(m) + 1 for m in site] for site in self.sites]
+        return {"file": str(write_hr(path, self.hoppings)), "sites": sites}
+
+    def delta(self, filling):
+        """For so many electrons per site, with the ligands'."""
+        return filling * len(self.sites) / self.orbitals - 1
+
+    def doubled(self, axis=0):
+        """Two cells along `axis` as one. The second cell's orbitals and sites come last."""
+        size, hoppings = self.orbitals, {}
+        for (R, matrix), start in product(self.hoppings.items(), (0, 1)):
+            cell, end = divmod(start + R[axis], 2)
+            vector = (*R[:axis], cell, *R[axis + 1 :])
+            blocks = hoppings.setdefault(vector, np.zeros((2, size, 2, size), dtype=complex))
+            blocks[start, :, end] = matrix
+        copies = tuple(tuple(m + size for m in site) for site in self.sites)
+        flat = {R: blocks.reshape(2 * size, -1) for R, blocks in hoppings.items()}
+        return Material(flat, self.sites + copies)
+
+    def turned(self, members, seed):
+        """With these orbitals, of one site or of the ligands, rotated into each other."""
+        angles = np.random.default_rng(seed).normal(size=(len(members),) * 2)
+        basis = np.eye(self.orbitals)
+        basis[np.ix_(members, members)] = expm(angles - angles.T)
+        return self._in_basis(basis)
+
+    def reordered(self, seed):
+        """With the file's orbitals shuffled. The sites keep their order."""
+        order = np.random.default_rng(seed).permutation(self.orbitals)
+        sites = tuple(tuple(np.argsort(order)[list(site)]) for site in self.sites)
+        return self._in_basis(np.eye(self.orbitals)[:, order])._replace(sites=sites)
+
+    def shifted(self, levels):
+        """With one number added to all levels, or one to each."""
+        on_site = self.hoppings[HOME] + np.eye(self.orbitals) * levels
+        return self._replace(hoppings=self.hoppings | {HOME: on_site})
+
+    def _in_basis(self, basis):
+        return self._replace(hoppings={R: basis.T @ h @ basis for R, h in self.hoppings.items()})
+
+
+def emery(gap=2.0, pd=1.3, pp=0.6):
+    """A CuO₂ plane: d at 0, and two p at −`gap`. The defaults are those of `emery_hr.dat`."""
+    terms = [(HOME, 0, 1, pd), (X, 1, 0, -pd), (HOME, 0, 2, -pd), (Y, 2, 0, pd)]
+    terms += [(HOME, 1, 2, pp), (X, 1, 2, -pp), (Y, 2, 1, -pp), ((1, -1, 0), 1, 2, pp)]
+    return Material(hopping_model(3, *terms), ((0,),)).shifted([0, -gap, -gap])
+
+
+def ionic(splitting=0.3, t=0.25):
+    """A square lattice whose sublattices lie at ∓`splitting`, as in `ionic_hr.dat`."""
+    terms = [(R, 1, 0, -t) for R in (HOME, X, Y, (1, 1, 0))]
+    return Material(hopping_model(2, *terms), ((0,), (1,))).shifted([-splitting, splitting])
+
+
+def random_material(seed, sizes, ligands=0, dimensions=2):
+    """Sites of these `sizes`, and hoppings to the neighbouring cells without any symmetry."""
+    rng, count = np.random.default_rng(seed), sum(sizes) + ligands
+    scale = 0.35 / np.sqrt(count * dimensions)
+    within = scale * rng.normal(size=(count, count))
+    hoppings = {HOME: (np.diag(rng.uniform(-0.4, 0.4, count)) + (within + within.T) / 2).round(6)}
+    for R in (X, Y, Z)[:dimensions]:
+        hoppings[R] = (scale * rng.normal(size=(count, count))).round(6)
+        hoppings[tuple(-x for x in R)] = hoppings[R].T
+    ends = np.cumsum([0, *sizes]).tolist()
+    return Material(hoppings, tuple(map(tuple, map(range, ends, ends[1:]))))
