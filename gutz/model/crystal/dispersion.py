@@ -50,6 +50,10 @@ class Dispersion(ABC):
     def sampled(self, points: int) -> tuple[Array, Array]:
         """H(k) as (k, orbital, orbital), and weights that sum to 1, for averages even in k."""
 
+    def on_own_mesh(self) -> Array | None:
+        """H(k) on the coarse mesh that it was interpolated from, if that can be told."""
+        return None
+
     @property
     def levels(self) -> Array:
         return self.on_site.real.diagonal()

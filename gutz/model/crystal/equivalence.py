@@ -3,6 +3,9 @@
 Orbitals may share a self-energy if their local Green functions are then equal too. So all start in
 one class. Each class gets an arbitrary Σ, and those whose hybridizations differ are split, until
 none is. That also finds sites that are alike only in turned frames.
+
+Wannier90's interpolation breaks a crystal's symmetry between the points of its own mesh, unless it
+comes with the shifts of a `wsvec` file. So to be equal on that mesh is enough.
 """
 
 from collections.abc import Hashable, Sequence
@@ -27,7 +30,8 @@ class LocalProbe:
         self._sites, self._count = list(map(slice, ends, ends[1:])), int(ends[-1])
         self._matrices, self._weights = hamiltonian.sampled(_POINTS)
         self._levels = hamiltonian.levels[: self._count]
-        self._deviation = hamiltonian.second_moments[: self._count].sum(axis=1).max() ** 0.5
+        self._deviations = hamiltonian.second_moments[: self._count].sum(axis=1) ** 0.5
+        self._deviation, self._own_mesh = self._deviations.max(), hamiltonian.on_own_mesh()
         self._noise = hamiltonian.noise(range(self._count))
 
     def classes(self, labels: Sequence[Hashable]) -> tuple[int, ...]:
@@ -36,16 +40,26 @@ class LocalProbe:
         while True:
             # Any Σ will do that tells the classes apart, and is causal.
             turns = np.sqrt([2, 3]) * (np.array(classes)[:, None] + 1) % 1
-            green, zeta = self._green(self._deviation * (turns @ [0.6, -0.3j]))
-            prints = np.vstack([zeta - 1 / np.einsum("zaa->za", green), self._levels]).T
+            self_energy = self._deviation * (turns @ [0.6, -0.3j])
+            distance = _distances(self._hybridizations(self_energy))
+            if self._own_mesh is not None:
+                own = np.vstack(
+                    [self._hybridizations(self_energy, self._own_mesh), self._deviations]
+                )
+                distance = np.minimum(distance, _distances(own))
+            near = np.maximum(distance, _distances(self._levels[None])) <= self._noise
             firsts: list[int] = []
             for m, label in enumerate(classes):
-                alike = (n for n in firsts if classes[n] == label)
-                near = (n for n in alike if np.abs(prints[n] - prints[m]).max() <= self._noise)
-                firsts.append(next(near, m))
+                firsts.append(next((n for n in firsts if classes[n] == label and near[n, m]), m))
             if (finer := self._by_site(numbered(firsts))) == classes:
                 return classes
             classes = finer
+
+    def asymmetry(self, classes: Sequence[int]) -> float:
+        """How far the Δ of equivalent orbitals differ beyond the noise, over the largest Δ."""
+        own = self._hybridizations(np.zeros(self._count))
+        largest = _distances(own)[np.equal.outer(classes, classes)].max()
+        return float(largest / np.abs(own).max()) if largest > 2 * self._noise else 0.0
 
     def dropped(self) -> float:
         """The largest off-diagonal element of a site's Δ at U = 0, over the largest diagonal."""
@@ -65,15 +79,23 @@ class LocalProbe:
             [(c, *sorted(classes[site])) for site in self._sites for c in classes[site]]
         )
 
-    def _green(self, self_energy: Array) -> tuple[Array, Array]:
+    def _hybridizations(self, self_energy: Array, mesh: Array | None = None) -> Array:
+        """Δ as (probe, orbital)."""
+        green, zeta = self._green(self_energy, mesh)
+        return zeta - self._levels - 1 / np.einsum("zaa->za", green)
+
+    def _green(self, self_energy: Array, mesh: Array | None = None) -> tuple[Array, Array]:
         """The local G as (probe, orbital, orbital), and z − Σ as (probe, orbital)."""
+        matrices, weights = (self._matrices, self._weights) if mesh is None else (mesh, None)
         z = self._levels.mean() + self._deviation * _PROBES
         zeta = z[:, None] - np.pad(self_energy, (0, self._matrices.shape[1] - self._count))
-        green = [
-            np.tensordot(self._weights, np.linalg.inv(np.diag(each) - self._matrices), 1)
-            for each in zeta
-        ]
+        green = [np.average(np.linalg.inv(np.diag(each) - matrices), 0, weights) for each in zeta]
         return np.array(green)[:, : self._count, : self._count], zeta[:, : self._count]
+
+
+def _distances(values: Array) -> Array:
+    """Between the columns."""
+    return np.abs(values[:, :, None] - values[:, None]).max(axis=0)
 
 
 def numbered(labels: Sequence[Hashable]) -> tuple[int, ...]:

@@ -79,6 +79,22 @@ class Hoppings(Dispersion):
         parts = [roots[np.outer(2 * j + 1, frequencies) % (2 * size)] @ flat for j in batches]
         return np.vstack(parts).reshape(points, *self.on_site.shape), np.full(points, 1 / points)
 
+    def on_own_mesh(self) -> Array | None:
+        """Wannier90 lists one R for each point of its mesh, and splits a tie into equal copies."""
+        vectors, matrices = self.vectors, self.matrices
+        sides = []
+        for axis in range(3):
+            along = np.flatnonzero(np.abs(vectors).sum(axis=1) == np.abs(vectors[:, axis]))
+            is_tie = len(along) > 1 and np.array_equal(matrices[along[0]], matrices[along[-1]])
+            sides.append(2 * vectors[along[-1], axis] + (not is_tie))
+        places = np.ravel_multi_index(tuple(vectors.T), sides, mode="wrap")
+        taken, first = np.unique(places, return_index=True)
+        if len(taken) < np.prod(sides) or not np.array_equal(matrices, matrices[first[places]]):
+            return None
+        folded = matrices[first] * np.bincount(places)[:, None, None]
+        waves = np.fft.fftn(folded.reshape(*sides, -1), axes=(0, 1, 2))
+        return waves.reshape(folded.shape)
+
 
 def distinct_vectors(vectors: Array) -> tuple[Array, Array]:
     """The distinct rows in lexical order, and each row's place among them."""

@@ -16,7 +16,7 @@ from gutz.model.crystal.free import FreeSpectrum
 from gutz.model.crystal.thermal import ThermalCrystal
 from gutz.model.lattice import Lattice, Origin
 from gutz.model.quasiparticles import Quasiparticles
-from gutz.model.units import EV
+from gutz.model.units import EV, percent
 
 _FEWEST_POINTS = 16
 # Points × (orbitals² + 6) of the usual mesh. A thermal average then takes about 50 ms.
@@ -116,12 +116,14 @@ class Crystal(Lattice):
     def hopping_variance(self) -> float:
         return float(self._variances.sum()) / len(self.cell.sites)
 
+    def _free_on(self, mesh: int) -> FreeSpectrum:
+        hopping, weights = self._hopping.sampled(self.points(mesh))
+        return FreeSpectrum(hopping, weights, self.class_levels, self.class_of)
+
     @cached_property
     def _free(self) -> FreeSpectrum:
         # The double counting takes U times the error of a filling, so it gets far more points.
-        mesh = self.usual_mesh + _FINER_MESHES * self.cell.exchanges_charge
-        hopping, weights = self._hopping.sampled(self.points(mesh))
-        return FreeSpectrum(hopping, weights, self.class_levels, self.class_of)
+        return self._free_on(self.finest_mesh if self.cell.exchanges_charge else self.usual_mesh)
 
     def free_fillings(self, filling: float) -> Array:
         return self._free.fillings(filling * len(self.cell.sites))[self.classes,]
@@ -144,7 +146,7 @@ class Crystal(Lattice):
                 other_units={EV: 1.0},
             )
             for number, (curve, level) in enumerate(
-                zip(self._free.sketches(), self.class_levels, strict=True)
+                zip(self._free_on(self.usual_mesh).sketches(), self.class_levels, strict=True)
             )
         )
 
@@ -155,6 +157,15 @@ class Crystal(Lattice):
     @property
     def fingerprint(self) -> str:
         return f"crystal:{self._label.key}"
+
+    def description(self, filling: float) -> list[str]:
+        lines = super().description(filling)
+        if share := self._probe.asymmetry(self.class_of[: sum(self._sizes)].tolist()):
+            lines.append(
+                "Equivalent orbitals are so only on Wannier90's own k mesh. Interpolation parts "
+                f"their hybridizations by {percent(share)}, and results are their mean"
+            )
+        return lines
 
     @lru_cache(maxsize=8)  # noqa: B019
     def placed(self, levels: tuple[float, ...], widths: tuple[float, ...]) -> "Crystal":

@@ -10,11 +10,14 @@ where κ are the eigenvalues of K, and f their Fermi functions.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from itertools import pairwise, starmap
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from gutz.model.arrays import Array, fermi
+from gutz.model.crystal.gauge import real_if_possible
 from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, MESH_PROMISE, Averages, Quasiparticles
 
 if TYPE_CHECKING:
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
 
 # Matrix elements of all operators in a batch of k points, which then fits the processor's cache.
 _BATCH_ELEMENTS = 2**16
+# Matrices up to this size are multiplied fastest with k as the innermost axis.
+_SMALL = 4
 # An error of ln(q/(1 − q)) that one linear step removes, all but for its square.
 _LINEAR = 2e-5
 # What an error in the energy, in a filling and in the specific heat counts.
@@ -42,20 +47,29 @@ class ThermalCrystal(Quasiparticles):
 
     def __init__(self, crystal: Crystal, class_of: Array, widths: Array, moments: Array) -> None:
         """`class_of` is over the orbitals of the crystal, and `moments` are ∫dk |T_ab|²."""
-        self._crystal, self._class_of, self.widths = crystal, class_of, widths
+        self._crystal, self.widths = crystal, widths
         self.usual_mesh, self.finest_mesh = crystal.usual_mesh, crystal.finest_mesh
         self.lowest_T = crystal.lowest_T
-        self._member = member = 1.0 * np.equal.outer(range(len(widths)), class_of)
+        member = 1.0 * np.equal.outer(range(len(widths)), class_of)
         self._per_site = 2 / len(crystal.cell.sites)
         self.weights = self._per_site * member.sum(axis=1)
         joined = np.triu(member @ moments @ member.T, 1) > (1e-9 * widths.max()) ** 2
         self.pairs = np.hstack([np.diag_indices(len(widths)), np.nonzero(joined)])
-        masks = member[self.pairs[0], :, None] * member[self.pairs[1], None, :]
-        self._masks = np.maximum(masks, masks.mT)  # (pair, orbital, orbital)
-        self.coldest = np.full(len(masks), np.inf)
+        self.coldest = np.full(self.pairs.shape[1], np.inf)
         # Only hopping into other classes lets one take up charge across its own gap.
         self.have_gap = ~(joined | joined.T).any(axis=1)
         self._span = 4 * widths.max()
+        # From here on the orbitals are sorted by class.
+        self._order, self._class_of = np.argsort(class_of, kind="stable"), np.sort(class_of)
+        self._members = list(starmap(slice, pairwise(np.append(0, np.bincount(class_of).cumsum()))))
+        pair_of = np.zeros(joined.shape, dtype=int)
+        pair_of[tuple(self.pairs)] = pair_of[tuple(self.pairs[::-1])] = range(len(self.coldest))
+        self._pair_of = pair_of[np.ix_(self._class_of, self._class_of)]
+        self._triangle = np.hstack(
+            [np.diag_indices(len(class_of)), np.triu_indices(len(class_of), 1)]
+        )
+        self._layout: Literal["C", "F"] = "F" if len(class_of) <= _SMALL else "C"
+        self._samples: dict[int, tuple[Array, Array]] = {}
 
     def level_spacing(self, mesh: int) -> float:
         return self._span / (self._crystal.points(mesh) * len(self._class_of))
@@ -97,36 +111,58 @@ class ThermalCrystal(Quasiparticles):
         nu, each = zip(*(self._filled(*point) for point in points), strict=True)
         return np.array(nu), Averages(*map(np.array, zip(*each, strict=True)))
 
+    def _sample(self, mesh: int) -> tuple[Array, Array]:
+        """T as (k, orbital, orbital), and the weights."""
+        if mesh not in self._samples:
+            (hopping, weights), order = self._crystal.sample(mesh), self._order
+            hopping = real_if_possible(hopping[:, order[:, None], order])
+            self._samples[mesh] = np.asarray(hopping, order=self._layout), weights
+        return self._samples[mesh]
+
     def _spectrum(self, B: Array, nu: Array, mesh: int) -> _Spectrum:
-        hopping, weights = self._crystal.sample(mesh)
-        K = hopping * np.tensordot(B, self._masks, 1) - np.diag(nu[self._class_of])
-        values, vectors = np.linalg.eigh(K)
-        mean = self._member / self._member.sum(axis=1, keepdims=True)
-        shares = np.tensordot(mean, vectors.real**2 + vectors.imag**2, (1, 1))
+        hopping, weights = self._sample(mesh)
+        spectrum = np.linalg.eigh(hopping * B[self._pair_of] - np.diag(nu[self._class_of]))
+        values, vectors = (np.asarray(x, order=self._layout) for x in spectrum)
+        squares = (vectors.conj() * vectors).real
+        shares = np.array([squares[:, members].mean(axis=1) for members in self._members])
         return _Spectrum(values, vectors, shares * weights[:, None])
 
+    def _elements(self, hopping: Array, U: Array) -> list[Array]:
+        """Each P_c and then each T_p between the eigenvectors U, as (k, band, band)."""
+        times = np.matmul if self._layout == "C" else partial(np.einsum, "kij,kjl->kil")
+        members, adjoint = self._members, U.conj().mT
+        elements = [times(adjoint[..., c], U[:, c]) for c in members]
+        hopped = [times(hopping[..., d], U[:, d]) for d in members]
+        for c, d in self.pairs.T:
+            one_way = times(adjoint[..., members[c]], hopped[d][:, members[c]])
+            elements.append(one_way if c == d else one_way + one_way.conj().mT)
+        return elements
+
     def _averages(self, B: Array, nu: Array, mesh: int, spectrum: _Spectrum) -> Averages:
-        (hopping, weights), classes = self._crystal.sample(mesh), len(self.weights)
+        (hopping, weights), classes = self._sample(mesh), len(self.weights)
         values, vectors, shares = spectrum
-        f, empty = fermi(values), fermi(-values)
-        distance, minority = np.minimum(np.abs(values), 700), np.minimum(f, empty)
-        mixing = distance * minority - np.log1p(-minority)
-        filling, holes, entropy = (np.tensordot(shares, x) for x in (f, empty, mixing))
+        # Below this limit nothing is left to count, and no product gets slow by underflowing.
+        distance = np.minimum(np.abs(values), 300)
+        odds = np.exp(-distance)
+        majority = 1 / (1 + odds)
+        f, empty = (np.where(side, odds, 1) * majority for side in (values > 0, values < 0))
+        mixing = distance * odds * majority + np.log1p(odds)
+        filling, holes, entropy = (_summed(shares, x) for x in (f, empty, mixing))
 
         count, size = classes + len(B), values.shape[1]
         energy, kubo = np.zeros(len(B)), np.zeros((count, count))
-        m, n = np.triu_indices(size)  # κ_m ≤ κ_n
-        batch = max(_BATCH_ELEMENTS // (count * size**2), 8)
+        m, n = self._triangle  # κ_m ≤ κ_n. The diagonal comes first
+        batch = max(_BATCH_ELEMENTS // (count * size**2), 64)
         for k in (slice(start, start + batch) for start in range(0, len(weights), batch)):
-            U = vectors[k, None]
-            applied = [self._member[..., None] * U, (hopping[k, None] * self._masks) @ U]
-            elements = U.conj().mT @ np.concatenate(applied, axis=1)  # (k, operator, band, band)
-            means = np.einsum("kpmm->pkm", elements[:, classes:]).real
-            energy += np.tensordot(means, weights[k, None] * f[k])
-            gaps = np.minimum(values[k, m] - values[k, n], -1e-15)
-            kernel = f[k, m] * empty[k, n] * np.expm1(gaps) / gaps * (2 - (m == n))
-            scaled = elements[:, :, m, n].swapaxes(0, 1) * np.sqrt(weights[k, None] * kernel)
-            flat = np.ascontiguousarray(scaled).view(float).reshape(count, -1)
+            # (operator, band and band, k)
+            elements = np.array([x.T[m, n] for x in self._elements(hopping[k], vectors[k])])
+            occupied = f[k].T * weights[k]
+            energy += _summed(elements[classes:, :size].real, occupied)
+            gaps = np.minimum(values[k].T[m] - values[k].T[n], -1e-15)
+            kernel = occupied[m] * empty[k].T[n] * np.expm1(gaps) / gaps
+            kernel[size:] *= 2
+            elements *= np.sqrt(kernel)
+            flat = elements.reshape(count, -1).view(float)
             kubo += flat @ flat.T
 
         kubo *= self._per_site
@@ -152,7 +188,7 @@ class ThermalCrystal(Quasiparticles):
             # A common shift of ν needs no new spectrum, and is the hardest to find in a gap.
             shift = self._common_shift(spectrum, filling - give * (nu - rest), give)
             nu, values = nu + shift, spectrum.values - shift
-            own = [np.tensordot(spectrum.shares, fermi(x)) for x in (values, -values)]
+            own = [_summed(spectrum.shares, fermi(x)) for x in (values, -values)]
             lent = give * (nu - rest)
             more, less = np.maximum(lent, 0), np.maximum(-lent, 0)
             has, lacks = own[0] + more + 1e-300, own[1] + less + 1e-300
@@ -200,6 +236,10 @@ class ThermalCrystal(Quasiparticles):
             x, last = newton if is_sound else (low + high) / 2, x
             stride = abs(x - last)
         return x
+
+
+def _summed(arrays: Array, factor: Array) -> Array:
+    return arrays.reshape(len(arrays), -1) @ factor.ravel()
 
 
 def _solved(matrix: Array, right: Array) -> Array:
