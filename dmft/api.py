@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 def solve(
     U: float,
-    delta: float,
+    delta: float | None,
     T: float,
     *,
     solver: str | None = None,

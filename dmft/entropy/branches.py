@@ -17,6 +17,8 @@ _CRITICAL_ZETA = 1.3
 _WARMEST_JUMP = 0.033
 # At a larger doping there is no insulator, and ζ passes that value smoothly.
 _LARGEST_DOPING = 0.02
+# The electrons on either side of the Fermi level that tell the width of the band there.
+_NEAR_FERMI_LEVEL = 0.2
 
 
 def below_jump(model: Model, T: Array, Z: Array) -> Array:
@@ -25,15 +27,14 @@ def below_jump(model: Model, T: Array, Z: Array) -> Array:
     `Z` has the axes (T, orbital), or is the mean over the orbitals. One orbital's jump is enough.
     A crossover that the mesh cannot tell from a jump counts as one. Points with NaN are skipped.
     """
-    mott_fillings = np.arange(1, 2 * model.orbitals)
-    doping = np.abs(mott_fillings - model.filling).min() / model.orbitals
+    doping = model.doping_of_insulator / model.orbitals
     # The antiferromagnet sets in continuously, and far above the critical point.
     if doping >= _LARGEST_DOPING or model.may_order:
         return np.full(len(T), False)
     Z = Z.reshape(len(T), -1)
     order = [i for i in np.argsort(-T) if np.isfinite(Z[i]).all()]
     cooling, Z = T[order, None], Z[order]
-    widths = np.array([band.width for band in model.bands])
+    widths = _widths(model)[model.cell.copy_of]
     insulating = np.pi * cooling > _CRITICAL_ZETA * widths * Z
     # Degenerate orbitals raise the critical point, at most in proportion to their number. Up there
     # a Hund's metal passes the critical ζ too, but smoothly: its ζ falls, and more slowly than T.
@@ -41,3 +42,19 @@ def below_jump(model: Model, T: Array, Z: Array) -> Array:
     warmest = _WARMEST_JUMP * np.where(abrupt, model.orbitals * widths.max(), widths)
     jumped = (insulating[1:] != insulating[:-1]) & (cooling[1:] < warmest)
     return cooling[1:][jumped.any(axis=1)].max(initial=0) >= T
+
+
+def _widths(model: Model) -> Array:
+    """Of each distinct orbital. Ligands widen its spectrum, but not its band at the Fermi level.
+
+    So with them it is that of a semicircle with the same density of states there, if that is less.
+    """
+    widths = np.array([band.width for band in model.bands])
+    if not model.cell.ligands:
+        return widths
+    window = np.array([-_NEAR_FERMI_LEVEL, _NEAR_FERMI_LEVEL])
+    ends = np.clip(model.lattice.free_fillings(model.filling)[:, None] + window, 1e-3, 2 - 1e-3)
+    spans = [
+        b.fermi_energy(n) - b.fermi_energy(m) for b, (m, n) in zip(model.bands, ends, strict=True)
+    ]
+    return np.minimum(widths, 4 / np.pi * np.divide(spans, np.ptp(ends, axis=1)))

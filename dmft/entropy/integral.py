@@ -78,7 +78,7 @@ def integrate_energy(
         maps, changes = _across_the_kink(beta, ~warm, data, [branch, *coarser], 1 / neel)
     mesh_error = np.linalg.norm(changes, axis=0)
     noise = np.linalg.norm(maps[..., 2:] * energy_err[usable], axis=-1)
-    top = infinite_temperature_entropy(model.filling, model.orbitals)
+    top = infinite_temperature_entropy(model.filling, model.cell.capacity)
     values = maps @ data + [np.full(len(beta), top), 0 * beta, -top / beta]
     for name, value, error in zip(names, values, np.hypot(noise, mesh_error), strict=True):
         result[name][usable], result[f"{name}_err"][usable] = value, error

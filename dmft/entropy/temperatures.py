@@ -29,7 +29,8 @@ def hot_enough(model: Model) -> float:
     The site's charge fluctuates more with each orbital, so U is felt at a higher T. Of the levels
     only the differences count.
     """
-    splitting = max(model.levels) - min(model.levels)
+    levels = [*model.levels, *(band.mean for band in model.lattice.ligand_bands)]
+    splitting = max(levels) - min(levels)
     return min(max(model.orbitals * model.U, round(max(2 * model.width, splitting), 3)), _RUNGS[-1])
 
 

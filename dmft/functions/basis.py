@@ -115,6 +115,10 @@ class Basis:
         """Coefficients of the function, or columns of functions, with `values` on `frequencies`."""
         return self._fitter @ np.concatenate([values.real, values.imag])
 
+    def frequency_sum(self, values: Array) -> Array:
+        """T Σ_ω e^(iω0⁺) f(iω) = −f(τ = β), for columns of functions on `frequencies`."""
+        return -self.ends[1] @ self.fit(values)
+
     def multiplication(self, factor: Array) -> Array:
         """The matrix that multiplies a function by `factor`, frequency by frequency."""
         return self.fit(factor[:, None] * self.to_frequencies)

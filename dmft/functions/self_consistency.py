@@ -1,57 +1,101 @@
-"""The lattice's side of DMFT: the hybridization that it asks of an impurity."""
+"""The lattice's side of DMFT: the hybridization that it asks of the impurities."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.bands.band import Band
+from gutz.model.hamiltonian import Model
+from gutz.model.medium import Cavity
+
+
+class Linearised(NamedTuple):
+    """Functions of frequency, and how they change with the present Δ, G and μ."""
+
+    values: Array  # (function, frequency)
+    by_hybridization: Array  # (function, class, frequency)
+    by_green: Array  # (function, class, frequency)
+    by_mu: Array  # (function, frequency)
+
+
+class Update(NamedTuple):
+    hybridization: Linearised  # the next Δ
+    # If there are ligands: their mean ΔG and G, whose sums give their kinetic energy and filling.
+    ligands: Linearised
+    error: Array  # of Δ, where the k sum has run out of points
 
 
 class SelfConsistency:
     """Functions are arrays with the axes (class, positive Matsubara frequency).
 
-    Each class has its own centred band. With `staggered`, the two classes are the spins of one
-    sublattice, and each hops into the other's place on the next sites.
+    The classes are those of the impurities, and ζ = iω + μ − ε − Σ. In an antiferromagnet they are
+    the spins of one sublattice, and each hops into the other's place on the next sites.
     """
 
-    def __init__(self, bands: Sequence[Band], frequencies: Array, staggered: bool = False) -> None:
-        self._bands, self._frequencies, self._staggered = bands, frequencies, staggered
-        self._rules = [band.uniform_rule(frequencies[0]) for band in bands]
-
-    def cavity(self, zeta: Array) -> tuple[Array, Array]:
-        """Δ = ζ − 1/G_loc(ζ) for ζ = iω + μ − ε − Σ, and ∂Δ/∂ζ as (class, class, frequency)."""
-        identity = np.eye(len(zeta))[..., None]
-        if not self._staggered:
-            both = [_cavity(*rule, z) for rule, z in zip(self._rules, zeta, strict=True)]
-            hybridization, slope = np.swapaxes(both, 0, 1)
-            return hybridization, identity * slope
-        # G_σ = ζ_σ̄ ∫ρ/(z² − ε²) with z² = ζ↑ζ↓. So Δ_σ = ζ_σ Δ₀(z)/z, with the paramagnet's Δ₀.
-        z = 1j * np.sqrt(-zeta[0] * zeta[1])
-        uniform, slope = _cavity(*self._rules[0], z)
-        share = uniform / z
-        return zeta * share, identity * share + zeta[:, None] / zeta * (slope - share) / 2
-
-    def update(self, hybridization: Array, green: Array) -> tuple[Array, Array, Array]:
-        """The next Δ, and its derivatives with respect to the present Δ and to G."""
+    def __init__(self, model: Model, frequencies: Array, ligand_level: float) -> None:
+        self._medium, self._frequencies = model.lattice.medium(frequencies), frequencies
+        self._staggered = model.may_order
+        self._ligand_levels = np.full((int(model.cell.ligands > 0), 1), ligand_level)
+        self._bethe_hopping = None
         # Not by name, which a user's file may share. A level and a width follow a star.
-        if all(band.fingerprint.partition("*")[0] == "bethe" for band in self._bands):
+        if all(band.fingerprint.partition("*")[0] == "bethe" for band in model.bands):
+            hopping = np.diag([(band.top / 2) ** 2 for band in dict.fromkeys(model.bands)])
+            self._bethe_hopping = np.kron(hopping, 1 - np.eye(2)) if self._staggered else hopping
+
+    def hybridization(self, zeta: Array, mu: float) -> Array:
+        """Δ = ζ − 1/G_loc(ζ)."""
+        return self._cavity(self._with_ligands(zeta, mu)).hybridization[: len(zeta)]
+
+    def logarithm(self, zeta: Array, mu: float) -> Array:
+        """∫dk Tr ln(1 − T(k)/ζ) per site, for both spins."""
+        zeta = _geometric_mean(zeta) if self._staggered else self._with_ligands(zeta, mu)
+        return 2 * self._medium.logarithm(zeta)
+
+    def update(self, hybridization: Array, green: Array, mu: float) -> Update:
+        """From the impurities' Δ and G, by way of ζ = Δ + 1/G."""
+        count, zeros = len(green), np.zeros(green.shape)
+        if self._bethe_hopping is not None:
             # Δ = t*² G is linear in G, so that no amount of noise can bias it.
-            hopping = np.diag([(band.top / 2) ** 2 for band in self._bands])
-            hopping = hopping[::-1] if self._staggered else hopping
-            by_green = hopping[..., None] * np.ones_like(green[0])
-            return hopping @ green, np.zeros_like(by_green), by_green
+            by_green = self._bethe_hopping[..., None] * np.ones_like(green[0])
+            parts = [self._bethe_hopping @ green, np.zeros_like(by_green), by_green, zeros]
+            return _split(parts, count, zeros)
         zeta = hybridization + 1 / green
         # Noise in a short run can push ζ across the band's branch cut.
         acausal = zeta.imag < self._frequencies / 2
-        updated, slope = self.cavity(np.where(acausal, zeta.real + 0.5j * self._frequencies, zeta))
-        return updated, slope, -slope / green**2
+        zeta = self._with_ligands(np.where(acausal, zeta.real + 0.5j * self._frequencies, zeta), mu)
+        values, slope, error = self._cavity(zeta)
+        if len(zeta) > count:
+            values, slope = _with_ligands_green(zeta[-1], values, slope)
+        by_zeta, by_mu = slope[:, :count], slope[:, count:].sum(axis=1)
+        return _split([values, by_zeta, -by_zeta / green**2, by_mu], count, error[:count])
+
+    def _with_ligands(self, zeta: Array, mu: float) -> Array:
+        return np.vstack([zeta, 1j * self._frequencies + mu - self._ligand_levels])
+
+    def _cavity(self, zeta: Array) -> Cavity:
+        if not self._staggered:
+            return self._medium.cavity(zeta)
+        # G_σ = ζ_σ̄ ∫ρ/(z² − ε²) with z² = ζ↑ζ↓. So Δ_σ = ζ_σ Δ₀(z)/z, with the paramagnet's Δ₀.
+        z = _geometric_mean(zeta)
+        uniform, slope, error = self._medium.cavity(z)
+        share, identity = uniform / z, np.eye(2)[..., None]
+        slope = identity * share + zeta[:, None] / zeta * (slope - share) / 2
+        return Cavity(zeta * share, slope, error.repeat(2, axis=0))
 
 
-def _cavity(energies: Array, weights: Array, zeta: Array) -> tuple[Array, Array]:
-    resolvent = 1 / (zeta[:, None] - energies)
-    local = resolvent @ weights
-    # This form of Δ is free of cancellation at large ζ.
-    hybridization = resolvent @ (weights * energies) / local
-    centred = resolvent - local[:, None]
-    return hybridization, -(centred**2 @ weights) / local**2
+def _geometric_mean(zeta: Array) -> Array:
+    return 1j * np.sqrt(-zeta[:1] * zeta[1:])
+
+
+def _with_ligands_green(zeta: Array, hybridization: Array, slope: Array) -> tuple[Array, Array]:
+    """Put ΔG and G = 1/(ζ − Δ) in the place of the ligands' Δ, which is the last, with slopes."""
+    own, green = hybridization[-1], 1 / (zeta - hybridization[-1])
+    of_green = green**2 * (slope[-1] - np.eye(len(slope))[-1][:, None])
+    values = np.vstack([hybridization[:-1], own * green, green])
+    return values, np.concatenate([slope[:-1], [slope[-1] * green + own * of_green, of_green]])
+
+
+def _split(parts: list[Array], count: int, error: Array) -> Update:
+    """The first `count` functions are the impurities' Δ."""
+    first, rest = ([part[rows] for part in parts] for rows in (slice(count), slice(count, None)))
+    return Update(Linearised(*first), Linearised(*rest), error)

@@ -31,7 +31,7 @@ _FEWEST_FOR_AN_ERROR, _MOST_FOR_T_N = 24, 300
 
 def stable_phase(problem: Problem, run: Run, solver: Solver, embedded: Solver) -> Record:
     """Any model's point, from `solver`. Where it may order, `embedded` finds whether it does."""
-    if not problem.site.ordered:
+    if not problem.atoms.ordered:
         return run_loop(problem, run, solver)
     is_cold = HOTTEST_ORDER * problem.point.U > problem.point.T
     is_ordered = is_cold and _is_ordered(StaggeredMode(problem, embedded, run.settings))

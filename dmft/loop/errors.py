@@ -11,11 +11,11 @@ _NOISE_OF_N = 2  # in standard errors
 
 
 def scalars_of(best: FixedPoint) -> dict[str, float]:
-    """d, E, E_kin, n, μ and what else the model has, with energies from the site's mean level."""
+    """d, E, E_kin, n, μ and what else the model has, with energies from the sites' mean level."""
     problem, step = best.problem, best.step
-    point, count = problem.point, problem.site.scalars
+    point, count = problem.point, problem.atoms.scalars
     rounding = DISCRETISATION_ERROR * min(1, point.beta * problem.width)
-    floor = DISCRETISATION_ERROR * problem.width * problem.model.orbitals
+    floor = DISCRETISATION_ERROR * problem.width * problem.model.cell.capacity
     # In a gap, what n lacks beyond its noise are stray carriers, in either Hubbard band.
     stray = max(step.missing**2 - (_NOISE_OF_N * step.filling_error) ** 2, 0) ** 0.5 * step.pinned
     of_stray = {"energy": point.U / 2, "kinetic_energy": problem.width}
@@ -26,7 +26,7 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
         systematic = stray * of_stray.get(name, 1), floor if name in of_stray else rounding
         values[name] = weights @ best.observables[:count]
         values[f"{name}_err"] = np.linalg.norm([variance**0.5, *systematic])
-    if problem.site.ordered:
+    if problem.atoms.ordered:
         values["magnetization"] = abs(values["magnetization"])
     is_sampled = not problem.symmetric
     values["filling"] = problem.model.filling
@@ -39,15 +39,14 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
 
 
 def _error_of_mu(best: FixedPoint) -> float:
-    point, step, filling = best.problem.point, best.step, best.problem.model.filling
+    point, step = best.problem.point, best.step
     if step.pinned:
         # Anywhere in the gap, which is a band insulator's if U is small.
-        return max(point.U, np.ptp(best.problem.site.levels), best.problem.width) / 2
+        return max(point.U, np.ptp(best.problem.atoms.levels), best.problem.width) / 2
     error = float(max(best.covariance[-1, -1], 0)) ** 0.5
     if error < _LINEAR_IN_MU * point.T:
         return error
     # Next to a Mott gap, the doping goes as exp(±μ/T). Its slope at the true μ is then the doping
     # over T, and the slope at our μ may be far steeper.
-    doping = abs(filling - np.clip(round(filling), 1, 2 * best.problem.model.orbitals - 1))
-    steepness = step.compressibility * point.T / max(doping, 1e-300)
+    steepness = step.compressibility * point.T / max(best.problem.model.doping_of_insulator, 1e-300)
     return error * float(np.clip(steepness, 1, _LARGEST_WIDENING))

@@ -1,6 +1,6 @@
 """The self-consistency loop of the Monte Carlo solvers.
 
-Each iteration samples the impurity at the best field so far. Iterations that ran close enough to
+Each iteration samples each impurity at the best field so far. Iterations that ran close enough to
 the fixed point form a pool, and one Newton step from the pool's average gives the result. So no
 sampling is discarded once the loop has arrived, and the error falls as in a single long run.
 """
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dmft.loop.errors import scalars_of
 from dmft.loop.response import measure_covariances
@@ -66,17 +67,23 @@ def iterate(problem: Problem, solver: Solver, settings: Settings, state: State) 
 
 
 def _sample(problem: Problem, solver: Solver, settings: Settings, state: State) -> Sample:
-    impurity, iteration = problem.impurity(state.field), len(state.history) + 1
-    stream = settings.stream(problem.point, problem.site.bands[0], iteration)
-    solver_seed, response_seed = stream.spawn(2)
-    measured = solver.measure(impurity, state.effort, solver_seed)
-    if not np.isfinite(measured.covariance).all():
-        raise RuntimeError(f"the impurity solver returned no finite result at {problem.point}")
+    stream = settings.stream(problem.point, problem.atoms.bands[0], len(state.history) + 1)
     # The response only multiplies a step that shrinks as 1/√effort, so it may grow as slowly.
     effort = min(state.response_boost * state.effort**0.5, 2 * state.effort + 4)
-    response = measure_covariances(solver, impurity, problem.probed, effort, response_seed)
-    mean, covariance = measured.mean, measured.covariance
-    return Sample(state.effort, state.field, mean, covariance, effort, response, measured.sign)
+    count = problem.atoms.scalars + len(problem.symmetrise)
+    mean, covariance, responses, signs = np.zeros(count), np.zeros((count, count)), [], []
+    for impurity, (own, _) in zip(problem.impurities(state.field), problem.places, strict=True):
+        solver_seed, response_seed = stream.spawn(2)
+        measured = solver.measure(impurity, state.effort, solver_seed)
+        if not np.isfinite(measured.covariance).all():
+            raise RuntimeError(f"the impurity solver returned no finite result at {problem.point}")
+        mean[own], covariance[np.ix_(own, own)] = measured.mean, measured.covariance
+        signs.append(measured.sign)
+        responses.append(
+            measure_covariances(solver, impurity, problem.probed, effort, response_seed)
+        )
+    response = np.array([block_diag(*replica) for replica in zip(*responses, strict=True)])
+    return Sample(state.effort, state.field, mean, covariance, effort, response, min(signs))
 
 
 def _advance(problem: Problem, settings: Settings, state: State, sample: Sample) -> State:

@@ -26,6 +26,5 @@ def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
     objection = state.objection
     if objection and len(state.history) >= run.settings.max_iterations:
         objection += f", after {len(state.history)} iterations"
-    return build_record(
-        problem, run.settings, Outcome(state.history, objection, solution, best.step.pinned)
-    )
+    outcome = Outcome(state.history, objection, solution, best.update.error, best.step.pinned)
+    return build_record(problem, run.settings, outcome)

@@ -1,10 +1,12 @@
 """From one noisy sample near the fixed point to the fixed point itself.
 
 The unknowns are the field x = (Δ, μ), and the observables are y = (d, E_kin, n, …, G), measured
-with covariance C. With the impurity's response R = ∂y/∂x, the conditions Δ = Φ(Δ, G) and n = n*
+with covariance C. With the impurity's response R = ∂y/∂x, the conditions Δ = Φ(x, G) and n = n*
 are linear in the step:
 
-    (1 − M) δΔ = Φ − Δ + Φ_G R_Gμ δμ,    M = Φ_Δ + Φ_G R_GΔ,    n + R_n δx = n*.
+    (1 − M) δΔ = Φ − Δ + (Φ_μ + Φ_G R_Gμ) δμ,    M = Φ_Δ + Φ_G R_GΔ,    n + R_n δx = n*.
+
+The ligands' share of y is a function of G and x, and gets its part of C and R by the chain rule.
 
 The result is y + R δx. The step depends on the measured y through S = ∂δx/∂y, so the result's
 covariance is (1 + R S) C (1 + R S)ᵀ. That holds what the self-consistency feeds back and what the
@@ -18,10 +20,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from dmft.functions.basis import DISCRETISATION_ERROR
-from dmft.loop.response import Jacobian
+from dmft.functions.self_consistency import Linearised
+from dmft.loop.response import CellJacobian
 from dmft.loop.sample import Sample
 from dmft.point.problem import Problem
-from dmft.point.site import FILLING
 from gutz.model.arrays import Array
 
 # Above this eigenvalue λ of M the step is damped, so that it follows the plain iteration away from
@@ -63,19 +65,19 @@ class FixedPoint:
         self.problem, self.sample = problem, sample
         self._projector, fixed = _symmetry(problem, len(sample.mean))
         self._measured = self._projector @ sample.mean + fixed
-        self._noise = self._projector @ sample.covariance @ self._projector.T
         green = self._measured[problem.green]
-        impurity = problem.impurity(sample.field)
-        self._jacobian = Jacobian(impurity, problem.by_class(green), problem.probed)
+        self._jacobian = CellJacobian(problem, sample.field, green, problem.probed)
+        self.update = update = problem.update(sample.field, green)
+        self._direct = np.zeros((len(sample.mean), len(sample.field)))  # ∂y/∂x at fixed G
+        if problem.atoms.ligand_states:
+            self._add_ligands(update.ligands)
+        self._noise = self._projector @ sample.covariance @ self._projector.T
+        self._is_gapped = _may_have_gap(problem, sample.field)
 
-        midway = -impurity.hybridization @ problem.basis.table[len(problem.basis.table) // 2]
-        is_faint = bool(np.all(midway < impurity.faint_level))
-        self._is_gapped = is_faint and problem.model.filling.is_integer()
-
-        hybridization = problem.on_frequencies(sample.field[:-1])
-        updated, *slopes = problem.lattice.update(hybridization, problem.on_frequencies(green))
-        self._mismatch = problem.fit(updated - hybridization)  # Φ − Δ
+        updated, *slopes, by_mu = update.hybridization
+        self._mismatch = problem.fit(updated - problem.on_frequencies(sample.field[:-1]))  # Φ − Δ
         self._by_hybridization, self._by_green = map(problem.multiplication, slopes)  # Φ_Δ, Φ_G
+        self._by_mu = problem.fit(by_mu)  # Φ_μ
         plain_step = problem.relative_change(sample.field, np.append(self._mismatch, 0))
         self.residual = float(np.abs(plain_step).max())
 
@@ -83,10 +85,23 @@ class FixedPoint:
         self.field = sample.field + self.step.change
         self.observables = self._measured + self.step.shift
 
+    def _add_ligands(self, functions: Linearised) -> None:
+        """Their observables are not measured, but follow from the sites' G and from the field."""
+        problem, rows = self.problem, self.problem.atoms.ligands
+
+        def by_coefficients(slopes: Array) -> Array:
+            products = slopes[:, :, None] * problem.basis.to_frequencies.T
+            return np.array([problem.of_ligands(np.vstack(each)) for each in products])
+
+        self._measured[rows] = problem.of_ligands(functions.values)
+        self._projector[rows, problem.green] = by_coefficients(functions.by_green)
+        self._direct[rows, :-1] = by_coefficients(functions.by_hybridization)
+        self._direct[rows, -1] = problem.of_ligands(functions.by_mu)
+
     def _step(self, covariances: Array, like: Step | None = None) -> Step:
         """With `like`, the damping is as it is there, and μ is pinned or free as there."""
         problem, green = self.problem, self.problem.green
-        response = self._projector @ self._jacobian(covariances)
+        response = self._projector @ self._jacobian(covariances) + self._direct
         feedback = self._by_green @ response[green]  # Φ_G R_G, as (class and l, unknown)
         iteration = self._by_hybridization + feedback[:, :-1]  # M
         eigenvalue = like.eigenvalue if like else float(np.linalg.eigvals(iteration).real.max())
@@ -103,15 +118,17 @@ class FixedPoint:
             return Step(response, change, sensitivity, shift, propagator, eigenvalue)
 
         # Then μ, along the self-consistent direction.
-        direction = np.append(resummed @ feedback[:, -1], 1)  # dx/dμ
-        compressibility = float(response[FILLING] @ direction)
-        missing = problem.model.filling - self._measured[FILLING] - shift[FILLING]
-        with_filling = propagator @ self._noise @ propagator[FILLING]  # cov(y, n)
-        filling_error = float(max(with_filling[FILLING], 0) + 1e-18) ** 0.5
+        direction = np.append(resummed @ (feedback[:, -1] + self._by_mu), 1)  # dx/dμ
+        n = np.pad(problem.reported["filling"], (0, len(iteration)))  # its weights among y
+        compressibility = float(n @ response @ direction)
+        missing = problem.model.filling - n @ self._measured - n @ shift
+        with_filling = propagator @ self._noise @ (n @ propagator)  # cov(y, n)
+        filling_error = float(max(n @ with_filling, 0) + 1e-18) ** 0.5
         resolvable = _RESOLVED_COMPRESSIBILITY * filling_error / problem.chemical_potential_scale
         is_met = abs(missing) < _FILLING_IS_MET * filling_error
         if self._is_gapped:
-            resolvable = max(resolvable, _UNCANCELLED * response[FILLING, -1])
+            on_sites = slice(problem.atoms.ligands.start)
+            resolvable = max(resolvable, _UNCANCELLED * n[on_sites] @ response[on_sites, -1])
         pinned = like.pinned if like else bool(compressibility < resolvable and is_met)
         if pinned:
             # In a gap, what n lacks is noise. It tells how much of that each observable has.
@@ -122,9 +139,9 @@ class FixedPoint:
         return Step(
             response,
             change + direction * missing,
-            sensitivity - np.outer(direction, propagator[FILLING]),
+            sensitivity - np.outer(direction, n @ propagator),
             shift + per_electron * missing,
-            propagator - np.outer(per_electron, propagator[FILLING]),
+            propagator - np.outer(per_electron, n @ propagator),
             eigenvalue,
             compressibility,
             missing,
@@ -156,7 +173,7 @@ class FixedPoint:
     def error_uncertainty(self) -> float:
         """How uncertain the response leaves the errors of d and E, as a fraction of them."""
         weights = np.array([self.problem.reported[name] for name in ("double_occupancy", "energy")])
-        scalars = self.problem.site.scalars
+        scalars = self.problem.atoms.scalars
         maps = np.array([weights @ step.propagator[:scalars] for step in self._jackknife_steps])
         errors = np.sqrt(np.sum(maps @ self._noise * maps, axis=2) + DISCRETISATION_ERROR**2)
         return float(np.max(errors.std(axis=0) / errors.mean(axis=0)) * (len(errors) - 1) ** 0.5)
@@ -171,9 +188,9 @@ class FixedPoint:
         """How far the fixed point is from `field`, in the units of `relative_change`."""
         problem, change = self.problem, self.field - field
         distance = float(np.abs(problem.relative_change(field, change)).max())
-        if not problem.site.ordered:
+        if not problem.atoms.ordered:
             return distance
-        moved = problem.reported["magnetization"] @ self.step.response[: problem.site.scalars]
+        moved = problem.reported["magnetization"] @ self.step.response[: problem.atoms.scalars]
         return max(distance, abs(float(moved @ change)) / _SCALE_OF_ORDER)
 
     def significance(self, field: Array) -> float:
@@ -181,12 +198,22 @@ class FixedPoint:
 
         It looks at the scalar observables, and at the first coefficient of each G.
         """
-        scalars, count = self.problem.site.scalars, len(self._measured)
+        scalars, count = self.problem.atoms.scalars, len(self._measured)
         leading = [*range(scalars), *range(scalars, count, self.problem.basis.size)]
         response = self.step.response[leading]
         variance = np.diag(response @ self.covariance[count:, count:] @ response.T)
         variance = variance + np.diag(self.covariance)[leading] + DISCRETISATION_ERROR**2
         return float(np.max(np.abs(response @ (self.field - field)) / variance**0.5))
+
+
+def _may_have_gap(problem: Problem, field: Array) -> bool:
+    """It takes a whole number of electrons in the cell, and no bath at the Fermi energy."""
+    middle = problem.basis.table[len(problem.basis.table) // 2]
+    is_faint = (
+        np.all(-x.hybridization @ middle < x.faint_level) for x in problem.impurities(field)
+    )
+    electrons = problem.model.filling * len(problem.model.cell.sites)
+    return abs(electrons - round(electrons)) < 1e-14 and all(is_faint)
 
 
 def _symmetry(problem: Problem, observables: int) -> tuple[Array, Array]:
@@ -196,5 +223,5 @@ def _symmetry(problem: Problem, observables: int) -> tuple[Array, Array]:
     """
     if not problem.symmetric:
         return np.eye(observables), np.zeros(observables)
-    kept, fixed = problem.site.half_filling()
+    kept, fixed = problem.atoms.sites[0].half_filling()
     return block_diag(kept, problem.symmetrise), np.pad(fixed, (0, observables - len(fixed)))

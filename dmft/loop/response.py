@@ -11,6 +11,7 @@ from numpy.random import SeedSequence
 from scipy.linalg import block_diag
 
 from dmft.point.impurity import Impurity, Solver
+from dmft.point.problem import Problem
 from dmft.point.site import FILLING, KINETIC_ENERGY
 from gutz.model.arrays import Array
 
@@ -68,6 +69,7 @@ class Jacobian:
     def __init__(self, impurity: Impurity, green: Array, probed: Array) -> None:
         basis, site = impurity.basis, impurity.site
         self._impurity, self._local = impurity, len(site.operators)
+        self.probes = self._local + len(green) * len(probed)
         # Where nothing was probed, Σ counts as fixed: δG = G²(δΔ − δμ).
         bubbles = (green @ basis.to_frequencies.T) ** 2
         by_hybridization = block_diag(*map(basis.multiplication, bubbles))
@@ -87,4 +89,23 @@ class Jacobian:
         result[self._places] = self._scale * covariance[:, fields]
         result[KINETIC_ENERGY] = self._impurity.kinetic_weights @ result[site.scalars :]
         result[KINETIC_ENERGY, :-1] += self._direct
+        return result
+
+
+class CellJacobian:
+    """The same for all impurities, which feel each other only through Δ and μ.
+
+    The ligands' rows are left at zero.
+    """
+
+    def __init__(self, problem: Problem, field: Array, green: Array, probed: Array) -> None:
+        each = zip(problem.impurities(field), problem.atoms.kinds, strict=True)
+        self._own = [Jacobian(one, problem.by_class(green)[kinds], probed) for one, kinds in each]
+        self._places, self._shape = problem.places, (problem.atoms.scalars + len(green), len(field))
+
+    def __call__(self, covariance: Array) -> Array:
+        result, first = np.zeros(self._shape), 0
+        for jacobian, places in zip(self._own, self._places, strict=True):
+            block = slice(first, first := first + jacobian.probes)
+            result[np.ix_(*places)] = jacobian(covariance[block, block])
         return result

@@ -13,10 +13,10 @@ class Sample:
 
     effort: float
     field: Array  # (Δ, then μ) at which it ran
-    mean: Array  # (observable,)
+    mean: Array  # (observable,), with zeros for the ligands
     covariance: Array  # (observable, observable)
     response_effort: float
-    response: Array  # (replica, probe, probe), from `measure_covariances`
+    response: Array  # (replica, probe, probe), a block from `measure_covariances` for each site
     sign: float = 1.0
 
     def __add__(self, later: Sample) -> Sample:

@@ -54,14 +54,15 @@ class StaggeredMode:
     def _eigenvalue(self, green: Array, sweeps: int, seed: SeedSequence) -> float:
         problem, basis = self._ordered, self._ordered.basis
         hybridization, green = np.tile(self._field[:-1], 2), np.tile(green, 2)
-        impurity = problem.impurity(np.append(hybridization, self._field[-1]))
+        field = np.append(hybridization, self._field[-1])
+        (impurity,) = problem.impurities(field)
         # The staggered mode is odd under τ → β − τ. Unlike the loop's response, this one must be
         # unbiased, so Δ gets no floor. Where Δ is faint, so is the mode, and nothing is lost.
         odd = problem.probed[basis.parity[problem.probed] < 0]
         moments = self._solver.moments(impurity, np.eye(basis.size)[:, odd], sweeps, 1, seed)
         jacobian = Jacobian(impurity, problem.by_class(green), odd)
         response = jacobian(centred(moments)[0])[problem.green, :-1]
-        _, *slopes = problem.lattice.update(*map(problem.on_frequencies, (hybridization, green)))
+        _, *slopes, _ = problem.update(field, green).hybridization
         by_hybridization, by_green = map(problem.multiplication, slopes)
         staggered = np.kron([[0.5**0.5], [-(0.5**0.5)]], np.eye(basis.size)[:, basis.parity < 0])
         iteration = staggered.T @ (by_hybridization + by_green @ response) @ staggered

@@ -54,7 +54,7 @@ def objection_to(
     best: FixedPoint, scalars: dict[str, float], is_confirmed: bool, excess: float
 ) -> str:
     """Why `best` is not yet the answer, or nothing. `excess` is its error over the tolerance."""
-    if best.problem.site.ordered and not (
+    if best.problem.atoms.ordered and not (
         best.stable and scalars["magnetization"] > _RESOLVED_ORDER * scalars["magnetization_err"]
     ):
         return TOO_NEAR_TRANSITION
@@ -62,7 +62,7 @@ def objection_to(
         return "the fixed point is unstable or critical, as at the edge of coexistence"
     if not is_confirmed or best.step.stranded:
         return "the hybridization or the chemical potential is still moving"
-    if best.problem.site.ordered and not _green_has_the_order(best):
+    if best.problem.atoms.ordered and not _green_has_the_order(best):
         return "the Green function has not yet seen the moment's reversals"
     if excess > 1:
         return f"the error is {excess:.3g} times the tolerance"

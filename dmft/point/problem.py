@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from dmft.functions.basis import Basis
-from dmft.functions.self_consistency import SelfConsistency
+from dmft.functions.self_consistency import SelfConsistency, Update
+from dmft.point.atoms import Atoms
 from dmft.point.impurity import Impurity
-from dmft.point.site import KINETIC_ENERGY, Site
 from dmft.point.start import Start
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
@@ -27,29 +27,31 @@ _LEAST_AT_FERMI_ENERGY = 6e-5
 class Problem:
     """The unknowns of a point form one vector, the `field`: Δ[class, l], flattened, and then μ.
 
-    μ and the energies count from the site's mean level, until `uncentred` puts that back.
+    μ and the energies count from the sites' mean level, until `uncentred` puts that back.
     """
 
     def __init__(self, model: Model, T: float) -> None:
         self.model, self.point = model, Point(model.U, model.delta, T)
-        self.site = site = Site(model)
-        self.start = Start(site, T)
-        self.symmetric = site.particle_hole_symmetric
+        self.atoms = atoms = Atoms(model)
+        self.start = Start(atoms, T)
+        self.symmetric = atoms.particle_hole_symmetric
         self.width = model.width
-        # How far a spectrum reaches beyond the atom's levels: the band, and scattering off it.
-        self.spectral_margin = max(max(b.top, -b.bottom) + 3 * b.width for b in site.bands)
+        # How far a spectrum reaches beyond the atoms' levels: the band, and scattering off it.
+        self.spectral_margin = max(max(b.top, -b.bottom) + 3 * b.width for b in atoms.bands)
         reach = np.abs(np.subtract(self.start.addition_energies, self.start.chemical_potential))
         self.basis = basis = Basis(self.point.beta, float(reach.max()) + self.spectral_margin)
-        self.lattice = SelfConsistency(site.bands, basis.frequencies, site.ordered)
+        self.lattice = SelfConsistency(model, basis.frequencies, atoms.ligand_level)
+        # For each site: where its observables and its unknowns stand among all.
+        self.places = [atoms.places(number, basis.size) for number in range(len(atoms.sites))]
 
         # Particle–hole symmetry is G_a(τ) = G_b(β − τ), with b = a, or else the opposite spin.
-        mirror = np.eye(len(site.sizes))[::-1] if site.ordered else np.eye(len(site.sizes))
-        self.symmetrise = np.eye(len(site.sizes) * basis.size)  # acts on G or Δ, flattened
+        mirror = np.eye(len(atoms.sizes))[:: -1 if atoms.ordered else 1]
+        self.symmetrise = np.eye(len(atoms.sizes) * basis.size)  # acts on G or Δ, flattened
         if self.symmetric:
             self.symmetrise = (self.symmetrise + np.kron(mirror, np.diag(basis.parity))) / 2
         leading = basis.singular_values > _SMALLEST_PROBED * basis.singular_values[0]
         self.probed = np.flatnonzero(leading & (self.symmetrise.diagonal()[: basis.size] > 0))
-        self.green = slice(site.scalars, None)  # its place among the observables
+        self.green = slice(atoms.scalars, None)  # its place among the observables
         self.reported = self._reported()
 
     @cached_property
@@ -59,20 +61,28 @@ class Problem:
 
     def _reported(self) -> dict[str, Array]:
         """Each scalar of a result, as weights of the scalar observables."""
-        site, kinetic = self.site, np.eye(self.site.scalars)[KINETIC_ENERGY]
-        local = ["double_occupancy", "filling"]
-        local += ["local_moment"] * (self.model.orbitals > 1) + ["magnetization"] * site.ordered
-        return {name: site.weights(name)[0] for name in local} | {
-            "energy": kinetic + site.weights("local_energy")[0],
-            "kinetic_energy": kinetic + site.weights("band_means")[0],
-        }
+        atoms, local = self.atoms, ["double_occupancy"]
+        local += ["local_moment"] * self.model.lists_orbitals + ["magnetization"] * atoms.ordered
+        return {name: atoms.mean(name) for name in local} | atoms.totals()
 
     def first_field(self, start: str) -> Array:
-        hybridization = self.lattice.cavity(self.start.zeta(self.basis.frequencies, start))[0]
-        return self.causal(np.append(self.fit(hybridization), self.start.chemical_potential))
+        zeta, mu = self.start.zeta(self.basis.frequencies, start), self.start.chemical_potential
+        return self.causal(np.append(self.fit(self.lattice.hybridization(zeta, mu)), mu))
 
-    def impurity(self, field: Array) -> Impurity:
-        return Impurity(self.site, float(field[-1]), self.basis, self.by_class(field[:-1]))
+    def impurities(self, field: Array) -> list[Impurity]:
+        """One for each distinct site."""
+        mu, hybridization = float(field[-1]), self.by_class(field[:-1])
+        each = zip(self.atoms.sites, self.atoms.kinds, strict=True)
+        return [Impurity(site, mu, self.basis, hybridization[kinds]) for site, kinds in each]
+
+    def update(self, field: Array, green: Array) -> Update:
+        """What the lattice makes of the impurities' G, as flattened coefficients, in this field."""
+        functions = map(self.on_frequencies, (field[:-1], green))
+        return self.lattice.update(*functions, float(field[-1]))
+
+    def of_ligands(self, functions: Array) -> Array:
+        """Their kinetic energy and filling, from an `Update`'s two functions, or their slopes."""
+        return self.atoms.ligand_states * self.basis.frequency_sum(functions.T)
 
     def by_class(self, coefficients: Array) -> Array:
         return coefficients.reshape(-1, self.basis.size)
@@ -92,7 +102,7 @@ class Problem:
 
     def uncentred(self, scalars: dict[str, float]) -> dict[str, float]:
         """Put the mean level back into μ and the energies."""
-        n, mean = self.model.filling, self.site.origin
+        n, mean = self.model.filling, self.atoms.origin
         shifts = {"energy": n * mean, "free_energy": n * mean, "chemical_potential": mean}
         # A level that the user added is no kinetic energy.
         shifts["kinetic_energy"] = n * float(np.mean(self.model.lattice_means))
@@ -113,7 +123,7 @@ class Problem:
 
     def relative_change(self, field: Array, change: Array) -> Array:
         """`change`, or its columns, in units where 1 is far outside the linear regime."""
-        widths = np.array([[band.width] for band in self.site.bands])
+        widths = np.array([[band.width] for band in self.atoms.bands])
         scales = np.abs(self.on_frequencies(field[:-1])) + _SMALLEST_SCALE * widths
         scaled = block_diag(*(self.basis.to_frequencies / scales[..., None]))
         return np.concatenate([scaled @ change[:-1], change[-1:] / self.chemical_potential_scale])

@@ -11,7 +11,8 @@ from dmft.point.self_energy import causal_self_energy, dyson_self_energy
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
 from gutz.model.limits import unphysical
-from gutz.model.observables import Record
+from gutz.model.observables import Record, add_orbital_axis
+from gutz.model.quasiparticles import MESH_PROMISE
 
 _TIMES = 201
 _TRACKED = ("double_occupancy", "energy", "chemical_potential")
@@ -21,7 +22,7 @@ _TRACKED = ("double_occupancy", "energy", "chemical_potential")
 class Solution:
     """The observables and the field at the fixed point, as one vector, and its covariance.
 
-    So it is (the site's scalars, G[class, l], Δ[class, l], μ).
+    So it is (the scalars, G[class, l], Δ[class, l], μ).
     """
 
     values: Array
@@ -39,21 +40,22 @@ class Outcome:
     history: Sequence[dict[str, float]]  # its last entry is the result
     objection: str
     solution: Solution
+    mesh_error: Array  # of Δ[class, frequency], where the k sum has run out of points
     in_gap: bool = False  # the filling leaves μ open
 
 
 def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Record:
-    point = problem.point
+    point, model = problem.point, problem.model
     columns = {
         name: np.array([entry[name] for entry in outcome.history]) for name in outcome.history[-1]
     }
     record = Record().add(U=point.U, delta=point.delta, T=point.T, converged=not outcome.objection)
     record.add(**{name: column[-1] for name, column in columns.items() if name != "residual"})
-    if problem.model.orbitals > 1:
+    if problem.model.lists_orbitals:
         _add_orbitals(record, problem, outcome.solution)
     # An antiferromagnet shows its majority spin.
-    is_down = outcome.solution.combine(problem.site.weights("magnetization"), 0)[0][0] < 0
-    kinds = problem.site.classes[int(is_down) :: 2]
+    is_down = outcome.solution.combine(problem.atoms.listed("magnetization"), 0)[0][0] < 0
+    kinds = problem.atoms.classes[int(is_down) :: 2][model.cell.copy_of]
     _add_green_function(record, problem, outcome.solution, kinds)
     _add_self_energy(record, problem, outcome.solution, kinds)
     if outcome.in_gap:
@@ -63,7 +65,7 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
             Z = record[name]
             record.add(*dims, **{f"{name}_err": np.maximum(error, np.minimum(Z, 1 - Z))})
     scalars = {name: value for name, (dims, value) in record.variables.items() if not dims}
-    record.add(unphysical=unphysical(scalars, point.delta, problem.model.orbitals))
+    record.add(unphysical=unphysical(scalars, point.delta, model.orbitals, model.cell.capacity))
     tracked = [*_TRACKED, *(f"{name}_err" for name in _TRACKED), "residual"]
     record.add("iteration", iteration=np.arange(1, len(outcome.history) + 1, dtype=np.int32))
     record.add("iteration", **{f"history_{name}": columns[name] for name in tracked})
@@ -74,13 +76,28 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
         "start": settings.start,
         "reason": outcome.objection or "converged",
     }
+    if warning := "\n".join(_mesh_warnings(problem, outcome)):
+        record.attrs["warning"] = warning
     return record
 
 
+def _mesh_warnings(problem: Problem, outcome: Outcome) -> list[str]:
+    """An error of Δ changes the energy by about T Σ_ω δΔ G, over both signs of ω."""
+    T, basis, lattice = problem.point.T, problem.basis, problem.model.lattice
+    green = problem.on_frequencies(
+        outcome.solution.values[problem.green][: len(problem.symmetrise)]
+    )
+    spacing = np.gradient(basis.frequencies) / np.pi
+    error = problem.atoms.sizes @ np.abs(outcome.mesh_error * green) @ spacing
+    stopped = f"At T = {T:g} eV the k sum ran out of points, so E may be off by {error:.1g} eV."
+    return lattice.mesh_warnings(T) + [stopped] * bool(error > 2 * MESH_PROMISE * problem.width)
+
+
 def _add_orbitals(record: Record, problem: Problem, solution: Solution) -> None:
-    record.add("orbital", orbital=np.arange(1, problem.model.orbitals + 1))
+    cell = problem.model.cell
+    add_orbital_axis(record, cell)
     for name in ("orbital_filling", "orbital_double_occupancy"):
-        values, errors = solution.combine(problem.site.weights(name), 0)
+        values, errors = solution.combine(problem.atoms.listed(name)[cell.copy_of], 0)
         errors = np.hypot(errors, DISCRETISATION_ERROR)
         record.add("orbital", **{name: values, f"{name}_err": errors})
 
@@ -92,11 +109,11 @@ def _add_by_orbital(record: Record, kinds: Array, *dims: str, **by_class: Array)
 
 
 def _add_green_function(record: Record, problem: Problem, solution: Solution, kinds: Array) -> None:
-    basis, site = problem.basis, problem.site
+    basis, atoms = problem.basis, problem.atoms
     # Uniform, so that it can be integrated and compared without looking at the mesh.
     times = np.linspace(0, basis.beta, max(_TIMES, 2 * int(2 * basis.beta * problem.width) + 1))
-    functions, greens = basis.at_times(times), problem.by_class(solution.values[site.scalars : -1])
-    firsts = [site.scalars + basis.size * kind for kind in range(len(site.sizes))]
+    functions, greens = basis.at_times(times), problem.by_class(solution.values[atoms.scalars : -1])
+    firsts = [atoms.scalars + basis.size * kind for kind in range(len(atoms.sizes))]
     green, errors = np.swapaxes([solution.combine(functions, first) for first in firsts], 0, 1)
     # In a gap G is measured by rare events. Where they were missed, its scatter does not show
     # that, but it no longer has a positive spectrum.
@@ -108,10 +125,10 @@ def _add_green_function(record: Record, problem: Problem, solution: Solution, ki
 
 def _add_self_energy(record: Record, problem: Problem, solution: Solution, kinds: Array) -> None:
     """Σ, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
-    site = problem.site
+    atoms = problem.atoms
     dysons = [
         dyson_self_energy(problem, solution.values, solution.covariance, kind)
-        for kind in range(len(site.sizes))
+        for kind in range(len(atoms.sizes))
     ]
     # (class, frequency, 1 + draw)
     fits = np.array([causal_self_energy(problem, dyson) for dyson in dysons])
@@ -129,11 +146,11 @@ def _add_self_energy(record: Record, problem: Problem, solution: Solution, kinds
         self_energy_imag_err=np.hypot(imag, rounding),
     )
     Z = 1 / (1 - fits[:, 0].imag / frequencies[0])  # (class, 1 + draw)
-    mean = site.sizes @ Z / site.sizes.sum()
+    mean = atoms.mean_weights @ Z
     floor = rounding[:, 0] / frequencies[0] * Z[:, 0] ** 2
     error = np.hypot(_scatter(mean), floor.max())
     record.add(quasiparticle_weight=mean[0], quasiparticle_weight_err=error)
-    if problem.model.orbitals > 1:
+    if problem.model.lists_orbitals:
         _add_by_orbital(
             record,
             kinds,

@@ -37,12 +37,12 @@ class Dyson(NamedTuple):
     hartree: Array  # Σ_H
     weight: Array  # W
     mu: float
-    kinetic_energy: float
+    kinetic_energy: float  # of the first site
 
 
 def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
     """Σ = iω + μ − ε − Δ − 1/G, from the vector (scalars, G, Δ, μ) and its covariance."""
-    basis, site = problem.basis, problem.site
+    basis, atoms = problem.basis, problem.atoms
     count = int(np.clip(basis.cutoff * basis.beta / (2 * np.pi), *_FREQUENCIES))
     frequencies = (2 * np.arange(count) + 1) * np.pi / basis.beta
     transform = basis.at_frequencies(frequencies)
@@ -52,12 +52,12 @@ def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind
 
     def functions(vectors: Array) -> Array:
         """G and Δ, as (2, frequency, column)."""
-        coefficients = vectors[site.scalars : -1].reshape(2, len(site.sizes), basis.size, -1)
+        coefficients = vectors[atoms.scalars : -1].reshape(2, len(atoms.sizes), basis.size, -1)
         return transform @ coefficients[:, kind]
 
     (green, hybridization), (of_green, of_hybridization) = functions(solution), functions(modes)
     iw = 1j * frequencies[:, None]
-    values = iw + solution[-1] - site.levels[kind] - hybridization - 1 / green
+    values = iw + solution[-1] - atoms.levels[kind] - hybridization - 1 / green
     slopes = of_green / green**2 - of_hybridization + modes[-1]
     floor = TRUNCATION / np.abs(green) * np.sqrt(iw / iw[0]).real
     real, imag = (np.linalg.norm(np.c_[part, floor], axis=1) for part in (slopes.real, slopes.imag))
@@ -66,8 +66,8 @@ def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind
     random = np.random.default_rng(0)
     normals = np.pad(random.standard_normal((len(modes), _DRAWS)), [(0, 0), (1, 0)])
     rounding = np.pad(random.standard_normal((count, _DRAWS, 2)) @ [1, 1j], [(0, 0), (1, 0)])
-    scalars = (solution[:, None] + modes @ normals)[: site.scalars]
-    hartree, scattering = (site.weights(name)[kind] @ scalars for name in ("hartree", "scattering"))
+    scalars = (solution[:, None] + modes @ normals)[: atoms.scalars]
+    hartree, scattering = (atoms.listed(name)[kind] @ scalars for name in ("hartree", "scattering"))
     return Dyson(
         frequencies,
         values + slopes @ normals + floor * rounding,
@@ -84,7 +84,7 @@ def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
     count, weight = len(dyson.frequencies), dyson.weight[0]
     poles, powers, moments, moment_errors = _poles_and_moments(problem, dyson)
     kernel: Array = 1 / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
-    if problem.symmetric and not problem.site.ordered:
+    if problem.symmetric and not problem.atoms.ordered:
         kernel = 1j * kernel.imag  # each pole shares its weight with its mirror image
         powers[:1] = 0
     fitted = np.unique(np.geomspace(1, count, _FITTED_FREQUENCIES).round().astype(int)) - 1
@@ -113,7 +113,7 @@ def _poles_and_moments(problem: Problem, dyson: Dyson) -> tuple[Array, Array, Ar
     e_folds = np.arcsinh(max(margin - first, last + margin) / T)
     half = T * np.sinh(np.linspace(0, e_folds, int(_POLES_PER_E_FOLD * e_folds) + 2))
     cold = np.concatenate([-half[:0:-1], half]).clip(first - margin, last + margin)
-    if problem.model.orbitals > 1 or problem.site.ordered:
+    if not problem.model.is_one_band or problem.atoms.ordered:
         poles = np.union1d(cold, np.linspace(first - problem.width, last + problem.width, 65))
         return poles, np.zeros((0, len(poles))), np.zeros((0, 1)), np.zeros((0, 1))
     # At high T one band's poles lie about the atom's only one, with the variance of three band

@@ -1,4 +1,4 @@
-"""The interacting site: its classes of equivalent spin-orbitals, and what is measured on it.
+"""An interacting site: its classes of equivalent spin-orbitals, and what is measured on it.
 
 Spin-orbital a = 2m + σ is bit a of a Fock state. One paramagnetic band has one class, a model with
 several orbitals has one for each distinct orbital, and an antiferromagnet one for each spin.
@@ -7,6 +7,7 @@ several orbitals has one for each distinct orbital, and an antiferromagnet one f
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.crystal.equivalence import numbered
 from gutz.model.hamiltonian import Model
 from gutz.model.site.atom import atom
 
@@ -17,23 +18,26 @@ _DEPENDENT = 1e-10
 
 
 class Site:
-    """Matrices are over the 4^M Fock states. Energies count from `origin`, the mean level.
+    """Matrices are over the 4^M Fock states. Energies count from `origin`, the sites' mean level.
 
     `operators`, as (operator, state, state), are the fewest whose averages give every local
     quantity. `places` says where those stand among the `scalars` first observables.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model, self._atom = model, atom(model.orbitals)
-        self.ordered = model.may_order
-        keys = [(band.fingerprint, spin * self.ordered) for band in model.bands for spin in (0, 1)]
-        distinct = list(dict.fromkeys(keys))
-        self.classes = np.array([distinct.index(key) for key in keys])  # (spin-orbital,)
+    def __init__(self, model: Model, number: int = 0) -> None:
+        """`number` counts the model's distinct sites."""
+        members, self.share = model.sites[number]
+        self.model, self.orbitals, self.ordered = model, len(members), model.may_order
+        self._atom = atom(len(members))
+        keys = [(model.lattice.classes[m], spin * self.ordered) for m in members for spin in (0, 1)]
+        self.classes = np.array(numbered(keys))  # (spin-orbital,)
         self.sizes = np.bincount(self.classes)  # (class,)
-        self.bands = tuple(model.bands[keys.index(key) // 2] for key in distinct)
+        firsts = [members[a // 2] for a in np.unique(self.classes, return_index=True)[1]]
+        self.bands = tuple(model.bands[m] for m in firsts)
         # In this form, equal levels give exactly their own value.
         self.origin = model.levels[0] + float(np.subtract(model.levels, model.levels[0]).mean())
-        self.levels = np.array([band.mean - self.origin for band in self.bands])  # (class,)
+        self.levels = np.take(model.levels, firsts) - self.origin  # (class,)
+        self._own_means = np.take(model.lattice_means, members) - np.mean(model.lattice_means)
 
         # (spin-orbital, new state, old state) and (spin-orbital, state)
         self.creation = self._atom.creation.reshape(len(keys), *self._atom.creation.shape[2:])
@@ -42,10 +46,6 @@ class Site:
         self.interaction = self._atom.interaction(model.U, model.J, model.interaction)
         self.hamiltonian = self.interaction + np.diag(self.levels[self.classes] @ self.occupation)
         self.is_diagonal = not model.flips_spins
-
-        self.particle_hole_symmetric = not (model.delta or self.levels.any()) and all(
-            band.symmetric for band in self.bands
-        )
 
         self._quantities = self._local_quantities()
         self.operators = _independent(np.concatenate(list(self._quantities.values())))
@@ -60,7 +60,6 @@ class Site:
         # With q = [c, H_int], Σ(iω) → ⟨{q, c†}⟩ + (⟨{q, q†}⟩ − ⟨{q, c†}⟩²)/iω.
         c = self.creation.mT
         q = c @ self.interaction - self.interaction @ c
-        own_means = np.subtract(self.model.lattice_means, np.mean(self.model.lattice_means))
         orbital_filling = occupation[of_orbital].sum(axis=1)
         # With spin flips, ⟨S_z²⟩ = ⟨S²⟩/3. S² does not care which way a frozen moment points.
         moment = np.diag(self._atom.moment_squared) if self.is_diagonal else self._spin_squared()
@@ -74,7 +73,7 @@ class Site:
             "orbital_double_occupancy": self._per_class(_diagonal(doubles.repeat(2, axis=0)))[
                 of_orbital[:, 0]
             ],
-            "band_means": np.tensordot(own_means, orbital_filling, 1)[None],
+            "band_means": np.tensordot(self._own_means, orbital_filling, 1)[None],
             "hartree": self._per_class(q @ self.creation + self.creation @ q),
             "scattering": self._per_class(q @ q.mT + q.mT @ q),
         }

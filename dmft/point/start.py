@@ -1,11 +1,12 @@
-"""First guesses of μ and Δ, from the isolated site. They decide nothing but the branch."""
+"""First guesses of μ and Δ, from the isolated sites. They decide nothing but the branch."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import softmax
+from scipy.optimize import brentq, least_squares
+from scipy.special import logit, softmax
 
+from dmft.point.atoms import Atoms
 from dmft.point.site import Site
 from gutz.model.arrays import Array
 from gutz.model.point import Point
@@ -16,73 +17,136 @@ _SMEARING = 0.25
 # At m = 1 the bath would lack the lines on which a reversed moment shows in G, and the loop would
 # stay there.
 _FIRST_ORDER = 0.7
+# The mean field of a cell is taken this warm, in band widths, so that a mesh this much coarser than
+# the usual one will do.
+_WARM, _COARSER = 0.05, 4
+_EMPTY = 1e-9  # per spin-orbital
 
 
-class Start:
-    def __init__(self, site: Site, T: float) -> None:
-        self._site, self._T = site, T
+class _IsolatedSite:
+    def __init__(self, site: Site) -> None:
         # The shift sorts the eigenstates by N, so that degenerate ones do not mix two.
         shift = 3 * np.abs(site.hamiltonian).sum(axis=0).max() + 1
-        values, self._vectors = np.linalg.eigh(site.hamiltonian + shift * np.diag(site.electrons))
-        self._electrons = np.sort(site.electrons)
-        self._energies = values - shift * self._electrons
+        values, vectors = np.linalg.eigh(site.hamiltonian + shift * np.diag(site.electrons))
+        self.site, self._electrons = site, np.sort(site.electrons)
+        self.energies = values - shift * self._electrons
         members = [int(np.argmax(site.classes == kind)) for kind in range(len(site.sizes))]
         # |⟨after|c†|before⟩|², as (class, after, before)
-        self._strengths = (self._vectors.T @ site.creation[members] @ self._vectors) ** 2
-        self._addition = self._energies[:, None] - self._energies
-        self._smeared_T = float(np.hypot(T, _SMEARING * site.model.width))
+        self._strengths = (vectors.T @ site.creation[members] @ vectors) ** 2
+        self._addition = self.energies[:, None] - self.energies
+        self.additions = self._addition[self._strengths.sum(axis=0) > 1e-12]
 
-    @cached_property
-    def addition_energies(self) -> tuple[float, float]:
-        """The least and the most that one more electron can cost the site."""
-        possible = self._addition[self._strengths.sum(axis=0) > 1e-12]
-        return float(possible.min()), float(possible.max())
+    def occupation(self, mu: float, T: float) -> Array:
+        """Of a spin-orbital of each class."""
+        return softmax(self._exponents(mu, T)) @ self._strengths.sum(axis=2).T
 
-    @cached_property
-    def chemical_potential(self) -> float:
-        """Exact at particle–hole symmetry."""
-        model = self._site.model
-        if model.orbitals == 1:
-            return guess_chemical_potential(Point(model.U, model.delta, self._T), model.band)
-        if self._site.particle_hole_symmetric:
-            return float(np.ptp(self._energies[[0, -1]])) / (2 * model.orbitals)
-        return self._filled(self._smeared_T)[0]
-
-    def zeta(self, frequencies: Array, start: str) -> Array:
-        """iω + μ − ε − Σ, as (class, frequency).
-
-        A metal has free bands, and an insulator the site's own Σ. An antiferromagnet has that of a
-        polarised site, whatever the start.
-        """
-        site, iw = self._site, 1j * frequencies
-        if site.ordered:
-            other = (1 - np.array([[1], [-1]]) * _FIRST_ORDER) / 2  # the opposite spin's filling
-            return 1 / ((1 - other) / (iw + site.model.U / 2) + other / (iw - site.model.U / 2))
-        probability = self._filled(self._smeared_T if start == "metal" else self._T)[1]
-        if start == "metal":
-            fillings = 2 * probability @ self._strengths.sum(axis=2).T
-            return (
-                iw + np.c_[[b.fermi_energy(n) for b, n in zip(site.bands, fillings, strict=True)]]
-            )
+    def green(self, iw: Array, filling: float, T: float) -> Array:
+        """G at this filling, as (class, frequency). `iw` includes μ."""
+        probability = softmax(self._exponents(self.chemical_potential(filling, T), T))
         residues = self._strengths * (probability[:, None] + probability)
-        poles = (self._addition - self.chemical_potential).ravel()
-        return 1 / (residues.reshape(len(residues), -1) @ (1 / (iw - poles[:, None])))
+        return residues.reshape(len(residues), -1) @ (1 / (iw - self._addition.reshape(-1, 1)))
 
-    def _filled(self, T: float) -> tuple[float, Array]:
-        """μ and the eigenstates' probabilities, for the isolated site at the model's filling."""
-        surplus = self._electrons - self._site.model.filling
-
-        def exponents(mu: float) -> Array:
-            return (mu * self._electrons - self._energies) / T
+    def chemical_potential(self, filling: float, T: float) -> float:
+        surplus = self._electrons - filling
 
         def balance(mu: float) -> float:
             # In logarithms, which find the middle of a gap even where n is flat to rounding.
             above, below = (
-                np.logaddexp.reduce(exponents(mu)[side] + np.log(np.abs(surplus[side])))
+                np.logaddexp.reduce(self._exponents(mu, T)[side] + np.log(np.abs(surplus[side])))
                 for side in (surplus > 0, surplus < 0)
             )
             return float(above - below)
 
-        lowest, highest = self.addition_energies
-        mu = brentq(balance, lowest - 50 * T, highest + 50 * T)
-        return mu, softmax(exponents(mu))
+        return brentq(balance, self.additions.min() - 50 * T, self.additions.max() + 50 * T)
+
+    def _exponents(self, mu: float, T: float) -> Array:
+        return (mu * self._electrons - self.energies) / T
+
+
+class Start:
+    def __init__(self, atoms: Atoms, T: float) -> None:
+        self._atoms, self._model, self._T = atoms, atoms.model, T
+        self._isolated = list(map(_IsolatedSite, atoms.sites))
+        self._smeared_T = float(np.hypot(T, _SMEARING * atoms.model.width))
+
+    @cached_property
+    def addition_energies(self) -> tuple[float, float]:
+        """The least and the most that one more electron can cost a site, or the ligands."""
+        energies = [each.additions for each in self._isolated]
+        for band in self._model.lattice.ligand_bands:
+            energies.append(self._atoms.ligand_level + np.array([band.bottom, band.top]))
+        return float(np.concatenate(energies).min()), float(np.concatenate(energies).max())
+
+    @cached_property
+    def chemical_potential(self) -> float:
+        """Exact at particle–hole symmetry."""
+        model, first = self._model, self._isolated[0]
+        if model.cell.exchanges_charge:
+            return self._mean_field[0]
+        if model.is_one_band:
+            return guess_chemical_potential(Point(model.U, model.delta, self._T), model.band)
+        if self._atoms.particle_hole_symmetric:
+            return float(np.ptp(first.energies[[0, -1]])) / (2 * model.orbitals)
+        return first.chemical_potential(model.filling, self._smeared_T)
+
+    def zeta(self, frequencies: Array, start: str) -> Array:
+        """iω + μ − ε − Σ, as (class, frequency).
+
+        A metal has free bands, and an insulator each site's own Σ. An antiferromagnet has that of a
+        polarised site, whatever the start.
+        """
+        model, iw, mu = self._model, 1j * frequencies, self.chemical_potential
+        if model.may_order:
+            other = (1 - np.array([[1], [-1]]) * _FIRST_ORDER) / 2  # the opposite spin's filling
+            return 1 / ((1 - other) / (iw + model.U / 2) + other / (iw - model.U / 2))
+        if start == "insulator":
+            fillings = self._mean_field[2] if model.cell.exchanges_charge else [model.filling]
+            each = zip(self._isolated, fillings, strict=True)
+            return 1 / np.vstack([site.green(iw + mu, n, self._T) for site, n in each])
+        if model.cell.exchanges_charge:
+            return iw + mu - self._mean_field[1][:, None]
+        (site,), T = self._isolated, self._smeared_T
+        fillings = 2 * site.occupation(site.chemical_potential(model.filling, T), T)
+        bands = zip(self._atoms.bands, fillings, strict=True)
+        return iw + np.c_[[band.fermi_energy(n) for band, n in bands]]
+
+    @cached_property
+    def _mean_field(self) -> tuple[float, Array, Array]:
+        """μ, each class's ε + Σ, and each site's filling, with a static Σ on the whole lattice.
+
+        A smeared site with a chemical potential m of its own has the fillings q. Free levels with
+        the same q lie at m − T ln(q/(1 − q)), and those are taken for ε + Σ. The m are such that
+        the lattice then gives each site the same filling.
+        """
+        atoms, model, T = self._atoms, self._model, self._smeared_T
+        lattice = model.lattice.quasiparticles(model.lattice.classes)
+        assert lattice
+        beta = 1 / np.hypot(self._T, _WARM * model.width)
+        B, mesh = np.full((1, lattice.pairs.shape[1]), beta), max(lattice.usual_mesh - _COARSER, 0)
+
+        def levels_and_fillings(own: Array) -> tuple[Array, Array]:
+            q = np.concatenate(
+                [x.occupation(m, T) for x, m in zip(self._isolated, own, strict=True)]
+            )
+            counts = [len(site.sizes) for site in atoms.sites]
+            return own.repeat(counts) - T * logit(q.clip(_EMPTY, 1 - _EMPTY)), per_site(q)
+
+        def per_site(q: Array) -> Array:
+            each = zip(atoms.sites, atoms.kinds, strict=True)
+            return np.array([site.sizes @ q[kinds] for site, kinds in each])
+
+        def mismatch(scaled: Array) -> Array:
+            levels, fillings = levels_and_fillings(T * scaled[:-1])
+            levels = np.append(levels, atoms.ligand_level)[: len(lattice.weights)]
+            q = lattice(B, beta * (T * scaled[-1] - levels)[None], mesh).filling[0]
+            return np.append(per_site(q) - fillings, lattice.weights @ q - model.filling)
+
+        free = model.lattice.free_fillings(model.filling).clip(0.02, 1.98)
+        own = [
+            each.chemical_potential(free[orbitals,].sum(), T)
+            for each, (orbitals, _) in zip(self._isolated, model.sites, strict=True)
+        ]
+        scaled = least_squares(mismatch, np.append(own, np.mean(own)) / T, xtol=1e-4, gtol=1e-9).x
+        levels, fillings = levels_and_fillings(T * scaled[:-1])
+        most = [2 * site.orbitals - _EMPTY for site in atoms.sites]
+        return float(T * scaled[-1]), levels, fillings.clip(_EMPTY, most)

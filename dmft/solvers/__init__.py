@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     def seconds(self, model: Model, T: float, tolerance: float) -> float:
         noise = _NOISE_OF_ORDER if model.may_order else 1
         samples = noise * (Settings.tolerance / tolerance) ** 2
-        return self.cost(model.width / T, samples, model.orbitals)
+        return sum(self.cost(model.width / T, samples, len(site.orbitals)) for site in model.sites)
 
 
 def _embedded_cost(beta: float, samples: float, orbitals: int) -> float:
@@ -48,7 +48,7 @@ SOLVERS = {
         "dmft.solvers.embedded",
         monte_carlo=True,
         cost=_embedded_cost,
-        scope=Scope(MAX_ORBITALS, ("density",), ORDERS),
+        scope=Scope(MAX_ORBITALS, ("density",), ORDERS, crystals=True),
         options={"with_levels": False},
         cheap=True,
     ),
@@ -56,7 +56,7 @@ SOLVERS = {
         "dmft.solvers.embedded",
         monte_carlo=True,
         cost=lambda *size: 2 * _embedded_cost(*size),
-        scope=Scope(MAX_ORBITALS, orders=ORDERS),
+        scope=Scope(MAX_ORBITALS, orders=ORDERS, crystals=True),
         options={"with_levels": True},
         cheap=True,
     ),
@@ -66,7 +66,7 @@ SOLVERS = {
         cost=lambda beta, samples, orbitals: (
             (20 + samples * (10 + 0.6 * beta**2)) * (15 * orbitals if orbitals > 1 else 1)
         ),
-        scope=Scope(MAX_ORBITALS, orders=ORDERS),
+        scope=Scope(MAX_ORBITALS, orders=ORDERS, crystals=True),
         neel_solver="segment",  # cthyb cannot measure the staggered response
     ),
     "ed": Entry(
@@ -75,7 +75,7 @@ SOLVERS = {
         cost=lambda beta, samples, orbitals: (
             (0.7 if beta <= 10 and samples <= 1 else 6) * 12 ** (orbitals - 1)
         ),
-        scope=Scope(2, orders=ORDERS),
+        scope=Scope(2, orders=ORDERS, crystals=True),
     ),
 }
 

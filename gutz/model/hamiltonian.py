@@ -89,6 +89,13 @@ class Model:
         n = self.cell.orbitals * (1 + self.delta)
         return (round(n) if math.isclose(n, round(n), rel_tol=1e-15) else n) / len(self.cell.sites)
 
+    @property
+    def doping_of_insulator(self) -> float:
+        """The electrons per site, counted from the nearest filling that allows a Mott insulator."""
+        sites = len(self.cell.sites) if self.cell.exchanges_charge else 1
+        whole = np.clip(round(sites * self.filling), 1, 2 * sites * self.cell.capacity - 1)
+        return float(abs(self.filling - whole / sites))
+
     @cached_property
     def shifts(self) -> Array:
         """V_dc, for each orbital. It is that of the orbital's site."""

@@ -12,6 +12,7 @@ import numpy as np
 from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
 from gutz.model.cell import Cell
+from gutz.model.medium import Medium
 from gutz.model.units import percent
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Lattice(ABC):
     lattice_means: tuple[float, ...]
     origin: Origin
     ligand_level: float = 0.0  # their mean
+    ligand_bands: tuple[Band, ...] = ()  # one sketch for all the ligands, if there are any
     lowest_T: float = 0.0  # below it, a file's fixed k mesh is too coarse
 
     @cached_property
@@ -103,6 +105,10 @@ class Lattice(ABC):
 
         They may be finer than the lattice's own. None if no state can have them.
         """
+
+    @abstractmethod
+    def medium(self, frequencies: Array) -> Medium:
+        """What DMFT needs, at these rising `frequencies`."""
 
     def parted(self, classes: tuple[int, ...]) -> Lattice | None:
         """The lattice that is exact if equivalent orbitals differ so. None if that is not known."""

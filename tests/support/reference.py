@@ -48,7 +48,7 @@ def impurity_of(row):
     """Of a row of `impurity` or of `orbitals-impurity`."""
     site = Site(build_model(row.U, 0, **(model_options(row) if "orbitals" in row else {})))
     levels, couplings = bath_of(row)
-    basis = Basis(1 / row["T"], row.U * site.model.orbitals + 4)
+    basis = Basis(1 / row["T"], row.U * site.orbitals + 4)
     hybridization = basis.fit(1 / (1j * basis.frequencies[:, None] - levels) @ couplings**2)
     scaled = np.outer([band.top**2 for band in site.bands], hybridization)
     return Impurity(site, row.chemical_potential - site.origin, basis, scaled)

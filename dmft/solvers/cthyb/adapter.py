@@ -58,7 +58,7 @@ class CthybSolver:
         times = np.linspace(0, basis.beta, min(10 * len(basis.table), 100_000) + 1)
         functions = basis.at_times(times)
         cycle_length = int(np.sum(5 + impurity.scaled_beta[site.classes] / 4))
-        moves = effort * _MOVES_PER_EFFORT * site.model.orbitals
+        moves = effort * _MOVES_PER_EFFORT * site.orbitals
         with TemporaryDirectory(prefix=".triqs-", dir=self._installation.scratch) as name:
             folder = Path(name).resolve()
             np.savez(

@@ -23,7 +23,7 @@ _BATH_SIZES = {1: (3, 4, 5, 6), 2: (2, 3, 4)}
 def solve(problem: Problem, run: Run, _: object) -> Record:
     settings, orbitals = run.settings, problem.model.orbitals
     field = problem.first_field(settings.start)
-    phases = StablePhase(problem, settings.start) if problem.site.ordered else None
+    phases = StablePhase(problem, settings.start) if problem.atoms.ordered else None
     history: list[dict[str, float]] = []
     solutions: list[Iterate] = []
     for size in _BATH_SIZES[orbitals]:
@@ -51,6 +51,7 @@ def solve(problem: Problem, run: Run, _: object) -> Record:
             break
         field = latest.field
 
-    record = build_record(problem, settings, Outcome(history, objection, solution_of(solutions)))
+    outcome = Outcome(history, objection, solution_of(solutions), latest.mesh_error)
+    record = build_record(problem, settings, outcome)
     record.attrs["bath_levels"] = size
     return record

@@ -1,4 +1,4 @@
-"""The site with a finite bath on each spin-orbital, solved exactly.
+"""A site with a finite bath on each spin-orbital, solved exactly.
 
 Two orbitals with four levels each are far beyond full diagonalisation. But what a small bath lacks
 is a weak perturbation, and to first order the orbitals' shares of it add. So each orbital in turn
@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmft.functions.basis import Basis
 from dmft.point.problem import Problem
+from dmft.point.site import Site
 from gutz.model.arrays import Array
 from gutz.model.site.bath import Bath
 from gutz.model.site.fock import GibbsState
@@ -31,12 +33,22 @@ class Baths(NamedTuple):
     small: Sequence[Bath] = ()
 
 
-def solve_impurity(problem: Problem, mu: float, baths: Baths) -> tuple[Array, float]:
-    """The observables (the site's scalars, G[class, l]), and Ω less that of the free baths.
+def solve_impurities(problem: Problem, mu: float, baths: Baths) -> tuple[Array, float]:
+    """The observables (the scalars, G[class, l]), and Ω per site less that of the free baths.
 
-    The place of E_kin is left at zero.
+    The places of E_kin and of the ligands are left at zero.
     """
-    classes = problem.site.classes.reshape(-1, 2)  # (orbital, spin)
+    atoms, potential = problem.atoms, 0.0
+    observables = np.zeros(atoms.scalars + len(problem.symmetrise))
+    for site, kinds, (own, _) in zip(atoms.sites, atoms.kinds, problem.places, strict=True):
+        solved = _solve_site(site, problem.basis, mu, Baths(baths.large[kinds], baths.small[kinds]))
+        observables[own], potential = solved[:-1], potential + site.share * solved[-1]
+    observables[problem.green] = problem.symmetrise @ observables[problem.green]
+    return observables, float(potential)
+
+
+def _solve_site(site: Site, basis: Basis, mu: float, baths: Baths) -> Array:
+    classes = site.classes.reshape(-1, 2)  # (orbital, spin)
     terms = [(1, [baths.large] * len(classes))]
     if baths.small:
         terms = [(1 - len(classes), [baths.small] * len(classes))]
@@ -46,13 +58,12 @@ def solve_impurity(problem: Problem, mu: float, baths: Baths) -> tuple[Array, fl
             terms.append(
                 (count, [baths.large if m == first else baths.small for m in range(len(classes))])
             )
-    total = np.sum([weight * diagonalise(problem, mu, each) for weight, each in terms], axis=0)
-    return total[:-1], float(total[-1])
+    return np.sum([weight * diagonalise(site, basis, mu, x) for weight, x in terms if weight], 0)
 
 
-def diagonalise(problem: Problem, mu: float, by_orbital: Sequence[Sequence[Bath]]) -> Array:
+def diagonalise(site: Site, basis: Basis, mu: float, by_orbital: Sequence[Sequence[Bath]]) -> Array:
     """The observables and then Ω − Ω_bath, if orbital m has the baths `by_orbital[m][class]`."""
-    site, T, orbitals = problem.site, problem.point.T, len(by_orbital)
+    T, orbitals = 1 / basis.beta, len(by_orbital)
     classes = site.classes.reshape(-1, 2)
     # Without spin flips, several orbitals conserve each N_mσ, and not the total spin.
     spins = 2 if site.ordered or (orbitals > 1 and site.is_diagonal) else 1
@@ -70,10 +81,9 @@ def diagonalise(problem: Problem, mu: float, by_orbital: Sequence[Sequence[Bath]
 
     scalars = np.zeros(site.scalars)
     scalars[site.places] = state.site_averages(site.operators)
-    green = np.zeros((len(site.sizes), problem.basis.size))
+    green = np.zeros((len(site.sizes), basis.size))
     for (orbital, spin), kind in np.ndenumerate(classes[:, : 1 + site.ordered]):
         share = (2 - site.ordered) / site.sizes[kind]
-        green[kind] += share * problem.basis.project(partial(state.green_of, orbital, spin))
+        green[kind] += share * basis.project(partial(state.green_of, orbital, spin))
     free = -2 / spins * T * np.logaddexp(0, -levels[:, orbitals:] / T).sum()
-    symmetric = problem.symmetrise @ green.ravel()
-    return np.concatenate([scalars, symmetric, [state.grand_potential - free]])
+    return np.concatenate([scalars, green.ravel(), [state.grand_potential - free]])

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dmft.point.problem import Problem
-from dmft.point.site import FILLING, KINETIC_ENERGY
-from dmft.solvers.ed.anderson import SMALL_BATH, Baths, solve_impurity
+from dmft.point.site import KINETIC_ENERGY
+from dmft.solvers.ed.anderson import SMALL_BATH, Baths, solve_impurities
 from gutz.model.arrays import Array
 from gutz.model.site.bath import Bath, BathFitter
 
@@ -35,32 +35,36 @@ class Iterate:
 
     def __init__(self, problem: Problem, field: Array, baths: Baths) -> None:
         self.problem, self.field, self.baths = problem, field, baths
-        self._observables, self._impurity_potential = solve_impurity(problem, field[-1], baths)
+        self._observables, self._impurity_potential = solve_impurities(problem, field[-1], baths)
         # (class, frequency)
         self._fitted = np.array([b.hybridization(problem.basis.frequencies) for b in baths.large])
         self._green = problem.on_frequencies(self._observables[problem.green])
-        updated = problem.lattice.update(self._fitted, self._green)[0]
+        update = problem.lattice.update(self._fitted, self._green, field[-1])
+        updated, self.mesh_error = update.hybridization.values, update.error
+        self._observables[problem.atoms.ligands] = problem.of_ligands(update.ligands.values)
         # The lattice's Δ, since the fitted one would put its misfit straight into the energy.
-        lattice = problem.impurity(np.append(problem.fit(updated), field[-1]))
-        self._observables[KINETIC_ENERGY] = (
-            lattice.kinetic_weights @ self._observables[problem.green]
-        )
+        impurities = problem.impurities(np.append(problem.fit(updated), field[-1]))
+        for impurity, (own, _) in zip(impurities, problem.places, strict=True):
+            green = self._observables[own[impurity.site.scalars :]]
+            self._observables[own[KINETIC_ENERGY]] = impurity.kinetic_weights @ green
         shift = 0.0 if problem.symmetric else self._step_of_mu()
         if abs(problem.point.delta) > _DILUTE:
             # There Δ's band edge decides n, and the loop would oscillate if Δ lagged behind μ.
-            updated = problem.lattice.cavity(self._fitted + 1 / self._green + shift)[0]
+            zeta = self._fitted + 1 / self._green
+            updated = problem.lattice.hybridization(zeta + shift, field[-1] + shift)
         self.step = np.append(problem.fit(updated) - field[:-1], shift)
         self.residual = float(np.abs(problem.relative_change(field, self.step)).max())
-        if problem.site.ordered and staggered_part(problem, field).any():
+        if problem.atoms.ordered and staggered_part(problem, field).any():
             self.residual /= np.clip(self._reported["magnetization"] / _WEAK_ORDER, 1e-9, 1)
 
     def _step_of_mu(self) -> float:
-        model, site, T = self.problem.model, self.problem.site, self.problem.point.T
+        model, atoms, T = self.problem.model, self.problem.atoms, self.problem.point.T
         rarer = (1 - abs(model.delta)) / 2  # electrons or holes, per spin-orbital
-        widths = np.array([band.width for band in site.bands])
+        widths = np.array([band.width for band in (*atoms.bands, *model.lattice.ligand_bands)])
+        sizes = np.append(atoms.sizes, atoms.ligand_states)[: len(widths)]
         # No μ moves n faster than this, so dividing by it gives a step that cannot overshoot.
-        fastest = site.sizes @ (rarer * (1 - rarer) / (T + 0.3 * rarer * widths))
-        return float((model.filling - self._observables[FILLING]) / max(fastest, 1e-9))
+        fastest = sizes @ (rarer * (1 - rarer) / (T + 0.3 * rarer * widths))
+        return float((model.filling - self._reported["filling"]) / max(fastest, 1e-9))
 
     @property
     def values(self) -> Array:
@@ -70,38 +74,31 @@ class Iterate:
 
     @property
     def _reported(self) -> dict[str, float]:
-        local = self._observables[: self.problem.site.scalars]
+        local = self._observables[: self.problem.atoms.scalars]
         return {name: float(weights @ local) for name, weights in self.problem.reported.items()}
 
     @cached_property
     def scalars(self) -> dict[str, float]:
         values, mu = self._reported, float(self.field[-1])
-        if self.problem.site.ordered and not staggered_part(self.problem, self.field).any():
+        if self.problem.atoms.ordered and not staggered_part(self.problem, self.field).any():
             values["magnetization"] = 0.0  # and not rounding
         free_energy = self._grand_potential() + mu * values["filling"]
         entropy = self.problem.point.beta * (values["energy"] - free_energy)
         return values | {"chemical_potential": mu, "entropy": entropy, "free_energy": free_energy}
 
     def _grand_potential(self) -> float:
-        """Ω_lattice = Ω_impurity − Ω_bath − T Σ_aω ∫ρ ln[(ζ − ε)/(ζ − Δ)], with ζ − Δ = 1/G.
+        """Ω_lattice = Ω_impurities − Ω_baths + Ω_ligands − T Σ_ω [Tr ln(1 − T/ζ) + Σ_a ln ζ_a G_a].
 
-        In an antiferromagnet, the two spins' ζ − ε multiply to ζ↑ζ↓ − ε².
+        Ω_ligands is that of their mean level alone, and ζG = 1 + ΔG.
         """
-        basis, site = self.problem.basis, self.problem.site
-        rules = [band.uniform_rule(basis.frequencies[0]) for band in site.bands]
-        green = self._green[..., None]
-        dressing = self._fitted[..., None] * green  # ζG − 1
-        if site.ordered:
-            (energies, weights), (up, down) = rules[0], dressing
-            summand = np.log1p(up + down + up * down - energies**2 * green.prod(axis=0)) @ weights
-        else:
-            summand = site.sizes @ [
-                np.log1p(dressing[kind] - energies * green[kind]) @ weights
-                for kind, (energies, weights) in enumerate(rules)
-            ]
+        problem, mu, T = self.problem, self.field[-1], self.problem.point.T
+        basis, atoms = problem.basis, problem.atoms
+        summand = problem.lattice.logarithm(self._fitted + 1 / self._green, mu)
+        summand += atoms.sizes @ np.log1p(self._fitted * self._green)
+        of_ligands = -atoms.ligand_states * T * np.logaddexp(0, (mu - atoms.ligand_level) / T)
         # A Matsubara sum is the value at τ = 0.
         ends = basis.ends @ basis.fit(summand)
-        return float(self._impurity_potential - (ends[0] - ends[1]) / 2)
+        return float(self._impurity_potential + of_ligands - (ends[0] - ends[1]) / 2)
 
 
 def staggered_part(problem: Problem, field: Array) -> Array:
@@ -138,7 +135,7 @@ def converge(problem: Problem, field: Array, size: int, budget: int) -> tuple[It
 
 def _fit(problem: Problem, field: Array, size: int, previous: Sequence[Bath]) -> list[Bath]:
     """A bath for each class, from the previous ones if there are any."""
-    basis, ordered = problem.basis, problem.site.ordered
+    basis, ordered = problem.basis, problem.atoms.ordered
     fitter = BathFitter(basis.frequencies, size, problem.symmetric and not ordered, basis.cutoff)
     baths = [
         fitter.fit(wanted, previous[kind]) if previous else fitter.fresh_fit(wanted)
@@ -149,7 +146,7 @@ def _fit(problem: Problem, field: Array, size: int, previous: Sequence[Bath]) ->
 
 def _mixed_step(problem: Problem, fields: list[Array], steps: list[Array]) -> Array:
     """The change of the last field, from the mixture of these fields that has the least step."""
-    field, ordered = fields[-1], problem.site.ordered
+    field, ordered = fields[-1], problem.atoms.ordered
     if ordered:
         # Dividing the staggered step by the order's size removes the paramagnet from the roots.
         orders = [np.linalg.norm(staggered_part(problem, each)) for each in fields]

@@ -21,7 +21,7 @@ def change_with_bath(values: list[float]) -> float:
 
 
 def solution_of(solutions: list[Iterate]) -> Solution:
-    values, scalars = solutions[-1].values, np.arange(solutions[-1].problem.site.scalars)
+    values, scalars = solutions[-1].values, np.arange(solutions[-1].problem.atoms.scalars)
     earlier = zip(_SHARES, solutions[-2::-1], strict=False)
     changes = np.array([share * (values - smaller.values) for share, smaller in earlier])
     covariance = changes.T @ changes
@@ -63,6 +63,6 @@ def _stiffness(solution: Iterate, off: float) -> float:
     problem, basis = solution.problem, solution.problem.basis
     green = problem.by_class(solution.values[problem.green][: len(problem.symmetrise)])
     middle = green @ basis.at_times(np.array([basis.beta / 2]))[0]
-    compressibility = basis.beta * problem.site.sizes @ middle**2
-    widest = (problem.model.U + float(np.ptp(problem.site.levels))) / 2 + problem.point.T
+    compressibility = basis.beta * problem.atoms.sizes @ middle**2
+    widest = (problem.model.U + float(np.ptp(problem.atoms.levels))) / 2 + problem.point.T
     return 0.0 if problem.symmetric else float(1 / (compressibility + off / widest + 1e-300))

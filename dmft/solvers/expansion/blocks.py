@@ -50,7 +50,7 @@ class Levels(NamedTuple):
 def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | None]:
     """Only a site that is diagonal in its Fock states can do without levels."""
     site, beta, states = impurity.site, impurity.basis.beta, len(impurity.site.electrons)
-    block_of = atom(site.model.orbitals).block if with_levels else np.arange(states)
+    block_of = atom(site.orbitals).block if with_levels else np.arange(states)
     size = np.append(np.bincount(block_of), 0)
     hamiltonian = site.hamiltonian - impurity.chemical_potential * np.diag(site.electrons)
     fock_states = np.zeros((len(size), LARGEST_BLOCK), dtype=np.uint8)

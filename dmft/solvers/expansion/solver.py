@@ -45,15 +45,16 @@ class ExpansionSolver:
 
     def compile_for(self, model: Model) -> None:
         """An antiferromagnet needs two forms of the kernel: its paramagnet has no swaps."""
-        _compile(self.with_levels, with_swaps=model.orbitals > 1)
-        _compile(self.with_levels, with_swaps=model.orbitals > 1 or model.may_order)
+        for orbitals, _ in model.sites:
+            _compile(self.with_levels, with_swaps=len(orbitals) > 1)
+            _compile(self.with_levels, with_swaps=len(orbitals) > 1 or model.may_order)
 
 
 @cache
 def _compile(with_levels: bool, with_swaps: bool) -> None:
     """Load or compile that form of the kernel, by a moment's sampling of a small model."""
     problem = Problem(build_model(1, 0, orbitals=1 + with_swaps), 1.0)
-    Sampler(problem.impurity(problem.first_field("metal")), with_levels, SeedSequence(0))
+    Sampler(problem.impurities(problem.first_field("metal"))[0], with_levels, SeedSequence(0))
 
 
 def _lines_give_all_of_green(impurity: Impurity) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
+from gutz.model.bands.medium import BandsMedium
 from gutz.model.bands.placed import placed_band, unplaced
 from gutz.model.bands.thermal import ThermalBands
 from gutz.model.cell import Cell
@@ -82,6 +83,10 @@ class IndependentBands(Lattice):
     def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles:
         firsts = [classes.index(label) for label in range(max(classes) + 1)]
         return ThermalBands([self.bands[m] for m in firsts], 2.0 * np.bincount(classes))
+
+    def medium(self, frequencies: Array) -> BandsMedium:
+        bands = list(dict.fromkeys(self.bands))
+        return BandsMedium(bands, np.bincount(self.classes), frequencies[0])
 
     def parted(self, classes: tuple[int, ...]) -> Lattice | None:
         if classes == self.classes or not self._parts(classes):

@@ -13,6 +13,7 @@ from gutz.model.bands.band import Band
 from gutz.model.crystal.dispersion import Dispersion, FixedMesh
 from gutz.model.crystal.equivalence import LocalProbe, cell_of, numbered
 from gutz.model.crystal.free import FreeSpectrum
+from gutz.model.crystal.medium import CrystalMedium
 from gutz.model.crystal.thermal import ThermalCrystal
 from gutz.model.lattice import Lattice, Origin
 from gutz.model.quasiparticles import Quasiparticles
@@ -155,6 +156,10 @@ class Crystal(Lattice):
         return tuple(self.class_bands[number] for number in self.classes)
 
     @property
+    def ligand_bands(self) -> tuple[Band, ...]:  # type: ignore[override]
+        return self.class_bands[max(self.classes) + 1 :]
+
+    @property
     def fingerprint(self) -> str:
         return f"crystal:{self._label.key}"
 
@@ -182,6 +187,10 @@ class Crystal(Lattice):
         return Crystal(
             moved, self._sizes, replace(self._label, key=key), self.origin, labels, added
         )
+
+    def medium(self, frequencies: Array) -> CrystalMedium:
+        moments = self._hopping.second_moments + np.diag(self._hopping.levels**2)
+        return CrystalMedium(self, moments, frequencies)
 
     def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles | None:
         own = np.take(classes, self.cell.copy_of).tolist()

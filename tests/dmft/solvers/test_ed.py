@@ -5,7 +5,7 @@ import dmft
 import gutz
 from dmft.point.problem import Problem
 from dmft.point.site import KINETIC_ENERGY
-from dmft.solvers.ed.anderson import Baths, diagonalise, solve_impurity
+from dmft.solvers.ed.anderson import Baths, diagonalise, solve_impurities
 from dmft.solvers.ed.cycle import converge
 from gutz.model.site.bath import Bath
 from gutz.options import build_model
@@ -43,13 +43,13 @@ def problem_of(row, filling=2):
 def test_solves_the_reference_impurities_of_two_orbitals(index):
     row = table("orbitals-impurity").iloc[index]
     problem, (levels, couplings) = problem_of(row, row.filling), bath_of(row)
-    site, basis = problem.site, problem.basis
+    (site,), basis = problem.atoms.sites, problem.basis
     baths = [Bath(levels, band.top * couplings) for band in site.bands]
     mu = row.chemical_potential - site.origin
-    observables = solve_impurity(problem, mu, Baths(baths))[0]
+    observables = solve_impurities(problem, mu, Baths(baths))[0]
     field = problem.fit(np.array([bath.hybridization(basis.frequencies) for bath in baths]))
-    kinetic = problem.impurity(np.append(field, mu)).kinetic_weights @ observables[problem.green]
-    observables[KINETIC_ENERGY] = kinetic
+    (impurity,) = problem.impurities(np.append(field, mu))
+    observables[KINETIC_ENERGY] = impurity.kinetic_weights @ observables[problem.green]
     for name, weights in impurity_weights(site).items():
         assert weights @ observables[: site.scalars] == pytest.approx(row[name], abs=1e-7), name
 
@@ -58,8 +58,9 @@ def test_the_changes_from_each_orbitals_larger_bath_add_up():
     problem = Problem(build_model(2, -0.2, orbitals=2, J=0.3, levels=[0, 0.3]), 0.2)
     small = [Bath(np.array([0.1]), np.array([0.5]))] * 2
     large = [Bath(np.array([-0.2, 0.4]), np.full(2, 0.125**0.5))] * 2
-    exact, rough = (diagonalise(problem, 1.3, [each] * 2) for each in (large, small))
-    added = np.append(*solve_impurity(problem, 1.3, Baths(large, small)))
+    (site,), basis = problem.atoms.sites, problem.basis
+    exact, rough = (diagonalise(site, basis, 1.3, [each] * 2) for each in (large, small))
+    added = np.append(*solve_impurities(problem, 1.3, Baths(large, small)))
     assert np.abs(added - exact).max() < 0.05 * np.abs(rough - exact).max()
 
 

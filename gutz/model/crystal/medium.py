@@ -1,0 +1,138 @@
+"""The local Green functions of a whole H(k), by inverting ζ − T(k) on a mesh.
+
+Each frequency gets finer meshes until its Δ stops changing, so only the lowest few are dear.
+With X = T G = ζG − 1, which keeps its digits at large ζ,
+
+    Δ_c = ⟨X_aa⟩/⟨G_aa⟩,    ∂G_c/∂ζ_d = −Σ_{b in d} ⟨G_ab G_ba⟩,
+
+where ⟨⟩ is the mean over k and over the orbitals a of class c.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.medium import Cavity, Medium
+from gutz.model.quasiparticles import MESH_GOAL, MESH_PROMISE
+
+if TYPE_CHECKING:
+    from gutz.model.crystal.lattice import Crystal
+
+_BATCH_ELEMENTS = 2**14  # of G at a time, which then fits the processor's cache
+# Meshes this much coarser than the usual one cost so little that they aim at MESH_GOAL.
+_CHEAP = 3
+# Two meshes may agree by accident. So the two before must agree too, if this much less well.
+_CONFIRMED = 100
+
+
+class _Mesh(NamedTuple):
+    hopping: Array  # T, as (orbital, orbital, k)
+    weights: Array  # (k,)
+    lacking: Array  # (class, class): what its sum of |T_ab|² lacks of the integral
+
+
+class CrystalMedium(Medium):
+    def __init__(self, crystal: Crystal, moments: Array, frequencies: Array) -> None:
+        """`moments` are ∫dk |T_ab|²."""
+        self._crystal, self._moments = crystal, moments
+        self._member = 1.0 * np.equal.outer(range(len(crystal.class_levels)), crystal.class_of)
+        self._mean = self._member / self._member.sum(axis=1, keepdims=True)  # (class, orbital)
+        width = crystal.class_widths[:, None]
+        self._scale = width**2 / (width + frequencies)  # of Δ
+        self._meshes: dict[int, _Mesh] = {}
+
+    def cavity(self, zeta: Array) -> Cavity:
+        return self._converged(zeta)[0]
+
+    def logarithm(self, zeta: Array) -> Array:
+        needed, total = self._converged(zeta)[1], np.zeros(zeta.shape[1], dtype=complex)
+        for number in np.unique(needed).tolist():
+            mesh, chosen = self._mesh(number), np.flatnonzero(needed == number)
+            own = zeta[self._crystal.class_of][:, chosen]
+            for some, points, matrices in _batches(own, mesh.hopping):
+                # Pivots and ζ both lie in the upper half plane, so no branch of ln is crossed.
+                ratios = _invert(matrices) / own[:, some, None]
+                total[chosen[some]] += np.log(ratios).sum(axis=0) @ mesh.weights[points]
+            sizes, inverse = self._member.sum(axis=1), 1 / zeta[:, chosen]
+            total[chosen] -= sizes @ (inverse * (mesh.lacking @ inverse)) / 2
+        return total / len(self._crystal.cell.sites)
+
+    def _converged(self, zeta: Array) -> tuple[Cavity, Array]:
+        """Also the mesh that each frequency needed."""
+        crystal, (hybridization, slope) = self._crystal, self._summed(zeta, 0)
+        needed, error = np.zeros(zeta.shape[1], dtype=int), np.zeros(zeta.shape)
+        active, before = np.arange(zeta.shape[1]), np.full(zeta.shape[1], np.inf)
+        for mesh in range(1, crystal.finest_mesh + 1):
+            finer, slope[..., active] = self._summed(zeta[:, active], mesh)
+            error[:, active] = np.abs(finer - hybridization[:, active])
+            hybridization[:, active], needed[active] = finer, mesh
+            change = np.max(error / self._scale, axis=0)[active]
+            goal = MESH_GOAL * 2.0 ** max(mesh - crystal.usual_mesh + _CHEAP, 0)
+            goes_on = np.maximum(change, before / _CONFIRMED) > min(goal, 2 * MESH_PROMISE)
+            error[:, active[~goes_on]] = 0
+            active, before = active[goes_on], change[goes_on]
+            if not len(active):
+                break
+        return Cavity(hybridization, slope, error), needed
+
+    def _summed(self, zeta: Array, number: int) -> tuple[Array, Array]:
+        """Δ and its slope on one mesh."""
+        mesh, own = self._mesh(number), zeta[self._crystal.class_of]
+        dressing = np.zeros(own.shape, dtype=complex)  # ∫dk X_aa
+        bubble = np.zeros((len(own), *own.shape), dtype=complex)  # ∫dk G_ab G_ba, less 1/ζ² …
+        diagonal = np.diag_indices(len(own))
+        for some, points, green in _batches(own, mesh.hopping):
+            _invert(green)
+            transposed, weights = green.swapaxes(0, 1), mesh.weights[points]
+            X = np.sum(mesh.hopping[:, :, None, points] * transposed, axis=1)
+            products = green * transposed
+            products[diagonal] = (X / own[:, some, None]) ** 2
+            dressing[:, some] += X @ weights
+            bubble[:, :, some] += products @ weights
+        dressing = self._mean @ dressing
+        local, identity = (1 + dressing) / zeta, np.eye(len(zeta))[..., None]
+        scatter = np.tensordot(self._mean, self._member @ bubble, 1)
+        scatter -= identity * (dressing / zeta) ** 2
+        # The last terms make the tail exact on any mesh.
+        hybridization = dressing / local + mesh.lacking @ (1 / zeta)
+        return hybridization, -scatter / local[:, None] ** 2 - mesh.lacking[..., None] / zeta**2
+
+    def _mesh(self, number: int) -> _Mesh:
+        if number not in self._meshes:
+            hopping, weights = self._crystal.sample(number)
+            # A coarse mesh takes some long hops for levels, which would leave a constant in Δ.
+            levels = self._mean @ (weights @ np.einsum("kaa->ka", hopping).real)
+            hopping = hopping - np.diag(levels @ self._member)
+            lacking = self._moments - np.tensordot(weights, np.abs(hopping) ** 2, 1)
+            by_class = self._mean @ lacking @ self._member.T
+            self._meshes[number] = _Mesh(np.moveaxis(hopping, 0, 2).copy(), weights, by_class)
+        return self._meshes[number]
+
+
+def _batches(zeta: Array, hopping: Array) -> Iterator[tuple[slice, slice, Array]]:
+    """Some frequencies, some points, and ζ − T there, as (orbital, orbital, frequency, k)."""
+    orbitals, _, count = hopping.shape
+    matrices = max(_BATCH_ELEMENTS // orbitals**2, 16)
+    stride = max(matrices // count, 1)
+    for some in (slice(first, first + stride) for first in range(0, zeta.shape[1], stride)):
+        diagonal = np.eye(orbitals)[..., None, None] * zeta[:, some, None]
+        for points in (slice(first, first + matrices) for first in range(0, count, matrices)):
+            yield some, points, diagonal - hopping[:, :, None, points]
+
+
+def _invert(matrices: Array) -> Array:
+    """In place, over the first two axes, by Gauss–Jordan. Returns the pivots.
+
+    With Im ζ > 0 no pivot vanishes. LAPACK takes several times as long for so many small matrices.
+    """
+    pivots = np.empty(matrices.shape[1:], dtype=complex)
+    for a, row in enumerate(matrices):
+        pivots[a], column = row[a], matrices[:, a].copy()
+        column[a], matrices[:, a], row[a] = 0, 0, 1
+        row *= 1 / pivots[a]
+        matrices -= column[:, None] * row
+    return pivots
