@@ -115,9 +115,18 @@ class Basis:
         """Coefficients of the function, or columns of functions, with `values` on `frequencies`."""
         return self._fitter @ np.concatenate([values.real, values.imag])
 
-    def frequency_sum(self, values: Array) -> Array:
-        """T Σ_ω e^(iω0⁺) f(iω) = −f(τ = β), for columns of functions on `frequencies`."""
-        return -self.ends[1] @ self.fit(values)
+    @cached_property
+    def sum_weights(self) -> Array:
+        """T Σ_ω f(iω) is sum_weights @ Re f on `frequencies`. A tail of 1/iω counts as 0.
+
+        They are exact to rounding for any spectrum within the cutoff. A fit in the basis would not
+        be, for a product with the last basis functions, which carry as much noise as the first.
+        """
+        spacing = np.gradient(self.frequencies) / np.pi
+        poles = self._poles[self._poles > 0][:, None]
+        kernel = spacing * poles / (self.frequencies**2 + poles**2)
+        lacking = np.tanh(self.beta * poles[:, 0] / 2) / 2 - kernel.sum(axis=1)
+        return spacing * (1 + np.linalg.lstsq(kernel, lacking, rcond=1e-14)[0])
 
     def multiplication(self, factor: Array) -> Array:
         """The matrix that multiplies a function by `factor`, frequency by frequency."""

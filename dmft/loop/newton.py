@@ -91,12 +91,12 @@ class FixedPoint:
 
         def by_coefficients(slopes: Array) -> Array:
             products = slopes[:, :, None] * problem.basis.to_frequencies.T
-            return np.array([problem.of_ligands(np.vstack(each)) for each in products])
+            return problem.sum_over_ligands(products).reshape(len(slopes), -1)
 
-        self._measured[rows] = problem.of_ligands(functions.values)
+        self._measured[rows] = problem.ligand_scalars(functions.values)
         self._projector[rows, problem.green] = by_coefficients(functions.by_green)
         self._direct[rows, :-1] = by_coefficients(functions.by_hybridization)
-        self._direct[rows, -1] = problem.of_ligands(functions.by_mu)
+        self._direct[rows, -1] = problem.sum_over_ligands(functions.by_mu)
 
     def _step(self, covariances: Array, like: Step | None = None) -> Step:
         """With `like`, the damping is as it is there, and μ is pinned or free as there."""

@@ -80,9 +80,13 @@ class Problem:
         functions = map(self.on_frequencies, (field[:-1], green))
         return self.lattice.update(*functions, float(field[-1]))
 
-    def of_ligands(self, functions: Array) -> Array:
-        """Their kinetic energy and filling, from an `Update`'s two functions, or their slopes."""
-        return self.atoms.ligand_states * self.basis.frequency_sum(functions.T)
+    def sum_over_ligands(self, functions: Array) -> Array:
+        """T Σ_ω over the last axis, for all their spin-orbitals."""
+        return self.atoms.ligand_states * functions.real @ self.basis.sum_weights
+
+    def ligand_scalars(self, functions: Array) -> Array:
+        """Their kinetic energy and filling, from their ΔG and G. The tail of G adds ½."""
+        return self.sum_over_ligands(functions) + np.array([0, self.atoms.ligand_states / 2])
 
     def by_class(self, coefficients: Array) -> Array:
         return coefficients.reshape(-1, self.basis.size)

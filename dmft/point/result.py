@@ -87,8 +87,7 @@ def _mesh_warnings(problem: Problem, outcome: Outcome) -> list[str]:
     green = problem.on_frequencies(
         outcome.solution.values[problem.green][: len(problem.symmetrise)]
     )
-    spacing = np.gradient(basis.frequencies) / np.pi
-    error = problem.atoms.sizes @ np.abs(outcome.mesh_error * green) @ spacing
+    error = problem.atoms.sizes @ np.abs(outcome.mesh_error * green) @ np.abs(basis.sum_weights)
     stopped = f"At T = {T:g} eV the k sum ran out of points, so E may be off by {error:.1g} eV."
     return lattice.mesh_warnings(T) + [stopped] * bool(error > 2 * MESH_PROMISE * problem.width)
 

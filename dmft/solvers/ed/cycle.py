@@ -41,7 +41,8 @@ class Iterate:
         self._green = problem.on_frequencies(self._observables[problem.green])
         update = problem.lattice.update(self._fitted, self._green, field[-1])
         updated, self.mesh_error = update.hybridization.values, update.error
-        self._observables[problem.atoms.ligands] = problem.of_ligands(update.ligands.values)
+        if problem.atoms.ligand_states:
+            self._observables[problem.atoms.ligands] = problem.ligand_scalars(update.ligands.values)
         # The lattice's Δ, since the fitted one would put its misfit straight into the energy.
         impurities = problem.impurities(np.append(problem.fit(updated), field[-1]))
         for impurity, (own, _) in zip(impurities, problem.places, strict=True):
