@@ -25,11 +25,15 @@ _CUBIC = {3: ["dxy", "dyz", "dxz"], 2: ["dz2", "dx2-y2"]}
 _ADVICE = "Elk's d orbitals have their usual names only on a cubic site, with ELMIREP.OUT beside"
 
 
-def representations_text(path: Path) -> str:
+def representations_path(path: Path) -> Path | None:
     """The ELMIREP.OUT that belongs to this file, if there is one."""
     beside = path.with_name("ELMIREP.OUT")
-    is_there = _ATOM.fullmatch(path.name) and beside.is_file()
-    return read_text(beside, MAX_TABLE_BYTES) if is_there else ""
+    return beside if _ATOM.fullmatch(path.name) and beside.is_file() else None
+
+
+def representations_text(path: Path) -> str:
+    beside = representations_path(path)
+    return read_text(beside, MAX_TABLE_BYTES) if beside else ""
 
 
 def layout(reading: Reading, blocks: list[Block], representations: str) -> Layout | None:
