@@ -1,25 +1,27 @@
 # Finite-temperature Gutzwiller approximations against DMFT. The config is config/config.yaml.
 
-from gutzbench.launch.tickets import JOB
-
-# A compute node reads no config. All that its job needs is in the job's ticket.
-launch = None
+# A compute node needs no config. All that its job needs is in the job's ticket.
+launch = plan = None
 if workflow.is_main_process:
-    from gutzbench.launch.launch import Launch
+    from gutzbench.launch.snakefile import launch_of
 
-    launch = Launch.of(workflow)
+    launch = launch_of(workflow)
+    plan = launch.plan
+elif not workflow.modifier.is_main_snakefile():
+    from gutzbench.launch.snakefile import plan_of
+
+    plan = plan_of(workflow)
 
 
 include: "workflow/rules/compute.smk"
 
 
-if launch:
+if plan:
 
     include: "workflow/rules/run.smk"
 
     # Snakemake rebuilds a missing file only if the target names it.
     rule all:
-        default_target: True
         input:
             RECEIPT,
             rules.merge.output,

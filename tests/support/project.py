@@ -29,8 +29,14 @@ class Project:
         return self
 
     def start(self, *words, module="gutzbench"):
+        return self._start([*self._python, "-m", module, *map(str, words)])
+
+    def start_script(self, name):
+        return self._start(["sh", name])
+
+    def _start(self, command):
         return subprocess.Popen(
-            [*self._python, "-m", module, *map(str, words)],
+            command,
             cwd=self.folder,
             env=self._environment,
             stdin=subprocess.DEVNULL,
@@ -57,6 +63,10 @@ class Project:
     def snakemake(self, *words, fails=False):
         words = (*words, "--snakefile", ROOT / "Snakefile", "--cores", "2")
         return self.command(*words, fails=fails, module="snakemake")
+
+    def plain(self, *words, fails=False):
+        """As `run`, but through plain `snakemake`."""
+        return self.snakemake(*words, "--configfile", "config.yaml", fails=fails)
 
     def plan(self):
         return make_plan(load_config([DEFAULT_CONFIG, self.folder / "config.yaml"]))

@@ -1,4 +1,4 @@
-"""The pipeline that benchmarks Gutzwiller methods against DMFT. Only `load` is public."""
+"""The pipeline that benchmarks Gutzwiller methods against DMFT. Only `__all__` is public."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     import xarray as xr
 
-__all__ = ["load"]
+__all__ = ["load", "snakefile"]
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
@@ -18,3 +18,10 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     from gutzbench.store.datasets import read_dataset
 
     return read_dataset(path)
+
+
+def snakefile() -> str:
+    """The path of the workflow, for Snakemake's `module` statement."""
+    from gutzbench.bundle import SNAKEFILE
+
+    return str(SNAKEFILE)

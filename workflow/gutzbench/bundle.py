@@ -10,12 +10,14 @@ _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
 LOCAL_CONFIG = Path("config.yaml")
+SNAKEFILE = ROOT / "Snakefile"
+RESULTS = Path("results")  # in the working folder, unless a module has a prefix
 PUBLISHED = ROOT / "results" / "published"
 
 
 def share_k_sums() -> None:
     """So that a run sums over k once, and its jobs read the bands from the working folder."""
-    os.environ.setdefault(CACHE_VARIABLE, "results/.bands")
+    os.environ.setdefault(CACHE_VARIABLE, str(RESULTS / ".bands"))
 
 
 def config_files(given: Sequence[Path]) -> list[Path]:

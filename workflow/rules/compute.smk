@@ -1,65 +1,85 @@
 # One job per ticket: a costly point or curve, or a batch of cheap ones.
 # The files that a job computes are not its outputs; gutzbench/store/tasks.py says why.
 
-from gutzbench.launch.tickets import log_stem, request, ticket_stem
+import re
 
+from gutzbench.launch.directives import JOB, log_file, own_environment, request, ticket_file
 
-wildcard_constraints:
-    launch=r"[\w-]+",
-    number=r"\d+",
+# Each import of this workflow has rules of its own, which must match its own tickets alone.
+TICKETS = {"launch": r"[\w-]+", "run": r".+", "number": r"\d+"}
+if launch:
+    TICKETS |= {"launch": rf"[\w-]+-{launch.book.tag}-\w+", "run": re.escape(plan.plain_name)}
+# --archive would build the environment, and fail where there is no conda.
+SKIPS_CONDA = launch and launch.request.option("archive") and not launch.conda
 
 
 rule gutzwiller_curve:
     input:
-        ticket_stem("curves") + ".json",
+        ancient(local(ticket_file("curves", ".json"))),
     output:
-        touch(ticket_stem("curves") + ".done"),
+        touch(local(ticket_file("curves", ".done"))),
     log:
-        log_stem("curves") + ".log",
+        log_file("curves", ".log"),
     benchmark:
-        log_stem("curves") + ".tsv"
+        log_file("curves", ".tsv")
+    wildcard_constraints:
+        **TICKETS,
     priority: 1
     localrule: bool(launch) and not launch.has_costly_curves
+    conda:
+        own_environment
     resources:
         runtime=request("curves", "runtime"),
         mem_mb=request("curves", "mem_mb"),
+    params:
+        job=JOB,
     shell:
-        "{JOB} curve {input:q} > {log:q} 2>&1"
+        "{params.job} curve {input:q} > {log:q} 2>&1"
 
 
 rule dmft_point:
     input:
-        ticket_stem("points") + ".json",
+        ancient(local(ticket_file("points", ".json"))),
     output:
-        touch(ticket_stem("points") + ".done"),
+        touch(local(ticket_file("points", ".done"))),
     log:
-        log_stem("points") + ".log",
+        log_file("points", ".log"),
     benchmark:
-        log_stem("points") + ".tsv"
+        log_file("points", ".tsv")
+    wildcard_constraints:
+        **TICKETS,
+    conda:
+        own_environment
     resources:
         runtime=request("points", "runtime"),
         mem_mb=request("points", "mem_mb"),
+    params:
+        job=JOB,
     shell:
-        "{JOB} point {input:q} > {log:q} 2>&1"
+        "{params.job} point {input:q} > {log:q} 2>&1"
 
 
 rule triqs_point:
     input:
-        ticket_stem("triqs") + ".json",
+        ancient(local(ticket_file("triqs", ".json"))),
     output:
-        touch(ticket_stem("triqs") + ".done"),
+        touch(local(ticket_file("triqs", ".done"))),
     log:
-        log_stem("triqs") + ".log",
+        log_file("triqs", ".log"),
     benchmark:
-        log_stem("triqs") + ".tsv"
+        log_file("triqs", ".tsv")
+    wildcard_constraints:
+        **TICKETS,
     priority: 2
     conda:
-        "../envs/triqs.yaml"
+        own_environment if SKIPS_CONDA else "../envs/triqs.yaml"
     threads: request("triqs", "threads")
     resources:
         runtime=request("triqs", "runtime"),
         mem_mb=request("triqs", "mem_mb"),
         mpi=request("triqs", "mpi"),
         tasks=request("triqs", "tasks"),
+    params:
+        job=JOB,
     shell:
-        "{JOB} point {input:q} {threads} > {log:q} 2>&1"
+        "{params.job} point {input:q} {threads} > {log:q} 2>&1"

@@ -1,9 +1,7 @@
 # The figures, as PDF and PNG, and the page that holds them.
 
-from gutzbench.figures import figure_names, figure_title, parse_figure_name
-from gutzbench.store.series import parse_point_name
+from gutzbench.figures import figure_names
 
-CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
 FIGURES = RUN / "figures"
 FIGURE_NAMES = figure_names(
     plan.grid.delta,
@@ -14,26 +12,6 @@ FIGURE_NAMES = figure_names(
 )
 if plan.diagnosed_point:
     FIGURE_NAMES.append(f"diagnostics_{plan.diagnosed_point.stem}")
-
-
-def reported_figure(name):
-    kind, _ = parse_figure_name(name)
-    return report(
-        FIGURES / f"{name}.png",
-        caption=f"../report/{kind}.rst",
-        category=CATEGORIES.get(kind, "Beyond the paper"),
-        labels={"figure": figure_title(name)},
-    )
-
-
-def figure_data(wildcards):
-    kind, _, point = wildcards.figure.partition("_")
-    if kind == "diagnostics":
-        return plan.series["dmft"].path(parse_point_name(point))
-    return rules.merge.output
-
-
-ruleorder: figures > figure
 
 
 # In one job, as loading Matplotlib takes longer than drawing a figure.
@@ -48,16 +26,22 @@ rule figures:
     benchmark:
         RUN / "logs" / "figures.tsv"
     localrule: True
+    conda:
+        own_environment
     threads: 4
     resources:
         runtime=30,
         mem_mb=lambda wildcards, threads: 300 * threads,
     params:
-        overlay=launch.overlay_digest,
+        job=JOB,
+        overlay=lambda wildcards: launch.overlay_digest,
+        overlay_file=untracked(lambda: launch.overlay_file),
+        folder=untracked(lambda: plan.workflow_folder),
+        names=FIGURE_NAMES,
         point=str(plan.diagnosed_point or "none"),
     shell:
-        "{JOB} figures {RUN:q} {launch.overlay_file:q} {threads} {params.point:q} {FIGURE_NAMES:q}"
-        " > {log:q} 2>&1"
+        "{params.job} figures {params.folder:q} {params.overlay_file:q} {threads} {params.point:q}"
+        " {params.names:q} > {log:q} 2>&1"
 
 
 # Any other figure that is named as a target.
@@ -72,14 +56,18 @@ rule figure:
     benchmark:
         RUN / "logs" / "figures" / "{figure}.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
     params:
-        overlay=launch.overlay_digest,
+        job=JOB,
+        overlay=lambda wildcards: launch.overlay_digest,
+        overlay_file=untracked(lambda: launch.overlay_file),
         code=source_digest("gutzbench"),
     shell:
-        "{JOB} figure {output.png:q} {input[0]:q} {launch.overlay_file:q} > {log:q} 2>&1"
+        "{params.job} figure {output.png:q} {input:q} {params.overlay_file:q} > {log:q} 2>&1"
 
 
 rule page:
@@ -93,8 +81,14 @@ rule page:
     benchmark:
         RUN / "logs" / "page.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
+    params:
+        job=JOB,
+        folder=untracked(lambda: plan.workflow_folder),
+        names=FIGURE_NAMES,
     shell:
-        "{JOB} page {RUN:q} {FIGURE_NAMES:q} > {log:q} 2>&1"
+        "{params.job} page {params.folder:q} {params.names:q} > {log:q} 2>&1"

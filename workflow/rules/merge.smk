@@ -1,32 +1,33 @@
 # Points and curves into datasets, and the datasets into a scorecard.
 
 from gutzbench.digests import short_digest, source_digest
+from gutzbench.launch.snakefile import series_of
 
-CONFIG = plan.config.model_dump_json()
 RECEIPT = RUN / plan.receipt_file.relative_to(plan.folder)
 
 
-# Tickets differ from one invocation to the next. So the merge depends on the receipt alone, and
-# this rule exists only while that is out of date.
-if not launch.is_up_to_date:
-
-    rule receipt:
-        input:
-            launch.file_list,
-            list(launch.tickets),
-        output:
-            RECEIPT,
-        log:
-            RUN / "logs" / "receipt.log",
-        benchmark:
-            RUN / "logs" / "receipt.tsv"
-        localrule: True
-        resources:
-            runtime=10,
-            mem_mb=500,
-        shell:
-            "{JOB} receipt {input[0]:q} {output:q} {workflow.execution_settings.latency_wait}"
-            " > {log:q} 2>&1"
+# The files that the jobs compute are no outputs, so the merge depends on their checksums in here.
+rule receipt:
+    input:
+        all_jobs,
+    output:
+        RECEIPT,
+    log:
+        RUN / "logs" / "receipt.log",
+    benchmark:
+        RUN / "logs" / "receipt.tsv"
+    localrule: True
+    conda:
+        own_environment
+    resources:
+        runtime=10,
+        mem_mb=500,
+    params:
+        job=JOB,
+        files=untracked(lambda: launch.file_list),
+        latency=untracked(lambda: getattr(workflow.execution_settings, "latency_wait", 0)),
+    shell:
+        "{params.job} receipt {params.files:q} {output:q} {params.latency} > {log:q} 2>&1"
 
 
 rule merge:
@@ -36,19 +37,31 @@ rule merge:
         RUN / "benchmark.nc",
         RUN / "curves.nc",
         [RUN / "bands.nc"] * plan.shows_bands,
+        report(
+            RUN / "cost.html",
+            caption="../report/cpu_time.rst",
+            category="Cost",
+            labels={"table": "CPU time"},
+        ),
     log:
         RUN / "logs" / "merge.log",
     benchmark:
         RUN / "logs" / "merge.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
     params:
+        job=JOB,
+        arguments=untracked(
+            lambda: [plan.config.model_dump_json(), plan.lattice, str(plan.results)]
+        ),
         config=short_digest(repr(plan.config.portable())),
         code=[source_digest(package) for package in ("gutz", "dmft", "gutzbench")],
     shell:
-        "{JOB} merge {CONFIG:q} {plan.lattice:q} > {log:q} 2>&1"
+        "{params.job} merge {params.arguments:q} > {log:q} 2>&1"
 
 
 rule scorecard:
@@ -76,32 +89,44 @@ rule scorecard:
     benchmark:
         RUN / "logs" / "scorecard.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
+    params:
+        job=JOB,
     shell:
-        "{JOB} scorecard {input:q} > {log:q} 2>&1"
+        "{params.job} scorecard {input:q} > {log:q} 2>&1"
 
 
 # So that one point or curve can be a target. update() keeps Snakemake from deleting it.
 rule point_file:
     input:
-        lambda wildcards: launch.jobs_for(f"results/points/{wildcards.series}/{wildcards.point}.nc"),
+        lambda wildcards: [*map(local, launch.jobs_for_point(wildcards.series, wildcards.point))],
     output:
         update("results/points/{series}/{point}.nc"),
+    log:
+        RUN / "logs" / "targets" / "{series}" / "{point}.log",
     wildcard_constraints:
-        series="|".join(series.name for series in plan.series.values()),
+        series="|".join(series_of(launch) if launch else ()) or "(?!)",
         point=r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+",
     localrule: True
+    conda:
+        own_environment
     shell:
-        "test -e {output:q}"
+        "ls {output:q} > {log:q} 2>&1"
 
 
 rule curve_file:
     input:
-        lambda wildcards: launch.jobs_for(RUN / "curves" / f"{wildcards.curve}.nc"),
+        lambda wildcards: [*map(local, launch.jobs_for_curve(wildcards.curve))],
     output:
         update(RUN / "curves" / "{curve}.nc"),
+    log:
+        RUN / "logs" / "targets" / "{curve}.log",
     localrule: True
+    conda:
+        own_environment
     shell:
-        "test -e {output:q}"
+        "ls {output:q} > {log:q} 2>&1"

@@ -16,11 +16,17 @@ rule redraw_published:
     benchmark:
         f"results/.logs/redraw_published_{NOW}.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
+    params:
+        job=JOB,
+        published=PUBLISHED_BENCHMARK,
+        folder=plan.results / "published" / "figures",
     shell:
-        "{JOB} redraw {PUBLISHED_BENCHMARK:q} results/published/figures 2>&1 | tee {log:q}"
+        "{params.job} redraw {params.published:q} {params.folder:q} 2>&1 | tee {log:q}"
 
 
 rule redraw_quench:
@@ -30,11 +36,17 @@ rule redraw_quench:
     benchmark:
         f"results/.logs/redraw_quench_{NOW}.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
+    params:
+        job=JOB,
+        published=PUBLISHED_BENCHMARK,
+        folder=plan.results / "published" / "quench",
     shell:
-        "{JOB} quench {PUBLISHED_BENCHMARK:q} results/published/quench 2>&1 | tee {log:q}"
+        "{params.job} quench {params.published:q} {params.folder:q} 2>&1 | tee {log:q}"
 
 
 rule compare_published:
@@ -46,8 +58,13 @@ rule compare_published:
     benchmark:
         RUN / "logs" / f"compare_published_{NOW}.tsv"
     localrule: True
+    conda:
+        own_environment
     resources:
         runtime=10,
         mem_mb=500,
+    params:
+        job=JOB,
+        published=PUBLISHED_BENCHMARK,
     shell:
-        "{JOB} compare {input:q} {PUBLISHED_BENCHMARK:q} 2>&1 | tee {log:q}"
+        "{params.job} compare {input:q} {params.published:q} 2>&1 | tee {log:q}"

@@ -1,18 +1,20 @@
-# A whole run, on the submitting machine.
+# A whole run, on the submitting machine. Elsewhere there is no `launch`, so only functions use it.
 
 import sys
 
+from gutzbench.bundle import RESULTS
 from gutzbench.launch import ending
+from gutzbench.launch.directives import untracked
 
-plan = launch.plan
-RUN = plan.workflow_folder
+# As the rules name it. Snakemake adds a module's prefix, which the paths of `plan` have already.
+RUN = RESULTS / plan.workflow_folder.relative_to(plan.results)
 
 
 report: "../report/workflow.rst"
 
 
 onstart:
-    launch.start()
+    launch.has_jobs = True
 
 
 onsuccess:
@@ -23,6 +25,7 @@ onerror:
     print(*ending.failures(launch), sep="\n", file=sys.stderr)
 
 
+include: "common.smk"
 include: "merge.smk"
 include: "figures.smk"
 include: "published.smk"

@@ -45,7 +45,7 @@ class Meter:
     def __init__(self, launch: Launch) -> None:
         self._launch, self._start = launch, time.monotonic()
         jobs = list(launch.workflow.dag.needrun_jobs(exclude_finished=False))
-        tickets = (launch.tickets.get(path) for job in jobs for path in job.output)
+        tickets = (launch.book.ticket_of(job) for job in jobs)
         tasks = [task for ticket in tickets if ticket for task in ticket.tasks]
         self._left = [_Waiting(task, _written(task), launch.plan.seconds(task)) for task in tasks]
         self._jobs = [job for job in jobs if job.rule.name in _SECONDS_OF_RULE]
@@ -61,7 +61,7 @@ class Meter:
         """The share that is done, and the state in words."""
         self._left = [each for each in self._left if _written(each.task) == each.written]
         left, resources = self._seconds_left(), self._launch.workflow.resource_settings
-        parallel = min(resources.nodes or resources.cores or 1, len(self._launch.tickets) or 1)
+        parallel = min(resources.nodes or resources.cores or 1, len(self._launch.book.open) or 1)
         elapsed = time.monotonic() - self._start + _TRUST_IN_GUESS / parallel
         pace = elapsed / (self._total - left + _TRUST_IN_GUESS)
         if points := sum(isinstance(each.task, DmftTask) for each in self._left):

@@ -15,12 +15,11 @@ from snakemake import cli
 from snakemake.logging import logger
 from snakemake.utils import available_cpu_count
 
-from gutzbench.bundle import ROOT, config_files, share_k_sums
+from gutzbench.bundle import ROOT, SNAKEFILE, config_files, share_k_sums
 from gutzbench.cli.display import announce, progress_shown
-from gutzbench.config import load_config
-from gutzbench.launch.command_line import overrides_from, split_command_line
+from gutzbench.launch.command_line import Request, overrides_from, split_command_line
 from gutzbench.launch.ending import answer, failures, last_line
-from gutzbench.launch.launch import Launch, only_redraws
+from gutzbench.launch.launch import Launch
 
 _FULL_OUTPUT = "--full-output"
 _USAGE = f"""usage: gutzbench run [options] [targets]
@@ -36,13 +35,8 @@ _USAGE = f"""usage: gutzbench run [options] [targets]
 
 `snakemake --help` lists the rest."""
 _PROFILE_OPTIONS = ("--profile", "--workflow-profile")
-# With an option that starts like these, Snakemake runs no job or was asked for output of its own.
-_SNAKEMAKE_SPEAKS = (
-    *("dryrun", "touch", "unlock", "lint", "list_", "cleanup_", "delete_", "archive", "export_"),
-    *("dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "containerize"),
-    *("print", "generate_", "conda_create_envs_only", "conda_cleanup_envs", "container_cleanup"),
-    *("verbose", "debug", "show_failed_logs"),
-)
+# With an option that starts like these, Snakemake's own output is what the user wants to see.
+_SNAKEMAKE_SPEAKS = ("dryrun", "touch", "immediate_submit", "print", "verbose", "debug", "show_")
 # These targets exist for what they print.
 _PRINTING_RULES = ("compare_published", "redraw_published", "redraw_quench")
 
@@ -65,7 +59,8 @@ def main(words: list[str]) -> None:
         os.chdir(arguments.directory)
 
     share_k_sums()
-    config = load_config(files, overrides)
+    request = Request(files, overrides, arguments)
+    config = request.config()
     _find_a_place_to_cache()
     methods = {method.name for method in arguments.software_deployment_method}
     cores = 1  # on a cluster, batches are sized by time alone
@@ -74,10 +69,9 @@ def main(words: list[str]) -> None:
         # With a rate limit, each finished job leaves Snakemake a timer that fires for ever.
         arguments.max_jobs_per_timespan = None
     conda = arguments.use_conda or "CONDA" in methods
-    launch = Launch.prepared = Launch(config, conda=conda, cores=cores)
-    if not only_redraws(arguments.targets):
-        announce(launch)
-    if _FULL_OUTPUT in words or _snakemake_speaks(arguments):
+    launch = Launch.prepared = Launch(request, config, conda=conda, cores=cores)
+    announce(launch)
+    if _FULL_OUTPUT in words or _snakemake_speaks(request):
         succeeded = cli.args_to_api(arguments, parser)
         if succeeded and arguments.dryrun and sys.stderr.isatty():
             # The list of jobs has pushed it off the screen.
@@ -93,7 +87,7 @@ def _parsed(words: list[str]) -> tuple[ArgumentParser, Namespace]:
     try:
         with redirect_stderr(remarks):
             parsed: tuple[ArgumentParser, Namespace]
-            parsed = cli.parse_args(["--snakefile", str(ROOT / "Snakefile"), *words])
+            parsed = cli.parse_args(["--snakefile", str(SNAKEFILE), *words])
     except SystemExit as stop:
         if not stop.code:
             raise
@@ -133,10 +127,9 @@ def _find_a_place_to_cache() -> None:
         os.environ.setdefault("MPLCONFIGDIR", str(spare / "matplotlib"))
 
 
-def _snakemake_speaks(arguments: Namespace) -> bool:
-    given = [name for name, value in vars(arguments).items() if value]
-    own_output = arguments.report or arguments.reporter or arguments.logger
-    return bool(own_output) or any(name.startswith(_SNAKEMAKE_SPEAKS) for name in given)
+def _snakemake_speaks(request: Request) -> bool:
+    own_output = request.is_report or request.option("logger")
+    return bool(own_output) or request.has_option(*_SNAKEMAKE_SPEAKS) or not request.wants_jobs
 
 
 def _run_quietly(launch: Launch, parser: ArgumentParser, arguments: Namespace) -> None:

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from gutzbench.bundle import config_files
+from gutzbench.bundle import RESULTS, config_files
 from gutzbench.config import load_config
-from gutzbench.planning.plan import POINT_LIST, RESULTS
+from gutzbench.planning.plan import POINT_LIST
 from gutzbench.planning.preflight import make_plan
 from gutzbench.reporting.status import status_lines
 

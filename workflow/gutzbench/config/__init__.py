@@ -1,7 +1,7 @@
 """The run's config: read from layers of YAML, checked, and typed."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,21 @@ from gutzbench.config.yaml_file import code_page_warnings, read_yaml
 warnings.simplefilter("ignore", InputWarning)
 
 
-def load_config(files: Iterable[Path], overrides: Mapping[str, Any] | None = None) -> Config:
-    """Later files win over earlier ones, and `overrides` over all. Raises ValueError."""
+def read_layers(files: Sequence[Path], overrides: Mapping[str, Any], origin: str) -> Layers:
+    """Later files win over earlier ones, and `overrides` over all. Errors name their `origin`."""
     layers = Layers()
-    guesses: list[str] = []
     for path in files:
         layers.add(*read_yaml(path), file=path)
-        guesses += code_page_warnings(path)
-    layers.add(dict(overrides or {}), {(): "--config"}, file=Path())
+    layers.add(dict(overrides), {(): origin}, file=Path())
+    return layers
+
+
+def load_config(
+    files: Sequence[Path], overrides: Mapping[str, Any] | None = None, origin: str = "--config"
+) -> Config:
+    """The layers, checked. Raises ValueError."""
+    layers = read_layers(files, overrides or {}, origin)
+    guesses = [guess for path in files for guess in code_page_warnings(path)]
     try:
         config = Config.model_validate(layers.values, context=layers.files)
     except ValidationError as error:

@@ -24,6 +24,8 @@ _POLL_SECONDS = 0.1
 
 def work_through(path: Path, ticket: Ticket, compute: Compute) -> None:
     """Returns once every task of the ticket is finished, by whichever job. Raises if any failed."""
+    if all(map(is_finished, ticket.tasks)):
+        return  # it may be an old ticket, whose siblings are no longer wanted
     worker, deadline = _Worker(compute), time.monotonic() + _HELPING_TIME * ticket.seconds
     failures: list[str] = []
 

@@ -1,21 +1,26 @@
-"""Write benchmark.nc and curves.nc, and bands.nc if the bands are worth a figure."""
+"""Write benchmark.nc, curves.nc and cost.html, and bands.nc if the bands are worth a figure."""
+
+from pathlib import Path
 
 from gutzbench.analysis.bands import bands
 from gutzbench.analysis.merge import merge
 from gutzbench.bundle import share_k_sums
 from gutzbench.config.schema import Config
 from gutzbench.planning.plan import Plan
+from gutzbench.reporting.cost import cost_page
 from gutzbench.store.datasets import write_dataset
+from gutzbench.store.records import write_atomically
 from gutzbench.store.tasks import require_unchanged
 
 
-def run(config: str, fingerprint: str) -> None:
+def run(config: str, fingerprint: str, results: str) -> None:
     share_k_sums()
-    plan = Plan(Config.model_validate_json(config))
+    plan = Plan(Config.model_validate_json(config), Path(results))
     require_unchanged(plan.model, fingerprint)
     benchmark, curves = merge(plan)
     write_dataset(plan.folder / "benchmark.nc", benchmark)
     write_dataset(plan.folder / "curves.nc", curves)
+    write_atomically(plan.folder / "cost.html", cost_page(plan))
     if plan.shows_bands:
         write_dataset(plan.folder / "bands.nc", bands(plan))
     else:  # it may be left from another model of this name

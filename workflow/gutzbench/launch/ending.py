@@ -6,44 +6,57 @@ from typing import Any
 
 from gutzbench.launch.launch import Launch
 from gutzbench.store.activity import activity
-from gutzbench.store.tasks import is_finished
+from gutzbench.store.tasks import DmftTask, is_finished
 
 _MOST_FAILURES = 4
+_PLACES = {"index.html": "Page:    ", "figures/": "Figures: ", "benchmark.nc": "Data:    "}
 
 
 def answer(launch: Launch) -> Iterator[str]:
-    """Speaks only of what this invocation has brought up to date."""
-    folder, rules = launch.plan.folder, {job.rule.name for job in launch.workflow.dag.jobs}
-    if "scorecard" in rules:
-        yield ""
-        yield (folder / "summary.txt").read_text("utf-8").rstrip()
-    places = {
-        "page": f"Page:    {folder / 'index.html'}",
-        "figures": f"Figures: {folder / 'figures'}/",
-        "figure": f"Figures: {folder / 'figures'}/",
-        "merge": f"Data:    {folder / 'benchmark.nc'}",
+    """Speaks only of what this invocation was asked for, and only if it is of this config."""
+    plan, dag = launch.plan, launch.workflow.dag
+    made = {
+        Path(path).relative_to(plan.workflow_folder).parts[0]
+        for job in dag.jobs
+        if dag.finished(job) or not dag.needrun(job)
+        for path in job.output
+        if Path(path).is_relative_to(plan.workflow_folder) and Path(path).exists()
     }
-    if lines := dict.fromkeys(line for rule, line in places.items() if rule in rules):
+    places = [
+        f"{label}{plan.folder}/{name}"
+        for name, label in _PLACES.items()
+        if name.rstrip("/") in made
+    ]
+    # A diagnostics figure alone needs no dataset.
+    if made - {"figures", "curves", "logs"} and not launch.has_current("benchmark.nc"):
         yield ""
-        yield from lines
+        yield f"warning: {launch.outdated}; a run of the whole workflow renews them"
+        return
+    if "summary.txt" in made:
+        yield ""
+        yield (plan.folder / "summary.txt").read_text("utf-8").rstrip()
+    if places:
+        yield ""
+        yield from places
 
 
 def failures(launch: Launch) -> Iterator[str]:
     """Each cause, with the log that says more."""
     jobs = sorted(getattr(launch.workflow.scheduler, "failed", ()), key=lambda job: job.jobid)
+    tickets = [launch.book.ticket_of(job) for job in jobs]
     found = [failure for job in jobs for failure in _failures_of(launch, job)]
     for cause, log in found[:_MOST_FAILURES]:
         yield f"error: {cause}"
         yield f"  log: {log}"
     if len(found) > _MOST_FAILURES:
         yield f"{len(found) - _MOST_FAILURES} more failed; `gutzbench status` lists the points."
-    if any(job.rule.name.endswith("_point") for job in jobs):
+    if any(ticket and isinstance(ticket.tasks[0], DmftTask) for ticket in tickets):
         yield "Finished points and checkpoints are kept. Run again to go on,"
         yield "or add `--config partial=true` to merge and draw what is there."
 
 
 def _failures_of(launch: Launch, job: Any) -> list[tuple[str, Path]]:
-    ticket = launch.tickets.get(next(iter(job.output), ""))
+    ticket = launch.book.ticket_of(job)
     of_tasks = []
     for task in ticket.tasks if ticket else ():
         state, remark = activity(task.path)

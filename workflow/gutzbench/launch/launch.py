@@ -1,127 +1,121 @@
-"""A run on the submitting machine: its plan, and the tickets for what is unfinished.
+"""A run on the submitting machine: its plan, its jobs, and its claim on the run's name.
 
-Only this process reads the config. A compute node gets a ticket, in which all is decided.
+Only this process decides. A compute node gets a ticket, which holds all that its job needs.
 """
 
 import atexit
-import shutil
+import json
 import sys
-import time
-from collections.abc import Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from pathlib import Path
-from tempfile import mkdtemp
 from typing import Any
 
-from gutzbench.bundle import DEFAULT_CONFIG, share_k_sums
-from gutzbench.config import load_config
+from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
 from gutzbench.datum import to_json
 from gutzbench.digests import short_digest
-from gutzbench.launch.command_line import config_of, typed_targets
-from gutzbench.launch.tickets import LAUNCHES
-from gutzbench.planning.batches import is_costly, kind_of, ticket_for, tickets_for
+from gutzbench.launch.command_line import Request
+from gutzbench.launch.ticket_book import TicketBook
+from gutzbench.planning.batches import is_costly, kind_of
 from gutzbench.planning.plan import POINT_LIST
 from gutzbench.planning.preflight import announcement, make_links, make_plan, require_solver, survey
 from gutzbench.store.activity import BusyError, claimed
-from gutzbench.store.records import receipt, write_atomically
+from gutzbench.store.records import read_attributes, receipt, write_atomically
 from gutzbench.store.series import parse_point_name
-from gutzbench.store.tasks import PointTask, Task, Ticket, is_finished
+from gutzbench.store.tasks import PointTask, is_finished
+
+# These targets read the published results, so the config's grid and cost do not apply.
+_REDRAWING = {"redraw_published", "redraw_quench"}
 
 
 class Launch:
     # `gutzbench run` leaves its own here, for the Snakefile that it is about to run.
     prepared: "Launch | None" = None
 
-    def __init__(self, config: Config, *, conda: bool, cores: int) -> None:
+    def __init__(
+        self, request: Request, config: Config, *, conda: bool, cores: int, results: Path = RESULTS
+    ) -> None:
         """`conda` says that Snakemake provides TRIQS. Raises ValueError."""
-        self.plan = plan = make_plan(config, conda)
+        self.request, self.config, self.conda = request, config, conda
+        self.plan = plan = make_plan(config, conda, results)
         self.pending, warnings = survey(plan)
-        if not conda or config.dmft.triqs.python:
+        if request.wants_jobs and (not conda or config.dmft.triqs.python):
             require_solver(plan, self.pending)
         make_links(plan)
         self.workflow: Any = None
         self.has_jobs = False
-
-        self._held = ExitStack()
-        atexit.register(self._held.close)
-        LAUNCHES.mkdir(parents=True, exist_ok=True)
-        started = time.strftime("%Y%m%d-%H%M%S-")
-        self._folder = LAUNCHES / Path(mkdtemp(prefix=started, dir=LAUNCHES)).name
-        self._held.callback(shutil.rmtree, self._folder.absolute(), ignore_errors=True)
         self._is_claimed = False
-        self._done_file: dict[Path, str] = {}  # of the job that computes a file
-        self.tickets: dict[str, Ticket] = {}  # by the file that says that its job is done
-        for name, ticket in tickets_for(plan, self.pending, cores):
-            self._issue(name, ticket)
+        self.at_exit = ExitStack()
+        atexit.register(self._end, Path.cwd())
+        self.book = TicketBook(plan, self.pending, cores)
+        self.at_exit.callback(self.book.tidy)
+        self.planned_jobs = list(self.book.open)  # a target off the grid may add others
 
         overlay = to_json(datum for each in config.overlays for datum in each.data)
-        self.overlay_digest, self.overlay_file = short_digest(overlay), self._folder / "overlay"
+        self.overlay_digest, self.overlay_file = short_digest(overlay), self.book.folder / "overlay"
         self.overlay_file.write_text(overlay)
-        self.file_list = self._folder / "files"
+        self.file_list = self.book.folder / "files"
         # A partial run makes do with the points that it has.
-        paths = (t.path for t in plan.tasks if t.path in self._done_file or t.path.exists())
+        coming = {task.path for task in self.pending}
+        paths = (task.path for task in plan.tasks if task.path in coming or task.path.exists())
         self.file_list.write_text("".join(f"{path}\n" for path in paths))
-        self.announcement = [*warnings, *announcement(plan, config.dmft.solver, self.pending)]
+        targets = set(request.option("targets") or ())
+        lines = [*warnings, *announcement(plan, config.dmft.solver, self.pending)]
+        self.announcement = [] if targets and targets <= _REDRAWING else lines
 
-    @classmethod
-    def of(cls, workflow: Any) -> "Launch":
-        """For the Snakefile. Checks the config and announces the run, or stops with one line."""
-        if not (launch := cls.prepared):
-            methods = getattr(workflow.deployment_settings, "deployment_method", ())
-            resources = workflow.resource_settings
-            share_k_sums()
-            try:
-                files, overrides = config_of(workflow.config_settings)
-                launch = cls(
-                    load_config([DEFAULT_CONFIG, *files], overrides),
-                    conda=any(method.name == "CONDA" for method in methods),
-                    cores=1 if resources.nodes else resources.cores or 1,
-                )
-            except (ValueError, OSError) as error:
-                raise _one_line(error) from None
-            if not only_redraws(typed_targets()):
-                print(*launch.announcement, sep="\n", file=sys.stderr)
-        launch.workflow = workflow
-        return launch
+    def _end(self, folder: Path) -> None:
+        """Snakemake has left its working folder by now."""
+        if folder.is_dir():
+            with chdir(folder):
+                self.at_exit.close()
 
-    def _issue(self, name: str, ticket: Ticket) -> None:
-        stem = self._folder / self.plan.plain_name / name
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        stem.with_suffix(".json").write_text(ticket.to_json())
-        self.tickets[f"{stem}.done"] = ticket
-        self._done_file |= {task.path: f"{stem}.done" for task in ticket.tasks}
+    def remark(self, line: str) -> None:
+        """Said last, where Snakemake's own output cannot bury it."""
+        self.at_exit.callback(lambda: print(line, file=sys.stderr))
 
     @property
     def has_costly_curves(self) -> bool:
         return any(kind_of(t) == "curves" and is_costly(self.plan, t) for t in self.pending)
 
     @property
-    def is_up_to_date(self) -> bool:
+    def has_current_receipt(self) -> bool:
         """Whether the receipt, from which all else follows, lists the files as they are now."""
         path = self.plan.receipt_file
-        if self.pending or not path.exists():
+        if not path.exists() or not all(map(is_finished, self.pending)):
             return False
         return path.read_text() == receipt(task.path for task in self.plan.tasks)
 
-    def jobs_for(self, name: str | Path) -> list[str]:
-        """What must be done before the point or curve `name` exists. It may be off the grid."""
-        path = Path(name)
-        by_folder = {series.name: series for series in self.plan.series.values()}
-        if path not in self._done_file and (series := by_folder.get(path.parent.name)):
-            model = self.plan.config.model.options(parse_point_name(path.stem).U)
-            task: Task = PointTask(path, series, model)
-            if not is_finished(task):
-                ticket = ticket_for(self.plan, [task], siblings=[])
-                self._issue(f"{kind_of(task)}-0{len(self.tickets)}", ticket)
-        return [self._done_file[path]] if path in self._done_file else []
+    def has_current(self, name: str) -> bool:
+        """Whether benchmark.nc, or a page that bears its time stamp, is of this config."""
+        plan = self.plan
+        attrs, path = read_attributes(plan.folder / "benchmark.nc"), plan.folder / name
+        return (
+            attrs.get("config") == json.dumps(plan.config.portable())
+            and attrs["lattice_fingerprint"] == plan.lattice
+            and path.exists()
+            and attrs["created"].encode() in path.read_bytes()
+            and self.has_current_receipt
+        )
+
+    @property
+    def outdated(self) -> str:
+        return f"the results in {self.plan.folder} are missing, or are not those of this config"
+
+    def jobs_for_point(self, series_name: str, point: str) -> list[str]:
+        (series,) = {each for each in self.plan.series.values() if each.name == series_name}
+        model = self.plan.config.model.options(parse_point_name(point).U)
+        return self.book.jobs_for(PointTask(series.folder / f"{point}.nc", series, model))
+
+    def jobs_for_curve(self, curve: str) -> list[str]:
+        tasks = (task for task in self.pending if kind_of(task) == "curves")
+        return [job for t in tasks if t.path.stem == curve for job in self.book.jobs_for(t)]
 
     def claim(self) -> None:
         """Keep a second run of this name out. Runs of other names may share points with this."""
         if self._is_claimed:
             return
         try:
-            self._held.enter_context(claimed(self.plan.folder.absolute() / "logs" / "run"))
+            self.at_exit.enter_context(claimed(self.plan.folder.absolute() / "logs" / "run"))
         except BusyError as error:
             name = self.plan.config.name
             raise ValueError(
@@ -130,22 +124,12 @@ class Launch:
         self._is_claimed = True
 
     def start(self) -> None:
-        """For `onstart`. Leaves the list of points, for `gutzbench status`."""
-        try:
-            _require_plain_python_path(self.workflow)
-            self.claim()
-        except ValueError as error:
-            raise _one_line(error) from None
-        if self.workflow.remote_execution_settings.immediate_submit:
-            self._held.pop_all()  # the jobs read their tickets after we are gone
-        points = "".join(f"{path}\n" for path in self.plan.point_files)
+        """Before the first job. Leaves the list of points, for `gutzbench status`."""
+        _require_plain_python_path(self.workflow)
+        self.claim()
+        above = self.plan.results.parent
+        points = "".join(f"{path.relative_to(above)}\n" for path in self.plan.point_files)
         write_atomically(self.plan.folder / POINT_LIST, points)
-        self.has_jobs = True
-
-
-def only_redraws(targets: Collection[str]) -> bool:
-    """These targets read the published results, so the config's grid and cost do not apply."""
-    return bool(targets) and set(targets) <= {"redraw_published", "redraw_quench"}
 
 
 def _require_plain_python_path(workflow: Any) -> None:
@@ -156,8 +140,3 @@ def _require_plain_python_path(workflow: Any) -> None:
             f"on a cluster, Python's path must have no spaces, and is {sys.executable}; "
             "install gutzbench in another folder"
         )
-
-
-def _one_line(error: Exception) -> SystemExit:
-    print(f"error: {error}", file=sys.stderr, flush=True)
-    return SystemExit(2)

@@ -18,13 +18,13 @@ from gutz.model.hamiltonian import Model
 from gutz.model.point import MAX_TEMPERATURE, Point
 from gutz.model.thermodynamics import rough_neel_temperature
 from gutz.options import snapped_doping
+from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
 from gutzbench.config.values import tidy
 from gutzbench.digests import short_digest
 from gutzbench.store.series import Series, bands_fingerprint
 from gutzbench.store.tasks import CurveTask, DmftTask, NeelTask, PointTask, Task, TransitionTask
 
-RESULTS = Path("results")
 POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
@@ -35,9 +35,9 @@ _POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temp
 
 
 class Plan:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, results: Path = RESULTS) -> None:
         """`config` names its solver."""
-        self.config, self.grid = config, config.grid
+        self.config, self.grid, self.results = config, config.grid, results
         self.model = config.hamiltonian(self.grid.U[-1], self.grid.delta[0])
         self.lattice = bands_fingerprint(self.model)
 
@@ -76,6 +76,7 @@ class Plan:
                 self.lattice,
                 Settings(dmft.tolerance, dmft.seed, first, dmft.max_iterations),
                 self.config.model.fingerprint,
+                str(self.results),
             )
             for method, (solver, first) in variants.items()
         }
@@ -156,7 +157,7 @@ class Plan:
 
     @property
     def folder(self) -> Path:
-        return RESULTS / self.config.name
+        return self.results / self.config.name
 
     @property
     def plain_name(self) -> str:
@@ -168,7 +169,7 @@ class Plan:
     def workflow_folder(self) -> Path:
         """Snakemake expands {this} and <this>, so it reaches such names through the link."""
         is_literal = re.fullmatch(r"[\w .,+=()@-]+", self.config.name)
-        return self.folder if is_literal else RESULTS / self.plain_name
+        return self.folder if is_literal else self.results / self.plain_name
 
     @property
     def receipt_file(self) -> Path:

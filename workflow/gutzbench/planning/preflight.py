@@ -6,9 +6,10 @@ from pathlib import Path
 from dmft.api import choose_solver
 from dmft.solvers import embedded_solver
 from dmft.solvers.cthyb.installation import Installation
+from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
-from gutzbench.planning.plan import RESULTS, Plan
+from gutzbench.planning.plan import Plan
 from gutzbench.store.records import set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import DmftTask, Task, is_finished
@@ -17,7 +18,7 @@ from gutzbench.symbols import Scales, lattice_lines, lattice_warnings, model_wor
 _LONGEST_LIST = 16
 
 
-def make_plan(config: Config, conda: bool = False) -> Plan:
+def make_plan(config: Config, conda: bool = False, results: Path = RESULTS) -> Plan:
     """`conda` says that Snakemake will provide TRIQS. Raises ValueError."""
     config = config.model_copy(deep=True)
     dmft, triqs = config.dmft, Installation(**config.dmft.triqs.model_dump())
@@ -30,7 +31,7 @@ def make_plan(config: Config, conda: bool = False) -> Plan:
     if from_conda:
         # The job runs inside the activated environment.
         dmft.triqs.python = "python"
-    return Plan(config)
+    return Plan(config, results)
 
 
 def survey(plan: Plan) -> tuple[list[Task], list[str]]:
@@ -52,7 +53,7 @@ def require_solver(plan: Plan, pending: Sequence[Task]) -> None:
 
 def make_links(plan: Plan) -> None:
     """Snakemake reaches the folder of an oddly named run through a link."""
-    if (link := RESULTS / plan.plain_name) != plan.folder:
+    if (link := plan.results / plan.plain_name) != plan.folder:
         plan.folder.mkdir(parents=True, exist_ok=True)
         link.parent.mkdir(exist_ok=True)
         if not link.is_symlink():

@@ -82,6 +82,22 @@ def read_record(path: Path) -> Record:
     return parse_record(verified_bytes(path))
 
 
+def read_attributes(path: Path) -> dict[str, Any]:
+    """Of any result, without loading xarray. Nothing, if it is missing or unreadable."""
+    from scipy.io import netcdf_file
+
+    try:
+        with netcdf_file(io.BytesIO(path.read_bytes()), mmap=False) as file:
+            return _attributes(file)
+    except (OSError, ValueError, TypeError, IndexError, KeyError):
+        return {}
+
+
+def _attributes(file: Any) -> dict[str, Any]:
+    stored = file._attributes.items()
+    return {name: x.decode() if isinstance(x, bytes) else x.tolist() for name, x in stored}
+
+
 def verified_bytes(path: Path) -> bytes:
     content = path.read_bytes()
     if content.startswith(b"\x89HDF"):
@@ -130,8 +146,7 @@ def parse_record(content: bytes) -> Record:
 
     record = Record()
     with netcdf_file(io.BytesIO(content), mmap=False) as file:
-        for name, value in file._attributes.items():
-            record.attrs[name] = value.decode() if isinstance(value, bytes) else value.item()
+        record.attrs |= _attributes(file)
         for name, variable in file.variables.items():
             kind = {"b": bool, "i": np.int32, "d": float}[variable.typecode()]
             record.add(*variable.dimensions, **{name: variable.data.astype(kind)})

@@ -11,9 +11,9 @@ from dmft.point.settings import SMALLEST_TOLERANCE, Settings
 from dmft.solvers import SOLVERS
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
+from gutzbench.bundle import RESULTS
 from gutzbench.digests import short_digest
 
-POINTS = Path("results/points")
 # Raise this when a change makes stored points wrong, or their checkpoints unreadable.
 _ALGORITHM_VERSION = 1
 _NEEL = "neel_"
@@ -25,6 +25,7 @@ class Series:
     lattice: str  # the fingerprint of the bands, with their number, levels and widths
     settings: Settings
     atom: str = ""  # that of the rest of the model
+    results: str = str(RESULTS)
 
     @cached_property
     def name(self) -> str:
@@ -36,11 +37,15 @@ class Series:
         text = json.dumps([_ALGORITHM_VERSION, self.solver, model, decisive], sort_keys=True)
         return f"{self.solver}-{re.split('[:* ]', self.lattice)[0]}-{short_digest(text)}"
 
+    @cached_property
+    def folder(self) -> Path:
+        return Path(self.results, "points", self.name)
+
     def path(self, point: Point) -> Path:
-        return POINTS / self.name / f"{point_name(point)}.nc"
+        return self.folder / f"{point_name(point)}.nc"
 
     def neel_path(self, U: float) -> Path:
-        return POINTS / self.name / f"{_NEEL}U{U:.12g}.nc"
+        return self.folder / f"{_NEEL}U{U:.12g}.nc"
 
     def settings_at(self, point: Point) -> Settings:
         """The entropy inherits the error of E/T, so the cheap solvers sample cold points longer."""

@@ -1,0 +1,101 @@
+"""The workflow, imported by another."""
+
+import re
+
+import pytest
+import xarray as xr
+
+from gutzbench.store.activity import claimed
+from support import ROOT
+from support.project import Project, planned_jobs
+
+CHEAP = {"methods": ["tdvp"], "dmft": {"solver": "segment", "tolerance": 3e-3}}
+
+
+def module(name, prefix=None, **config):
+    config = CHEAP | {"name": name, "grid": {"U": 2, "delta": 0, "T": 1}} | config
+    lines = [f"module {name}_:", "snakefile: gutzbench.snakefile()", f"config: {config}"]
+    lines += [f"prefix: {prefix!r}"] * bool(prefix)
+    return "\n    ".join(lines) + f"\nuse rule * from {name}_ as {name}_*\n"
+
+
+def importing(folder, *parts):
+    (folder / "Snakefile").write_text("\n".join(["import gutzbench", *parts]))
+    project = Project(folder)
+    return lambda *words, **more: project.command(*words, "-c2", module="snakemake", **more)
+
+
+def test_the_manuals_example_plans_its_own_config(tmp_path):
+    (example,) = re.findall("```python(.*?)```", (ROOT / "docs/snakemake.md").read_text(), re.S)
+    output = importing(tmp_path, example)("--dry-run")
+    assert "Lattice cubic" in output and "T     = [1, 2]" in output
+    jobs = planned_jobs(output)
+    assert {"all", "cubic_dmft_point", "cubic_merge"} < set(jobs) and "cubic_figures" not in jobs
+
+
+@pytest.mark.slow
+def test_imports_keep_their_configs_and_share_points_under_one_prefix(tmp_path):
+    snakemake = importing(
+        tmp_path,
+        module("a"),
+        module("b", grid={"U": [2, 3], "delta": 0, "T": 1}),
+        module("c", "my folder", grid={"U": 1, "delta": 0, "T": 1}),
+        "use rule dmft_point from b_ as b_dmft_point with:\n    priority: 7",
+        "onsuccess: c_.onsuccess()",
+    )
+    targets = ("a_merge", "b_merge", "c_all")
+    output = snakemake(*targets)
+    assert output.count("Run 'b'") == 1 and "priority: 7" in output
+    assert "Page:    my folder/results/c/index.html" in output
+    for folder, U in {"results/a": [2], "results/b": [2, 3], "my folder/results/c": [1]}.items():
+        data = xr.load_dataset(tmp_path / folder / "benchmark.nc")
+        assert data.U.values.tolist() == U and data.converged.all()
+    inner = Project(tmp_path / "my folder")
+    assert (len(Project(tmp_path).files()), len(inner.files())) == (2, 1)
+    assert not (tmp_path / "results" / "c").exists()
+    assert "c: 1 done" in inner.command("status")
+
+    points = [*Project(tmp_path).files(), *inner.files()]
+    output = snakemake(*targets, *(x.relative_to(tmp_path) for x in points), "-R", "b_dmft_point")
+    assert "Nothing to be done" in output and "forcing leaves 2 DMFT points alone" in output
+
+
+@pytest.mark.slow
+def test_a_module_runs_on_a_cluster_beside_the_importers_rules(tmp_path):
+    own = "rule copy:\n    input: rules.a_merge.output[0]\n    output: 'copy.nc'\n"
+    snakemake = importing(tmp_path, module("a", "sub"), own + "    shell: 'cp {input} {output}'")
+    (tmp_path / "submit").write_text('echo $1 >> submitted; "$2" > job.log 2>&1 & echo $$')
+    words = ("copy", "--executor", "cluster-generic", "--jobs", "2")
+    words += ("--cluster-generic-submit-cmd", "sh submit {rule}")
+    snakemake(*words, "--seconds-between-status-checks", "1")
+    assert (tmp_path / "submitted").read_text().split() == ["a_dmft_point", "copy"]
+    assert xr.load_dataset(tmp_path / "copy.nc").converged.all()
+
+
+@pytest.mark.slow
+def test_rules_that_keep_their_names_have_the_usual_target_and_claim(tmp_path):
+    snakemake = importing(tmp_path, module("a").replace(" as a_*", ""))
+    assert {"all", "dmft_point", "page"} < set(planned_jobs(snakemake("--dry-run")))
+    with claimed(tmp_path / "results/a/logs/run"):
+        assert "the run 'a' is already going on" in snakemake(fails=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (module("a", gird={}), "the config of module a_: unknown key 'gird'; did you mean 'grid'?"),
+        (
+            module("a") + module("b", curve_points=9).replace("'b'", "'a'"),
+            "two modules with different configs write to results/a; give each its own name",
+        ),
+        (
+            module("a", "x").replace("prefix: 'x'", "replace_prefix: {'results/a': 'x'}"),
+            "replace_prefix can move results/ only as a whole",
+        ),
+    ],
+    ids=["key", "name", "prefix"],
+)
+def test_a_mistake_in_the_import_is_one_line(text, message, tmp_path):
+    output = importing(tmp_path, text)(fails=True)
+    assert output.splitlines()[-1].startswith(f"error: {message}")

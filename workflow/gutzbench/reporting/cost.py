@@ -1,0 +1,45 @@
+"""What the solvers and methods of a run have cost, from the times in their own files."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gutzbench.planning.plan import Plan
+from gutzbench.reporting.pages import caption, page
+from gutzbench.reporting.tables import rounded
+from gutzbench.store.records import read_record
+from gutzbench.store.tasks import CurveTask, NeelTask, PointTask
+from gutzbench.symbols import method_name
+
+
+class Cost(NamedTuple):
+    name: str
+    points: int
+    seconds: float
+    slowest: float
+
+
+def costs(plan: Plan) -> Iterator[Cost]:
+    """Unlike Snakemake's timings, these count a point that another run has computed."""
+    names = {series: method_name(key, series.solver) for key, series in plan.series.items()}
+    times: dict[str, list[float]] = {}
+    for task in plan.tasks:
+        if isinstance(task, PointTask):
+            name = names[task.series]
+        elif isinstance(task, NeelTask):
+            name = "DMFT, searches for the Néel temperature"
+        elif type(task) is CurveTask:
+            name = method_name(task.method)
+        else:
+            continue
+        if task.path.exists():
+            times.setdefault(name, []).extend(read_record(task.path)["cpu_time"].flat)
+    for name, seconds in times.items():
+        yield Cost(name, len(seconds), sum(seconds), max(seconds))
+
+
+def cost_page(plan: Plan) -> str:
+    rows = [
+        (x.name, x.points, *map(rounded, (x.seconds, x.seconds / x.points, x.slowest)))
+        for x in costs(plan)
+    ]
+    return page("cost.html", f"Cost of {plan.config.name}", rows=rows, caption=caption("cpu_time"))
