@@ -9,6 +9,7 @@ from PIL import Image
 
 import gutzbench
 from gutz.model.point import Point
+from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import PUBLISHED
 from gutzbench.datum import Datum, to_json
 from gutzbench.figures import figure_names, marks, render
@@ -140,6 +141,22 @@ def test_every_figure_copes_with_no_dmft_at_all(sources):
 
     keys = [drawn(name, sources(empty, U=[4]))[1] for name in figure_names([-0.2], ["dmft"])]
     assert ["missing" in " ".join(key) for key in keys] == [True, True, True, False]
+
+
+def test_a_curve_without_entropy_loses_only_that_from_the_scorecard_and_figures(sources, tmp_path):
+    whole = scorecard(sources(U=[4], delta=[-0.2]).data).sel({"method": "tdvp"})
+    for path in tmp_path.glob("*.nc"):
+        data = gutzbench.load(path)
+        for name in ("entropy", "free_energy"):
+            data[name].loc["tdvp"] = np.nan
+        write_dataset(path, data)
+    spoilt = Sources(tmp_path / "benchmark.nc")
+    card = scorecard(spoilt.data).sel({"method": "tdvp"})
+    assert card.points.values.tolist() == [[14, 14, 0]]
+    assert card.drop_sel(observable="entropy").equals(whole.drop_sel(observable="entropy"))
+    keys = {name: drawn(name, spoilt)[1] for name in figure_names([-0.2], ["dmft"])}
+    assert "missing, unconverged or undefined" in keys["errors_delta-0.2"]
+    assert "not converged" not in keys["figure2"] + keys["methods_delta-0.2"]
 
 
 def test_one_job_draws_the_same_files_on_any_number_of_cores(sources, tmp_path):
