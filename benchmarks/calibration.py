@@ -9,7 +9,7 @@ import numpy as np
 
 import dmft
 from benchmarks.timing import show
-from tests.support.reference import dmft_row, table
+from tests.support.reference import crystal_options, dmft_row, table
 
 SYMBOLS = {"double_occupancy": "d", "energy": "E", "local_moment": "moment", "magnetization": "m"}
 
@@ -27,6 +27,12 @@ def one_band(*point: float) -> Case:
 def magnet(U: float, T: float) -> Case:
     row = table("magnet-dmft").set_index(["U", "T"]).loc[U, T]
     return Case((U, 0, T), {"order": "antiferromagnet"}, row)
+
+
+def cell(file: str, filling: float, T: float) -> Case:
+    rows = table("crystal-dmft").set_index(["lattice", "filling", "T"], drop=False)
+    delta, options = crystal_options(row := rows.loc[file, filling, T])
+    return Case((row.U, delta, T), options, row)
 
 
 CASES = {
@@ -47,6 +53,10 @@ CASES = {
     ),
     "antiferromagnet, 0.9 T_N": magnet(2, 0.09),
     "antiferromagnet, cold": magnet(4, 0.02),
+    "charge-transfer insulator": cell("emery_hr.dat", 5, 0.25),
+    "charge-transfer insulator, cold": Case((8, 2 / 3, 0.08), cell("emery_hr.dat", 5, 0.25).model),
+    "doped charge-transfer insulator": cell("emery_hr.dat", 4.8, 0.25),
+    "two inequivalent sites": cell("ionic_hr.dat", 0.85, 0.1),
 }
 
 

@@ -77,8 +77,8 @@ class Problem:
 
     def update(self, field: Array, green: Array) -> Update:
         """What the lattice makes of the impurities' G, as flattened coefficients, in this field."""
-        functions = map(self.on_frequencies, (field[:-1], green))
-        return self.lattice.update(*functions, float(field[-1]))
+        hybridization, mu = self.on_frequencies(field[:-1]), float(field[-1])
+        return self.lattice.update(hybridization, self.on_frequencies(green), mu)
 
     def sum_over_ligands(self, functions: Array) -> Array:
         """T Σ_ω over the last axis, for all their spin-orbitals."""

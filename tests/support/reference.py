@@ -10,13 +10,14 @@ from dmft.point.impurity import Impurity
 from dmft.point.site import KINETIC_ENERGY, Site
 from gutz.options import build_model
 
+_FOLDER = Path(__file__).parents[1] / "reference"
 # Werner, Gull, Troyer and Millis, Phys. Rev. Lett. 101, 166405 (2008): −Im Σ, good to 2 %.
 WERNER_POINT = {"U": 4, "delta": 1.6 / 3 - 1, "T": 0.01, "orbitals": 3, "J": 2 / 3}
 WERNER_SELF_ENERGY = (0.095, 0.208, 0.286, 0.351, 0.406)
 
 
 def table(name):
-    return pd.read_csv(Path(__file__).parents[1] / "reference" / f"{name}.csv")
+    return pd.read_csv(_FOLDER / f"{name}.csv")
 
 
 def dmft_row(U, delta, T):
@@ -36,6 +37,14 @@ def model_options(row):
     """The keywords of a row of an `orbitals-` table."""
     lists = {name: numbers(row[name]) for name in ("levels", "widths")}
     return {"orbitals": int(row.orbitals), "interaction": row.interaction, "J": row.J} | lists
+
+
+def crystal_options(row):
+    """δ and the keywords of a row of a `crystal-` table."""
+    sites = [list(map(int, site.split())) for site in row.sites.split("/")]
+    options = {name: row[name] for name in ("J", "interaction", "double_counting")}
+    options["lattice"] = {"file": str(_FOLDER / row.lattice), "sites": sites}
+    return row.filling / build_model(0, 0, options["lattice"]).cell.capacity - 1, options
 
 
 def bath_of(row):

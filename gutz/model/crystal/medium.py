@@ -23,10 +23,11 @@ if TYPE_CHECKING:
     from gutz.model.crystal.lattice import Crystal
 
 _BATCH_ELEMENTS = 2**14  # of G at a time, which then fits the processor's cache
-# Meshes this much coarser than the usual one cost so little that they aim at MESH_GOAL.
-_CHEAP = 3
+# Meshes this much coarser than the usual one aim at MESH_GOAL, and each finer one at twice as much.
+_CHEAP = 5
 # Two meshes may agree by accident. So the two before must agree too, if this much less well.
 _CONFIRMED = 100
+_SMALL = 12  # orbitals. Up to here LAPACK's overhead for each matrix outweighs its speed
 
 
 class _Mesh(NamedTuple):
@@ -44,9 +45,12 @@ class CrystalMedium(Medium):
         width = crystal.class_widths[:, None]
         self._scale = width**2 / (width + frequencies)  # of Δ
         self._meshes: dict[int, _Mesh] = {}
+        self._last_zeta = np.zeros(0)  # a loop asks again for its result
 
     def cavity(self, zeta: Array) -> Cavity:
-        return self._converged(zeta)[0]
+        if not np.array_equal(zeta, self._last_zeta):
+            self._last, self._last_zeta = self._converged(zeta)[0], zeta.copy()
+        return self._last
 
     def logarithm(self, zeta: Array) -> Array:
         needed, total = self._converged(zeta)[1], np.zeros(zeta.shape[1], dtype=complex)
@@ -83,10 +87,13 @@ class CrystalMedium(Medium):
         """Δ and its slope on one mesh."""
         mesh, own = self._mesh(number), zeta[self._crystal.class_of]
         dressing = np.zeros(own.shape, dtype=complex)  # ∫dk X_aa
-        bubble = np.zeros((len(own), *own.shape), dtype=complex)  # ∫dk G_ab G_ba, less 1/ζ² …
+        bubble = np.zeros((len(own), *own.shape), dtype=complex)  # ∫dk G_ab G_ba, or (X_aa/ζ)²
         diagonal = np.diag_indices(len(own))
         for some, points, green in _batches(own, mesh.hopping):
-            _invert(green)
+            if len(own) <= _SMALL:
+                _invert(green)
+            else:
+                green = np.linalg.inv(green.T).T
             transposed, weights = green.swapaxes(0, 1), mesh.weights[points]
             X = np.sum(mesh.hopping[:, :, None, points] * transposed, axis=1)
             products = green * transposed
@@ -127,7 +134,7 @@ def _batches(zeta: Array, hopping: Array) -> Iterator[tuple[slice, slice, Array]
 def _invert(matrices: Array) -> Array:
     """In place, over the first two axes, by Gauss–Jordan. Returns the pivots.
 
-    With Im ζ > 0 no pivot vanishes. LAPACK takes several times as long for so many small matrices.
+    With Im ζ > 0 none of them vanishes.
     """
     pivots = np.empty(matrices.shape[1:], dtype=complex)
     for a, row in enumerate(matrices):
