@@ -19,7 +19,7 @@ import numpy as np
 import gutz
 from benchmarks.timing import show, timed
 from gutz.files.cache import CACHE_VARIABLE
-from gutz.files.wannier import read_wannier, wannier_texts
+from gutz.files.hamiltonians import read_hamiltonian
 from gutz.lattices import find_lattice
 from tests.support.wannier import direct_sum, mesh_spectrum, random_hoppings, t2g, write_hr
 
@@ -43,7 +43,7 @@ def cost(path: Path) -> tuple[float, float]:
 
 def accuracy(path: Path) -> dict[str, str]:
     warnings.simplefilter("ignore")
-    hoppings = read_wannier(path, *wannier_texts(path)).hoppings
+    hoppings = read_hamiltonian(path).hamiltonian
     model = dict(zip(map(tuple, hoppings.vectors.tolist()), hoppings.matrices, strict=True))
     spectrum = mesh_spectrum(model, MESH)
     width, errors = np.ptp(spectrum[0]), []

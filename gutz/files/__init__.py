@@ -1,1 +1,1 @@
-"""Reading the text files that users hand in. Internal: these names may change in any release."""
+"""Reading the files that users hand in. Internal: these names may change in any release."""

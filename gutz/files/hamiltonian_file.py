@@ -4,6 +4,13 @@ from dataclasses import dataclass
 
 from gutz.model.crystal.dispersion import Dispersion
 
+# Five million rows. Three orbitals with 5,000 lattice vectors take 2.3 MB.
+MAX_HAMILTONIAN_BYTES = 250_000_000
+# Two elements that should be conjugate are rounded apart, by up to so many units of the last digit.
+HERMITIAN_DIGITS = 10
+
+Sites = tuple[tuple[int, ...], ...]
+
 
 @dataclass(frozen=True)
 class HamiltonianFile:
@@ -12,6 +19,10 @@ class HamiltonianFile:
     hamiltonian: Dispersion  # in eV, for one spin
     origin: str  # the format and its size, in a few words
     warnings: tuple[str, ...] = ()
-    sites: tuple[tuple[int, ...], ...] = ()  # the correlated atoms, if the file names them
-    atoms: tuple[tuple[int, ...], ...] = ()  # orbitals that share a centre, correlated or not
+    sites: Sites = ()  # the correlated atoms, if the file names them
+    atoms: Sites = ()  # orbitals that share a centre, correlated or not
     electrons: float | None = None  # in the cell
+    remarks: tuple[str, ...] = ()  # what the reader made of the file, in sentences
+    # If the file has projectors: only so many orbitals are theirs. The others change with k.
+    projected: int = 0
+    digest: str = ""  # of the file's numbers, if `hamiltonian` had to be computed from them

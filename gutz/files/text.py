@@ -58,11 +58,15 @@ def read_text(path: Path, max_bytes: int, may_exceed: bool = False) -> Text:
 
 def first_lines(path: Path) -> str:
     """Enough of a file to tell its format, or nothing if it is no text."""
-    raw = _read_bytes(path, _TELLING_BYTES)
+    raw = first_bytes(path)
     try:
         return _as_text(path, raw)
     except ValueError:
         return ""
+
+
+def first_bytes(path: Path) -> bytes:
+    return _read_bytes(path, _TELLING_BYTES)
 
 
 def _read_bytes(path: Path, most: int) -> bytes:

@@ -1,72 +1,116 @@
 """A guess at which of a file's orbitals belong to one atom, for advice and warnings.
 
-Hoppings do not show positions outright. But those between two orbitals are centred on the
-distance between them, which is zero on one atom.
+Hoppings do not show positions outright. But if each is a spring as stiff as its square, the
+orbitals of one atom come to rest close together.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from gutz.files.density.source import how_to_set_sites
 from gutz.files.hamiltonian_file import HamiltonianFile
+from gutz.lattices.words import orbitals_named
+from gutz.model.arrays import Array
 from gutz.model.crystal.dispersion import Dispersion
 from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.hamiltonian import MAX_ORBITALS
 
-# Hoppings whose centre is this far from R = 0, in lattice vectors, join two atoms.
-_APART = 0.2
-# A pair of orbitals tells something if it has this share of the variance of either.
-_TELLING = 0.02
+# Orbitals that rest so many typical hops apart are on two atoms.
+_APART = 0.5
 # An element at R = 0 is a bond if one at another R has its size, to within this share.
 _SAME_BOND = 0.3
 # Atoms of one element have the same levels, to within this many standard deviations of their bands.
 _SAME_ELEMENT = 0.5
+# An s or p band is more than so many times as wide as the d band of its atom.
+_WIDE = 3
 
 
+@lru_cache(maxsize=4)
 def guessed_atoms(read: HamiltonianFile) -> list[list[int]]:
-    """Wannier90 lists an atom's orbitals together. A new one starts where a bond shows it."""
-    if read.atoms:
-        return [list(atom) for atom in read.atoms]
-    hamiltonian, atoms = read.hamiltonian, [[0]]
-    for orbital in range(1, hamiltonian.orbitals):
-        if any(_are_apart(hamiltonian, orbital, other) for other in atoms[-1]):
+    """Wannier90 lists an atom's orbitals together."""
+    if known := read.sites or read.atoms:
+        return [list(atom) for atom in known]
+    if not isinstance(read.hamiltonian, Hoppings):
+        return [list(range(read.hamiltonian.orbitals))]
+    positions, atoms = _rest_positions(read.hamiltonian), [[0]]
+    for orbital in range(1, len(positions)):
+        if np.linalg.norm(positions[orbital] - positions[atoms[-1][0]]) > _APART:
             atoms.append([])
         atoms[-1].append(orbital)
     return atoms
 
 
+def _rest_positions(hoppings: Hoppings) -> Array:
+    """The τ (orbital, 3) that minimise Σ |H_mn(R)|² |R + τ_n − τ_m|², in units of a hop."""
+    springs, R = np.abs(hoppings.between_orbitals) ** 2, hoppings.vectors
+    pairs, positions = springs.sum(axis=0), np.zeros((hoppings.orbitals, 3))
+    for members in hoppings.mixing_sets(range(hoppings.orbitals)):
+        own, pulls = pairs[np.ix_(members, members)], springs[:, members][:, :, members].sum(axis=2)
+        found = np.linalg.lstsq(np.diag(own.sum(axis=1)) - own, pulls.T @ R)[0]
+        # Nothing ties the sets to each other, so each starts on the atom of the orbital before it.
+        positions[members] = found - found[0] + positions[max(members[0] - 1, 0)]
+    vector, m, n = np.nonzero(springs > 1e-4 * springs.max())
+    hops, weights = R[vector] + positions[n] - positions[m], springs[vector, m, n]
+    lengths, axes = np.linalg.eigh((hops.T * weights) @ hops / max(weights.sum(), 1e-300))
+    kept = lengths > 1e-3 * lengths.max() + 1e-9
+    return positions @ axes[:, kept] / np.sqrt(lengths[kept] * kept.sum())
+
+
 def advice_on_sites(read: HamiltonianFile) -> str:
     """The correlated atoms are usually listed first, so it takes those that are like the first."""
     hamiltonian, atoms = read.hamiltonian, guessed_atoms(read)
-    size = len(atoms[0])
-    if size > MAX_ORBITALS and not size % MAX_ORBITALS and not read.atoms:
-        atoms = np.reshape(atoms[0], (-1, MAX_ORBITALS)).tolist()
     levels = [np.linalg.eigvalsh(hamiltonian.among(atom).on_site) for atom in atoms]
     slack = _SAME_ELEMENT * hamiltonian.second_moments[atoms[0]].sum(axis=1).max() ** 0.5
     alike = [
-        atom[:MAX_ORBITALS]
+        atom
         for atom, own in zip(atoms, levels, strict=True)
         if len(own) == len(levels[0]) and np.abs(own - levels[0]).max() < slack
     ]
-    return f"name the orbitals of each correlated atom, perhaps {how_to_set_sites(alike)}"
+    shells = [_narrow(hamiltonian, atom) for atom in alike]
+    if max(map(len, shells)) <= MAX_ORBITALS:
+        return f"name the orbitals of each correlated atom, perhaps {how_to_set_sites(shells)}"
+    found = "the correlated shells seem to be " + " and ".join(map(orbitals_named, shells))
+    if len(shells) == 1:
+        found = f"the correlated shell seems to be {orbitals_named(shells[0])}"
+    halves = [_subshells(hamiltonian, shell) for shell in shells]
+    if not all(halves):
+        return f"{found}; make a Hamiltonian with only the partly filled ones on each atom"
+    # Only the user knows which half is partly filled.
+    choices = ", or ".join(
+        f"for those at {hamiltonian.levels[sites[0]].mean():.3g} eV, {how_to_set_sites(sites)}"
+        for sites in zip(*halves, strict=True)
+    )
+    return f"{found}. Name the partly filled ones, and the rest become ligands: {choices}"
 
 
-def bond_within(hamiltonian: Dispersion, site: Sequence[int]) -> tuple[int, int] | None:
-    """Two orbitals of the site whose on-site element looks like a bond between two atoms."""
-    if not isinstance(hamiltonian, Hoppings):
+def _narrow(hamiltonian: Dispersion, atom: list[int]) -> list[int]:
+    """An atom that is too large, without the wide bands of its s and p orbitals."""
+    deviations = hamiltonian.second_moments[atom].sum(axis=1) ** 0.5
+    is_wide = (deviations > _WIDE * deviations.min()) & (len(atom) > MAX_ORBITALS)
+    return [m for m, wide in zip(atom, is_wide, strict=True) if not wide]
+
+
+def _subshells(hamiltonian: Dispersion, shell: list[int]) -> list[list[int]]:
+    """Its two parts, the larger first, if a gap parts them as t₂g and e_g, and each fits a site."""
+    rising = sorted(shell, key=lambda m: hamiltonian.levels[m])
+    gaps = np.diff(hamiltonian.levels[rising])
+    cut = int(gaps.argmax()) + 1 if len(gaps) else 0
+    parts = sorted([sorted(rising[:cut]), sorted(rising[cut:])], key=len, reverse=True)
+    joined = np.abs(hamiltonian.on_site[np.ix_(*parts)]).max(initial=0)
+    is_clean = cut and 2 * gaps.max() > gaps.sum() + joined + hamiltonian.noise(shell)
+    return parts if is_clean and len(parts[0]) <= MAX_ORBITALS else []
+
+
+def bond_within(read: HamiltonianFile, site: Sequence[int]) -> tuple[int, int] | None:
+    """Two orbitals of the site that seem to be on two atoms."""
+    if len(site) == 1 or not isinstance(hamiltonian := read.hamiltonian, Hoppings):
         return None
-    for m, n in ((m, n) for m in site for n in site if m < n and _are_apart(hamiltonian, m, n)):
+    atom_of = {m: number for number, atom in enumerate(guessed_atoms(read)) for m in atom}
+    for m, n in ((m, n) for m in site for n in site if m < n and atom_of[m] != atom_of[n]):
         sizes, own = np.abs(hamiltonian.matrices[:, m, n]), abs(hamiltonian.on_site[m, n])
-        if np.sum(np.abs(sizes - own) < _SAME_BOND * own) > 1 and own > sizes.max() / 2:
+        is_bond = np.sum(np.abs(sizes - own) < _SAME_BOND * own) > 1 and own > sizes.max() / 2
+        if read.atoms or is_bond:
             return m, n
     return None
-
-
-def _are_apart(hamiltonian: Dispersion, m: int, n: int) -> bool:
-    moments = hamiltonian.second_moments
-    is_telling = moments[m, n] > _TELLING * moments[[m, n]].sum(axis=1).min()
-    if not (is_telling and isinstance(hamiltonian, Hoppings)):
-        return False
-    centre = np.abs(hamiltonian.matrices[:, m, n]) ** 2 @ hamiltonian.vectors / moments[m, n]
-    return bool(np.abs(centre).max() > _APART)

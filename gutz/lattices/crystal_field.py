@@ -6,21 +6,48 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.crystal.dispersion import Dispersion
+from gutz.model.crystal.hoppings import Hoppings
 
 
 def in_local_bases(
     hamiltonian: Dispersion, sites: Sequence[Sequence[int]]
 ) -> tuple[Dispersion, list[bool]]:
-    """With the sites' orbitals first and the ligands last. Also, which sites had to be rotated."""
+    """With the sites' orbitals first and the ligands last. Also, which sites had to be rotated.
+
+    A complex block is diagonalised as it is. Without spin-orbit coupling its eigenvectors are the
+    real orbitals, up to phases that no result depends on.
+    """
     correlated = [m for site in sites for m in site]
+    hamiltonian = _made_real(hamiltonian, hamiltonian.noise(correlated))
     ligands = [m for m in range(hamiltonian.orbitals) if m not in correlated]
-    basis, rotated = np.eye(hamiltonian.orbitals), []
+    basis, rotated = np.eye(hamiltonian.orbitals, dtype=complex), []
     for site in sites:
-        block, noise = hamiltonian.on_site.real[np.ix_(site, site)], hamiltonian.noise(site)
+        block, noise = hamiltonian.on_site[np.ix_(site, site)], hamiltonian.noise(site)
         rotated.append(bool(np.abs(np.triu(block, 1)).max() > noise))
         if rotated[-1]:
-            basis[np.ix_(site, site)] = _eigenbasis(block, noise)
+            is_real = np.abs(block.imag).max() <= noise
+            basis[np.ix_(site, site)] = _eigenbasis(block.real if is_real else block, noise)
     return hamiltonian.transformed(basis[:, correlated + ligands]), rotated
+
+
+def real_phases(matrices: Array) -> Array:
+    """For each orbital, the phase that makes its strongest link to the others real."""
+    strongest = np.take_along_axis(matrices, np.abs(matrices).argmax(axis=0)[None], axis=0)[0]
+    phases = np.ones(len(strongest), dtype=complex)
+    is_fixed = np.arange(len(strongest)) == 0
+    while not is_fixed.all():
+        links = np.where(np.outer(is_fixed, ~is_fixed), np.abs(strongest), -1)
+        m, n = np.unravel_index(links.argmax(), links.shape)
+        phases[n], is_fixed[n] = phases[m] * np.exp(-1j * np.angle(strongest[m, n])), True
+    return phases
+
+
+def _made_real(hamiltonian: Dispersion, noise: float) -> Dispersion:
+    """If phases alone make the hoppings complex. Real ones need half the k points."""
+    if not isinstance(hamiltonian, Hoppings) or np.abs(hamiltonian.matrices.imag).max() <= noise:
+        return hamiltonian
+    turned = hamiltonian.transformed(np.diag(real_phases(hamiltonian.matrices)))
+    return turned if np.abs(turned.matrices.imag).max() <= noise else hamiltonian
 
 
 def _eigenbasis(block: Array, noise: float) -> Array:
@@ -32,10 +59,10 @@ def _eigenbasis(block: Array, noise: float) -> Array:
 
 def _closest_to_own(space: Array) -> Array:
     """Project the orbitals that lie most within the space on it, and make them orthonormal."""
-    rest, chosen = space @ space.T, []
+    rest, chosen = space @ space.conj().T, []
     for _ in range(space.shape[1]):
         # Rounded, so that a tie falls alike on every machine.
-        chosen.append(m := int(rest.diagonal().round(6).argmax()))
-        rest = rest - np.outer(rest[m], rest[m]) / rest[m, m]
-    left, _, right = np.linalg.svd(space[sorted(chosen)].T)
+        chosen.append(m := int(rest.diagonal().real.round(6).argmax()))
+        rest = rest - np.outer(rest[:, m], rest[m]) / rest[m, m]
+    left, _, right = np.linalg.svd(space[sorted(chosen)].conj().T)
     return space @ left @ right

@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from gutz.files.density.source import DensityFile, how_to_set
-from gutz.files.hamiltonian_file import HamiltonianFile
-from gutz.files.text import InputWarning, listed
+from gutz.files.hamiltonian_file import HamiltonianFile, Sites
+from gutz.files.text import InputWarning
 from gutz.lattices import spins
 from gutz.lattices.atoms import advice_on_sites, bond_within
 from gutz.lattices.crystal_field import in_local_bases
 from gutz.lattices.projected import Projected
-from gutz.lattices.sites import Sites, chosen_sites
+from gutz.lattices.sites import chosen_sites
+from gutz.lattices.words import atoms_in_words, file_in_words, orbitals_named
 from gutz.model.bands.independent import IndependentBands
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.cell import Cell
@@ -48,9 +49,12 @@ class _Material:
         self.correlated = [m for site in sites for m in site]
         whole = read.hamiltonian
         _require_dispersion(self.file, whole, self.correlated)
-        self.doubts = [*read.warnings, *(self._doubt_on(site) for site in sites)]
         # Orbitals that were not picked are no ligands: they are not in the model at all.
         self.is_pick = bool(source.orbitals)
+        doubts = [*read.warnings, spins.one_spin(self.file), *map(self._doubt_on, sites)]
+        if not (self.is_pick or read.projected):
+            doubts.append(spins.spins_as_ligands(self.file, whole, sites))
+        self.doubts = tuple(filter(None, doubts))
         reached = {m for members in whole.mixing_sets(self.correlated) for m in members}
         if self.is_pick and reached > set(self.correlated):
             self.lattice: Lattice = self._picked_bands()
@@ -62,12 +66,14 @@ class _Material:
 
     def _doubt_on(self, site: Sequence[int]) -> str:
         """That it may be no single atom."""
-        if not (bond := bond_within(self.read.hamiltonian, site)):
-            return spins.spins_as_orbitals(self.file, self.read.hamiltonian, site)
-        return (
-            f"{self.file}: orbitals {bond[0] + 1} and {bond[1] + 1} are taken as one atom, but "
-            f"seem to be joined by a bond; if they are two, {advice_on_sites(self.read)}"
-        )
+        if bond := bond_within(self.read, site):
+            return (
+                f"{self.file}: orbitals {bond[0] + 1} and {bond[1] + 1} are taken as one atom, but "
+                f"seem to be two; if so, {advice_on_sites(self.read)}"
+            )
+        # An archive says which orbitals are one atom, and that they are no spins.
+        advice = "" if self.read.projected else spins.advice_on_copies(self.read.hamiltonian, site)
+        return advice and f"{self.file}: the site is taken as one atom, but {advice}"
 
     @cached_property
     def _local(self) -> tuple[Dispersion, list[bool]]:
@@ -79,7 +85,8 @@ class _Material:
     def _key(self, *choices: object) -> str:
         """From the file's numbers, and from nothing computed, which would depend on the machine."""
         whole = self.read.hamiltonian
-        recipe = f"{_VERSION} {whole.orbitals} {whole.digest} {whole.rounding:.0e}"
+        digest = self.read.digest or whole.digest
+        recipe = f"{_VERSION} {whole.orbitals} {digest} {whole.rounding:.0e}"
         return hashlib.sha256(" ".join([recipe, *map(str, choices)]).encode()).hexdigest()[:16]
 
     @cached_property
@@ -95,32 +102,43 @@ class _Material:
     def _bands(self, cell: Cell, origin: Origin, approximation: str) -> IndependentBands:
         doubts = tuple(filter(None, [*self.doubts, self.projected.warning]))
         bands = self.projected.bands(self.read.origin, warnings=doubts, approximation=approximation)
-        local = self._local[0]
-        sets = (tuple(np.unique(cell.copy_of[s])) for s in local.mixing_sets(range(local.orbitals)))
-        origin = replace(origin, atoms=self._atoms(cell))
-        return IndependentBands(bands, cell, origin, tuple(s for s in sets if len(s) > 1))
+        # Picked orbitals may also mix by way of those that were not picked.
+        own, places = self._local[0], list(range(len(cell.copy_of)))
+        if self.is_pick and not any(self._local[1]):
+            own, places = self.read.hamiltonian, self.correlated
+        sets = (
+            {cell.copy_of[places.index(m)] for m in s if m in places}
+            for s in own.mixing_sets(places)
+        )
+        mixed = tuple(tuple(sorted(map(int, s))) for s in sets if len(s) > 1)
+        return IndependentBands(bands, cell, replace(origin, atoms=self._atoms(cell)), mixed)
 
     def _whole(self) -> Lattice:
         local, sizes, name = self._local[0], list(map(len, self.sites)), Path(self.file).name
-        electrons = None if self.is_pick else self.read.electrons
-        origin = Origin(filling=electrons and electrons / len(sizes))
+        origin = Origin(remarks=self.read.remarks)
+        if self.read.electrons and not self.is_pick:
+            filling = self.read.electrons / len(sizes)
+            origin = Origin(remarks=file_in_words(self.read, len(sizes)), filling=filling)
         sets, has_hoppings = local.mixing_sets(range(local.orbitals)), isinstance(local, Hoppings)
         if has_hoppings and sizes == [len(sets)] == [local.orbitals]:
             return self._bands(Cell.of_one_site(len(sets)), origin, "")
-        label = Label(
-            name, self._key("whole", self.sites, self.is_pick), tuple(filter(None, self.doubts))
-        )
+        label = Label(name, self._key("whole", self.sites, self.is_pick), self.doubts)
         crystal = Crystal(local, sizes, label, origin)
         cell, origin = crystal.cell, crystal.origin
         heading = f"Lattice {name}: {self.read.origin}, the whole H(k); unit: eV"
-        crystal.origin = replace(origin, atoms=self._atoms(cell), remarks=(heading,))
-        if (
-            cell.exchanges_charge
-            or not has_hoppings
-            or any(np.ptp(crystal.class_of[s]) for s in sets)
-        ):
+        crystal.origin = replace(
+            origin, atoms=self._atoms(cell), remarks=(heading, *origin.remarks)
+        )
+        mixes_unlike = any(np.ptp(crystal.class_of[s]) for s in sets)
+        if cell.exchanges_charge or mixes_unlike or not has_hoppings:
+            return crystal
+        # The first site's bands would not be the mean over sites that interpolation has parted.
+        if len(sizes) > 1 and LocalProbe(local, sizes).asymmetry(crystal.class_of.tolist()):
             return crystal
         bands = self._bands(cell, origin, origin.approximation(name))
+        # The k sum tells orbitals apart more finely. Its noise must not let them order unseen.
+        if any(np.ptp(np.take(bands.classes, s)) for s in bands.mixed):
+            return crystal
         return replace(bands, whole=lambda: crystal)
 
     def _picked_bands(self) -> Lattice:
@@ -129,7 +147,7 @@ class _Material:
         if not isinstance(whole, Hoppings):
             raise ValueError(
                 f"{self.file}: has a fixed k mesh, which gives picked orbitals no densities of "
-                f"states; {advice_on_sites(self.read)}"
+                f"states; in place of picking, {advice_on_sites(self.read)}"
             )
         if any(self._local[1]):
             between = np.abs(np.triu(whole.among(picked).on_site, 1))
@@ -140,56 +158,36 @@ class _Material:
                 f"{advice_on_sites(self.read)}. Or pick one: "
                 f"{how_to_set('orbitals', picked[m] + 1)}"
             )
-        unlike = [
-            m
-            for members in whole.mixing_sets(picked)
-            if max(LocalProbe(whole.among(members), [1] * len(members)).classes([0] * len(members)))
-            for m in members
-            if m in picked
-        ]
-        approximation = bool(unlike) * (
-            f"{self.file}: the picked {'orbitals' if len(unlike) > 1 else 'orbital'} "
-            f"{listed([m + 1 for m in unlike])} {'mix' if len(unlike) > 1 else 'mixes'} with "
-            f"unlike ones, by up to {percent(max(map(whole.mixing, unlike), default=0))} of a "
-            "band's variance, so a density of states for each is exact only at U = 0; set sites in "
-            "place of orbitals for the whole Hamiltonian"
-        )
-        bands = self._bands(Cell.of_one_site(len(picked)), Origin(), approximation)
-        # They may also mix by way of those that were not picked.
-        sets = ([picked.index(m) for m in s if m in picked] for s in whole.mixing_sets(picked))
-        return replace(bands, mixed=tuple(tuple(s) for s in sets if len(s) > 1))
+        origin = Origin(remarks=self.read.remarks)
+        if len(picked) > 1:
+            local = in_local_bases(whole, self.sites)[0]
+            origin = replace(origin, dropped=LocalProbe(local, [len(picked)]).dropped())
+        sets = [members for members in whole.mixing_sets(picked) if not _are_alike(whole, members)]
+        approximation = origin.approximation(Path(self.file).name)
+        if unlike := [m for m in picked if any(m in members for members in sets)]:
+            approximation = (
+                f"{self.file}: mixing with unlike orbitals makes up to "
+                f"{percent(max(map(whole.mixing, unlike)))} of the variance of the picked "
+                f"{orbitals_named(unlike)}, so a density of states for each is exact only at "
+                "U = 0; set sites in place of orbitals for the whole Hamiltonian"
+            )
+        return self._bands(Cell.of_one_site(len(picked)), origin, approximation)
 
     def _atoms(self, cell: Cell) -> tuple[str, ...]:
-        """What was taken as each site, and as the ligands."""
-        if (count := self.read.hamiltonian.orbitals) == 1:
-            return ()
-        (local, rotated), lines = self._local, []
-        kinds = [sorted(site) for site in cell.sites]
-        for number, site in enumerate(self.sites):
-            levels = ", ".join(
-                f"{x + 0.0:.6g}"
-                for x in local.levels[: len(cell.site_of)][cell.site_of == number + 1].round(4)
-            )
-            line = f"Site {number + 1}: {_orbitals(site)}" + " as one atom" * (len(site) > 1)
-            if (first := kinds.index(kinds[number])) < number:
-                line += f", equivalent to site {first + 1}"
-            else:
-                line += f"{', rotated to the crystal field' * rotated[number]}, at {levels} eV"
-            lines.append(line)
-        ligands = [m for m in range(count) if m not in self.correlated]
-        return (*lines, f"Ligands: {_orbitals(ligands)}") if cell.ligands else tuple(lines)
+        local, rotated = self._local
+        return atoms_in_words(self.read, self.sites, cell, local.levels, rotated)
 
 
 # Cached on what was read, so that an unchanged file is worked through once, and warns once.
 _material = lru_cache(maxsize=4)(_Material)
 
 
-def _orbitals(members: Sequence[int]) -> str:
-    is_run = len(members) > 3 and list(members) == list(range(members[0], members[-1] + 1))
-    numbers = (
-        f"{members[0] + 1} to {members[-1] + 1}" if is_run else listed([m + 1 for m in members])
-    )
-    return f"orbital{'s' * (len(members) > 1)} {numbers}"
+def _are_alike(hamiltonian: Dispersion, members: list[int]) -> bool:
+    """Whether one self-energy serves them all."""
+    if np.ptp(hamiltonian.levels[members]) > hamiltonian.noise(members):
+        return False
+    ones = [1] * len(members)
+    return not max(LocalProbe(hamiltonian.among(members), ones).classes(ones))
 
 
 def _require_dispersion(file: str, hamiltonian: Dispersion, orbitals: list[int]) -> None:

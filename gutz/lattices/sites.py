@@ -3,14 +3,12 @@
 from functools import lru_cache
 
 from gutz.files.density.source import DensityFile
-from gutz.files.hamiltonian_file import HamiltonianFile
+from gutz.files.hamiltonian_file import HamiltonianFile, Sites
 from gutz.lattices import spins
 from gutz.lattices.atoms import advice_on_sites
 from gutz.lattices.crystal_field import in_local_bases
 from gutz.model.crystal.equivalence import LocalProbe, cell_of
 from gutz.model.hamiltonian import MAX_ORBITALS
-
-Sites = tuple[tuple[int, ...], ...]
 
 
 @lru_cache(maxsize=8)
@@ -25,31 +23,36 @@ def chosen_sites(source: DensityFile, read: HamiltonianFile, orbitals: int | Non
         sites = tuple(tuple(sorted(m - 1 for m in site)) for site in source.sites)
     else:
         sites = read.sites or read.atoms or (tuple(range(count)),)
-    # First, as spinors double the orbitals, and naming fewer would not help.
-    spins.require_no_spin_orbit(file, hamiltonian, sites)
-    if not (source.orbitals or source.sites):
-        _require_usable(file, read, sites)
+    if not read.projected:
+        # First, as spinors double the orbitals, and naming fewer would not help.
+        spins.require_no_spin_orbit(file, hamiltonian, sites)
+    elif (last := max(map(max, sites)) + 1) > read.projected:
+        raise ValueError(
+            f"{file}: has projectors on {read.projected} orbitals only, so orbital {last} cannot "
+            "be correlated"
+        )
+    if not (source.orbitals or source.sites) and (fault := _fault(file, read, sites)):
+        magnetic = spins.one_spin(file)
+        raise ValueError(f"{magnetic}. It also {fault}" if magnetic else f"{file}: {fault}")
     if orbitals not in (None, size := max(map(len, sites))):
         has = "the file has" if size == count else "a site has"
         raise ValueError(f"{file}: orbitals is {orbitals}, but {has} {size}; leave it out")
     return sites
 
 
-def _require_usable(file: str, read: HamiltonianFile, sites: Sites) -> None:
-    """Of sites that the user did not name."""
+def _fault(file: str, read: HamiltonianFile, sites: Sites) -> str:
+    """Why sites that the user did not name cannot be used."""
     hamiltonian, sizes = read.hamiltonian, list(map(len, sites))
     if max(sizes) > MAX_ORBITALS:
-        if advice := spins.spins_as_orbitals(file, hamiltonian, max(sites, key=len)):
-            raise ValueError(advice)
         where = " on one atom" * bool(read.sites or read.atoms)
-        raise ValueError(
-            f"{file}: has {max(sizes)} orbitals{where}, and a site can have at most "
-            f"{MAX_ORBITALS}; {advice_on_sites(read)}"
-        )
+        advice = spins.advice_on_copies(hamiltonian, max(sites, key=len)) or advice_on_sites(read)
+        limit = f"a site can have at most {MAX_ORBITALS}"
+        return f"has {max(sizes)} orbitals{where}, and {limit}; {advice}"
     if len(sites) > 1 and not read.sites:
         probe = LocalProbe(in_local_bases(hamiltonian, sites)[0], sizes)
         if cell_of(probe.classes([0] * sum(sizes)), sizes, 0).exchanges_charge:
-            raise ValueError(
-                f"{file}: has {len(sites)} atoms that are not all alike, and does not say which "
-                f"are correlated; {advice_on_sites(read)}"
+            return (
+                f"has {len(sites)} atoms that are not all alike, and does not say which are "
+                f"correlated; {advice_on_sites(read)}"
             )
+    return ""

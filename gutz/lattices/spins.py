@@ -1,43 +1,65 @@
-"""Signs that a Hamiltonian's orbitals are spinors, or two spins, and no orbitals with both."""
+"""Signs that a Hamiltonian's orbitals are spinors, or single spins, and no orbitals with both."""
 
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
-from gutz.files.density.source import how_to_set
+from gutz.files.density.source import how_to_set, how_to_set_sites
+from gutz.files.hamiltonian_file import Sites
+from gutz.lattices.crystal_field import real_phases
 from gutz.model.arrays import Array
-from gutz.model.crystal.dispersion import Dispersion
+from gutz.model.crystal.dispersion import Dispersion, FixedMesh
 from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.hamiltonian import MAX_ORBITALS
 
 # Kramers partners may differ by this share of the imaginary elements that show them.
 _BROKEN_PAIRS = 0.3
+# Phases explain an imaginary element if they leave none that has this share of its size.
+_LEFT_BY_PHASES = 0.05
 # Two spins without spin-orbit coupling have the same hoppings, and the same level, up to these
 # shares of the bands' standard deviation.
 _TWIN_HOPPINGS, _TWIN_LEVELS = 0.02, 0.1
+# As in Fe_up_hr.dat and wannier90.dn_hr.dat. VASP 6 writes wannier90.1_hr.dat.
+_ONE_SPIN = re.compile(r"(^|[._-])(spin_?)?(up|dn|dw|down)[._-]|^wannier90\.[12]_", re.IGNORECASE)
 
 
-def require_no_spin_orbit(
-    file: str, hamiltonian: Dispersion, sites: Sequence[Sequence[int]]
-) -> None:
+def one_spin(file: str) -> str:
+    """A warning. Only the name shows it."""
+    return bool(_ONE_SPIN.search(Path(file).name)) * (
+        f"{file}: by its name is one spin of a magnetic run, and its exchange splitting would "
+        "be given to both spins; make the Hamiltonian from a DFT run without spin polarisation"
+    )
+
+
+def require_no_spin_orbit(file: str, hamiltonian: Dispersion, sites: Sites) -> None:
     """It makes H complex: on a site, or between the partners of Kramers pairs."""
-    noise = hamiltonian.noise([m for site in sites for m in site])
+    correlated = [m for site in sites for m in site]
+    noise = hamiltonian.noise(correlated)
     if (imaginary := np.abs(hamiltonian.matrices.imag).max()) <= noise:
         return
-    within, has_pairs = np.zeros(hamiltonian.on_site.shape, dtype=bool), False
-    for site in sites:
-        within[np.ix_(site, site)] = True
     if isinstance(hamiltonian, Hoppings):
-        has_pairs = _has_kramers_pairs(hamiltonian, max(noise, _BROKEN_PAIRS * imaginary))
-        # A bond to another atom may be complex merely by the phase of that atom's orbital.
-        if has_pairs or np.abs(_most_real(hamiltonian.matrices).imag).max() > noise:
-            within[within.diagonal().copy()] = True
+        has_pairs = _has_kramers_pairs(hamiltonian.matrices, noise)
+        links, concerned = hamiltonian.matrices, np.isin(range(hamiltonian.orbitals), correlated)
+        within = np.outer(concerned, np.ones_like(concerned))
+    else:
+        assert isinstance(hamiltonian, FixedMesh)
+        has_pairs = _is_reversed_by_spin_flips(hamiltonian, noise)
+        # An H(k) may have the phases of the atoms' positions, so only a site's own elements tell.
+        member = np.array([np.isin(range(hamiltonian.orbitals), site) for site in sites])
+        within = member.T @ member
+        links = _local_moments(hamiltonian) * within
     on_site = np.abs(hamiltonian.on_site.imag) * within
-    if on_site.max() > noise:
+    phases, size = real_phases(links), on_site.max()
+    left = np.abs((links * np.outer(phases.conj(), phases)).imag).max()
+    is_by_phases = left <= max(noise, _LEFT_BY_PHASES * size)
+    if size > noise:
+        if is_by_phases and not (has_pairs or _has_kramers_pairs(hamiltonian.on_site[None], noise)):
+            return
         m, n = divmod(int(on_site.argmax()), hamiltonian.orbitals)
-        size = on_site[m, n]
         sign = f"an imaginary on-site element of {size:.3g} eV joins orbitals {m + 1} and {n + 1}"
-    elif has_pairs:
+    elif has_pairs and not (is_by_phases and _has_unpaired_levels(hamiltonian, noise)):
         sign = f"its orbitals are Kramers pairs, with imaginary elements of {imaginary:.3g} eV"
     else:
         return
@@ -47,42 +69,51 @@ def require_no_spin_orbit(
     )
 
 
-def _spin_pairs(hoppings: Hoppings) -> list[tuple[int, int]]:
+def advice_on_copies(hamiltonian: Dispersion, site: Sequence[int]) -> str:
+    """If the site has both an orbital and what may be its other spin."""
+    pairs = _spin_pairs(hamiltonian)
+    if not (twice := [(m + 1, n + 1) for m, n in pairs if m in site and n in site]):
+        return ""
+    own = [pair for pair in pairs if set(pair) & set(site)][:MAX_ORBITALS]
+    copies = ", ".join(f"{m} and {n}" for m, n in twice)
+    return (
+        f"orbitals {copies} are copies that do not mix. If they are the two spins of a spinor "
+        f"file, pick one of each pair: {how_to_set('orbitals', *(m + 1 for m, _ in own))}. If they "
+        f"are on two atoms, set {how_to_set_sites(list(zip(*own, strict=True)))}"
+    )
+
+
+def spins_as_ligands(file: str, hamiltonian: Dispersion, sites: Sites) -> str:
+    """A warning, if a ligand may be the other spin of a correlated orbital."""
+    correlated = {m for site in sites for m in site}
+    parted = [(m, n) for m, n in _spin_pairs(hamiltonian) if len({m, n} & correlated) == 1]
+    copies = ", ".join(f"{m + 1} and {n + 1}" for m, n in parted)
+    return bool(parted) * (
+        f"{file}: orbitals {copies} are copies that do not mix, as the spins of a spinor file are, "
+        "but one is taken as a ligand and holds electrons too; set orbitals in place of sites to "
+        "leave it out"
+    )
+
+
+def _without_diagonal(matrices: Array) -> Array:
+    """Of the middle one, which is R = 0."""
+    matrices = matrices.copy()
+    np.fill_diagonal(matrices[len(matrices) // 2], 0)
+    return matrices
+
+
+def _spin_pairs(hamiltonian: Dispersion) -> list[tuple[int, int]]:
     """If the orbitals look like two spins without spin-orbit coupling: each with its copy."""
-    H, levels = hoppings.between_orbitals, hoppings.levels
-    deviation = hoppings.second_moments.sum(axis=1).max() ** 0.5
-    for up, down in _pairings(hoppings.orbitals):
-        unlike = np.abs([H[:, up][..., up] - H[:, down][..., down].conj(), H[:, up][..., down]])
+    levels = hamiltonian.levels
+    H = hamiltonian.with_levels(0 * levels).matrices
+    partner = H.conj() if isinstance(hamiltonian, Hoppings) else H
+    deviation = hamiltonian.second_moments.sum(axis=1).max() ** 0.5
+    for up, down in _pairings(hamiltonian.orbitals):
+        unlike = np.abs([H[:, up][..., up] - partner[:, down][..., down], H[:, up][..., down]])
         apart = np.abs(levels[up] - levels[down]).max()
         if unlike.max() <= _TWIN_HOPPINGS * deviation and apart <= _TWIN_LEVELS * deviation:
             return list(zip(up.tolist(), down.tolist(), strict=True))
     return []
-
-
-def spins_as_orbitals(file: str, hamiltonian: Dispersion, picked: Sequence[int]) -> str:
-    """A warning, if the model has both an orbital and what may be its other spin."""
-    pairs = _spin_pairs(hamiltonian) if isinstance(hamiltonian, Hoppings) else []
-    if not (twice := [(m + 1, n + 1) for m, n in pairs if m in picked and n in picked]):
-        return ""
-    once = [m + 1 for m, n in pairs if m in picked or n in picked][:MAX_ORBITALS]
-    copies = ", ".join(f"{m} and {n}" for m, n in twice)
-    return (
-        f"{file}: orbitals {copies} are copies that do not mix, as the two spins of a spinor file "
-        "are, but each orbital of a model has both spins. If they are spins, or on two atoms, "
-        f"pick one of each pair: {how_to_set('orbitals', *once)}"
-    )
-
-
-def _most_real(matrices: Array) -> Array:
-    """With each orbital's arbitrary phase chosen to make its strongest link to the others real."""
-    strongest = np.take_along_axis(matrices, np.abs(matrices).argmax(axis=0)[None], axis=0)[0]
-    phases = np.ones(len(strongest), dtype=complex)
-    is_fixed = np.arange(len(strongest)) == 0
-    while not is_fixed.all():
-        links = np.where(np.outer(is_fixed, ~is_fixed), np.abs(strongest), -1)
-        m, n = np.unravel_index(links.argmax(), links.shape)
-        phases[n], is_fixed[n] = phases[m] * np.exp(-1j * np.angle(strongest[m, n])), True
-    return matrices * np.outer(phases.conj(), phases)
 
 
 def _pairings(orbitals: int) -> list[tuple[Array, Array]]:
@@ -91,11 +122,42 @@ def _pairings(orbitals: int) -> list[tuple[Array, Array]]:
     return [] if orbitals % 2 else [(every[::2], every[1::2]), (every[:half], every[half:])]
 
 
-def _has_kramers_pairs(hoppings: Hoppings, slack: float) -> bool:
+def _spin_flips(orbitals: int) -> list[Array]:
+    """iσ_y, for each pairing."""
+    unit = np.eye(orbitals)
+    return [unit[up].T @ unit[down] - unit[down].T @ unit[up] for up, down in _pairings(orbitals)]
+
+
+def _has_kramers_pairs(matrices: Array, noise: float) -> bool:
     """Whether σ_y H(R)* σ_y = H(R). The levels are left out: a field or a moment parts them."""
-    H = hoppings.between_orbitals
+    H = _without_diagonal(matrices)
+    slack = max(noise, _BROKEN_PAIRS * np.abs(H.imag).max())
     return any(
-        np.abs(H[:, up][..., up] - H[:, down][..., down].conj()).max() <= slack
-        and np.abs(H[:, up][..., down] + H[:, down][..., up].conj()).max() <= slack
-        for up, down in _pairings(hoppings.orbitals)
+        np.abs(flip @ H.conj() @ flip.T - H).max() <= slack for flip in _spin_flips(len(H[0]))
     )
+
+
+def _has_unpaired_levels(hamiltonian: Dispersion, noise: float) -> bool:
+    """Then hoppings that are imaginary by an orbital's phase are no sign of Kramers pairs."""
+    levels, pairings = hamiltonian.levels, _pairings(hamiltonian.orbitals)
+    apart = min(np.abs(levels[up] - levels[down]).max() for up, down in pairings)
+    return isinstance(hamiltonian, Hoppings) and apart > noise
+
+
+def _is_reversed_by_spin_flips(mesh: FixedMesh, noise: float) -> bool:
+    """Whether H(−k) is σ_y H(k)* σ_y, and not H(k)*."""
+    if mesh.opposite is None:
+        return False
+    H = mesh.with_levels(0 * mesh.levels).matrices
+    unflipped, *flipped = (
+        np.abs(turn @ H.conj() @ turn.T - H[mesh.opposite]).max()
+        for turn in (np.eye(mesh.orbitals), *_spin_flips(mesh.orbitals))
+    )
+    return unflipped > 10 * noise and any(each < _BROKEN_PAIRS * unflipped for each in flipped)
+
+
+def _local_moments(mesh: FixedMesh) -> Array:
+    """∫dk H and ∫dk H², both as energies. Between real orbitals they are real."""
+    H = mesh.matrices - mesh.levels.mean() * np.eye(mesh.orbitals)
+    second = np.tensordot(mesh.weights, H @ H, 1)
+    return np.array([mesh.on_site, second / np.abs(second).max() ** 0.5])

@@ -22,6 +22,11 @@ def hopping_model(orbitals, *terms):
     return model
 
 
+def chains(count, *terms):
+    """Equal ones along x, whose k sums are quick, with further terms."""
+    return hopping_model(count, *(((1, 0, 0), m, m, -0.5) for m in range(count)), *terms)
+
+
 def t2g(levels=(0, 0, 0), mixing=0.0):
     """The yz, zx and xy orbitals of SrVO3. `mixing` joins them as cubic symmetry allows."""
     terms = []
@@ -62,6 +67,25 @@ def hr_lines(model, weight=lambda R: 1, title=" written on 20Dec2026 at 09:30:00
 def write_hr(path, model, **options):
     path.write_text("\n".join(hr_lines(model, **options)) + "\n")
     return path
+
+
+def tb_lines(model, centres, side=4.0, weight=lambda R: 1):
+    """A `_tb.dat` with a cubic cell. `centres` are in its sides."""
+    vectors, orbitals = sorted(model), len(centres)
+    counts = hr_lines(model, weight)[: 3 - (-len(vectors) // 15)]
+    lines = [counts[0], *("".join(f"{x:24.16f}" for x in row) for row in side * np.eye(3))]
+    lines += counts[1:]
+
+    def position(R, m, n):
+        return np.multiply(centres[m], side * (m == n and not any(R)))
+
+    for values in (lambda R, m, n: [model[R][m, n] * weight(R)], position):
+        for R in vectors:
+            lines += ["", "".join(f"{x:5d}" for x in R)]
+            for n, m in np.ndindex(orbitals, orbitals):
+                parts = np.array(values(R, m, n), dtype=complex).view(float)
+                lines.append(f"{m + 1:5d}{n + 1:5d}   " + " ".join(f"{x:15.8E}" for x in parts))
+    return lines
 
 
 def mesh_spectrum(model, mesh):

@@ -191,7 +191,8 @@ def _sites(given: Any) -> tuple[tuple[int, ...], ...]:
     sites = [
         site.replace(",", " ").split() if isinstance(site, str) else site for site in _listed(given)
     ]
-    if len(sites) > 1 and not all(hasattr(site, "__iter__") for site in sites):
+    is_flat = len(sites) > 1 and not all(hasattr(site, "__iter__") for site in sites)
+    if is_flat or any(isinstance(site, Mapping) for site in sites):
         raise ValueError(
             "sites takes a list of orbitals for each site: [[1, 2]] is one site with two "
             "orbitals, and [[1], [2]] are two sites"

@@ -1,4 +1,4 @@
-"""Wannier90's `seedname_hr.dat`, and the `seedname_wsvec.dat` beside it.
+"""Wannier90's `seedname_hr.dat` or `seedname_tb.dat`, and the `seedname_wsvec.dat` beside it.
 
 Line 1 is free text. Then come the number of orbitals, the number of lattice vectors R, an integer
 weight for each R, and a row `R1 R2 R3 m n Re Im` for each element ⟨m, 0|H|n, R⟩, in eV:
@@ -6,38 +6,46 @@ weight for each R, and a row `R1 R2 R3 m n Re Im` for each element ⟨m, 0|H|n, 
     H_mn(k) = Σ_R exp(ik·R) H_mn(R) / weight(R)
 """
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from gutz.files.hamiltonian_file import HamiltonianFile
+from gutz.files.hamiltonian_file import HERMITIAN_DIGITS, MAX_HAMILTONIAN_BYTES, HamiltonianFile
 from gutz.files.text import Text, read_text
+from gutz.files.wannier.centres import with_atoms
 from gutz.files.wannier.rows import Rows, read_rows
 from gutz.files.wannier.shifts import are_applied, shifted
+from gutz.files.wannier.tight_binding import read_tight_binding
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
 
-# Five million rows. Three orbitals with 5,000 lattice vectors take 2.3 MB.
-MAX_WANNIER_BYTES = 250_000_000
-# H(−R) and H(R)† are rounded apart, and may differ by this many units of the last digit.
-_HERMITIAN_DIGITS = 10
+_SEEDNAME = re.compile(r"(.*)_(?:hr|tb)\.dat", re.DOTALL)
 
 
 def shifts_path(path: Path) -> Path | None:
     """The `seedname_wsvec.dat` that belongs to this file, if there is one."""
-    beside = path.with_name(path.name.removesuffix("hr.dat") + "wsvec.dat")
-    return beside if path.name.endswith("_hr.dat") and beside.is_file() else None
+    seed = _SEEDNAME.fullmatch(path.name)
+    return beside if seed and (beside := path.with_name(f"{seed[1]}_wsvec.dat")).is_file() else None
 
 
 def wannier_texts(path: Path) -> tuple[Text, Text | None]:
     beside = shifts_path(path)
-    shifts = read_text(beside, MAX_WANNIER_BYTES) if beside else None
-    return read_text(path, MAX_WANNIER_BYTES), shifts
+    shifts = read_text(beside, MAX_HAMILTONIAN_BYTES) if beside else None
+    return read_text(path, MAX_HAMILTONIAN_BYTES), shifts
 
 
-def read_wannier(path: Path, text: str, shifts: str | None) -> HamiltonianFile:
-    rows = read_rows(path, text)
+def read_hr(path: Path, text: str, shifts: str | None) -> HamiltonianFile:
+    return _hamiltonian(path, read_rows(path, text), shifts)
+
+
+def read_tb(path: Path, text: str, shifts: str | None) -> HamiltonianFile:
+    rows, cell, centres = read_tight_binding(path, text)
+    return with_atoms(_hamiltonian(path, rows, shifts), cell, centres)
+
+
+def _hamiltonian(path: Path, rows: Rows, shifts: str | None) -> HamiltonianFile:
     values, warnings = _weighted(path, rows)
     hoppings = _assembled(rows, values)
     origin = f"Wannier90, {len(rows.weights)} lattice vectors"
@@ -79,7 +87,7 @@ def _assembled(rows: Rows, values: Array) -> Hoppings:
 
 def _is_hermitian(hoppings: Hoppings) -> bool:
     misfit = np.abs(hoppings.matrices - hoppings.adjoint).max()
-    return bool(misfit <= _HERMITIAN_DIGITS * hoppings.rounding)
+    return bool(misfit <= HERMITIAN_DIGITS * hoppings.rounding)
 
 
 def _require_hermitian(path: Path, hoppings: Hoppings) -> None:

@@ -8,22 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gutz.files.text import first_lines, parse_number
+from gutz.files.numbers import LARGEST_ENTRY, TRAILING_COMMENT, rounding_of
+from gutz.files.text import parse_number
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import distinct_vectors
 
 _LINE = re.compile(r"^.*$", re.MULTILINE)
-_COMMENT = re.compile(r"[#!].*")
 _COUNT = re.compile(r"\d{1,9}")
-_DECIMALS = re.compile(r"\.(\d+)(?![\deEdD])")
 _WHOLE_ROW = re.compile(r"^(?:[ \t]*-?\d+[ \t]){5}(?:[ \t]*-?\d+\.\d+){2}[ \t]*$", re.MULTILINE)
 # From −1,000 eV down and 10,000 eV up, a value fills its twelve places.
 _FULL_FIELDS = re.compile(r"(?=[-\d]{5}\.\d{6})(?=.{12}$|.{24}$)")
 _ROW = "R1 R2 R3 m n Re Im"
-# Wannier90's last digit. Fewer decimals than the coarsest mark numbers that were typed, so exact.
-_FINEST_ROUNDING, _COARSEST_ROUNDING = 1e-6, 1e-4
-# What fits into Wannier90's columns.
-LARGEST_ENTRY = 99_999
 # Lines are parsed this many at a time, which bounds the memory.
 _BATCH = 50_000
 
@@ -46,9 +41,8 @@ class Rows:
         return np.ascontiguousarray(self.values / divisors[:, None]).view(complex)[:, 0]
 
 
-def is_wannier(path: Path) -> bool:
+def is_wannier(path: Path, head: str) -> bool:
     """By its rows, or by two counts and then weights. A file with less than that, by its name."""
-    head = first_lines(path)
     lines = [line.split() for _, line in islice(_content(head), 3)]
     integers = [len(cells) if all(map(_COUNT.fullmatch, cells)) else 0 for cells in lines]
     if _WHOLE_ROW.search(head) or (integers[:2] == [1, 1] and all(integers)):
@@ -56,10 +50,15 @@ def is_wannier(path: Path) -> bool:
     return path.name.endswith("_hr.dat") and (integers[:1] == [1] or not lines)
 
 
-def _content(text: str) -> Iterator[Line]:
-    """The numbered lines that hold something, from the first count on."""
+def filled_lines(text: str) -> Iterator[Line]:
+    """The numbered lines that hold something, without their comments."""
     numbered = enumerate((match[0] for match in _LINE.finditer(text)), start=1)
-    lines = ((i, line) for i, raw in numbered if (line := _COMMENT.sub("", raw).strip()))
+    return ((i, line) for i, raw in numbered if (line := TRAILING_COMMENT.sub("", raw).strip()))
+
+
+def _content(text: str) -> Iterator[Line]:
+    """From the first count on."""
+    lines = filled_lines(text)
     head = list(islice(lines, 6))
     # The free text may be missing, take several lines, or be a number itself.
     for start, (number, line) in enumerate(head):
@@ -75,23 +74,33 @@ def _lacks_title(head: list[Line]) -> bool:
 
 def read_rows(path: Path, text: str) -> Rows:
     lines = _content(text)
+    orbitals, weights = read_counts(path, lines)
+    return rows_of(path, lines, orbitals, weights, may_be_cut=not text.endswith("\n"))
+
+
+def read_counts(path: Path, lines: Iterator[Line]) -> tuple[int, Array]:
+    """The number of orbitals, and the weights of the lattice vectors."""
     (orbitals,) = _integers(path, lines, 1, "the number of orbitals")
     (count,) = _integers(path, lines, 1, "the number of lattice vectors")
-    weights = np.array(_integers(path, lines, count, f"the {count} weights of the lattice vectors"))
-    tables, numbers, decimals = [], [], 0
+    weights = _integers(path, lines, count, f"the {count} weights of the lattice vectors")
+    return orbitals, np.array(weights)
+
+
+def rows_of(
+    path: Path, lines: Iterator[Line], orbitals: int, weights: Array, may_be_cut: bool = False
+) -> Rows:
+    tables, numbers, samples, count = [], [], [], len(weights)
     while batch := list(islice(lines, _BATCH)):
-        tables.append(_table(path, batch, is_last=not text.endswith("\n")))
+        tables.append(_table(path, batch, is_last=may_be_cut))
         numbers.append(np.array([number for number, _ in batch]))
-        sample = " ".join(line for _, line in batch[:100])
-        decimals = max([decimals, *map(len, _DECIMALS.findall(sample))])
+        samples += [line for _, line in batch[:100]]
     found, expected = sum(map(len, tables)), count * orbitals**2
     if found != expected:
         raise ValueError(
             f"{path}: {'is cut short' if found < expected else 'is too long'}: it has {found} "
             f"rows, and {orbitals} orbitals with {count} lattice vectors make {expected}"
         )
-    rounding = max(10.0**-decimals, _FINEST_ROUNDING)
-    rounding = rounding if rounding <= _COARSEST_ROUNDING else _FINEST_ROUNDING
+    rounding = rounding_of(" ".join(samples))
     return _checked(path, np.vstack(tables), np.concatenate(numbers), orbitals, weights, rounding)
 
 

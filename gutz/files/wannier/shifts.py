@@ -5,12 +5,12 @@ that many lattice vectors T. The row's value is shared equally among the R + T.
 """
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from gutz.files.wannier.rows import LARGEST_ENTRY, Rows
+from gutz.files.numbers import LARGEST_ENTRY, plain_numbers
+from gutz.files.wannier.rows import Rows
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
 
@@ -43,12 +43,8 @@ def shifted(path: Path, text: str, rows: Rows, values: Array) -> Hoppings:
 
 def _entries(path: Path, text: str) -> tuple[Array, Array, Array]:
     """The labels (entry, 5), the counts (entry,), and all shifts (shift, 3)."""
-    try:
-        # An older NumPy only warns, and returns what it has read so far.
-        with warnings.catch_warnings(action="error", category=DeprecationWarning):
-            numbers = np.fromstring(text.partition("\n")[2], dtype=np.int64, sep=" ")
-    except (ValueError, DeprecationWarning):
-        raise _unusable(path, "it holds something other than integers") from None
+    if (numbers := plain_numbers(text.partition("\n")[2], np.int64)) is None:
+        raise _unusable(path, "it holds something other than integers")
     starts, end = [], 0
     while end + 5 < len(numbers) and numbers[end + 5] > 0:
         starts.append(end)

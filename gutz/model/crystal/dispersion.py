@@ -50,6 +50,11 @@ class Dispersion(ABC):
     def sampled(self, points: int) -> tuple[Array, Array]:
         """H(k) as (k, orbital, orbital), and weights that sum to 1, for averages even in k."""
 
+    @property
+    def is_real(self) -> bool:
+        """Whether H(−k) = H(k)* is known, so that `sampled` leaves out every −k."""
+        return False
+
     def on_own_mesh(self) -> Array | None:
         """H(k) on the coarse mesh that it was interpolated from, if that can be told."""
         return None
@@ -93,6 +98,7 @@ class FixedMesh(Dispersion):
 
     weights: Array  # (k,), with a sum of 1
     divisions: tuple[int, ...]  # the points along each direction, as far as the file shows them
+    opposite: Array | None = None  # (k,): the place of −k, if the file shows that too
 
     @cached_property
     def on_site(self) -> Array:

@@ -20,6 +20,8 @@ from gutz.model.crystal.dispersion import Dispersion
 # The probes z, from the mean level, in standard deviations of the widest band. So far from the
 # real axis, this many k points sum G to well below the noise of a file.
 _PROBES, _POINTS = np.array([-1.3 + 1j, 0.1 + 0.8j, 1.2 + 1j]), 4096
+# A large cell gets fewer points, so that H(k) has at most this many elements.
+_ELEMENTS = 2**22
 
 
 class LocalProbe:
@@ -28,8 +30,9 @@ class LocalProbe:
     def __init__(self, hamiltonian: Dispersion, sizes: Sequence[int]) -> None:
         ends = np.cumsum([0, *sizes])
         self._sites, self._count = list(map(slice, ends, ends[1:])), int(ends[-1])
-        self._matrices, self._weights = hamiltonian.sampled(_POINTS)
-        self._levels = hamiltonian.levels[: self._count]
+        points = _POINTS >> (_POINTS * hamiltonian.orbitals**2 // _ELEMENTS).bit_length()
+        self._matrices, self._weights = hamiltonian.sampled(points)
+        self._levels, self._is_half = hamiltonian.levels[: self._count], hamiltonian.is_real
         self._deviations = hamiltonian.second_moments[: self._count].sum(axis=1) ** 0.5
         self._deviation, self._own_mesh = self._deviations.max(), hamiltonian.on_own_mesh()
         self._noise = hamiltonian.noise(range(self._count))
@@ -64,6 +67,8 @@ class LocalProbe:
     def dropped(self) -> float:
         """The largest off-diagonal element of a site's Δ at U = 0, over the largest diagonal."""
         green, zeta = self._green(np.zeros(self._count))
+        if self._is_half:
+            green = (green + green.swapaxes(1, 2)) / 2
         shares = []
         for site in self._sites:
             unit = np.eye(site.stop - site.start)

@@ -64,9 +64,13 @@ class Hoppings(Dispersion):
         np.fill_diagonal(matrices[len(self.vectors) // 2], levels)
         return replace(self, matrices=matrices)
 
+    @property
+    def is_real(self) -> bool:
+        return bool(np.abs(self.matrices.imag).max() <= 2 * self.rounding)
+
     def sampled(self, points: int) -> tuple[Array, Array]:
         """On a lattice rule. With real hoppings, H(−k) = H(k)*, so half of one twice as fine."""
-        is_real = np.abs(self.matrices.imag).max() <= 2 * self.rounding
+        is_real = self.is_real
         size = points * (1 + int(is_real))
         strength = np.sum(np.abs(self.between_orbitals) ** 2, axis=(1, 2))
         hops = np.sqrt(strength @ self.vectors**2 / strength.sum())

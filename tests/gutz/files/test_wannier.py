@@ -1,19 +1,17 @@
 """Reading `seedname_hr.dat`: what it sets, what is refused, and what is said about it."""
 
 import random
-import warnings
 
 import numpy as np
 import pytest
 
 import gutz
 from gutz.files import cache
-from gutz.files.text import InputWarning
 from gutz.lattices import projected as material
 from gutz.model.units import EV_PER_KELVIN
 from gutz.options import build_model
 from support.bands import find_band, find_bands
-from support.wannier import hopping_model, hr_lines, t2g
+from support.wannier import chains, hopping_model, hr_lines, t2g
 
 pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
 
@@ -27,26 +25,16 @@ LINES = hr_lines(PAIR, weight=lambda R: 1 + R[0] ** 2)
 HEAD, ROWS = LINES[:4], LINES[4:]
 
 
-def chains(count, *terms):
-    return hopping_model(count, *((X, m, m, -0.5) for m in range(count)), *terms)
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="a_hr.dat", encoding="utf-8"):
-        lines = hr_lines(content) if isinstance(content, dict) else content
-        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding)
-        return tmp_path / name
-
-    return write
-
-
 def test_the_file_sets_orbitals_levels_and_units(write):
     path = write(LINES)
     model = build_model(1, 0, path, J=0.2, levels=[0.1, 0], widths=[1, 2])
     assert model.lattice_means == (0, 0.3) and model.levels == (0.1, 0.3)
-    variances = [2 * (0.25 + 0.01) + 0.01, 4 * (2 * 0.04 + 0.01)]
-    assert [band.variance for band in model.bands] == pytest.approx(variances, rel=1e-5)
+    # A width multiplies the hopping between two orbitals by its square root.
+    variances = [2 * (0.25 + 0.01) + 2 * 0.01, 4 * 2 * 0.04 + 2 * 0.01]
+    assert model.lattice.hopping_variance == pytest.approx(sum(variances), rel=1e-12)
+    path = write(chains(2, (XX, 0, 0, 0.1)))
+    model = build_model(1, 0, path, widths=[1, 2])
+    assert [band.variance for band in model.bands] == pytest.approx([0.52, 2], rel=1e-5)
     curve = gutz.solve(1, 0, 290 * EV_PER_KELVIN, lattice=path, orbitals=2)
     assert curve["T"].item() == pytest.approx(0.0249903, abs=1e-7)
     assert (curve.energy.units, curve.U.units, curve.entropy.units) == ("eV", "eV", "k_B")
@@ -72,10 +60,11 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_same_numbers_have_the_same_fingerprint_on_every_machine(shape, write):
-    bands = find_bands(write(SHAPES[shape], "any name", "utf-16" if " " in shape else "utf-8"))
+    path = write(SHAPES[shape], "any name", "utf-16" if " " in shape else "utf-8")
+    bands = find_bands(path)
     assert [band.fingerprint for band in bands] == [
-        "wannier:2955c093db256562.1",
-        "wannier:2955c093db256562.2",
+        "crystal:3d2218c97c065a6e.1",
+        "crystal:3d2218c97c065a6e.2",
     ]
     assert any("not in Wannier90's order" in w for w in bands[0].warnings) == (shape == "shuffled")
 
@@ -141,37 +130,7 @@ def test_orbitals_are_equivalent_up_to_rounding(R, change, same, write):
     assert third.symmetric == (same or R != XX)
 
 
-ODD = [(X, 0, 1, 0.1), (BACK, 0, 1, -0.1)]
 EVEN = [(X, 0, 1, 0.1), (BACK, 0, 1, 0.1)]
-
-
-@pytest.mark.parametrize(
-    ("model", "picked", "cause"),
-    [
-        (chains(2, (ORIGIN, 1, 1, 0.2)), [], None),
-        (chains(3, (ORIGIN, 2, 2, 0.2), *ODD), [], None),
-        (chains(4, *ODD), [4, 3], None),
-        (chains(2, (ORIGIN, 1, 1, 0.2), *ODD), [], "orbitals 1, 2 mix and are not equivalent"),
-        (chains(2, (XX, 0, 1, 0.1), ((-2, 0, 0), 0, 1, 0.1)), [], "is not diagonal"),
-        (chains(2, *EVEN), [2], "orbital 2 mixes with some that were not picked"),
-    ],
-)
-def test_an_approximation_is_named_and_measured(model, picked, cause, write):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        curve = gutz.solve(1, 0, 1, lattice={"file": write(model), "orbitals": picked})
-    assert [str(each.message) for each in caught] == [curve.attrs.get("approximation")] * bool(
-        cause
-    )
-    if cause:
-        assert cause in curve.approximation and "3.8 %" in curve.approximation
-        assert curve.orbital_mixing == pytest.approx(0.02 / 0.52)
-
-
-def test_levels_that_part_mixed_orbitals_get_a_warning(write):
-    path = write(chains(2, *ODD))
-    assert not build_model(1, 0, path, levels=[0.1, 0.1]).approximation
-    with pytest.warns(InputWarning, match="levels and widths act on each orbital's density"):
-        assert "approximation" in build_model(1, 0, path, levels=[0, 0.1]).attrs
 
 
 def test_the_phase_of_an_orbital_is_no_spin_orbit_coupling(write):
@@ -197,9 +156,7 @@ RASHBA = [(X, 0, 1, 0.05), (BACK, 0, 1, -0.05), (Y, 0, 1, 0.05j), ((0, -1, 0), 0
     [
         (spinors(t2g(), *((ORIGIN, m, n, 0.01 * x) for m, n, x in L_DOT_S)), "spin-orbit coupling"),
         (spinors(hopping_model(1, (X, 0, 0, 1), (Y, 0, 0, 1)), *RASHBA), "spin-orbit coupling"),
-        (chains(3, (ORIGIN, 0, 2, 0.05)), "on-site mixing of 0.05 eV between orbitals 1 and 3"),
-        (chains(2, (ORIGIN, 0, 1, 0.05j)), "spin-orbit coupling.* 0.05 eV joins orbitals 1 and 2"),
-        (chains(5), r"has 5 orbitals, .* orbitals: \[1, 2, 3\]"),
+        (chains(2, (ORIGIN, 0, 1, 0.05j), *EVEN), "spin-orbit .* 0.05 eV joins orbitals 1 and 2"),
         (LINES[:-3], "is cut short: it has 17 rows, and 2 orbitals with 5 lattice vectors make 20"),
         ([*LINES[:-1], LINES[-1][:22]], "line 24: is cut short"),
         (LINES[:3], "is cut short, before the end of the 5 weights"),
@@ -248,12 +205,12 @@ def test_the_sum_is_kept_on_disk_and_a_damaged_one_is_mended(write, tmp_path, mo
     names = (f"{number}_hr.dat" for number in range(9))
 
     def outline():
-        return np.array(find_band(write(LINES, next(names))).outline())
+        return np.array(find_band({"file": write(LINES, next(names)), "orbitals": 1}).outline())
 
     monkeypatch.delenv(cache.CACHE_VARIABLE, raising=False)
     first = outline()
     monkeypatch.setenv(cache.CACHE_VARIABLE, str(tmp_path / "kept"))
-    find_band(tmp_path / "0_hr.dat")
+    find_band({"file": tmp_path / "0_hr.dat", "orbitals": 1})
     assert np.array_equal(outline(), first) and len(sums) == 1
     (kept,) = (tmp_path / "kept").iterdir()
     whole = kept.read_bytes()

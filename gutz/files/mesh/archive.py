@@ -1,0 +1,176 @@
+"""The numbers in an HDF5 archive of TRIQS/dft_tools, which solid_dmft and DCore also use.
+
+A list is a group with the members 0, 1, …, and a complex array has a last axis for its two parts.
+The converters have already multiplied the energies by `energy_unit`, so they are in eV.
+"""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gutz.files.mesh.points import checked_weights
+from gutz.files.mesh.shells import Shell, spin_orbit_refusal
+from gutz.model.arrays import Array
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# Of H(k), also once it is unfolded. They take 16 bytes each.
+MAX_ELEMENTS = 2**24
+_SHELL_KEYS = ("atom", "sort", "l", "dim")
+
+
+class Operation(NamedTuple):
+    """It takes the G of shell i to M G M†, on shell `targets`[i], where M is `matrices`[i]."""
+
+    targets: list[int]
+    matrices: list[Array]
+    reverses_time: bool  # so that G is transposed first
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Equal if its numbers are, so that it can be the key of a cache."""
+
+    digest: str
+    electrons: float = field(compare=False)  # in the window of bands
+    shells: list[Shell] = field(compare=False)  # the correlated ones
+    hopping: Array = field(compare=False)  # (k, band, band), filled up with zeros
+    bands: Array = field(compare=False)  # (k,): how many the window holds
+    projectors: Array = field(compare=False)  # (k, orbital, band), one shell after another
+    weights: Array = field(compare=False)  # (k,)
+    points: Array | None = field(compare=False)  # (k, 3)
+    rotations: list[Array] = field(compare=False)  # each shell's local axes, in columns
+    operations: list[Operation] = field(compare=False)  # none if the mesh is the whole zone
+
+
+class _Damaged(Exception):
+    pass
+
+
+def load_archive(path: Path) -> Archive:
+    import h5py
+
+    try:
+        # As a stream it takes no lock, which fails on some clusters, or if the user has it open.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            groups = [name for name, each in file.items() if isinstance(each, h5py.Group)]
+            names = [name for name in groups if name == "dft_input" or "proj_mat" in file[name]]
+            if not names:
+                raise ValueError(
+                    f"{path}: is an HDF5 file without dft_input, so no archive of TRIQS/dft_tools; "
+                    "give the one that its converter wrote, or the H(k) file"
+                )
+            return _Reader(path).archive(file, "dft_input" if "dft_input" in names else names[0])
+    except _Damaged as error:
+        raise ValueError(f"{path}: is a damaged archive: {error}; convert it again") from None
+    except (OSError, KeyError, RuntimeError) as error:
+        cause = " ".join(str(error).split())
+        raise ValueError(f"{path}: is an HDF5 file, but cut short or damaged: {cause}") from None
+
+
+def _member(group: Any, name: str) -> Any:
+    """None if there is none. An older TRIQS fills up the places in a list to ten digits."""
+    for part in name.split("/"):
+        group = group.get(part, group.get(part.zfill(10))) if hasattr(group, "get") else None
+    return group
+
+
+class _Reader:
+    """It keeps a digest of all that it reads."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._digest = path, hashlib.sha256()
+
+    def archive(self, file: Any, name: str) -> Archive:
+        group = file[name]
+        if self._array(group, "SO"):
+            raise spin_orbit_refusal(self._path)
+        if self._array(group, "SP"):
+            raise ValueError(
+                f"{self._path}: is spin-polarised (SP = 1), and the models start from equal spins; "
+                "convert a DFT run without spin polarisation"
+            )
+        shells = self._shells(group, "corr_shells")
+        weights = checked_weights(self._path, self._array(group, "bz_weights", -1))
+        count, sizes = len(weights), [shell.size for shell in shells]
+        hopping = self._array(group, "hopping", count, 1, -1, -1)[:, 0]
+        most = hopping.shape[1]
+        bands = self._array(group, "n_orbitals", count, 1)[:, 0].astype(int)
+        padded = self._array(group, "proj_mat", count, 1, len(shells), max(sizes), most)[:, 0]
+        if hopping.shape[2] != most or bands.min() < 0 or bands.max() > most:
+            raise _Damaged("its hopping and its n_orbitals do not fit together")
+        electrons = self._array(group, "density_required") - self._array(group, "charge_below")
+        rotations = [np.eye(size) for size in sizes]
+        if self._array(group, "use_rotations"):
+            rotations = self._matrices(group, "rot_mat", sizes)
+        operations = self._operations(file, shells) if self._array(group, "symm_op") else []
+        digest = self._digest.hexdigest()
+        has_points = getattr(group.get("kpts"), "shape", None) == (count, 3)
+        return Archive(
+            digest,
+            float(electrons),
+            shells,
+            hopping.astype(complex),
+            bands,
+            np.hstack([padded[:, i, :size] for i, size in enumerate(sizes)]).astype(complex),
+            weights,
+            self._array(group, "kpts", count, 3) if has_points else None,
+            rotations,
+            operations,
+        )
+
+    def _operations(self, file: Any, shells: list[Shell]) -> list[Operation]:
+        group = file.get("dft_symmcorr_input", file.get("SymmCorr"))
+        if group is None or "mat" not in group:
+            raise ValueError(
+                f"{self._path}: cannot be unfolded: its k points are an irreducible wedge "
+                "(symm_op = 1), and it lacks dft_symmcorr_input; convert it again"
+            )
+        operations, sizes = [], [shell.size for shell in shells]
+        for i in range(int(self._array(group, "n_symm"))):
+            # Atoms are counted from 1 here.
+            images = [
+                s._replace(atom=int(self._array(group, f"perm/{i}/{s.atom - 1}"))) for s in shells
+            ]
+            if sorted(images) != sorted(set(shells)):
+                raise ValueError(
+                    f"{self._path}: cannot be unfolded: symmetry operation {i + 1} does not map "
+                    "its correlated shells onto each other; convert a run on the whole zone"
+                )
+            matrices = self._matrices(group, f"mat/{i}", sizes)
+            reverses_time = bool(self._array(group, f"time_inv/{i}"))
+            operations.append(Operation(list(map(shells.index, images)), matrices, reverses_time))
+        return operations
+
+    def _shells(self, group: Any, name: str) -> list[Shell]:
+        shells = []
+        for i in range(int(self._array(group, f"n_{name}"))):
+            # Old archives have lists here.
+            keys = "0123" if _member(group, f"{name}/{i}/dim") is None else _SHELL_KEYS
+            shells.append(Shell(*(int(self._array(group, f"{name}/{i}/{key}")) for key in keys)))
+        if min((shell.size for shell in shells), default=0) < 1:
+            raise _Damaged("it has no correlated orbitals")
+        return shells
+
+    def _matrices(self, group: Any, name: str, sizes: list[int]) -> list[Array]:
+        return [self._array(group, f"{name}/{i}", size, size) for i, size in enumerate(sizes)]
+
+    def _array(self, group: Any, name: str, *shape: int) -> Array:
+        """−1 in `shape` stands for any length."""
+        stored = _member(group, name)
+        if getattr(stored, "dtype", np.dtype(object)).kind not in "biufc" or not stored.size:
+            raise _Damaged(f"it lacks {name}")
+        if stored.size > 2 * MAX_ELEMENTS:
+            raise ValueError(f"{self._path}: its {name} is too large; use a coarser k mesh")
+        values = np.asarray(stored[()]) + 0.0
+        self._digest.update(values.astype(values.dtype.newbyteorder("<")).tobytes())
+        if len(shape) > 1 and values.shape[len(shape) :] == (2,):
+            values = values[..., 0] + 1j * values[..., 1]
+        fits = all(wanted in (-1, size) for wanted, size in zip(shape, values.shape, strict=False))
+        if values.ndim != len(shape) or not fits:
+            raise _Damaged(f"its {name} has the shape {values.shape}, which does not fit the rest")
+        if not np.isfinite(values).all():
+            raise _Damaged(f"its {name} is not finite")
+        return values

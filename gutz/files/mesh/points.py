@@ -1,0 +1,105 @@
+"""From a file's matrices and k points to a mesh, with the checks that all formats need."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gutz.files.hamiltonian_file import HERMITIAN_DIGITS
+from gutz.files.numbers import LARGEST_ENTRY
+from gutz.model.arrays import Array
+from gutz.model.crystal.dispersion import FixedMesh
+
+# Coordinates that differ by less than this are one.
+_SAME_COORDINATE = 2e-4
+
+
+def misfits(matrices: Array) -> Array:
+    return np.abs(matrices - matrices.conj().swapaxes(1, 2))
+
+
+def is_hermitian(matrices: Array, rounding: float) -> bool:
+    """An H(k) is a sum of many hoppings, each of which was rounded."""
+    return bool(misfits(matrices).max() <= HERMITIAN_DIGITS**2 * rounding)
+
+
+def fixed_mesh(
+    path: Path, matrices: Array, weights: Array, rounding: float, divisions: tuple[int, ...]
+) -> FixedMesh:
+    if not np.abs(matrices).max() <= LARGEST_ENTRY:
+        raise ValueError(f"{path}: an element of H(k) is too large, or not finite")
+    if not is_hermitian(matrices, rounding):
+        misfit = misfits(matrices)
+        k, m, n = np.unravel_index(misfit.argmax(), misfit.shape)
+        raise ValueError(
+            f"{path}: the Hamiltonian is not Hermitian: element {m + 1} {n + 1} at k point {k + 1} "
+            f"differs by {misfit.max():.3g} eV from the conjugate of element {n + 1} {m + 1}"
+        )
+    return FixedMesh(
+        matrices=(matrices + matrices.conj().swapaxes(1, 2)) * 0.5,
+        weights=weights / weights.sum(),
+        rounding=rounding,
+        divisions=divisions,
+    )
+
+
+def checked_weights(path: Path, weights: Array) -> Array:
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError(f"{path}: the weights of the k points must be positive")
+    return weights / weights.sum()
+
+
+def divisions_of(weights: Array, points: Array | None = None) -> tuple[int, ...]:
+    """The points along each direction. What is not known is guessed on the coarse side.
+
+    So the mesh is a cube unless the points show less, and the lightest stands only for itself.
+    """
+    total = round(1 / weights[weights > 0].min()) if len(set(weights)) > 1 else len(weights)
+    sides = [2, 2, 2]
+    if points is not None:
+        steps = np.diff(np.sort(points, axis=0), axis=0) > _SAME_COORDINATE
+        sides = (steps.sum(axis=0) + 1).tolist()
+        if np.prod(sides) == len(points):
+            return tuple(sides)
+    dimensions = max(sum(side > 1 for side in sides), 1)
+    return (round(total ** (1 / dimensions)),) * dimensions
+
+
+def opposite_points(points: Array, divisions: tuple[int, ...]) -> Array | None:
+    """The place of −k, if the points are a whole mesh along their own axes, in any unit."""
+    if len(divisions) < 3 or np.prod(divisions) != len(points):
+        return None
+    sides = np.array(divisions)
+    steps = np.where(sides > 1, np.ptp(points, axis=0) / np.maximum(sides - 1, 1), np.inf)
+    # In half steps, as a mesh may be shifted by one.
+    halves = np.rint(2 * points / np.maximum(steps, _SAME_COORDINATE)).astype(int)
+    own, wanted = (np.ravel_multi_index(tuple(h.T), 2 * sides, "wrap") for h in (halves, -halves))
+    if not np.array_equal(np.sort(own), np.sort(wanted)):
+        return None
+    return own.argsort()[wanted.argsort().argsort()]
+
+
+def mesh_in_words(points: int, divisions: tuple[int, ...]) -> str:
+    sides = [side for side in divisions if side > 1]
+    is_shown = len(sides) > 1 and np.prod(sides) == points
+    return f"{points:,} k points" + f" ({' × '.join(map(str, sides))})" * bool(is_shown)
+
+
+def doubts_on_path(path: Path, points: Array) -> tuple[str, ...]:
+    """A whole mesh is its own mirror image about its centre, in any coordinates."""
+    along = np.sort((points - points.mean(axis=0)) @ np.sqrt([1, 2, 3]))
+    if np.abs(along + along[::-1]).max() <= 10 * _SAME_COORDINATE:
+        return ()
+    return (
+        f"{path}: its k points form no whole mesh, but all get the same weight; a path or an "
+        "irreducible wedge gives wrong results",
+    )
+
+
+def doubts_on_wedge(path: Path, weights: Array, correlated: int) -> tuple[str, ...]:
+    """A wedge serves one orbital. Several are turned into each other by the symmetries."""
+    if correlated == 1 or np.ptp(weights) <= 1e-6 * weights.max():
+        return ()
+    return (
+        f"{path}: its k points have unequal weights, and it has no symmetry operations; if they "
+        "are an irreducible wedge, results are wrong, so write the whole zone",
+    )

@@ -1,0 +1,107 @@
+"""From an archive's bands and projectors to one H(k) of correlated orbitals and ligands.
+
+dft_tools has G_loc = Σ_k w_k P (z − H − P†ΣP)⁻¹ P†. If the rows of P(k) are orthonormal, they can
+be completed to a unitary matrix W(k). Then W H W† has the correlated orbitals first, and the same
+G_loc. The rest of the window are ligands, whose basis matters nowhere.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gutz.files.hamiltonian_file import HamiltonianFile
+from gutz.files.mesh import points
+from gutz.files.mesh.archive import MAX_ELEMENTS, Archive, Operation
+from gutz.files.mesh.shells import checked_electrons, sites_of
+from gutz.files.numbers import FINEST_ROUNDING
+from gutz.model.arrays import Array
+
+# Overlaps may be off by this much, which moves a level by that share of the window.
+_ORTHONORMAL = 1e-4
+# In eV above the window's highest band. A band that has left the window must stay empty.
+_OUT_OF_REACH = 20.0
+# In eV. Shells that the archive calls equivalent differ by about this much, if made by VASP.
+_TWINS_ROUNDING = 1e-3
+
+
+def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
+    weights, operations, bands = archive.weights, archive.operations, archive.bands
+    starts = np.cumsum([0, *(shell.size for shell in archive.shells)]).tolist()
+    sites, remarks = sites_of(archive.shells, starts)
+    matrices, empty_level = _in_orbitals(path, archive)
+    count = f"{len(weights):,} k points"
+    doubts: tuple[str, ...] = ()
+    if operations:
+        if matrices.size * len(operations) > MAX_ELEMENTS:
+            raise ValueError(f"{path}: is too large to be unfolded; use a coarser k mesh")
+        divisions = points.divisions_of(weights)
+        matrices = np.vstack([_image(path, matrices, each, starts) for each in operations])
+        weights = np.tile(weights, len(operations))
+        count += f" with {len(operations)} symmetry operations"
+    else:
+        divisions = points.divisions_of(weights, archive.points)
+        doubts = points.doubts_on_wedge(path, weights, starts[-1])
+    to_local = _turn(path, [each.conj().T for each in archive.rotations], starts, len(matrices[0]))
+    if np.ptp(bands):
+        remarks += (
+            f"The window holds {bands.min()} to {bands.max()} bands; where one is missing, an "
+            f"empty ligand level at {empty_level:.3g} eV stands in",
+        )
+    matrices = to_local @ matrices @ to_local.conj().T
+    mesh = points.fixed_mesh(path, matrices, weights, FINEST_ROUNDING, divisions)
+    has_twins = len({shell[1:] for shell in archive.shells}) < len(archive.shells)
+    return HamiltonianFile(
+        replace(mesh, rounding=_TWINS_ROUNDING) if has_twins else mesh,
+        f"dft_tools archive, {count}",
+        doubts,
+        sites=sites,
+        electrons=checked_electrons(path, archive.electrons, float(archive.weights @ bands)),
+        remarks=remarks,
+        projected=starts[-1],
+        digest=archive.digest,
+    )
+
+
+def _in_orbitals(path: Path, archive: Archive) -> tuple[Array, float]:
+    """W H W† as (k, orbital, orbital), and the level that fills it up where the window is small."""
+    bands, correlated = archive.bands, archive.projectors.shape[1]
+    matrices = np.zeros((len(bands), bands.max(), bands.max()), dtype=complex)
+    for size in np.unique(bands):
+        P = archive.projectors[at := bands == size, :, :size]
+        if (
+            misfit := np.abs(P @ P.conj().swapaxes(1, 2) - np.eye(correlated)).max()
+        ) > _ORTHONORMAL:
+            raise ValueError(
+                f"{path}: cannot be unfolded: its projectors are not orthonormal at each k, by up "
+                f"to {misfit:.2g}; make them so for all shells together (NORMION = False in VASP)"
+            )
+        left, _, W = np.linalg.svd(P)
+        W[:, :correlated] = left @ W[:, :correlated]
+        H = archive.hopping[at, :size, :size]
+        matrices[at, :size, :size] = W @ H @ W.conj().swapaxes(1, 2)
+    top = max(np.linalg.eigvalsh(matrices[bands == n, :n, :n]).max() for n in np.unique(bands))
+    k, missing = np.nonzero(np.arange(bands.max()) >= bands[:, None])
+    matrices[k, missing, missing] = top + _OUT_OF_REACH
+    return matrices, float(top + _OUT_OF_REACH)
+
+
+def _image(path: Path, matrices: Array, operation: Operation, starts: list[int]) -> Array:
+    """H at the points that the operation takes these to."""
+    turn = _turn(path, operation.matrices, starts, len(matrices[0]), operation.targets)
+    return turn @ (matrices.conj() if operation.reverses_time else matrices) @ turn.conj().T
+
+
+def _turn(
+    path: Path, blocks: list[Array], starts: list[int], size: int, targets: list[int] | None = None
+) -> Array:
+    """The matrix that turns each shell by its block, onto its target, and leaves the ligands."""
+    turn = np.diag(np.arange(size) >= starts[-1]).astype(complex)
+    for i, (block, j) in enumerate(zip(blocks, targets or range(len(blocks)), strict=True)):
+        turn[starts[j] : starts[j + 1], starts[i] : starts[i + 1]] = block
+    if np.abs(turn @ turn.conj().T - np.eye(size)).max() > _ORTHONORMAL:
+        raise ValueError(
+            f"{path}: cannot be unfolded: a rotation or a symmetry operation takes a shell's "
+            "orbitals out of that shell; project on the whole shell"
+        )
+    return turn

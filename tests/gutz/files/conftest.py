@@ -1,0 +1,15 @@
+import pytest
+
+from support.wannier import hr_lines
+
+
+@pytest.fixture
+def write(tmp_path):
+    """A file with these lines, or the `_hr.dat` of these hoppings."""
+
+    def write(content, name="a_hr.dat", encoding="utf-8"):
+        lines = hr_lines(content) if isinstance(content, dict) else content
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding)
+        return tmp_path / name
+
+    return write

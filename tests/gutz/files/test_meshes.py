@@ -1,0 +1,135 @@
+"""The H(k) text files of w2dynamics and of TRIQS/dft_tools."""
+
+import numpy as np
+import pytest
+
+import gutz
+from gutz.files.hamiltonians import read_hamiltonian
+from gutz.lattices import find_lattice
+from gutz.options import build_model
+from support.meshes import dft_tools_lines, on_mesh, w2dynamics_lines
+from support.wannier import chains, hopping_model, random_hoppings
+
+ORIGIN, X, Y, BACK = (0, 0, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0)
+POINTS, H = on_mesh(random_hoppings(0, 3, 1), (4, 3, 1))
+W2DYNAMICS = w2dynamics_lines(POINTS, H)
+SHELLS = [(1, 1, 1, 1), (2, 2, 2, 2)]
+DFT_TOOLS = dft_tools_lines(H, 3, SHELLS, [1])
+
+
+@pytest.mark.parametrize(
+    ("header", "sites"),
+    [
+        (W2DYNAMICS[:1], ()),
+        (["SrVO3", "12 3 7"], ()),
+        (["12 1 2 1"], ((0, 1),)),
+        (["VERSION 2", "12 2", "1 1", "1 0"], ((0,), (2,))),
+    ],
+)
+def test_w2dynamics_has_rows_of_pairs_below_any_of_its_headers(header, sites, write):
+    read = read_hamiltonian(write(header + W2DYNAMICS[1:], "any name"))
+    assert read.hamiltonian.matrices == pytest.approx(H, abs=1e-10)
+    assert (read.sites, read.hamiltonian.divisions, read.warnings) == (sites, (4, 3, 1), ())
+
+
+@pytest.mark.parametrize("in_pairs", [False, True])
+@pytest.mark.parametrize("triangle", [False, True])
+@pytest.mark.parametrize("weights", [[], [2] * 12])
+def test_dft_tools_is_read_in_each_of_its_layouts(in_pairs, triangle, weights, write):
+    lines = dft_tools_lines(
+        H, 3, SHELLS, [1], in_pairs=in_pairs, triangle=triangle, weights=weights
+    )
+    read = read_hamiltonian(write(lines, "any name"))
+    assert read.hamiltonian.matrices == pytest.approx(H, abs=1e-10)
+    assert read.hamiltonian.weights == pytest.approx(np.full(12, 1 / 12))
+    assert (read.sites, read.electrons, read.warnings) == (((1, 2),), 3, ())
+
+
+def test_free_electrons_on_a_mesh_are_exact(write):
+    energies = np.linalg.eigvalsh(H)
+    occupied = 1 / (1 + np.exp((energies - 0.1) / 0.5))
+    lattice = write(dft_tools_lines(H, 2 * occupied.sum() / 12, SHELLS, [1]), "a.hk")
+    point = gutz.solve(0, build_model(0, None, lattice).delta, 0.5, lattice=lattice)
+    assert point.energy.item() == pytest.approx(2 * np.sum(energies * occupied) / 12, abs=1e-6)
+
+
+def test_the_mesh_sets_the_lowest_temperature(write):
+    def lowest(side):
+        lines = w2dynamics_lines(*on_mesh(chains(1), (side, 1, 1)))
+        return find_lattice(write(lines, "a.hk")).lowest_T
+
+    assert lowest(10) == pytest.approx(10 * lowest(100))
+
+
+def test_slanted_coordinates_still_show_a_plane(write):
+    points, matrices = on_mesh(chains(1), (6, 6, 1))
+    slanted = points @ [[1, 0.577, 0], [0, 1.155, 0], [0, 0, 1]]
+    read = read_hamiltonian(write(w2dynamics_lines(slanted, matrices), "a.hk"))
+    assert (read.hamiltonian.divisions, read.warnings) == ((6, 6), ())
+
+
+def test_points_that_are_not_the_whole_zone_get_a_warning(write):
+    wedge = POINTS[:, 0] >= POINTS[:, 1]
+    with pytest.warns(UserWarning, match="form no whole mesh"):
+        find_lattice({"file": write(w2dynamics_lines(POINTS[wedge], H[wedge])), "sites": [[1]]})
+    with pytest.warns(UserWarning, match="unequal weights.*irreducible wedge"):
+        find_lattice(write(dft_tools_lines(H, 3, SHELLS, [1], weights=[1, 2] * 6)))
+
+
+def test_an_orbital_s_phase_changes_no_level(write):
+    def levels(phases):
+        turned = H * np.outer(np.conj(phases), phases) + 0.2 * np.outer(np.conj(phases), phases)
+        return find_lattice(write(w2dynamics_lines(POINTS, turned))).lattice_means
+
+    with pytest.warns(UserWarning, match="drops a hybridization"):
+        assert levels([1, 1j, 0.6 + 0.8j]) == pytest.approx(levels([1, 1, 1]))
+
+
+def spinor_lines(*terms, orbitals=1):
+    hops = [(R, m, m, -0.5) for R in (X, Y) for m in range(2 * orbitals)]
+    return w2dynamics_lines(*on_mesh(hopping_model(2 * orbitals, *hops, *terms), (6, 6, 1)))
+
+
+RASHBA = [(X, 0, 1, 0.1), (BACK, 0, 1, -0.1), (Y, 0, 1, 0.1j), ((0, -1, 0), 0, 1, -0.1j)]
+L_Z_S_Z = [(ORIGIN, 0, 1, 0.1j), (ORIGIN, 2, 3, -0.1j)]
+AMBIGUOUS = dft_tools_lines(
+    np.array([np.diag([x, -x]) for x in (1, -1)]), 1, SHELLS[1:], [0], triangle=True
+)
+
+
+def test_two_spins_on_a_mesh_get_a_warning(write):
+    with pytest.warns(UserWarning, match=r"1 and 2 are copies.*--pick 1\)"):
+        find_lattice(path := write(spinor_lines()))
+    assert find_lattice({"file": path, "orbitals": [1]}).cell.orbitals == 1
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (spinor_lines(*RASHBA), "spin-orbit coupling.* Kramers pairs"),
+        (spinor_lines(*L_Z_S_Z, orbitals=2), "spin-orbit coupling.* 0.1 eV joins orbitals 1 and 2"),
+        ([*DFT_TOOLS[:6], "2 2 2 2 1 0", *DFT_TOOLS[7:]], r"spin-orbit coupling \(SO = 1\)"),
+        (W2DYNAMICS[:-1], "is cut short for an H.k. file of w2dynamics: it has 246 numbers"),
+        (W2DYNAMICS[:1], "is cut short for an H.k. file of w2dynamics"),
+        ([*W2DYNAMICS, "0 0 0"], "is too long"),
+        ([*W2DYNAMICS[:-1], "0 0 0 0 ***** 0"], r"line 49: '\*+' is not a finite number"),
+        ([*W2DYNAMICS[:-1], "0 0 0 0 NaN 0"], "line 49: 'NaN' is not a finite number"),
+        ([*W2DYNAMICS[:-1], "9 0 0 0 1 0"], "not Hermitian: element 1 3 at k point 12"),
+        (DFT_TOOLS[:-1], "is cut short for dft_tools' H.k.: it has 213 numbers"),
+        (DFT_TOOLS[:4], "is cut short, within the header"),
+        ([*DFT_TOOLS[:-1], "9 0 0"], "not Hermitian"),
+        ([*DFT_TOOLS[:6], "3 2 2 2 0 0", *DFT_TOOLS[7:]], "no shell holds .* atom 3"),
+        (["12", "6.5", *DFT_TOOLS[2:]], "asks for 6.5 electrons"),
+        (["12.5", *DFT_TOOLS[1:]], "expected the number of k points, not '12.5'"),
+        (dft_tools_lines(H, 3, SHELLS, [1], weights=[-1] * 12), "weights .* must be positive"),
+        (AMBIGUOUS, "upper triangles may have .* write whole matrices"),
+    ],
+)
+def test_what_cannot_be_used_gets_one_line(lines, message, write):
+    with pytest.raises(ValueError, match=f"^[^\n]*a.hk.*{message}[^\n]*$"):
+        find_lattice(write(lines, "a.hk"))
+
+
+def test_picked_orbitals_that_mix_need_sites(write):
+    with pytest.raises(ValueError, match=r"fixed k mesh.*--sites 2,3\)"):
+        find_lattice({"file": write(DFT_TOOLS), "orbitals": [2]})
