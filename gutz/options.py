@@ -9,10 +9,20 @@ from gutz.files.text import InputWarning, parse_number
 from gutz.lattices import LatticeLike, find_lattice
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.checks import checked_name, finite_number, is_list
+from gutz.model.crystal.equivalence import numbered
 from gutz.model.double_counting import FORMULAS
-from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS, Model
+from gutz.model.hamiltonian import (
+    INTERACTIONS,
+    MAX_FLIPPING_ORBITALS,
+    MAX_ORBITALS,
+    ORDERS,
+    SLATER,
+    Model,
+    site_couplings,
+)
 from gutz.model.lattice import Lattice
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
+from gutz.model.site.couplings import D_ORBITALS, Couplings
 
 # The keywords of `build_model`.
 MODEL_OPTIONS = ("orbitals", "J", "interaction", "levels", "widths", "order", "double_counting")
@@ -48,10 +58,14 @@ def build_model(
     double_counting = checked_double_counting(double_counting)
     own = find_lattice(lattice, None if orbitals is None else _checked_orbitals(orbitals))
     cell, orbitals = own.cell, max(map(len, own.cell.sites))
-    J = _checked_hund_coupling(J, U, orbitals)
+    _check_sizes(interaction, finite_number("J", J), cell.sites)
+    couplings = site_couplings(own, interaction)
+    J = _checked_hund_coupling(J, U, interaction, couplings)
     levels = _per_orbital("levels", levels, orbitals, 0.0, (-MAX_INTERACTION, MAX_INTERACTION))
     widths = _per_orbital("widths", widths, orbitals, 1.0, (MIN_BANDWIDTH, MAX_BANDWIDTH))
     placed = own.placed(levels, widths)
+    if J and interaction == SLATER:
+        placed = placed.told_apart(numbered([kind for site in couplings for kind in site.kinds]))
     delta = snapped_doping(own_doping(own) if delta is None else delta, cell.orbitals)
     if double_counting == "auto":
         double_counting = "fll" if placed.cell.exchanges_charge else 0.0
@@ -87,8 +101,24 @@ def checked_double_counting(value: object) -> str | float:
 
 def _checked_orbitals(value: object) -> int:
     if (count := finite_number("orbitals", value)) not in range(1, MAX_ORBITALS + 1):
-        raise ValueError(f"orbitals must be 1, 2 or 3, not {count:g}")
+        shell = ": a whole d shell works, and an f shell does not" * (count > MAX_ORBITALS)
+        raise ValueError(f"orbitals must be 1 to {MAX_ORBITALS}, not {count:g}{shell}")
     return int(count)
+
+
+def _check_sizes(interaction: str, J: float, sites: tuple[tuple[int, ...], ...]) -> None:
+    fewest, most = min(map(len, sites)), max(map(len, sites))
+    if interaction == SLATER and fewest < len(D_ORBITALS):
+        raise ValueError(
+            f"the interaction {SLATER} is that of a whole d shell, five orbitals, and a site has "
+            f"{fewest}; use density, or kanamori for up to {MAX_FLIPPING_ORBITALS}"
+        )
+    if interaction == "kanamori" and J and most > MAX_FLIPPING_ORBITALS:
+        also = f" or {SLATER}" * (fewest == len(D_ORBITALS))
+        raise ValueError(
+            f"the interaction kanamori works for up to {MAX_FLIPPING_ORBITALS} orbitals, and a "
+            f"site has {most}; set the interaction to density{also}"
+        )
 
 
 def _check_two_sublattices(model: Model) -> None:
@@ -125,16 +155,19 @@ def snapped_doping(delta: float, orbitals: int) -> float:
     return exact if near and 0 < n < 2 * orbitals else delta
 
 
-def _checked_hund_coupling(value: object, U: float, orbitals: int) -> float:
-    J = finite_number("J", value)
+def _checked_hund_coupling(
+    value: object, U: float, interaction: str, sites: list[Couplings]
+) -> float:
+    J, most = finite_number("J", value), max(site.least_repulsion for site in sites)
     if J < 0:
         raise ValueError(f"J must not be negative, and is {J:g}")
-    if J and orbitals == 1:
-        raise ValueError(f"J = {J:g} needs 2 or 3 orbitals, and the model has one")
-    if U * (1 + _ROUNDING_OF_J) < 3 * J:
+    if J and not most:
+        raise ValueError(f"J = {J:g} needs several orbitals, and the model has one")
+    if most * J > U * (1 + _ROUNDING_OF_J):
+        least = "between equal spins" if interaction == SLATER else "U - 3J"
         raise ValueError(
-            f"J = {J:g} makes the interaction U - 3J attractive at U = {U:g}; "
-            f"J may be at most U/3 = {U / 3:.6g}"
+            f"J = {J:g} makes the interaction {least} attractive at U = {U:g}; "
+            f"J may be at most U/{most:.4g} = {U / most:.6g}"
         )
     return J
 

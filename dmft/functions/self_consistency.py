@@ -39,7 +39,7 @@ class SelfConsistency:
         self._bethe_hopping = None
         # Not by name, which a user's file may share. A level and a width follow a star.
         if all(band.fingerprint.partition("*")[0] == "bethe" for band in model.bands):
-            hopping = np.diag([(band.top / 2) ** 2 for band in dict.fromkeys(model.bands)])
+            hopping = np.diag([(band.top / 2) ** 2 for band in model.lattice.distinct_bands])
             self._bethe_hopping = np.kron(hopping, 1 - np.eye(2)) if self._staggered else hopping
 
     def hybridization(self, zeta: Array, mu: float) -> Array:

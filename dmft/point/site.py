@@ -4,7 +4,11 @@ Spin-orbital a = 2m + σ is bit a of a Fock state. One paramagnetic band has one
 several orbitals has one for each distinct orbital, and an antiferromagnet one for each spin.
 """
 
+from functools import reduce
+from operator import add
+
 import numpy as np
+from scipy import sparse
 
 from gutz.model.arrays import Array
 from gutz.model.crystal.equivalence import numbered
@@ -18,10 +22,11 @@ _DEPENDENT = 1e-10
 
 
 class Site:
-    """Matrices are over the 4^M Fock states. Energies count from `origin`, the sites' mean level.
+    """Matrices are sparse, over the 4^M Fock states. Energies count from the sites' mean level.
 
-    `operators`, as (operator, state, state), are the fewest whose averages give every local
-    quantity. `places` says where those stand among the `scalars` first observables.
+    `operators` are the fewest whose averages give every local quantity. Their axes are (operator,
+    entry), for the `entries` of a matrix that H_loc can have, and the diagonal comes first.
+    `places` says where their averages stand among the `scalars` first observables.
     """
 
     def __init__(self, model: Model, number: int = 0) -> None:
@@ -39,65 +44,88 @@ class Site:
         self.levels = np.take(model.levels, firsts) - self.origin  # (class,)
         self._own_means = np.take(model.lattice_means, members) - np.mean(model.lattice_means)
 
-        # (spin-orbital, new state, old state) and (spin-orbital, state)
-        self.creation = self._atom.creation.reshape(len(keys), *self._atom.creation.shape[2:])
-        self.occupation = self._atom.occupation.reshape(len(keys), -1)
+        self.occupation = self._atom.occupation.reshape(len(keys), -1)  # (spin-orbital, state)
         self.electrons = self.occupation.sum(axis=0)
-        self.interaction = self._atom.interaction(model.U, model.J, model.interaction)
-        self.hamiltonian = self.interaction + np.diag(self.levels[self.classes] @ self.occupation)
+        states = np.arange(len(self.electrons))
+        self.creation = [
+            sparse.csr_array(
+                (signs[new > states], (new[new > states], states[new > states])), 2 * states.shape
+            )
+            for signs, new in zip(self._atom.signs, self._atom.toggled, strict=True)
+        ]
         self.is_diagonal = not model.flips_spins
+        self.interaction = sparse.diags_array(1.0 * model.repulsion(number), format="csr")
+        self.entries = np.array([states, states])  # (row or column, entry)
+        if not self.is_diagonal:
+            self.interaction += model.J * sparse.csr_array(self._atom.flips_and_pair_hopping)
+            within = np.equal.outer(self._atom.block, self._atom.block) & (
+                states[:, None] != states
+            )
+            self.entries = np.hstack([self.entries, np.nonzero(within)])
+        self.hamiltonian = self.interaction + sparse.diags_array(
+            self.levels[self.classes] @ self.occupation
+        )
 
         self._quantities = self._local_quantities()
         self.operators = _independent(np.concatenate(list(self._quantities.values())))
         self.scalars = len(self.operators) + 1
+        self._weights: dict[str, Array] = {}
         self.places = np.delete(np.arange(self.scalars), KINETIC_ENERGY)
 
     def _local_quantities(self) -> dict[str, Array]:
         """Each is a stack of operators, averaged over equivalent spin-orbitals."""
-        doubles, electrons = self._atom.doubles, np.diag(self.electrons)
-        occupation = self._per_class(_diagonal(self.occupation))
-        of_orbital = self.classes.reshape(-1, 2)
+        of_orbital, H = self.classes.reshape(-1, 2), self.interaction
+        occupation = self._per_class(self._diagonal(self.occupation))
+        doubles = self._diagonal(self._atom.doubles)
         # With q = [c, H_int], Σ(iω) → ⟨{q, c†}⟩ + (⟨{q, q†}⟩ − ⟨{q, c†}⟩²)/iω.
-        c = self.creation.mT
-        q = c @ self.interaction - self.interaction @ c
+        pairs = [(c, c.T @ H - H @ c.T) for c in self.creation]
         orbital_filling = occupation[of_orbital].sum(axis=1)
-        # With spin flips, ⟨S_z²⟩ = ⟨S²⟩/3. S² does not care which way a frozen moment points.
-        moment = np.diag(self._atom.moment_squared) if self.is_diagonal else self._spin_squared()
+        moment = self._diagonal(self._atom.moment_squared[None])
+        if not self.is_diagonal:
+            # With spin flips, ⟨S_z²⟩ = ⟨S²⟩/3. S² does not care which way a frozen moment points.
+            spins = zip(self.creation[::2], self.creation[1::2], strict=True)
+            raising = reduce(add, (up @ down.T for up, down in spins))
+            moment = (moment + 2 * self._packed([raising @ raising.T + raising.T @ raising])) / 3
         return {
-            "double_occupancy": np.diag(doubles.mean(axis=0))[None],
-            "filling": electrons[None],
+            "double_occupancy": doubles.mean(axis=0)[None],
+            "filling": self._diagonal(self.electrons[None]),
             "magnetization": (occupation[of_orbital[0, 0]] - occupation[of_orbital[0, 1]])[None],
             "orbital_filling": orbital_filling,
-            "local_energy": self.hamiltonian[None],
-            "local_moment": moment[None],
-            "orbital_double_occupancy": self._per_class(_diagonal(doubles.repeat(2, axis=0)))[
+            "local_energy": self._packed([self.hamiltonian]),
+            "local_moment": moment,
+            "orbital_double_occupancy": self._per_class(doubles.repeat(2, axis=0))[
                 of_orbital[:, 0]
             ],
-            "band_means": np.tensordot(self._own_means, orbital_filling, 1)[None],
-            "hartree": self._per_class(q @ self.creation + self.creation @ q),
-            "scattering": self._per_class(q @ q.mT + q.mT @ q),
+            "band_means": (self._own_means @ orbital_filling)[None],
+            "hartree": self._per_class(self._packed([q @ c + c @ q for c, q in pairs])),
+            "scattering": self._per_class(self._packed([q @ q.T + q.T @ q for _, q in pairs])),
         }
+
+    def _diagonal(self, rows: Array) -> Array:
+        return np.pad(1.0 * rows, [(0, 0), (0, self.entries.shape[1] - rows.shape[1])])
+
+    def _packed(self, matrices: list[sparse.csr_array]) -> Array:
+        return np.array([matrix.tocsr()[*self.entries] for matrix in matrices])
 
     def _per_class(self, stack: Array) -> Array:
         return np.array([stack[self.classes == c].mean(axis=0) for c in range(len(self.sizes))])
 
-    def _spin_squared(self) -> Array:
-        """4S²/3, from 4S² = (2S_z)² + 2(S⁺S⁻ + S⁻S⁺)."""
-        raising = np.sum(self.creation[::2] @ self.creation[1::2].mT, axis=0)
-        flips = raising @ raising.T + raising.T @ raising
-        return (np.diag(self._atom.moment_squared) + 2 * flips) / 3
+    @property
+    def dense_operators(self) -> Array:
+        """`operators` as (operator, state, state), for a small site."""
+        dense = np.zeros((len(self.operators), *self.hamiltonian.shape))
+        dense[:, *self.entries] = self.operators
+        return dense
 
     def weights(self, name: str) -> Array:
         """A local quantity is weights @ (the scalar observables). The axes are (member, scalar)."""
-        wanted = self._quantities[name].reshape(len(self._quantities[name]), -1)
-        measured = self.operators.reshape(len(self.operators), -1)
-        norms = np.linalg.norm(measured, axis=1)
-        found = np.linalg.lstsq((measured / norms[:, None]).T, wanted.T)[0].T / norms
-        weights = np.zeros((len(wanted), self.scalars))
-        # Rounding must not lend one observable the noise of another.
-        negligible = np.abs(found) * norms < _DEPENDENT * np.linalg.norm(wanted, axis=1)[:, None]
-        weights[:, self.places] = np.where(negligible, 0, found)
-        return weights
+        if name not in self._weights:
+            wanted, norms = self._quantities[name], np.linalg.norm(self.operators, axis=1)
+            found = np.linalg.lstsq((self.operators / norms[:, None]).T, wanted.T)[0].T / norms
+            # Rounding must not lend one observable the noise of another.
+            found[np.abs(found) * norms < _DEPENDENT * np.linalg.norm(wanted, axis=1)[:, None]] = 0
+            self._weights[name] = np.insert(found, KINETIC_ENERGY, 0, axis=1)
+        return self._weights[name]
 
     def half_filling(self) -> tuple[Array, Array]:
         """P and b, such that P y + b are the scalar observables y with one electron an orbital."""
@@ -106,18 +134,14 @@ class Site:
         return np.eye(self.scalars) - inverse @ fillings, inverse.sum(axis=1)
 
 
-def _diagonal(rows: Array) -> Array:
-    return rows[:, :, None] * np.eye(rows.shape[1])
-
-
 def _independent(operators: Array) -> Array:
     """Those that are no mixture of earlier ones."""
     kept: list[Array] = []
     for operator in operators:
-        rest = operator.ravel().astype(float)
+        rest = operator
         if kept:
-            orthonormal = np.linalg.qr(np.reshape(kept, (len(kept), -1)).T)[0]
+            orthonormal = np.linalg.qr(np.transpose(kept))[0]
             rest = rest - orthonormal @ (rest @ orthonormal)
         if np.linalg.norm(rest) > _DEPENDENT * np.linalg.norm(operator):
             kept.append(operator)
-    return np.array(kept, dtype=float)
+    return np.array(kept)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import brentq, least_squares
 from scipy.special import logit, softmax
 
@@ -25,26 +26,38 @@ _EMPTY = 1e-9  # per spin-orbital
 
 class _IsolatedSite:
     def __init__(self, site: Site) -> None:
-        # The shift sorts the eigenstates by N, so that degenerate ones do not mix two.
-        shift = 3 * np.abs(site.hamiltonian).sum(axis=0).max() + 1
-        values, vectors = np.linalg.eigh(site.hamiltonian + shift * np.diag(site.electrons))
-        self.site, self._electrons = site, np.sort(site.electrons)
-        self.energies = values - shift * self._electrons
-        members = [int(np.argmax(site.classes == kind)) for kind in range(len(site.sizes))]
-        # |⟨after|c†|before⟩|², as (class, after, before)
-        self._strengths = (vectors.T @ site.creation[members] @ vectors) ** 2
-        self._addition = self.energies[:, None] - self.energies
-        self.additions = self._addition[self._strengths.sum(axis=0) > 1e-12]
+        self.site, self._electrons, self.energies = (
+            site,
+            site.electrons,
+            site.hamiltonian.diagonal(),
+        )
+        creation = [site.creation[np.argmax(site.classes == c)] for c in range(len(site.sizes))]
+        if not site.is_diagonal:
+            # The shift sorts the eigenstates by N, so that degenerate ones do not mix two.
+            shift, self._electrons = (
+                3 * abs(site.hamiltonian).sum(axis=0).max() + 1,
+                np.sort(site.electrons),
+            )
+            values, vectors = np.linalg.eigh(site.hamiltonian + shift * np.diag(site.electrons))
+            self.energies = values - shift * self._electrons
+            creation = [sparse.csr_array(vectors.T @ c @ vectors) for c in creation]
+        # Each transition: its class, the states after and before it, and |⟨after|c†|before⟩|².
+        stacked = sparse.vstack(creation, format="coo")
+        kept = stacked.data**2 > 1e-12
+        kind, self._after = np.divmod(stacked.row[kept], len(self.energies))
+        self._before = stacked.col[kept]
+        self._strengths = np.equal.outer(range(len(creation)), kind) * stacked.data[kept] ** 2
+        self.additions = self.energies[self._after] - self.energies[self._before]
 
     def occupation(self, mu: float, T: float) -> Array:
         """Of a spin-orbital of each class."""
-        return softmax(self._exponents(mu, T)) @ self._strengths.sum(axis=2).T
+        return self._strengths @ softmax(self._exponents(mu, T))[self._after]
 
     def green(self, iw: Array, filling: float, T: float) -> Array:
         """G at this filling, as (class, frequency). `iw` includes μ."""
         probability = softmax(self._exponents(self.chemical_potential(filling, T), T))
-        residues = self._strengths * (probability[:, None] + probability)
-        return residues.reshape(len(residues), -1) @ (1 / (iw - self._addition.reshape(-1, 1)))
+        residues = self._strengths * (probability[self._after] + probability[self._before])
+        return residues @ (1 / (iw - self.additions[:, None]))
 
     def chemical_potential(self, filling: float, T: float) -> float:
         surplus = self._electrons - filling

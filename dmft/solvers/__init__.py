@@ -6,7 +6,14 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from dmft.point.settings import Settings
-from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
+from gutz.model.hamiltonian import (
+    DENSITY_INTERACTIONS,
+    MAX_FLIPPING_ORBITALS,
+    MAX_ORBITALS,
+    ORDERS,
+    Model,
+    Scope,
+)
 
 _NOISE_OF_ORDER = 5  # in samples. It is less in the cold, and far more next to T_N.
 
@@ -48,7 +55,7 @@ SOLVERS = {
         "dmft.solvers.embedded",
         monte_carlo=True,
         cost=_embedded_cost,
-        scope=Scope(MAX_ORBITALS, ("density",), ORDERS, crystals=True),
+        scope=Scope(MAX_ORBITALS, DENSITY_INTERACTIONS, ORDERS, crystals=True),
         options={"with_levels": False},
         cheap=True,
     ),
@@ -56,7 +63,7 @@ SOLVERS = {
         "dmft.solvers.embedded",
         monte_carlo=True,
         cost=lambda *size: 2 * _embedded_cost(*size),
-        scope=Scope(MAX_ORBITALS, orders=ORDERS, crystals=True),
+        scope=Scope(MAX_FLIPPING_ORBITALS, orders=ORDERS, crystals=True),
         options={"with_levels": True},
         cheap=True,
     ),

@@ -3,7 +3,8 @@
     H_loc = Σ_m ε_m n_m + U Σ_m n_m↑ n_m↓ + (U − 2J) Σ_{m≠m′} n_m↑ n_m′↓
             + (U − 3J) Σ_{m<m′,σ} n_mσ n_m′σ + spin flips + pair hopping
 
-`density` drops the last two terms. Each site has such an H_loc, less V_dc N for double counting.
+`density` drops the last two terms, and `slater-density` has other couplings too. Each site has such
+an H_loc, less V_dc N for double counting.
 The lattice joins the sites, and may have ligands, which do not interact.
 """
 
@@ -19,9 +20,13 @@ from gutz.model.bands.band import Band
 from gutz.model.cell import Cell, Site
 from gutz.model.double_counting import FORMULAS
 from gutz.model.lattice import Lattice
+from gutz.model.site.atom import atom
+from gutz.model.site.couplings import Couplings, kanamori, slater
 
-MAX_ORBITALS = 3
-INTERACTIONS = ("kanamori", "density")
+MAX_ORBITALS, MAX_FLIPPING_ORBITALS = 5, 3
+SLATER = "slater-density"
+DENSITY_INTERACTIONS = ("density", SLATER)
+INTERACTIONS = ("kanamori", *DENSITY_INTERACTIONS)
 ORDERS = ("none", "antiferromagnet")
 
 
@@ -78,6 +83,17 @@ class Model:
         """Spin flips and pair hopping, which mix the Fock states."""
         return bool(self.J) and self.interaction == "kanamori"
 
+    @cached_property
+    def couplings(self) -> list[Couplings]:
+        """Of each distinct site."""
+        every, kinds = site_couplings(self.lattice, self.interaction), self.cell.sites
+        return [every[kinds.index(site.orbitals)] for site in self.sites]
+
+    def repulsion(self, number: int) -> Array:
+        """The diagonal of one distinct site's interaction, over its Fock states."""
+        site = atom(len(self.sites[number].orbitals))
+        return self.U * site.pairs + self.J * site.density_exchange(self.couplings[number])
+
     @property
     def width(self) -> float:
         """That of the widest band."""
@@ -105,8 +121,9 @@ class Model:
         if self.cell.exchanges_charge:
             fillings = self.lattice.free_fillings(self.filling)
         formula, shifts = FORMULAS[self.double_counting], np.zeros(len(self.bands))
-        for members in (list(site.orbitals) for site in self.sites):
-            shifts[members] = formula(self.U, self.J, len(members), fillings[members].sum())
+        for (members, _), couplings in zip(self.sites, self.couplings, strict=True):
+            means = couplings.means(self.U, self.J)
+            shifts[members,] = formula(*means, len(members), fillings[members,].sum())
         return shifts
 
     @cached_property
@@ -160,6 +177,14 @@ class Model:
         if self.may_order:
             attrs["order"] = self.order
         return attrs
+
+
+def site_couplings(lattice: Lattice, interaction: str) -> list[Couplings]:
+    """Of every site of the cell."""
+    sizes = list(map(len, lattice.cell.sites))
+    if interaction != SLATER:
+        return list(map(kanamori, sizes))
+    return slater(lattice.origin.frames or list(map(np.eye, sizes)))
 
 
 def _listed(numbers: Any) -> str:

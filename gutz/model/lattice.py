@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +30,8 @@ class Origin:
     filling: float | None = None  # electrons per site, if the file has them
     # The off-diagonal hybridization of a site whose orbitals mix, over its diagonal one.
     dropped: float | None = None
+    # For sites of five orbitals: each one's as columns over `D_ORBITALS`. Else they are just those.
+    frames: tuple[Array, ...] = ()
 
     def approximation(self, name: str) -> str:
         if (dropped := self.dropped or 0) < _MUCH_DROPPED:
@@ -52,17 +53,17 @@ class Lattice(ABC):
     bands: tuple[Band, ...]
     bands_are_exact: bool
     cell: Cell
+    classes: tuple[int, ...]  # for each distinct orbital, its class of equivalent ones
     lattice_means: tuple[float, ...]
     origin: Origin
     ligand_level: float = 0.0  # their mean
     ligand_bands: tuple[Band, ...] = ()  # one sketch for all the ligands, if there are any
     lowest_T: float = 0.0  # below it, a file's fixed k mesh is too coarse
 
-    @cached_property
-    def classes(self) -> tuple[int, ...]:
-        """For each distinct orbital, the number of its class of equivalent ones."""
-        distinct = list(dict.fromkeys(self.bands))
-        return tuple(distinct.index(band) for band in self.bands)
+    @property
+    def distinct_bands(self) -> list[Band]:
+        """One for each class."""
+        return [self.bands[self.classes.index(label)] for label in range(max(self.classes) + 1)]
 
     @property
     def fingerprint(self) -> str:
@@ -98,6 +99,10 @@ class Lattice(ABC):
     @abstractmethod
     def placed(self, levels: tuple[float, ...], widths: tuple[float, ...]) -> Lattice:
         """With a level added to each orbital of every site, and its band made wider by a factor."""
+
+    @abstractmethod
+    def told_apart(self, kinds: tuple[int, ...]) -> Lattice:
+        """With orbitals of different `kinds` no longer equivalent. They run over all sites."""
 
     @abstractmethod
     def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles | None:

@@ -32,21 +32,21 @@ def high_temperature_series(model: Model) -> tuple[float, float]:
     """
     cell, n0 = model.cell, model.filling / (2 * model.cell.capacity)
     ligands, level = 2 * cell.ligands / len(cell.sites), model.lattice.ligand_level
-    parts = [(ligands, np.array([1 - n0, n0]), np.diag([0, level]), np.arange(2))]
-    for orbitals, share in model.sites:
+    parts = [(ligands, np.array([1 - n0, n0]), np.array([0, level]), np.arange(2))]
+    energy = variance = with_filling = 0.0
+    for number, (orbitals, share) in enumerate(model.sites):
         site = atom(len(orbitals))
         fillings = site.occupation.sum(axis=1)  # (orbital, state)
-        local = site.interaction(model.U, model.J, model.interaction)
-        local = local + np.diag(np.take(model.levels, orbitals) @ fillings)
+        local = model.repulsion(number) + np.take(model.levels, orbitals) @ fillings
         probability = np.where(site.occupation, n0, 1 - n0).prod(axis=(0, 1))
         parts.append((share, probability, local, fillings.sum(axis=0)))
-    energy = variance = with_filling = 0.0
+        if model.flips_spins:
+            variance += share * model.J**2 * np.sum(probability @ site.flips_and_pair_hopping**2)
     for share, probability, local, electrons in parts:
-        mean = probability @ local.diagonal()
-        fluctuation = local - mean * np.eye(len(local))
+        mean = probability @ local
         energy += share * mean
-        variance += share * probability @ np.sum(fluctuation**2, axis=1)
-        with_filling += share * (probability * electrons) @ fluctuation.diagonal()
+        variance += share * probability @ (local - mean) ** 2
+        with_filling += share * (probability * electrons) @ (local - mean)
     per_orbital = 2 * n0 * (1 - n0)
     variance -= with_filling**2 / (per_orbital * cell.capacity)
     return float(energy), -float(per_orbital * model.lattice.hopping_variance + variance)

@@ -77,10 +77,10 @@ def diagonalise(site: Site, basis: Basis, mu: float, by_orbital: Sequence[Sequen
         hopping[spin, owners, places[orbitals:]] = np.concatenate([bath.couplings for bath in own])
     h = hopping + hopping.mT + levels[..., None] * np.eye(len(places))
     stars = (*range(orbitals), *owners.tolist())
-    state = GibbsState(h if spins == 2 else h[0], site.hamiltonian, 1 / T, stars)
+    state = GibbsState(h if spins == 2 else h[0], site.hamiltonian.toarray(), 1 / T, stars)
 
     scalars = np.zeros(site.scalars)
-    scalars[site.places] = state.site_averages(site.operators)
+    scalars[site.places] = state.site_averages(site.dense_operators)
     green = np.zeros((len(site.sizes), basis.size))
     for (orbital, spin), kind in np.ndenumerate(classes[:, : 1 + site.ordered]):
         share = (2 - site.ordered) / site.sizes[kind]

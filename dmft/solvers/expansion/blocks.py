@@ -20,6 +20,7 @@ from gutz.model.site.atom import atom
 
 ENTER, LEAVE = 0, 1
 LARGEST_BLOCK = 3
+BLOCK = np.uint16  # the type of a block's number, and of a Fock state's
 # Levels this close, in units of T, decay alike.
 _DEGENERATE = 1e-4
 
@@ -49,42 +50,46 @@ class Levels(NamedTuple):
 
 def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | None]:
     """Only a site that is diagonal in its Fock states can do without levels."""
-    site, beta, states = impurity.site, impurity.basis.beta, len(impurity.site.electrons)
-    block_of = atom(site.orbitals).block if with_levels else np.arange(states)
+    site, beta, states = impurity.site, impurity.basis.beta, np.arange(len(impurity.site.electrons))
+    block_of = atom(site.orbitals).block if with_levels else states
     size = np.append(np.bincount(block_of), 0)
-    hamiltonian = site.hamiltonian - impurity.chemical_potential * np.diag(site.electrons)
-    fock_states = np.zeros((len(size), LARGEST_BLOCK), dtype=np.uint8)
-    energy, excitation = np.zeros(len(size)), np.zeros((len(size), LARGEST_BLOCK))
-    vectors = np.zeros((len(size), states, LARGEST_BLOCK))  # (block, Fock state, level)
-    for block, count in enumerate(size[:-1]):
-        fock_states[block, :count] = members = np.flatnonzero(block_of == block)
-        values, vectors[block, members, :count] = np.linalg.eigh(hamiltonian[members][:, members])
-        energy[block], excitation[block, :count] = values[0], values - values[0]
-
-    pairs = np.stack([site.creation, site.creation.mT], axis=1).reshape(-1, states, states)
-    operators = np.concatenate([pairs, 2 * [np.eye(states)]])
-    target = np.full((len(operators), len(size)), len(size) - 1, dtype=np.uint8)
-    operator, after, before = np.nonzero(operators)
-    target[operator, block_of[before]] = block_of[after]
-
-    # (local operator, block, level, level)
-    local = vectors.mT @ site.operators[:, None] @ vectors
     exists = np.arange(LARGEST_BLOCK) < size[:, None]
-    gibbs = np.exp(-beta * excitation) * exists
-    averages = np.einsum("bi,pbii->bp", gibbs, local) / np.maximum(gibbs.sum(axis=1), 1)[:, None]
-    boltzmann = np.exp(-beta * (energy[:-1] - energy[:-1].min())) * gibbs[:-1].sum(axis=1)
+    fock_states = np.zeros(exists.shape, dtype=BLOCK)
+    fock_states[exists] = np.argsort(block_of, kind="stable")
+
+    target = np.full((2 * len(site.classes) + 2, len(size)), len(size) - 1, dtype=BLOCK)
+    operator = 2 * np.arange(len(site.classes))[:, None] + site.occupation
+    target[operator, block_of] = block_of[atom(site.orbitals).toggled]
+    target[-2:] = np.arange(len(size))
+
+    if with_levels:
+        energy, excitation, vectors = _diagonalised(impurity, fock_states, size)
+        local = (
+            vectors.mT @ site.dense_operators[:, None] @ vectors
+        )  # (operator, block, level, level)
+        gibbs = np.exp(-beta * excitation) * exists
+        degeneracy = gibbs.sum(axis=1)
+        averages = np.einsum("bi,pbii->bp", gibbs, local) / np.maximum(degeneracy, 1)[:, None]
+    else:
+        energy = site.hamiltonian.diagonal() - impurity.chemical_potential * site.electrons
+        energy, degeneracy = np.append(energy, 0), size
+        averages = np.pad(site.operators.T, [(0, 1), (0, 0)])
+    boltzmann = np.exp(-beta * (energy[:-1] - energy[:-1].min())) * degeneracy[:-1]
     blocks = Blocks(
         energy,
         target,
         size.astype(np.uint8),
         fock_states,
-        block_of.astype(np.uint8),
+        block_of.astype(BLOCK),
         np.ascontiguousarray(averages),
         np.append(boltzmann / boltzmann.sum(), 0),
     )
     if not with_levels:
         return blocks, None
-    elements = vectors.mT @ operators[:, None].mT @ vectors[target]
+    operators = [each.toarray() for c in site.creation for each in (c, c.T)] + 2 * [
+        np.eye(len(states))
+    ]
+    elements = vectors.mT @ np.array(operators)[:, None].mT @ vectors[target]
     remainders = local - averages.T[..., None, None] * (exists[..., None] * np.eye(LARGEST_BLOCK))
     gaps = excitation[:, :, None] - excitation[:, None, :]
     degenerate = np.abs(gaps) * beta < _DEGENERATE
@@ -93,3 +98,18 @@ def tabulate(impurity: Impurity, with_levels: bool) -> tuple[Blocks, Levels | No
     padding = np.eye(LARGEST_BLOCK, LANES)
     levels = Levels(*(table @ padding for table in tables))
     return blocks, levels._replace(remainders=levels.remainders.reshape(len(local), -1))
+
+
+def _diagonalised(
+    impurity: Impurity, fock_states: Array, size: Array
+) -> tuple[Array, Array, Array]:
+    """Each block's lowest level, those above it, and the vectors as (block, Fock state, level)."""
+    site = impurity.site
+    hamiltonian = site.hamiltonian - impurity.chemical_potential * np.diag(site.electrons)
+    energy, excitation = np.zeros(len(size)), np.zeros((len(size), LARGEST_BLOCK))
+    vectors = np.zeros((len(size), len(hamiltonian), LARGEST_BLOCK))
+    for block, count in enumerate(size[:-1]):
+        members = fock_states[block, :count]
+        values, vectors[block, members, :count] = np.linalg.eigh(hamiltonian[members][:, members])
+        energy[block], excitation[block, :count] = values[0], values - values[0]
+    return energy, excitation, vectors

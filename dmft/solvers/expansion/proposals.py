@@ -34,12 +34,12 @@ def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposa
     allowed = target < len(target) - 1
     strength = allowed if levels is None else np.sum(levels.elements[:-2] ** 2, axis=(2, 3)).T
     liking = strength * width**2 * np.minimum(typical_length, impurity.basis.beta)
-    ticket, share = np.zeros((len(target), TICKETS), dtype=np.uint8), np.zeros(target.shape)
-    for block in range(len(target) - 1):
-        # One ticket for each allowed operator, and the rest by liking.
-        spare = np.cumsum(liking[block]) / liking[block].sum() * (TICKETS - allowed[block].sum())
-        counts = allowed[block] + np.diff(np.round(spare), prepend=0).astype(int)
-        ticket[block], share[block] = np.repeat(np.arange(len(counts)), counts), counts / TICKETS
+    # One ticket for each allowed operator, and the rest by liking.
+    liked, free = liking[:-1].cumsum(axis=1), TICKETS - allowed[:-1].sum(axis=1, keepdims=True)
+    counts = allowed[:-1] + np.diff(np.round(liked / liked[:, -1:] * free), prepend=0).astype(int)
+    operators = np.resize(np.arange(counts.shape[1], dtype=np.uint8), counts.size)
+    ticket = np.pad(operators.repeat(counts.ravel()).reshape(-1, TICKETS), [(0, 1), (0, 0)])
+    share = np.ascontiguousarray(np.pad(counts / TICKETS, [(0, 1), (0, 0)]))
     return Proposals(ticket, share, share[:, LEAVE::2].sum(axis=1), typical_length)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmft.solvers.expansion.blocks import Blocks
+from dmft.solvers.expansion.blocks import BLOCK, Blocks
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index, move_items
 from gutz.model.arrays import Array
@@ -33,12 +33,15 @@ class Pieces(NamedTuple):
 
 def empty_timeline(capacity: int, beta: float, identity: int, block: int) -> Timeline:
     times = np.append(0, np.full(capacity, beta))
-    operators, blocks = (np.full(capacity + 1, x, dtype=np.uint8) for x in (identity, block))
+    operators, blocks = (
+        np.full(capacity + 1, identity, np.uint8),
+        np.full(capacity + 1, block, BLOCK),
+    )
     return Timeline(np.ones(1, dtype=np.int64), times, operators, blocks)
 
 
 def room_for_pieces(capacity: int) -> Pieces:
-    return Pieces(np.zeros(capacity + 1), *np.zeros((2, capacity + 1), dtype=np.uint8))
+    return Pieces(np.zeros(capacity + 1), *np.zeros((2, capacity + 1), dtype=BLOCK))
 
 
 @inner

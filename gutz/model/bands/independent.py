@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from gutz.model.bands.medium import BandsMedium
 from gutz.model.bands.placed import placed_band, unplaced
 from gutz.model.bands.thermal import ThermalBands
 from gutz.model.cell import Cell
+from gutz.model.crystal.equivalence import numbered
 from gutz.model.lattice import Lattice, Origin
 from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.units import percent
@@ -30,11 +32,16 @@ class IndependentBands(Lattice):
     origin: Origin = field(default=Origin(), compare=False)
     mixed: tuple[tuple[int, ...], ...] = ()
     whole: Callable[[], Lattice] | None = field(default=None, compare=False)
+    kinds: tuple[int, ...] = ()  # which the interaction tells apart
     bands_are_exact = True
 
     @classmethod
     def on_one_site(cls, bands: tuple[Band, ...]) -> "IndependentBands":
         return cls(bands, Cell.of_one_site(len(bands)))
+
+    @cached_property
+    def classes(self) -> tuple[int, ...]:  # type: ignore[override]
+        return numbered(list(zip_longest(self.bands, self.kinds)))
 
     @cached_property
     def lattice_means(self) -> tuple[float, ...]:  # type: ignore[override]
@@ -50,11 +57,12 @@ class IndependentBands(Lattice):
         places = [
             (b.mean - unplaced(b).mean, b.variance / unplaced(b).variance) for b in self.bands
         ]
-        if not self._parts(np.round(places, 12).tolist()):
+        if not self._parts(list(zip_longest(np.round(places, 12).tolist(), self.kinds))):
             return own
+        cause = "the interaction acts" if self.kinds else "levels and widths act"
         moved = (
-            f"{self.bands[0].name}: levels and widths act on each orbital's density of states, and "
-            f"not on H(k), in which the orbitals mix ({percent(self.mixing or 0)} of the variance)"
+            f"{self.bands[0].name}: {cause} on each orbital's density of states, and not on H(k), "
+            f"in which the orbitals mix ({percent(self.mixing or 0)} of the variance)"
         )
         return "; ".join(filter(None, [own, moved]))
 
@@ -80,13 +88,18 @@ class IndependentBands(Lattice):
         bands = tuple(map(placed_band, self.bands, levels, widths))
         return replace(self, bands=bands, whole=whole and (lambda: whole().placed(levels, widths)))
 
+    def told_apart(self, kinds: tuple[int, ...]) -> Lattice:
+        whole, own = self.whole, kinds[: len(self.bands)]
+        if whole and (self._parts(own) or tuple(own[m] for m in self.cell.copy_of) != kinds):
+            return whole().told_apart(kinds)
+        return replace(self, kinds=own, whole=whole and (lambda: whole().told_apart(kinds)))
+
     def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles:
         firsts = [classes.index(label) for label in range(max(classes) + 1)]
         return ThermalBands([self.bands[m] for m in firsts], 2.0 * np.bincount(classes))
 
     def medium(self, frequencies: Array) -> BandsMedium:
-        bands = list(dict.fromkeys(self.bands))
-        return BandsMedium(bands, np.bincount(self.classes), frequencies[0])
+        return BandsMedium(self.distinct_bands, np.bincount(self.classes), frequencies[0])
 
     def parted(self, classes: tuple[int, ...]) -> Lattice | None:
         if classes == self.classes or not self._parts(classes):

@@ -60,7 +60,8 @@ class Crystal(Lattice):
         self.hamiltonian, self._sizes, self._label = hamiltonian, tuple(sizes), label
         count = sum(sizes)
         self._probe = LocalProbe(hamiltonian, sizes)
-        own = self._probe.classes(labels or [0] * count)
+        self._labels, self._added = labels or [0] * count, added
+        own = self._probe.classes(self._labels)
         mixes = max(sizes) > 1 and any(map(hamiltonian.mixing, range(count)))
         self.origin = replace(origin, dropped=self._probe.dropped() if mixes else None)
         self.cell = cell_of(own, sizes, hamiltonian.orbitals - count)
@@ -187,6 +188,11 @@ class Crystal(Lattice):
         return Crystal(
             moved, self._sizes, replace(self._label, key=key), self.origin, labels, added
         )
+
+    @lru_cache(maxsize=8)  # noqa: B019
+    def told_apart(self, kinds: tuple[int, ...]) -> "Crystal":
+        labels = list(zip(self._labels, kinds, strict=True))
+        return Crystal(self.hamiltonian, self._sizes, self._label, self.origin, labels, self._added)
 
     def medium(self, frequencies: Array) -> CrystalMedium:
         moments = self._hopping.second_moments + np.diag(self._hopping.levels**2)

@@ -81,7 +81,7 @@ def test_response_is_the_derivative_of_the_averages(beta):
 def test_a_site_of_two_orbitals_agrees_with_the_whole_fock_space(interaction):
     stars, beta, tau = (0, 1, 1), 0.9, 0.3
     h = random_symmetric(np.random.default_rng(0), 3, 3) * np.equal.outer(stars, stars)
-    local, c = atom(2).interaction(1.7, 0.4, interaction), atom(3).creation
+    local, c = 1.7 * np.diag(atom(2).pairs) + 0.4 * atom(2).exchange(interaction), atom(3).creation
     H = np.einsum("ab,asij,bskj->ik", h, c, c, optimize=True) + np.kron(np.eye(4), local)
     weights = expm(-beta * H)
     Z = np.trace(weights)
