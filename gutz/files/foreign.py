@@ -28,7 +28,7 @@ _TEXTS = (
     (r"_u(_dis)?\.mat", r"\A *written on", "Wannier90's rotations, _u.mat", _WRITE_HR),
     (r"_centres\.xyz", r"Wannier centres", "Wannier90's centres, _centres.xyz", _WRITE_HR),
     (r"_r\.dat", r"^( +-?\d+){5}( +-?\d+\.\d+){6}", "Wannier90's positions, _r.dat", _WRITE_HR),
-    ("", r"\A *##.*use_ws_distance", "Wannier90's shifts, _wsvec.dat", _GIVE_HR + ", beside it"),
+    ("", r"\A *##.*use_ws_distance.*\n( +-?\d+){5}", "Wannier90's shifts, _wsvec.dat", _GIVE_HR),
     (r"\.ctqmcout", r"\A *13\.6", "the output of Wien2k's dmftproj", _CONVERT),
     ("", r"# of spin, # of k-points, # of bands, # of proj", "VASP's LOCPROJ", _CONVERT),
     (r"\.(ctrl|pg\d+)", r"#END OF HEADER", "the output of PLOVasp", _CONVERT),

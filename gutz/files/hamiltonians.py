@@ -21,7 +21,7 @@ def read_hamiltonian(path: Path) -> HamiltonianFile | None:
     if (raw := first_bytes(path)).startswith(archive.SIGNATURE):
         return _read(unfolded, path, archive.load_archive(path))
     refuse_foreign(path, raw, head := first_lines(path))
-    if is_tight_binding(head):
+    if is_tight_binding(path, head):
         return _read(read_tb, path, *wannier_texts(path))
     if is_dft_tools(path, head):
         return _read(read_dft_tools, path, read_text(path, MAX_HAMILTONIAN_BYTES))

@@ -15,12 +15,10 @@ _SAME_ATOM, _SHARE_OF_SIDE = 0.6, 0.25
 
 
 def with_atoms(read: HamiltonianFile, cell: Array, centres: Array) -> HamiltonianFile:
-    """Wannier90 may put an atom's orbitals into different cells. They are moved into one.
-
-    A file whose centres are all zero does not tell its atoms.
-    """
+    """Wannier90 may put an atom's orbitals into different cells. They are moved into one."""
     if not centres.any():
-        return read
+        remark = "The file has no positions, or only zeros, so it does not tell its atoms"
+        return replace(read, remarks=(remark,) * (len(centres) > 1))
     between = centres[None] - centres[:, None]
     cells = np.rint(between @ np.linalg.pinv(cell)).astype(int)
     sides = np.linalg.norm(cell, axis=1)

@@ -5,6 +5,7 @@ After a line of free text it has the cell's three vectors, in Å, and then the c
 for the position ⟨m, 0|r|n, R⟩, with a real and an imaginary part for each of x, y and z.
 """
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -18,10 +19,13 @@ from gutz.model.arrays import Array
 
 _HOPPING, _POSITION = "m n Re Im", "m n Re(x) Im(x) Re(y) Im(y) Re(z) Im(z)"
 _MOST_TITLES = 4
+_DATE_AND_VECTOR = re.compile(r" *written on .*\n *-?\d+\.")
 
 
-def is_tight_binding(head: str) -> bool:
-    return _titles(head) is not None
+def is_tight_binding(path: Path, head: str) -> bool:
+    """By three vectors and two counts. A file with less than that, by its name and its date."""
+    is_begun = path.name.endswith("_tb.dat") and bool(_DATE_AND_VECTOR.match(head))
+    return is_begun or _titles(head) is not None
 
 
 def _titles(text: str) -> int | None:
@@ -37,7 +41,9 @@ def _titles(text: str) -> int | None:
 
 def read_tight_binding(path: Path, text: str) -> tuple[Rows, Array, Array]:
     """H, the cell as (vector, 3), and the orbitals' centres as (orbital, 3)."""
-    lines = islice(filled_lines(text), _titles(text), None)
+    if (titles := _titles(text)) is None:
+        raise ValueError(f"{path}: is cut short or damaged: it lacks three vectors and two counts")
+    lines = islice(filled_lines(text), titles, None)
     cell = np.array([_numbers(path, line) for line in islice(lines, 3)])
     orbitals, weights = read_counts(path, lines)
     expected = len(weights) * orbitals**2

@@ -21,7 +21,7 @@ DATE = b"written on 20Dec2026 at 09:30:00 "
         ("a.amn", b"Created today\n  4  8  4\n 1 1 1 0.1 0.2\n", "projections.*write_hr"),
         ("a.mmn", b"Created today\n  4  8  6\n 1 2 0 0 0\n", "overlaps"),
         ("a.eig", b"    1    1   -5.8\n    2    1    6.2\n", "band energies"),
-        ("a_wsvec.dat", b"## " + DATE + b"with use_ws_distance=.true.\n", "shifts.*_hr.dat"),
+        ("a_wsvec.dat", b"## " + DATE + b"with use_ws_distance=T\n 0 0 0 1 1\n", "shifts.*_hr.dat"),
         ("case.ctqmcout", b"13.605698\n10\n", "dmftproj.*converter"),
         ("a_hr.dat.gz", gzip.compress(b"1\n"), "compressed.*unpack"),
         ("a.h5", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),

@@ -22,8 +22,7 @@ def test_it_has_the_hoppings_of_the_hr_file(write):
 
     own = read_hamiltonian(write(tb_lines(model, [ORIGIN] * 3, weight=weight), "any name"))
     assert own.hamiltonian.digest == read_hamiltonian(write(model)).hamiltonian.digest
-    # Centres that are all zero tell nothing.
-    assert not own.atoms
+    assert not own.atoms and "does not tell its atoms" in own.remarks[0]
 
 
 def test_its_atoms_are_the_sites(write):
@@ -59,6 +58,7 @@ def test_the_shifts_beside_it_are_used(write):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
+        (LINES[:4], "is cut short or damaged: it lacks three vectors and two counts"),
         (LINES[:6], "is cut short, before the end of the 3 weights"),
         (LINES[:16], "is cut short: it has 5 rows"),
         ([*LINES[:16], LINES[16][:20]], "line 17: is cut short"),
