@@ -13,12 +13,19 @@ from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
 from gutzbench.planning.preflight import make_plan
 from support import ROOT
+from support.forked import run_forked
+
+_TIMEOUT = 600
+# Otherwise every job would compile our source anew.
+_WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Project:
     def __init__(self, folder, python=sys.executable, prefix=(), **environment):
         self.folder, self._python = folder, [*prefix, str(python)]
-        self._environment = os.environ | {name: str(x) for name, x in environment.items()}
+        self._is_this_python = self._python == [sys.executable] and not environment
+        environment = {name: str(x) for name, x in environment.items()}
+        self._environment = os.environ | _WITH_BYTECODE | environment
         folder.mkdir(parents=True, exist_ok=True)
 
     def configure(self, U=2, delta=0, T=1, dmft=None, **more):
@@ -48,9 +55,13 @@ class Project:
 
     def command(self, *words, fails=False, module="gutzbench"):
         """Run to the end, and return all that was printed."""
-        process = self.start(*words, module=module)
-        output = process.communicate(timeout=600)[0]
-        assert bool(process.returncode) == fails, output
+        if self._is_this_python:
+            words = [*map(str, words)]
+            code, output = run_forked(module, words, self.folder, self._environment, _TIMEOUT)
+        else:
+            process = self.start(*words, module=module)
+            output, code = process.communicate(timeout=_TIMEOUT)[0], process.returncode
+        assert bool(code) == fails, output
         return output
 
     def run(self, *words, fails=False):
