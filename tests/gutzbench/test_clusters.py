@@ -41,6 +41,7 @@ echo $$
 """
 
 
+@pytest.mark.slow
 def test_the_local_profile_needs_no_cores(tmp_path):
     project = Project(tmp_path).configure()
     project.command("run", "merge", "--profile", "workflow/profiles/local")
@@ -67,6 +68,7 @@ def test_requests_follow_from_the_points(tmp_path):
         assert int(asked["1"]) > int(asked["2"])
 
 
+@pytest.mark.slow
 def test_a_node_decides_nothing_by_itself(tmp_path):
     """It sees a TRIQS that the submitting machine lacks, and a config that has since changed."""
     project = Project(tmp_path).configure(T=[1, 2], dmft={"solver": "auto"})

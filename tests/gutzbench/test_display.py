@@ -7,6 +7,8 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import pytest
+
 from support.project import Project
 
 
@@ -24,6 +26,7 @@ def on_a_terminal(folder, *words):
     return seen.decode()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_the_grid_a_bar_and_the_answer(tmp_path):
     Project(tmp_path).configure(U=2.37, T=[1, 2])
     seen = on_a_terminal(tmp_path, "run", "--cores", "2")

@@ -46,6 +46,7 @@ def does_the_main_job(project):
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git clone")
+@pytest.mark.slow
 def test_installed_from_git_and_then_edited(tmp_path):
     python = install(tmp_path / "environment", f"git+{ROOT.as_uri()}")
     project = Project(tmp_path / "empty", python)
@@ -60,6 +61,7 @@ def test_installed_from_git_and_then_edited(tmp_path):
     assert "figures" in jobs and "dmft_point" not in jobs
 
 
+@pytest.mark.slow
 def test_a_read_only_wheel_on_a_cold_cache_without_file_locks(from_wheel, tmp_path):
     if not shutil.which("cc") or sys.platform != "linux":
         pytest.skip("needs Linux and a C compiler, to break flock")
@@ -87,6 +89,7 @@ def test_a_read_only_wheel_on_a_cold_cache_without_file_locks(from_wheel, tmp_pa
     assert list((tmp_path / "cache").rglob("kernel.*.nbi"))
 
 
+@pytest.mark.slow
 def test_a_home_folder_that_cannot_be_written(from_wheel, tmp_path):
     (tmp_path / "home").touch()
     project = Project(tmp_path / "work", from_wheel, HOME=tmp_path / "home", XDG_CACHE_HOME="")

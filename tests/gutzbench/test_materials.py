@@ -83,6 +83,7 @@ def test_solve_picks_orbitals_warns_of_mixing_and_writes_an_overlay(chains, tmp_
     assert {"energy", "local_moment"} <= {datum.observable for datum in overlay.data}
 
 
+@pytest.mark.slow
 def test_the_example_runs_in_ev_and_kelvin(tmp_path):
     project = Project(tmp_path)
     project.command("init", "--example", "srvo3")

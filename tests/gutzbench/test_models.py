@@ -104,6 +104,7 @@ def test_solve_takes_the_solver_that_fits_and_agrees_with_the_table(tmp_path, ca
     assert abs(point.local_moment - row.local_moment) < 4 * point.local_moment_err
 
 
+@pytest.mark.slow
 def test_a_run_scores_and_draws_the_moment_and_each_orbital(tmp_path):
     model = {"orbitals": 2, "J": 0.3, "interaction": "density", "widths": [1, 0.5]}
     (tmp_path / "mine.csv").write_text("U,n,T,local_moment\n2,2,1,1.9\n")

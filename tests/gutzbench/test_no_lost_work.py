@@ -21,7 +21,7 @@ def point_job(project):
     return psutil.Process(json.loads(project.files("*.job")[0].read_text())["pid"])
 
 
-@pytest.mark.parametrize("victim", ["the job", "everything"])
+@pytest.mark.parametrize("victim", [pytest.param("the job", marks=pytest.mark.slow), "everything"])
 def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
     project = Project(tmp_path).configure(**SLOW)
     process = project.start("run", "merge", "--cores", "2")
@@ -80,6 +80,7 @@ def test_only_new_points_are_computed_and_finer_ones_are_left_alone(tmp_path):
     assert first.items() <= project.fingerprints().items()
 
 
+@pytest.mark.slow
 def test_a_raised_budget_continues_an_unconverged_point(tmp_path):
     project = Project(tmp_path).configure(dmft={"max_iterations": 1})
     project.merge()
@@ -90,6 +91,7 @@ def test_a_raised_budget_continues_an_unconverged_point(tmp_path):
     assert "resumed after iteration 1" in project.files("logs/*.log")[0].read_text()
 
 
+@pytest.mark.slow
 def test_one_failed_point_does_not_cost_the_rest(tmp_path):
     project = Project(tmp_path).configure(T=[0.5, 1])
     point = tmp_path / project.plan().point_files[0]
@@ -111,6 +113,7 @@ def test_one_failed_point_does_not_cost_the_rest(tmp_path):
     assert project.benchmark().computed.all()
 
 
+@pytest.mark.slow
 def test_a_point_does_not_depend_on_its_batch_and_can_be_a_target(tmp_path):
     together, alone = (Project(tmp_path / name).configure(T=[0.5, 1]) for name in "ab")
     together.merge()
@@ -120,6 +123,7 @@ def test_a_point_does_not_depend_on_its_batch_and_can_be_a_target(tmp_path):
     assert first.drop_vars("cpu_time").equals(second.drop_vars("cpu_time"))
 
 
+@pytest.mark.slow
 def test_two_runs_share_an_unfinished_point_but_not_a_name(tmp_path):
     project = Project(tmp_path).configure(**SLOW)
     first = project.start("run", "merge", "--cores", "1")

@@ -15,6 +15,7 @@ from support.reference import table, z_score
 ORDER = {"order": "antiferromagnet"}
 
 
+@pytest.mark.slow
 def test_a_run_finds_scores_and_keeps_the_transition(tmp_path):
     project = Project(tmp_path).configure(
         4, 0, [0.05, 1], model=ORDER, methods=["tdvp", "bound"], curve_points=4
@@ -43,6 +44,7 @@ def test_a_run_finds_scores_and_keeps_the_transition(tmp_path):
     assert project.fingerprints() == kept
 
 
+@pytest.mark.slow
 def test_a_doubtful_transition_is_named_by_a_run_and_by_the_command(tmp_path, capsys):
     project = Project(tmp_path).configure(3.5, 0, [1], model=ORDER, methods=["ghost"])
     project.merge("--config", "partial=true")

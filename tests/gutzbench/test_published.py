@@ -148,6 +148,7 @@ def test_the_comparison_fails_on_one_shifted_value(published, method, shift, tmp
         compare.run(str(tmp_path / "changed.nc"), str(PUBLISHED / "benchmark.nc"))
 
 
+@pytest.mark.slow
 def test_the_figures_are_redrawn_without_computing(tmp_path):
     project = Project(tmp_path)
     assert "to compute" not in project.run("redraw_published")

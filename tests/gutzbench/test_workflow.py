@@ -74,6 +74,7 @@ def test_a_second_run_does_nothing(project):
     assert "Nothing to be done" in output and "Mean distance from DMFT" in output
 
 
+@pytest.mark.slow
 def test_every_missing_output_is_rebuilt(project):
     outputs = [path for path in project.results.glob("*.*") if path.is_file()]
     outputs += [*project.results.glob("figures/*.*"), *project.results.glob("curves/*")]
@@ -104,6 +105,7 @@ def test_the_report_is_one_page_with_everything(project):
     assert any(b"{c} &lt;b&gt;" in base64.b64decode(each) for each in pages)
 
 
+@pytest.mark.slow
 def test_one_point_is_one_job_with_a_figure_and_agrees_with_the_published_run(tmp_path):
     project = Project(tmp_path)
     config = "grid: {U: 2, filling: 0.8, beta: 1}\ndmft: {solver: Segment, seed: 5}\nmethods: tdvp"
@@ -115,6 +117,7 @@ def test_one_point_is_one_job_with_a_figure_and_agrees_with_the_published_run(tm
     assert "The run agrees with the published one" in output
 
 
+@pytest.mark.slow
 def test_both_starts_give_the_hysteresis_figure(tmp_path):
     project = Project(tmp_path).configure(dmft={"start": "both"})
     project.run("results/test/figures/hysteresis_delta0.png")
