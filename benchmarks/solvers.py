@@ -94,7 +94,8 @@ def ctseg_cost(row: Any, seeds: int, triqs: Installation) -> float:
 def cthyb_cost(row: Any, effort: float, triqs: Installation) -> float:
     """The adapter's error is the scatter of 24 runs. Their start and warm-up are not counted."""
     solver = CthybSolver(triqs)
-    solver.double_moves = False  # in cthyb's favour: they are slow, and what they add is tiny
+    # In cthyb's favour: they are slow, and what they add on these impurities is tiny.
+    solver.double_moves = solver.frequent_swaps = False
     idle = sampled(row, solver, 0, 0)[0]
     seconds, energy, error = sampled(row, solver, effort, 1)
     require_exact(row, energy, error)

@@ -58,7 +58,6 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[Any, Any, float]:
     )
     for name in names:
         solver.Delta_tau[name].data[:, 0, 0] = request["hybridization"][int(name)]
-    # Without these, a frozen moment never turns over.
     swaps = {
         str(swap): {(str(a), 0): (str(b), 0) for a, b in enumerate(swap) if a != b}
         for swap in request["swaps"]
@@ -72,7 +71,7 @@ def solve_block(request: dict[str, Any], seed: int) -> tuple[Any, Any, float]:
         random_seed=seed,
         move_double=bool(request["double_moves"]),
         move_global=swaps,
-        move_global_prob=0.005,
+        move_global_prob=float(request["swap_rate"]),
         measure_density_matrix=True,
         use_norm_as_weight=True,
         perform_post_proc=False,

@@ -1,0 +1,62 @@
+"""A second opinion on cthyb's errors, from the embedded solver in the same bath.
+
+Runs that all stay in one state agree with each other. So do runs that all miss a rare one, such as
+a doubly occupied site in the cold, which cthyb sees only if it spans τ = 0. Their scatter then says
+too little. The audit may widen an error, so that the loop samples on. It never changes a value.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from dmft.functions.basis import DISCRETISATION_ERROR
+from dmft.point.impurity import Impurity, Measurement, Solver
+from dmft.point.site import KINETIC_ENERGY, Site
+from gutz.model.arrays import Array
+
+_FARTHEST = 3  # in joint errors
+_COMPARED = (
+    "double_occupancy",
+    "filling",
+    "magnetization",
+    "local_energy",
+    "local_moment",
+    "orbital_filling",
+    "orbital_double_occupancy",
+)
+
+
+@dataclass
+class Audited:
+    """`solver`, with errors that cover any plain disagreement with `embedded`."""
+
+    solver: Solver
+    embedded: Solver
+
+    def __post_init__(self) -> None:
+        self.max_effort = self.solver.max_effort
+
+    def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
+        measured = self.solver.measure(impurity, effort, seed)
+        # Kept short: it is far the cheaper solver, and it runs on one core while the others wait.
+        second = self.embedded.measure(impurity, 2 * effort**0.5, seed.spawn(1)[0])
+        if _distance(impurity.site, measured, second) <= _FARTHEST:
+            return measured
+        # A wrong share of one state moves every observable at once, G included.
+        difference = measured.mean - second.mean
+        return replace(measured, covariance=measured.covariance + np.outer(difference, difference))
+
+    def moments(
+        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
+    ) -> Array:
+        return self.solver.moments(impurity, functions, sweeps, replicas, seed)
+
+
+def _distance(site: Site, first: Measurement, second: Measurement) -> float:
+    """The largest difference in a reported quantity, over its joint error."""
+    scalars = slice(site.scalars)
+    weights = np.vstack([np.eye(site.scalars)[KINETIC_ENERGY], *map(site.weights, _COMPARED)])
+    covariance = (first.covariance + second.covariance)[scalars, scalars]
+    variances = np.sum(weights @ covariance * weights, axis=1) + DISCRETISATION_ERROR**2
+    return float(np.max(np.abs(weights @ (first.mean - second.mean)[scalars]) / variances**0.5))
