@@ -8,6 +8,7 @@ from support.reference import dmft_row, table, z_score
 ORDER = {"order": "antiferromagnet"}
 
 
+@pytest.mark.slow
 def test_agrees_with_the_table():
     for _, row in table("magnet-dmft").iterrows():
         result = dmft.solve(row.U, 0, row["T"], tolerance=1e-3, **ORDER)
@@ -34,6 +35,7 @@ def test_above_the_transition_it_is_the_paramagnet(point):
     assert abs(z_score(result, dmft_row(*point), "energy")) < 4
 
 
+@pytest.mark.slow
 def test_at_large_u_it_is_the_mean_field_of_superexchange():
     """There m = tanh(m T_N/T). The loop feels the moment's reversals only through rare lines."""
     m = brentq(lambda m: np.tanh(m / (4 * 12 * 0.015)) - m, 0.1, 1)
@@ -43,6 +45,7 @@ def test_at_large_u_it_is_the_mean_field_of_superexchange():
         assert abs(result.magnetization - m) < 4 * result.magnetization_err + 0.005
 
 
+@pytest.mark.slow
 def test_a_point_at_the_transition_says_that_it_cannot_settle():
     T = table("magnet-neel").set_index("U").neel_temperature[4]
     result = dmft.solve(4, 0, T, tolerance=1e-3, **ORDER)
@@ -50,6 +53,7 @@ def test_a_point_at_the_transition_says_that_it_cannot_settle():
     assert np.isnan(result.magnetization)
 
 
+@pytest.mark.slow
 def test_the_neel_line_agrees_with_the_table_and_with_superexchange():
     line = dmft.neel_temperature([0, 2, 20])
     assert (
@@ -59,6 +63,7 @@ def test_the_neel_line_agrees_with_the_table_and_with_superexchange():
     np.testing.assert_allclose(line.neel_temperature, exact, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_transition_too_cold_to_reach_is_no_number():
     result = dmft.neel_temperature(200)
     assert np.isnan(result.neel_temperature) and not result.converged

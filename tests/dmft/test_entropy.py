@@ -32,6 +32,7 @@ def test_recovers_a_known_entropy_within_its_mesh_error(U, delta):
         assert np.abs((result[name] - exact[name]) / result[f"{name}_err"]).max() < 3, name
 
 
+@pytest.mark.slow
 def test_noise_is_propagated():
     energy = gutz.solve(0, 0, GRID).energy.values
     noise = np.random.default_rng(0).normal(scale=3e-4, size=(150, len(GRID)))
@@ -63,6 +64,7 @@ def test_nothing_is_integrated_across_a_gap():
     assert (np.isfinite(integrated(0, 0, GRID, energy)["entropy"]) == (GRID > 0.4)).all()
 
 
+@pytest.mark.slow
 def test_the_integral_stops_at_a_jump_from_insulator_to_metal():
     T = [4, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.025, 0.01]
     points = [solve_point(build_model(2.45, 0), each, "segment", Run(Settings(3e-3))) for each in T]
@@ -93,6 +95,7 @@ def test_the_series_of_several_orbitals_is_the_start_of_the_flow(levels, interac
     np.testing.assert_allclose(np.polyfit(beta, energy, 2)[:0:-1], series, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_two_orbitals_in_electron_volts_get_the_entropy_of_ed():
     options = {"orbitals": 2, "J": 0.6, "levels": [12, 13], "widths": [2, 1.5]}
     model, given_T = build_model(4, -0.25, **options), [0.5, 1, 2]
@@ -126,6 +129,7 @@ def test_the_rough_neel_temperature_is_within_two_percent():
 
 
 @pytest.mark.parametrize("U", [1, 2])
+@pytest.mark.slow
 def test_the_entropy_is_right_across_the_neel_temperature(U):
     model = build_model(U, 0, order="antiferromagnet")
     neel = table("magnet-neel").set_index("U").neel_temperature[U]

@@ -36,6 +36,7 @@ def test_agrees_with_the_tables(name):
     assert 0.5 < np.sqrt(np.mean(np.square(z))) < 1.4
 
 
+@pytest.mark.slow
 def test_gives_the_published_self_energy_of_three_orbitals():
     result = dmft.solve(**WERNER_POINT, tolerance=6e-4).isel(orbital=0, omega=slice(5))
     error = np.hypot(result.self_energy_imag_err, 0.02 * np.array(WERNER_SELF_ENERGY))
@@ -78,6 +79,7 @@ def test_the_narrow_orbital_is_insulating_while_the_wide_one_is_not():
     np.testing.assert_allclose(result.orbital_filling, 1, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_mu_settles_in_a_narrow_band_inside_a_wide_one():
     model = {"orbitals": 2, "J": 4 / 3, "levels": [0.355, 0.091], "widths": [2, 0.1]}
     result = dmft.solve(
@@ -104,7 +106,11 @@ def test_the_self_energy_has_each_orbitals_hartree_term():
 
 
 @pytest.mark.parametrize(
-    "model", [{"orbitals": 2, "J": 0.3, "levels": [0, 0.4]}, {"order": "antiferromagnet"}]
+    "model",
+    [
+        pytest.param({"orbitals": 2, "J": 0.3, "levels": [0, 0.4]}, marks=pytest.mark.slow),
+        {"order": "antiferromagnet"},
+    ],
 )
 def test_a_resumed_point_is_the_very_same(model):
     point, saved = (build_model(2, 0, **model), 0.05, "matrix"), []

@@ -42,10 +42,12 @@ def scatter_about_diagonalisation(point):
         yield np.sqrt(np.mean(np.square(z)[:, :4]))
 
 
+@pytest.mark.slow
 def test_its_errors_match_the_scatter_where_the_data_decide():
     assert all(0.5 < rms < 1.5 for rms in scatter_about_diagonalisation((4, -0.2, 0.5)))
 
 
+@pytest.mark.slow
 def test_its_errors_suffice_and_leave_the_sign_beyond_doubt_where_the_moments_decide():
     assert all(rms < 1.5 for rms in scatter_about_diagonalisation((2, -0.2, 2)))
     result = dmft.solve(2, -0.2, 2)

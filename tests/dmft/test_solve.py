@@ -11,6 +11,7 @@ from support.bands import find_band, free_electrons, write_density
 from support.reference import dmft_row, table, z_score
 
 
+@pytest.mark.slow
 def test_agrees_with_the_whole_table():
     z = []
     for _, row in table("dmft").iterrows():
@@ -23,6 +24,7 @@ def test_agrees_with_the_whole_table():
     assert 0.6 < np.sqrt(np.mean(np.square(z)[:, :2])) < 1.3
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter_between_seeds():
     point = (4, -0.2, 0.1)
     runs = [dmft.solve(*point, tolerance=1e-3, seed=seed) for seed in range(60)]
@@ -75,6 +77,7 @@ def test_hard_places_agree_with_diagonalisation(point):
         assert abs(z_score(sampled, exact, name)) < 4, name
 
 
+@pytest.mark.slow
 def test_the_start_picks_the_branch():
     metal, insulator = (
         dmft.solve(2.45, 0, 0.01, start=start, tolerance=2e-3) for start in ("metal", "insulator")
@@ -92,6 +95,8 @@ def test_green_function_and_self_energy_obey_their_sum_rules():
     assert abs(result.self_energy_real[-1] - 0.8) < 0.02 + 4 * result.self_energy_real_err[-1]
 
 
+@pytest.mark.slow
+@pytest.mark.slow
 def test_the_errors_of_the_green_function_hold_inside_a_gap():
     exact = dmft.solve(8, 0, 0.05, solver="ed").green_function
     for seed in range(20):

@@ -21,6 +21,7 @@ def test_agrees_with_the_table_within_the_two_errors(point):
         assert abs(z_score(result, row, name)) < 2**0.5, name
 
 
+@pytest.mark.slow
 def test_says_when_its_largest_bath_is_not_enough():
     result = dmft.solve(2, 0, 0.02, solver="ed", tolerance=5e-6)
     assert not result.converged
@@ -28,6 +29,7 @@ def test_says_when_its_largest_bath_is_not_enough():
 
 
 @pytest.mark.parametrize(("delta", "T"), [(-0.999, 0.5), (0.999, 0.05)])
+@pytest.mark.slow
 def test_an_almost_empty_or_full_band_is_almost_free(delta, T):
     result = dmft.solve(2, delta, T, solver="ed")
     assert result.converged
@@ -74,6 +76,7 @@ def test_two_levels_an_orbital_give_the_table(index):
             assert value == pytest.approx(row[name], abs=5e-5), name
 
 
+@pytest.mark.slow
 def test_unequal_orbitals_agree_with_cthyb():
     row = table("orbitals-cthyb").iloc[2]
     result = dmft.solve(row.U, row.filling / 2 - 1, row["T"], solver="ed", **model_options(row))
@@ -84,6 +87,7 @@ def test_unequal_orbitals_agree_with_cthyb():
     assert abs(result.orbital_filling[0] - row.filling_1) < 3 * row.filling_1_err
 
 
+@pytest.mark.slow
 def test_free_orbitals_on_a_lattice_have_their_exact_thermodynamics():
     model = {"orbitals": 2, "levels": [10, 10.4], "widths": [1, 0.6], "lattice": "cubic"}
     result, exact = (
@@ -94,6 +98,7 @@ def test_free_orbitals_on_a_lattice_have_their_exact_thermodynamics():
         assert abs(result[name].item() - free.item()) < result[f"{name}_err"] < 1e-3, name
 
 
+@pytest.mark.slow
 def test_a_mott_gap_leaves_the_chemical_potential_open():
     result = dmft.solve(8, 0, 0.05, solver="ed", orbitals=2, J=1, levels=[0, 0.3], widths=[1, 0.5])
     assert result.converged
@@ -119,6 +124,7 @@ def test_the_antiferromagnet_agrees_with_the_table(index):
         assert abs(z_score(result, row, name)) < 2**0.5, name
 
 
+@pytest.mark.slow
 def test_the_cubic_antiferromagnet_agrees_with_dcore_and_with_ghost():
     U, T = 10 / 6, 0.2 / 6
     result = magnet(U, T, lattice="cubic")
@@ -127,6 +133,7 @@ def test_the_cubic_antiferromagnet_agrees_with_dcore_and_with_ghost():
     assert float(result.free_energy) == pytest.approx(ghost.free_energy.item(), abs=3e-5)
 
 
+@pytest.mark.slow
 def test_the_phase_changes_at_the_neel_temperature():
     neel = table("magnet-neel").set_index("U").neel_temperature[2]
     below, at, above = (magnet(2, share * neel) for share in (0.998, 1, 1.002))
@@ -140,6 +147,7 @@ def test_the_phase_changes_at_the_neel_temperature():
 
 
 @pytest.mark.parametrize("U", [1, 2, 6])
+@pytest.mark.slow
 def test_the_neel_temperature_agrees_with_the_table(U):
     result = dmft.neel_temperature(U, solver="ed")
     assert result.converged

@@ -15,7 +15,16 @@ def tables(orbitals):
 
 @pytest.mark.parametrize(
     ("orbitals", "length", "locked"),
-    [(2, 2, 0), (2, 4, 0), (2, 6, 0), (2, 8, 32), (2, 10, 0), (3, 4, 0), (3, 6, 4), (3, 8, 16)],
+    [
+        (2, 2, 0),
+        (2, 4, 0),
+        (2, 6, 0),
+        (2, 8, 32),
+        pytest.param(2, 10, 0, marks=pytest.mark.slow),
+        (3, 4, 0),
+        (3, 6, 4),
+        pytest.param(3, 8, 16, marks=pytest.mark.slow),
+    ],
 )
 def test_every_word_leads_to_a_shorter_one(orbitals, length, locked):
     site = tables(orbitals)

@@ -37,6 +37,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_damaged_files_are_written_anew(run, tmp_path):
     assert run() == COMPILED
     (index,), (code,) = (list(tmp_path.rglob(pattern)) for pattern in ("*.nbi", "*.nbc"))
@@ -52,6 +53,7 @@ def test_a_full_disk_costs_only_the_cache(run):
     assert run(before=FULL_DISK) == COMPILED
 
 
+@pytest.mark.slow
 def test_two_kinds_of_processor_share_no_file(run, tmp_path):
     assert run() == run(NUMBA_CPU_NAME="generic") == COMPILED
     assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.rglob("*.nbc"))) == 2
