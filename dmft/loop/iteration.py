@@ -15,6 +15,7 @@ from dmft.loop.errors import scalars_of
 from dmft.loop.response import measure_covariances
 from dmft.loop.sample import Sample
 from dmft.loop.stopping import (
+    FROZEN_SPIN_STATE,
     MAX_ERROR_UNCERTAINTY,
     TOO_NEAR_TRANSITION,
     Pool,
@@ -40,6 +41,8 @@ _MAX_RESPONSE_BOOST = 64.0
 _MAX_POOL_LENGTH = 8
 # An order that has not settled by this iteration would take hours.
 _PATIENCE_WITH_ORDER = 20
+# Nor is a spin state worth waiting for that has not changed in a run of this effort.
+_PATIENCE_WITH_SPINS = 50
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def iterate(problem: Problem, solver: Solver, settings: Settings, state: State) 
     while state.objection and len(state.history) < settings.max_iterations:
         if state.objection == TOO_NEAR_TRANSITION and len(state.history) >= _PATIENCE_WITH_ORDER:
             return
+        if state.objection == FROZEN_SPIN_STATE and state.pool[-1].effort >= _PATIENCE_WITH_SPINS:
+            return
         sample = _sample(problem, solver, settings, state)
         state = _advance(problem, settings, state, sample)
         state = replace(state, effort=min(state.effort, solver.max_effort))
@@ -71,19 +76,20 @@ def _sample(problem: Problem, solver: Solver, settings: Settings, state: State) 
     # The response only multiplies a step that shrinks as 1/√effort, so it may grow as slowly.
     effort = min(state.response_boost * state.effort**0.5, 2 * state.effort + 4)
     count = problem.atoms.scalars + len(problem.symmetrise)
-    mean, covariance, responses, signs = np.zeros(count), np.zeros((count, count)), [], []
+    mean, covariance, responses, results = np.zeros(count), np.zeros((count, count)), [], []
     for impurity, (own, _) in zip(problem.impurities(state.field), problem.places, strict=True):
         solver_seed, response_seed = stream.spawn(2)
         measured = solver.measure(impurity, state.effort, solver_seed)
         if not np.isfinite(measured.covariance).all():
             raise RuntimeError(f"the impurity solver returned no finite result at {problem.point}")
         mean[own], covariance[np.ix_(own, own)] = measured.mean, measured.covariance
-        signs.append(measured.sign)
+        results.append(measured)
         responses.append(
             measure_covariances(solver, impurity, problem.probed, effort, response_seed)
         )
     response = np.array([block_diag(*replica) for replica in zip(*responses, strict=True)])
-    return Sample(state.effort, state.field, mean, covariance, effort, response, min(signs))
+    sign, is_stuck = min(x.sign for x in results), any(x.is_stuck for x in results)
+    return Sample(state.effort, state.field, mean, covariance, effort, response, sign, is_stuck)
 
 
 def _advance(problem: Problem, settings: Settings, state: State, sample: Sample) -> State:
@@ -95,7 +101,7 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     if arrived:
         effort = effort_to_finish(best.sample.effort, excess)
     else:
-        is_noisy = best.field_noise > _MAX_STEP_NOISE
+        is_noisy = best.field_noise > _MAX_STEP_NOISE or sample.is_stuck
         effort = sample.effort * (_GROWTH_IF_NOISY if is_noisy else _GROWTH)
     is_rough = best.error_uncertainty > MAX_ERROR_UNCERTAINTY / 2 or not best.stable
     boost = state.response_boost * (2 if is_rough else 1)

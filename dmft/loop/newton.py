@@ -193,8 +193,8 @@ class FixedPoint:
         moved = problem.reported["magnetization"] @ self.step.response[: problem.atoms.scalars]
         return max(distance, abs(float(moved @ change)) / _SCALE_OF_ORDER)
 
-    def significance(self, field: Array) -> float:
-        """The largest shift from `field` to the fixed point, in standard errors.
+    def significance(self, change: Array) -> float:
+        """The largest shift that this `change` of the field makes, in standard errors.
 
         It looks at the scalar observables, and at the first coefficient of each G.
         """
@@ -203,7 +203,7 @@ class FixedPoint:
         response = self.step.response[leading]
         variance = np.diag(response @ self.covariance[count:, count:] @ response.T)
         variance = variance + np.diag(self.covariance)[leading] + DISCRETISATION_ERROR**2
-        return float(np.max(np.abs(response @ (self.field - field)) / variance**0.5))
+        return float(np.max(np.abs(response @ change) / variance**0.5))
 
 
 def _may_have_gap(problem: Problem, field: Array) -> bool:

@@ -18,6 +18,7 @@ class Sample:
     response_effort: float
     response: Array  # (replica, probe, probe), a block from `measure_covariances` for each site
     sign: float = 1.0
+    is_stuck: bool = False  # as in the latest `Measurement`
 
     def __add__(self, later: Sample) -> Sample:
         # The weights are set before sampling. Weights from measured variances would be biased.
@@ -32,4 +33,5 @@ class Sample:
             response_effort,
             (1 - response_share) * self.response + response_share * later.response,
             (1 - share) * self.sign + share * later.sign,
+            later.is_stuck,
         )

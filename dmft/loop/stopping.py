@@ -9,6 +9,7 @@ from dmft.functions.basis import TRUNCATION
 from dmft.loop.newton import FixedPoint
 from dmft.loop.sample import Sample
 from dmft.point.problem import Problem
+from gutz.model.arrays import Array
 
 Pool = tuple[Sample, ...]
 
@@ -27,6 +28,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 4
 _RESOLVED_ORDER = 10
 _MISMATCH_OF_ORDER = 4  # in standard errors
 TOO_NEAR_TRANSITION = "too near the Neel temperature for the magnetization to settle"
+FROZEN_SPIN_STATE = "the sampling did not move between high and low spin, and the errors span both"
 
 
 def estimate(problem: Problem, pool: Pool) -> FixedPoint:
@@ -41,13 +43,19 @@ def trimmed(problem: Problem, pool: Pool) -> tuple[Pool, FixedPoint, bool]:
     while True:
         best = estimate(problem, pool)
         arrived = all(
-            best.distance(sample.field) < _MAX_DISTANCE
-            and best.significance(sample.field) < _MAX_SIGNIFICANCE
+            best.distance(sample.field) < _MAX_DISTANCE and _is_within_errors(best, sample.field)
             for sample in pool
         )
         if arrived or len(pool) == 1:
             return pool, best, arrived
         pool = pool[1:]
+
+
+def _is_within_errors(best: FixedPoint, field: Array) -> bool:
+    """Where all orbitals are empty or full, the errors are less than what `causal` must add."""
+    if best.significance(best.field - field) < _MAX_SIGNIFICANCE:
+        return True
+    return best.significance(best.problem.causal(best.field) - field) < _MAX_SIGNIFICANCE
 
 
 def objection_to(
@@ -58,6 +66,8 @@ def objection_to(
         best.stable and scalars["magnetization"] > _RESOLVED_ORDER * scalars["magnetization_err"]
     ):
         return TOO_NEAR_TRANSITION
+    if best.sample.is_stuck:
+        return FROZEN_SPIN_STATE
     if not best.stable:
         return "the fixed point is unstable or critical, as at the edge of coexistence"
     if not is_confirmed or best.step.stranded:

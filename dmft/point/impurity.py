@@ -57,6 +57,7 @@ class Measurement:
     mean: Array
     covariance: Array
     sign: float = 1.0
+    is_stuck: bool = False  # in one spin state, of several that matter
 
 
 class Solver(Protocol):

@@ -46,6 +46,7 @@ class Site:
 
         self.occupation = self._atom.occupation.reshape(len(keys), -1)  # (spin-orbital, state)
         self.electrons = self.occupation.sum(axis=0)
+        self.spins = np.sqrt(self._atom.moment_squared)  # |N↑ − N↓|
         states = np.arange(len(self.electrons))
         self.creation = [
             sparse.csr_array(

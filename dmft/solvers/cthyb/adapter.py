@@ -62,7 +62,7 @@ class CthybSolver:
             return plain
         pilot = _embedded(site.model).measure(impurity, 1, seed.spawn(1)[0])
         order = -impurity.basis.beta * pilot.mean[KINETIC_ENERGY]
-        return with_frequent_swaps(plain, len(swaps(site.classes)), order)
+        return with_frequent_swaps(plain, len(swaps(impurity)), order)
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
         basis, site, ranks = impurity.basis, impurity.site, self._installation.ranks
@@ -74,12 +74,13 @@ class CthybSolver:
             np.savez(
                 folder / "request.npz",
                 beta=basis.beta,
-                interaction=site.interaction,
+                entries=site.entries,
+                interaction=site.interaction[*site.entries],
                 levels=site.levels[site.classes] - impurity.chemical_potential,
                 operators=site.operators,
                 hybridization=impurity.hybridization[site.classes] @ functions.T,
                 double_moves=self.double_moves and not site.is_diagonal,
-                swaps=swaps(site.classes),
+                swaps=swaps(impurity),
                 seeds=distinct_seeds(seed, ranks),
                 **self.schedule(impurity, effort, seed)._asdict(),
             )

@@ -41,11 +41,13 @@ class Audited:
         measured = self.solver.measure(impurity, effort, seed)
         # Kept short: it is far the cheaper solver, and it runs on one core while the others wait.
         second = self.embedded.measure(impurity, 2 * effort**0.5, seed.spawn(1)[0])
-        if _distance(impurity.site, measured, second) <= _FARTHEST:
+        measured = replace(measured, is_stuck=second.is_stuck)
+        if not second.is_stuck and _distance(impurity.site, measured, second) <= _FARTHEST:
             return measured
         # A wrong share of one state moves every observable at once, G included.
         difference = measured.mean - second.mean
-        return replace(measured, covariance=measured.covariance + np.outer(difference, difference))
+        added = np.outer(difference, difference) + second.is_stuck * second.covariance
+        return replace(measured, covariance=measured.covariance + added)
 
     def moments(
         self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence

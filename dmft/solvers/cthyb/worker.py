@@ -19,22 +19,28 @@ import numpy as np
 _TRAPPED = ("SIGINT", "SIGTERM", "SIGXCPU", "SIGQUIT", "SIGUSR1", "SIGUSR2")
 
 
-def as_operator(matrix: Any) -> Any:
-    """Σ matrix[s, t] |s⟩⟨t|, where bit a of a Fock state is the block named a."""
+def as_operator(values: Any, entries: Any) -> Any:
+    """Σ value·|s⟩⟨t| over the `entries` (s, t), where bit a of a Fock state is the block named a.
+
+    The whole diagonal comes first. It is written as a polynomial in the n_a, which has few terms.
+    """
     from triqs.operators import Operator, c_dag, dagger, n
 
-    flavours = range(len(matrix).bit_length() - 1)
+    states = np.arange(entries.max() + 1)
+    flavours, powers = range(len(states).bit_length() - 1), values[states]
+    for a in flavours:
+        powers[states >> a & 1 == 1] -= powers[states >> a & 1 == 0]
 
-    def creation(state: int) -> Any:
-        return math.prod((c_dag(str(a), 0) for a in flavours if state >> a & 1), start=Operator(1))
+    def product(factor: Any, state: int) -> Any:
+        return math.prod((factor(str(a), 0) for a in flavours if state >> a & 1), start=Operator(1))
 
+    terms = [float(powers[s]) * product(n, s) for s in np.flatnonzero(powers)]
     vacuum = math.prod(1 - n(str(a), 0) for a in flavours)
-    terms = (
-        float(matrix[s, t]) * creation(s) * vacuum * dagger(creation(t))
-        for s, t in zip(*np.nonzero(matrix))  # noqa: B905 (TRIQS's Python may be old)
-    )
+    for entry in np.flatnonzero(values * (entries[0] != entries[1])):
+        after, before = (product(c_dag, state) for state in entries[:, entry])
+        terms.append(float(values[entry]) * after * vacuum * dagger(before))
     # What rounding leaves of the terms that cancel would hide the quantum numbers from cthyb.
-    smallest, cleaned = 1e-11 * np.abs(matrix).max(), Operator()
+    smallest, cleaned = 1e-11 * np.abs(values).max(), Operator()
     for monomial, coefficient in sum(terms, Operator()):
         if abs(coefficient) > smallest:
             factors = (c_dag(*i) if creates else dagger(c_dag(*i)) for creates, i in monomial)
@@ -116,8 +122,8 @@ def main(folder: Path) -> None:
             f"asked for {ranks} MPI ranks, but this process sees {mpi.size}: the launcher starts "
             "unconnected copies, or the wrong number. Use the launcher of TRIQS's own MPI."
         )
-    request["interaction"] = as_operator(request["interaction"])
-    request["operators"] = [as_operator(matrix) for matrix in request["operators"]]
+    request["interaction"] = as_operator(request["interaction"], request["entries"])
+    request["operators"] = [as_operator(each, request["entries"]) for each in request["operators"]]
     blocks = [solve_block(request, int(seeds[mpi.rank])) for seeds in request["seeds"]]
     mpi.barrier()  # no reply unless every rank has finished
     if mpi.rank == 0:

@@ -19,7 +19,8 @@ KIND_INSERTED, KIND_REMOVED, LENGTH, GROWTH, SHORT_GROWTH, SCALARS = range(4, 10
 class Chain(NamedTuple):
     """G is measured on lines, so a class that has hardly any is visited `boost` times too often.
 
-    `weight` makes up for that, and holds the configuration's sign.
+    Of several classes with lines only the largest boost counts. Their product would trap the chain
+    in a rare spin state that has lines in all. `weight` makes up for the boost, and holds the sign.
     """
 
     timeline: Timeline
@@ -43,6 +44,16 @@ class Tally(NamedTuple):
     drift: Array  # (block,): Σ chance × the change of that time
     idle: Array  # (block,): Σ weight, over the moves that end in it without any operator
     busy: Array  # (class,): the sweeps that ended with a line in it
+
+
+@inner
+def boost_without(chain: Chain, absent: int) -> float:
+    """That of the configuration, if the class `absent` had no lines."""
+    boost = 1.0
+    for kind in range(len(chain.boost)):
+        if chain.class_order[kind] > 0 and kind != absent:
+            boost = max(boost, chain.boost[kind])
+    return boost
 
 
 @inner

@@ -8,7 +8,7 @@ import math
 
 from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, Blocks, Levels
-from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
+from dmft.solvers.expansion.chain import Chain, Tally, boost_without, tally_pieces
 from dmft.solvers.expansion.determinants import grow, is_full, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
@@ -50,8 +50,8 @@ def move(blocks: Blocks, levels: Levels, proposals: Proposals, chain: Chain, tal
     ratio *= factor * lines.inverse[giver, leave_slot, enter_slot]
     loses, gains, boost = lines.classes[giver], lines.classes[taker], 1.0
     if loses != gains:
-        boost *= chain.boost[gains] if chain.class_order[gains] == 0 else 1.0
-        boost /= chain.boost[loses] if chain.class_order[loses] == 1 else 1.0
+        rest = boost_without(chain, loses if chain.class_order[loses] == 1 else gains)
+        boost = max(rest, chain.boost[gains]) / boost_without(chain, len(chain.boost))
     odds = abs(ratio) * boost * math.exp(min(-action, LARGEST_EXPONENT))
     chance = min(odds * proposals.share[outer, old] / proposals.share[outer, new], 1.0)
     accepted = uniform(chain.random) < chance

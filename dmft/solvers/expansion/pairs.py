@@ -17,6 +17,7 @@ from dmft.solvers.expansion.chain import (
     SHORT_GROWTH,
     Chain,
     Tally,
+    boost_without,
     tally_pieces,
 )
 from dmft.solvers.expansion.determinants import grow, is_full, schur_complement, shrink, slots_of
@@ -111,7 +112,9 @@ def move(
     shortness, kind = scale / (scale + length), lines.classes[flavour]
     density = proposals.share[outer, operator] * shortness**2 * (scale + room)
     density *= operators + 2 * inserting
-    boost = chain.boost[kind] if chain.class_order[kind] + inserting == 1 else 1.0
+    boost = 1.0
+    if chain.class_order[kind] + inserting == 1:
+        boost = max(chain.boost[kind] / boost_without(chain, kind), 1.0)
     space = beta * scale * room * boost
     odds = abs(ratio) * (space / density if inserting else density / space)
     chance, step = min(odds, 1.0), 1 if inserting else -1

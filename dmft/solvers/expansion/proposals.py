@@ -1,6 +1,6 @@
 """Which moves are offered, and how often. This decides the speed, and never the result."""
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from gutz.model.arrays import Array
 TICKETS = 64
 # An excursion lasts about 1/(_SLOWEST × bath width + _BY_COST × its energy). The optimum is flat.
 _SLOWEST, _BY_COST = 0.2, 0.5
+# In units of J: how far above the lowest of its spin a state may lie, and get a swap of its own.
+_LOW_LYING = 0.5
 
 
 class Proposals(NamedTuple):
@@ -43,13 +45,13 @@ def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposa
     return Proposals(ticket, share, share[:, LEAVE::2].sum(axis=1), typical_length)
 
 
-def swaps(classes: Array) -> Array:
-    """Of any two spin-orbitals, and of two unlike orbitals with both their spins.
+def swaps(impurity: Impurity) -> Array:
+    """Of any two spin-orbitals, of two unlike orbitals with both spins, and between spin states.
 
     The axes are (swap, spin-orbital), and each entry is its partner, or itself.
     Swaps turn a frozen moment over, or change the spin state or the orbital of an insulator.
     """
-    count = len(classes)
+    classes, count = impurity.site.classes, len(impurity.site.classes)
     # With one paramagnetic band the swap is a symmetry, over which every estimator averages.
     exchanges = [[pair] for pair in combinations(range(count), 2) if count > 2 or classes.any()]
     exchanges += [
@@ -57,8 +59,28 @@ def swaps(classes: Array) -> Array:
         for a, b in combinations(range(0, count, 2), 2)
         if classes[a] != classes[b]
     ]
+    exchanges += _between_spin_states(impurity)
     partners = np.tile(np.arange(count, dtype=np.uint8), (len(exchanges), 1))
     for swap, pairs in zip(partners, exchanges, strict=True):
         for a, b in pairs:
             swap[a], swap[b] = b, a
     return partners
+
+
+def _between_spin_states(impurity: Impurity) -> list[list[tuple[int, int]]]:
+    """Two electrons move at once between high and low spin, past the costly state in between."""
+    site, found = impurity.site, set()
+    if not site.model.J or site.orbitals < 4:
+        return []
+    energies = site.hamiltonian.diagonal() - impurity.chemical_potential * site.electrons
+    # Ligands may add an electron to what the isolated site has.
+    for electrons in site.electrons[energies.argmin()] + np.arange(2):
+        groups = []
+        for spin in np.unique(site.spins[site.electrons == electrons]):
+            own = np.where((site.electrons == electrons) & (site.spins == spin), energies, np.inf)
+            groups.append(site.occupation.T[own <= own.min() + _LOW_LYING * site.model.J])
+        for low, high in product(*groups[::2]) if len(groups) == 3 else ():
+            emptied, filled = (np.flatnonzero(x).tolist() for x in (low > high, low < high))
+            if len(emptied) == 2:
+                found.add(tuple(zip(emptied, filled, strict=True)))
+    return [list(pairs) for pairs in sorted(found)]

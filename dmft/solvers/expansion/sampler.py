@@ -23,6 +23,7 @@ _BUSY = 0.4
 _PILOT_SWEEPS, _PILOT_ROUNDS = 200, 10
 _EXCHANGES_PER_MOVE = 0.1
 _WARM_UP_SWAPS, _FEWEST_SWAPS = 0.25, 0.02  # per sweep
+_FEW_SWAPS = 18
 _SHORT_SWEEP = 8  # moves
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
@@ -46,7 +47,7 @@ class Sampler:
         self._impurity, basis, classes = impurity, impurity.basis, impurity.site.classes
         self._blocks, self._levels = blocks, levels = tabulate(impurity, with_levels)
         self._proposals = choose(impurity, blocks, levels)
-        choices = swaps(classes)
+        choices = swaps(impurity)
         self._swaps = choices if len(choices) else None
         scaled_beta = impurity.scaled_beta[classes]
         moves = int(np.sum(2.5 + scaled_beta / 6))
@@ -74,7 +75,11 @@ class Sampler:
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
-        self._run(1, int(2 * largest) + 10)
+        self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
+        self.dwell = np.zeros(
+            len(blocks.size) - 1
+        )  # the weighted time in each block, over all bins
+        self._run(1, self._settling)
         self._find_boosts()
         pilot = self._run(1, _PILOT_SWEEPS).scalars[0]
         self._pace_swaps(pilot[ORDER] / pilot[WEIGHT], scaled_beta)
@@ -87,6 +92,8 @@ class Sampler:
         """
         frozen = 1 - min(order / np.sum(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
         rate = frozen**3 / (1 + (order / len(scaled_beta) / 2) ** 2)
+        # Each of a large site's many swaps gets as many turns as those of three orbitals.
+        rate *= np.clip(0 if self._swaps is None else len(self._swaps) / _FEW_SWAPS, 1, 8)
         if self._impurity.site.ordered:
             # In the cold, the error of m comes from rare reversals. Many must be seen to know it.
             rate *= max(self.pace.moves_per_sweep / _SHORT_SWEEP, 1) ** 2
@@ -98,8 +105,8 @@ class Sampler:
         for _ in range(_PILOT_ROUNDS):
             busy = (self._run(1, _PILOT_SWEEPS).busy[0] + 2) / (_PILOT_SWEEPS + 4)
             raised = np.maximum(chain.boost * wanted / (1 - wanted) * (1 - busy) / busy, 1)
-            factor = raised / chain.boost
-            chain.weight[0] /= np.prod(factor[chain.class_order > 0])
+            factor, has_lines = raised / chain.boost, chain.class_order > 0
+            chain.weight[0] = math.copysign(1 / raised[has_lines].max(initial=1), chain.weight[0])
             chain.boost[:] = raised
             if np.all((factor > 0.5) & (factor < 2)):
                 return
@@ -117,6 +124,7 @@ class Sampler:
         histograms = np.array([sums.histogram[..., ::2], sums.histogram[..., 1::2]])
         green, scattered = histograms @ self._table * to_green
         averages = self._blocks.averages
+        self.dwell += sums.dwell[:, :-1].sum(axis=0)
         # Without any operator the site is isolated, and its averages are known.
         from_atom = averages - self._blocks.probability @ averages
         return Bins(
@@ -128,6 +136,20 @@ class Sampler:
             scattered,
             np.hstack([sums.scalars[:, CONTROLS:], sums.drift @ averages]),
         )
+
+    def glance(self, sweeps: int) -> Array:
+        """What `dwell` would gain in some more sweeps."""
+        return self._run(1, sweeps).dwell[0, :-1]
+
+    def restart(self, block: int) -> None:
+        """From the isolated site in this block. Its lines form before any swap is tried."""
+        chain, pace = self.chain, self.pace
+        chain.timeline.events[0], chain.timeline.blocks[0] = 1, block
+        chain.timeline.times[1], chain.weight[0] = chain.lines.beta, 1
+        chain.lines.order[:] = chain.lines.inverse[:] = chain.class_order[:] = 0
+        self.pace = pace._replace(swaps_per_sweep=0.0)
+        self._run(1, self._settling)
+        self.pace = pace
 
     def moments(self, replicas: int, sweeps: int, functions: Array) -> Array:
         """The probe's moments, as (replica, a, b), for `functions` given as (l, function)."""

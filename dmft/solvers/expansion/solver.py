@@ -10,9 +10,10 @@ from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
 from dmft.solvers.expansion.sampler import Bins, Sampler
+from dmft.solvers.expansion.spin_states import with_unseen_spin_states
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import Model
+from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
@@ -36,7 +37,11 @@ class ExpansionSolver:
         measured = chain_average(
             reweighted(observables, bins.weight), controls, impurity.site.scalars
         )
-        return replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
+        measured = replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
+        # Up to three orbitals, an insulator has two spin states at most, one swap apart.
+        if impurity.site.orbitals > MAX_FLIPPING_ORBITALS and impurity.site.model.J:
+            return with_unseen_spin_states(measured, impurity, sampler, sweeps)
+        return measured
 
     def moments(
         self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence

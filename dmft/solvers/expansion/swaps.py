@@ -8,7 +8,7 @@ import math
 
 from dmft.solvers.expansion import determinants, trace
 from dmft.solvers.expansion.blocks import Blocks, Levels
-from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
+from dmft.solvers.expansion.chain import Chain, Tally, boost_without, tally_pieces
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
@@ -98,7 +98,8 @@ def swap(blocks: Blocks, levels: Levels | None, choices: Array, chain: Chain, ta
         order = 0
         for a in range(flavours):
             order += lines.order[partners[a]] * (lines.classes[a] == kind)
-        boost *= chain.boost[kind] ** (1.0 * (order > 0) - (chain.class_order[kind] > 0))
+        boost = max(boost, chain.boost[kind]) if order else boost
+    boost /= boost_without(chain, len(chain.boost))
     for a in range(flavours):
         # The spare place of a takes first its own lines, and then those of its partner.
         if lines.classes[partners[a]] != lines.classes[a]:

@@ -1,0 +1,55 @@
+"""Whether the chain of a large site can move between high and low spin.
+
+A chain that stays in one spin state has errors that know nothing of the others. So each other state
+that could matter is tried as a start. If the chain takes a time τ to come back from it, a run of
+length t may have missed a share τ/t of it, and that is added to the errors.
+"""
+
+import numpy as np
+
+from dmft.point.impurity import Impurity, Measurement
+from dmft.point.site import KINETIC_ENERGY
+from dmft.solvers.expansion.sampler import Sampler
+from gutz.model.arrays import Array
+
+_GLANCE = 16  # sweeps
+_PROMPT = 64  # sweeps. What returns within so many is not frozen
+_PATIENCE = 0.1  # of the run's length
+_RETURNED = 0.3  # in |N↑ − N↓|
+_NEGLIGIBLE = 1e-7
+
+
+def with_unseen_spin_states(
+    measured: Measurement, impurity: Impurity, sampler: Sampler, sweeps: int
+) -> Measurement:
+    """`sampler` has just given `measured`, from so many `sweeps`."""
+    site, beta, covariance = impurity.site, impurity.basis.beta, measured.covariance.copy()
+    spins, energies = site.spins, site.hamiltonian.diagonal()
+    own = sampler.dwell / sampler.dwell.sum()
+    states = np.flatnonzero(site.electrons == round(own @ site.electrons))
+    lowest = [min(states[spins[states] == s], key=energies.item) for s in np.unique(spins[states])]
+    is_stuck = False
+    for rival in lowest:
+        # The bath lowers a state by no more than about the kinetic energy.
+        excess = energies[rival] - energies[lowest].min() + measured.mean[KINETIC_ENERGY]
+        most = float(np.exp(-beta * max(excess, 0)))
+        if most < _NEGLIGIBLE:
+            continue
+        stay = _stay(sampler, rival, spins, own @ spins, int(_PATIENCE * sweeps))
+        share = min(stay * (stay * sweeps > _PROMPT), most, 0.5)
+        is_stuck |= share > _PATIENCE
+        change = site.operators[:, rival] - measured.mean[site.places]
+        covariance[np.ix_(site.places, site.places)] += share**2 * np.outer(change, change)
+    return Measurement(measured.mean, covariance, measured.sign, is_stuck)
+
+
+def _stay(sampler: Sampler, start: int, spins: Array, usual: float, patience: int) -> float:
+    """τ/t, weighted, from the Fock state `start` back to the `usual` spin. It may be infinite."""
+    sampler.restart(start)
+    side, stay = np.sign(spins[start] - usual), 0.0
+    for _ in range(0, patience, _GLANCE):
+        dwell = sampler.glance(_GLANCE)
+        if side * (dwell @ spins / dwell.sum() - usual) < _RETURNED:
+            return stay / sampler.dwell.sum()
+        stay += dwell.sum()
+    return np.inf
