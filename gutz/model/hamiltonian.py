@@ -137,6 +137,13 @@ class Model:
         """The lattice as it was read, in lines for the user."""
         return self.lattice.description(self.filling)
 
+    def unresolved(self, who: str, T: float) -> str:
+        """The warning that the finest k mesh is too coarse."""
+        return (
+            f"{who}'s k sum at U = {self.U:g}, delta = {self.delta:g} has not converged at "
+            f"T = {T:.2g} {self.bands[0].symbol} and below."
+        )
+
     @property
     def attrs(self) -> dict[str, Any]:
         """What a result says of its model, besides U and δ. Plain one-band results say no more."""

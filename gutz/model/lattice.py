@@ -65,6 +65,14 @@ class Lattice(ABC):
         return tuple(distinct.index(band) for band in self.bands)
 
     @property
+    def exchangeable(self) -> tuple[int, ...]:
+        """The classes of those that can swap their parts in a state where they differ.
+
+        The two e_g orbitals are equivalent, but it matters which of them is localised.
+        """
+        return self.classes
+
+    @property
     def fingerprint(self) -> str:
         """It tells the lattice from every other in stored results."""
         return " ".join(band.fingerprint for band in self.bands)

@@ -70,6 +70,11 @@ class Quasiparticles(ABC):
     ) -> tuple[Array, Averages]:
         """The ν for which q + `give`·(ν − `rest`) is `filling`, and the averages there."""
 
+    @property
+    def first_mesh(self) -> int:
+        """Coarser ones would cost hardly less, or mislead."""
+        return max(self.usual_mesh - 6, min(self.usual_mesh, 2))
+
     def level_spacing(self, mesh: int) -> float:
         """The mean distance between the energies of this mesh."""
         return 0.0
@@ -77,6 +82,10 @@ class Quasiparticles(ABC):
     def mesh_error(self, B: Array, nu: Array, mesh: Array | int, own: Averages) -> Array:
         """How far the averages `own` are off on this mesh, as an energy in band widths."""
         return np.zeros(len(B))
+
+    def allowed_error(self, mesh: Array | int) -> Array:
+        """The cheaper a mesh, the sooner it makes way for a finer one."""
+        return MESH_PROMISE / 3.0 ** np.maximum(self.usual_mesh - np.asarray(mesh), 0)
 
     @cached_property
     def ends(self) -> Array:

@@ -52,10 +52,13 @@ def high_temperature_series(model: Model) -> tuple[float, float]:
     return float(energy), -float(per_orbital * model.lattice.hopping_variance + variance)
 
 
-def flat_band_warnings(model: Model, fillings: Iterable[float]) -> list[str]:
-    """If, with these electrons in its orbitals, the model has a flat band at the Fermi level."""
+def flat_band_warnings(model: Model, fillings: Iterable[float], was_met: bool = False) -> list[str]:
+    """If, with these electrons in its orbitals, the model has a flat band at the Fermi level.
+
+    On a whole H(k) only a method can tell, by the entropy that is left.
+    """
     is_flat = (band.is_flat_at(n) for band, n in zip(model.bands, fillings, strict=True))
-    if not (model.lattice.bands_are_exact and any(is_flat)):
+    if not (was_met or (model.lattice.bands_are_exact and any(is_flat))):
         return []
     return [
         "A flat band at the Fermi level keeps entropy at T = 0. S includes it, which the paper's "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from support.wannier import hopping_model, write_hr
+from .wannier import hopping_model, write_hr
 
 HOME, X, Y, Z = (0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)
 

@@ -5,6 +5,8 @@ import numpy as np
 import gutz
 from gutz.lattices import LATTICES
 
+from .cells import random_material
+
 # From T = 0 upwards.
 TEMPERATURES = np.append(0, np.geomspace(1e-4, 100, 13))
 
@@ -38,9 +40,38 @@ def random_model(seed, lattices=tuple(LATTICES)):
     }
 
 
-def faults(flow, bound):
+def random_cell(seed, path):
+    """Keywords for `gutz.solve` on a small random H(k), whose file goes to `path`."""
+    rng = np.random.default_rng([seed, 1])
+    shapes = [
+        ([1], 1),
+        ([1], 2),
+        ([1, 1], 0),
+        ([2], 0),
+        ([2], 1),
+        ([2, 1], 0),
+        ([1, 1], 1),
+        ([3], 0),
+    ]
+    sizes, ligands = shapes[seed % len(shapes)]
+    material = random_material(seed, sizes, ligands, rng.choice([1, 2, 2, 3]))
+    material = material.shifted(rng.normal(size=material.orbitals) * rng.choice([0, 0, 1]))
+    whole = rng.integers(1, 2 * material.orbitals)
+    electrons = whole + rng.choice([0, 0, rng.uniform(-0.5, 0.5), rng.uniform(-0.03, 0.03)])
+    U = rng.choice([rng.uniform(0, 3), rng.uniform(2, 8)])
+    return {
+        "U": U,
+        "delta": electrons / material.orbitals - 1,
+        "lattice": material.lattice(path),
+        "J": U * rng.uniform(0, 0.3) * (max(sizes) > 1),
+        "interaction": str(rng.choice(["kanamori", "density"])),
+        "double_counting": ["auto", "held", rng.uniform(0, U)][rng.integers(3)],
+    }
+
+
+def faults(flow, bound, slack=1e-8):
     """What is wrong with the `tdvp` and `bound` curves of one model, over ascending T from 0."""
-    slack = 1e-8 * (1 + float(flow.U))
+    slack *= 1 + float(flow.U)
     checks = {
         "the flow's energy rises on cooling": (np.diff(flow.energy) > -slack).all(),
         "the flow ends below the ground state": flow.energy[0] > bound.energy[0] - 10 * slack,
@@ -57,10 +88,10 @@ def faults(flow, bound):
         checks |= {
             f"{curve.method} is not finite": finite.all() and curve.notnull().to_array().all(),
             f"{curve.method} has a negative specific heat": (curve.specific_heat > -1e-8).all(),
-            f"{curve.method} loses electrons": np.allclose(
-                curve.orbital_filling.sum("orbital"), curve.filling, rtol=0, atol=1e-10
-            ),
         }
+        if not curve.attrs.get("ligands"):
+            held = curve.orbital_filling.sum("orbital") / curve.attrs.get("sites", 1)
+            checks[f"{curve.method} loses electrons"] = abs(held - curve.filling).max() < 1e-10
     return [fault for fault, sound in checks.items() if not sound]
 
 

@@ -128,10 +128,8 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
     share = np.minimum(1, _LONGEST_STEP / (np.linalg.norm(step, axis=1) + 1e-300))
     # Each watched sum of squares is a parabola along the step. Stop where it first falls too far.
     probability, *others = (x @ projector.in_sector for x in (v * v, v * step, step * step))
-    watched, squares = (
-        np.hstack([projector.occupation, projector.vacancy]),
-        projector.surplus(probability) ** 2,
-    )
+    watched = np.hstack([projector.occupation, projector.vacancy])
+    squares = projector.surplus(probability) ** 2
     now, linear, square = (
         np.hstack([x @ watched, (x * squares) @ projector.in_part]) for x in (probability, *others)
     )

@@ -121,11 +121,7 @@ class Functional:
         tether: Tether | None = None,
     ) -> State:
         """F at amplitudes that meet the constraints. ν starts from that of the state `near`."""
-        p, lattice, mesh = (
-            self.projector,
-            self.projector.lattice,
-            mesh + np.zeros(len(T), dtype=int),
-        )
+        p, lattice, mesh = self.projector, self.projector.lattice, mesh + np.zeros(len(T), int)
         q, h, R = p.quasiparticles(amplitudes)
         Z, variance, own = p.products(R), q * h, np.s_[:, : q.shape[1]]
         theta = np.hypot(T[:, None], Z / lattice.coldest)
@@ -220,13 +216,8 @@ class Functional:
 
     def _band_derivatives(self, state: State) -> tuple[Array, Array, Array]:
         """G's gradient, its Hessian, and −∂/∂T of its gradient, by each t and then each q."""
-        lattice, T, q, h, R = (
-            self.projector.lattice,
-            state.T[:, None],
-            state.filling,
-            state.holes,
-            state.R,
-        )
+        lattice, T = self.projector.lattice, state.T[:, None]
+        q, h, R = state.filling, state.holes, state.R
         (points, classes), pairs = q.shape, state.B.shape[1]
         w, W, variance, logit = lattice.weights, lattice.widths, q * h, np.log(q / h)
         s, tilt = np.sqrt(variance), (h - q) / variance  # tilt = d ln s²/dq
@@ -254,13 +245,14 @@ class Functional:
         entropy_first[:, classes:] += w * logit
         return first, second, entropy_first
 
-    def specific_heat(self, minimum: State) -> Array:
-        """T ∂S/∂T at fixed φ, plus T ∇S·dv/dT. A minimum moves by dv/dT = Hessian⁻¹ ∇S."""
+    def warming(self, minimum: State) -> tuple[Array, Array]:
+        """C = T ∂S/∂T at fixed φ + T ∇S·dv/dT, and the minimum's dv/dT = Hessian⁻¹ ∇S."""
         # The tether only led the way. With it, charge would cross a gap at no cost.
         band, B, classes = minimum.band, minimum.B, minimum.nu.shape[1]
         expansion = self.expansion(minimum._replace(response=self._response(band, 0 * minimum.nu)))
         warm = minimum.T[:, None] / minimum.theta
         frozen = np.vecdot(warm**3 * B, (band.spread @ B[..., None])[..., 0])
         frozen += np.vecdot((warm * (1 - warm**2))[:, :classes], band.entropy)
-        moving = (expansion.entropy_slopes**2 / expansion.stiffness).sum(axis=1)
-        return frozen + minimum.T * moving
+        lengths = expansion.entropy_slopes / expansion.stiffness
+        moving = np.vecdot(expansion.entropy_slopes, lengths)
+        return frozen + minimum.T * moving, (expansion.modes @ lengths[..., None])[..., 0]

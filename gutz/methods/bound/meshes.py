@@ -9,23 +9,33 @@ import numpy as np
 from gutz.methods.bound.descent import Minima, descend
 from gutz.methods.bound.functional import Functional, State, overwrite, select
 from gutz.model.arrays import Array
-from gutz.model.quasiparticles import MESH_GOAL, MESH_PROMISE, Quasiparticles
+from gutz.model.quasiparticles import Quasiparticles
 
+DEAD = 1e-6  # an R below this is zero but for the functional's faint source
 _COARSER_FOR_SEARCH = 4  # than the usual mesh
 _LEVELS_IN_T = 3
 # In band widths. A T below this is as good as 0.
 _NEARLY_ZERO = 3e-4
 # The estimate of a mesh's error is about this many times too large.
 _STILL_USABLE = 2
+# With this many times the allowed error, a mesh is skipped.
+_FAR = 30
+# A search is repeated at most so many times, each this much colder.
+_COLDER_SEARCHES, _COLDER = 4, 8
+# The least Z of a start that is meant as a metal, the B of a cold band in inverse band widths, and
+# the least entropy of one that has a Fermi surface.
+_METAL, _COLD, _FERMI_SURFACE = 0.02, 10, 1e-3
 
 
 def search_mesh(lattice: Quasiparticles) -> int:
     return max(lattice.usual_mesh - _COARSER_FOR_SEARCH, min(lattice.usual_mesh, 2))
 
 
-def warm_enough(lattice: Quasiparticles, T: Array, mesh: Array | int) -> Array:
+def warm_enough(
+    lattice: Quasiparticles, T: Array, mesh: Array | int, chill: Array | float = 1
+) -> Array:
     spacings = np.array([lattice.level_spacing(each) for each in range(lattice.finest_mesh + 1)])
-    return np.maximum(T, _LEVELS_IN_T * spacings[mesh])
+    return np.maximum(T, chill * _LEVELS_IN_T * spacings[mesh])
 
 
 def free_energy_at(minima: State, T: Array) -> Array:
@@ -33,28 +43,69 @@ def free_energy_at(minima: State, T: Array) -> Array:
     return minima.free_energy + minima.entropy * (minima.T - T)
 
 
-def refined(functional: Functional, origins: State, T: Array) -> Minima:
-    """The minima at `T` that the `origins` lead to, each on a mesh that is fine enough for it."""
+def searched(functional: Functional, starts: Array, T: Array, coldest: float) -> Minima:
+    """The minima on the coarse mesh, at a T that `warm_enough` has given.
+
+    That T may melt a narrow band, whose levels lie closer. Such a start is tried again colder, down
+    to `coldest`.
+    """
+    projector, lattice = functional.projector, functional.projector.lattice
+    mesh = search_mesh(lattice)
+    found = descend(functional, starts, T, mesh)
+    if not (lattice.is_k_sum and T.min() > coldest):
+        return found
+    was_metal = projector.quasiparticles(projector.at_filling(starts))[2] ** 2 > _METAL
+    own, again = np.s_[:, : len(lattice.widths)], T.min() == T
+    # Beside a wide metal, the mesh is soon too coarse.
+    is_cold = found.state.B[own] * lattice.widths > _COLD
+    has_metal = np.vecdot(found.state.band.entropy, is_cold) > _FERMI_SURFACE
+    for _ in range(_COLDER_SEARCHES):
+        state = found.state
+        is_molten = (state.B[own] * lattice.widths < _COLD) & (state.band.entropy > _FERMI_SURFACE)
+        again &= (was_metal & is_molten).any(axis=1) & (coldest < state.T)
+        if not again.any():
+            break
+        # A start that had joined one of these must now stand for itself.
+        found.distinct[(T.min() == T) & is_molten.any(axis=1) & ~again] = True
+        colder = np.maximum(state.T[again] / _COLDER, coldest)
+        overwrite(found, again, descend(functional, starts[again], colder, mesh))
+        again &= ~has_metal
+    return found
+
+
+def _chill(functional: Functional, minima: State) -> Array:
+    """The share of a mesh's lowest T to follow each at: as found, if its metal needs that."""
+    Z = minima.R[:, functional.projector.classes] ** 2
+    narrowest = np.where(Z > DEAD**2, Z, np.inf).min(axis=1)
+    as_found = minima.T / warm_enough(functional.projector.lattice, minima.T, minima.mesh)
+    return np.maximum(as_found, np.minimum(4 * narrowest**2, 1) * np.isfinite(narrowest))
+
+
+def refined(functional: Functional, origins: State, T: Array) -> tuple[Minima, Array]:
+    """The minima at `T` that the `origins` lead to, and whether a mesh was fine enough for each."""
     lattice = functional.projector.lattice
-    near = origins if lattice.is_k_sum else None
-    first_T = warm_enough(lattice, T, origins.mesh)
-    found = descend(functional, origins.amplitudes, first_T, origins.mesh, near, T)
+    is_resolved = np.full(len(T), True)
+    if not lattice.is_k_sum:
+        return descend(functional, origins.amplitudes, T), is_resolved
+    chill = _chill(functional, origins)
+    first_T = warm_enough(lattice, T, origins.mesh, chill)
+    found = descend(functional, origins.amplitudes, first_T, origins.mesh, origins, T)
     going = np.flatnonzero(found.distinct) if lattice.finest_mesh else np.arange(0)
     while len(going):
         old = select(found.state, going)
         error = lattice.mesh_error(old.B, old.nu, old.mesh, old.band)
-        is_warm = np.maximum(T[going], _NEARLY_ZERO * lattice.widths.max()) < old.T
-        is_coarse = error > np.where(old.mesh < lattice.usual_mesh, MESH_GOAL, MESH_PROMISE)
-        # So far below the spacing of the levels, only C is off, and it is extrapolated anyway.
+        excess = error / lattice.allowed_error(old.mesh)
+        is_warm = np.maximum(T, _NEARLY_ZERO * lattice.widths.max() * chill)[going] < old.T
         is_last = old.mesh == lattice.finest_mesh
-        found.converged[going[is_last & (error > _STILL_USABLE * MESH_PROMISE)]] = False
-        more = (is_warm | is_coarse) & ~is_last
+        is_resolved[going] = ~is_last | (excess < _STILL_USABLE)
+        more = (is_warm | (excess > 1)) & ~is_last
         if not len(going := going[more]):
             break
         old = select(old, more)
-        leap = 1 + (is_warm | (error > 30 * MESH_GOAL))[more] * (old.mesh < lattice.usual_mesh - 1)
-        mesh = old.mesh + leap
-        new_T = warm_enough(lattice, T[going], mesh)
+        mesh = (
+            old.mesh + 1 + (is_warm | (excess > _FAR))[more] * (old.mesh < lattice.usual_mesh - 1)
+        )
+        new_T = warm_enough(lattice, T[going], mesh, chill[going])
         overwrite(found, going, descend(functional, old.amplitudes, new_T, mesh, old, T[going]))
         going = going[found.distinct[going]]
-    return found
+    return found, is_resolved

@@ -9,9 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.methods.bound.descent import ROUGHNESS, descend, signature
+from gutz.methods.bound.descent import ROUGHNESS, signature
 from gutz.methods.bound.functional import Functional, State, select
-from gutz.methods.bound.meshes import free_energy_at, refined, search_mesh, warm_enough
+from gutz.methods.bound.meshes import (
+    DEAD,
+    free_energy_at,
+    refined,
+    search_mesh,
+    searched,
+    warm_enough,
+)
 from gutz.methods.bound.starts import COLD, partitions, starts
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
@@ -21,11 +28,11 @@ from gutz.model.thermodynamics import infinite_temperature_entropy
 # The ratio of neighbouring anchors' T, above `COLD` and below.
 _ANCHOR_SPACING, _COLD_ANCHOR_SPACING = 2.5, 10.0
 _BATCH = 250  # temperatures at a time, which bounds the memory
-_DEAD = 1e-6  # an R below this is zero but for the functional's faint source
 # Twins that differ by this much in q or R play different parts. A k mesh parts them a little.
 _UNEQUAL, _UNEQUAL_ON_A_MESH = 1e-4, 2e-2
 # In band widths. F may be off by this much on the coarse mesh of the search.
 _SEARCH_ERROR = 3e-3
+_LONGEST_EXTRAPOLATION = 0.01  # of an amplitude
 
 
 class _Found(NamedTuple):
@@ -37,10 +44,8 @@ class _Found(NamedTuple):
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
     functionals = _functionals(model, partitions(model))
-    smallest, largest = (
-        functionals[0].projector.smallest_scale,
-        functionals[0].projector.largest_scale,
-    )
+    projector = functionals[0].projector
+    smallest, largest = projector.smallest_scale, projector.largest_scale
     # T = 0 is a temperature far below every energy of the model, but above the rounding of F.
     finite = np.maximum(T, np.clip(1e-5 * smallest, 1e-13 * largest, 1e-9 * largest))
     temperatures, position = np.unique(finite, return_inverse=True)
@@ -49,13 +54,15 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     parts = [_global_minima(functionals, batch) for batch in batches]
     values = {name: np.concatenate([part[name] for part in parts])[position] for name in parts[0]}
     values["specific_heat"] *= T / finite
+    warnings = []
+    if (unresolved := values.pop("unresolved")).any():
+        warnings.append(model.unresolved("bound", T[unresolved].max()))
     if values.pop("inexact").any():
-        warning = (
+        warnings.append(
             "bound parts orbitals that mix, which their densities of states cannot describe; "
             "set sites in place of orbitals for the whole Hamiltonian."
         )
-        values["warnings"] = np.array([warning])
-    return values
+    return values | {"warnings": np.array(warnings)}
 
 
 def _functionals(model: Model, partitions: list[tuple[int, ...]]) -> list[Functional]:
@@ -96,14 +103,13 @@ def _global_minima(functionals: list[Functional], T: Array) -> dict[str, Array]:
 def _lower_minima(functional: Functional, T: Array, to_beat: Array) -> _Found | None:
     """The lowest minima, at those of the ascending `T` where F is below `to_beat`."""
     projector, lattice = functional.projector, functional.projector.lattice
-    mesh, to_beat = search_mesh(lattice), to_beat - projector.energy_offset
-    searched = warm_enough(lattice, T, mesh)
-    anchors = _anchors(searched / lattice.widths.min())
-    guesses = [starts(projector, searched[anchor]) for anchor in anchors]
+    warm, to_beat = warm_enough(lattice, T, search_mesh(lattice)), to_beat - projector.energy_offset
+    anchors = _anchors(warm / lattice.widths.min())
+    guesses = [starts(projector, warm[anchor]) for anchor in anchors]
     place = np.repeat(np.arange(len(anchors)), [len(each) for each in guesses])
     if not len(place):
         return None
-    found, _, distinct = descend(functional, np.vstack(guesses), searched[anchors[place]], mesh)
+    found, _, distinct = searched(functional, np.vstack(guesses), warm[anchors[place]], T[0])
 
     padded, index = np.concatenate([[0], anchors, [len(T)]]), np.arange(len(T))[:, None]
     near = (padded[place] <= index) & (index <= padded[place + 2])
@@ -112,11 +118,11 @@ def _lower_minima(functional: Functional, T: Array, to_beat: Array) -> _Found | 
     target, source = np.nonzero(_may_win(found, near, projector, T, to_beat))
     if not len(target):
         return None
-    minima, converged, distinct = refined(functional, select(found, source), T[target])
-    free_energy, are_parted = (
-        free_energy_at(minima, T[target]),
-        _needs_every_class(minima, projector),
+    (minima, converged, distinct), is_resolved = refined(
+        functional, select(found, source), T[target]
     )
+    free_energy = free_energy_at(minima, T[target])
+    are_parted = _needs_every_class(minima, projector)
     if lattice.is_k_sum:
         free_energy[~are_parted] = np.inf
     # Among minima that differ by rounding alone, one that has converged.
@@ -127,7 +133,7 @@ def _lower_minima(functional: Functional, T: Array, to_beat: Array) -> _Found | 
     if not len(best):
         return None
     values = _results(functional, select(minima, best), T[target[best]])
-    values["converged"] = converged[best]
+    values |= {"converged": (converged & is_resolved)[best], "unresolved": ~is_resolved[best]}
     return _Found(
         target[best], free_energy[best] + projector.energy_offset, values, are_parted[best]
     )
@@ -151,7 +157,11 @@ def _needs_every_class(minima: State, projector: Projector) -> Array:
     values = signature(minima)
     least = _UNEQUAL_ON_A_MESH if projector.lattice.is_k_sum else _UNEQUAL
     unequal = np.abs(values[..., one] - values[..., other]).max(axis=1) > least
-    return unequal[:, one != other].all(axis=1)
+    unequal = unequal[:, one != other]
+    # On a whole H(k) there may be no classes in between.
+    if projector.lattice.is_k_sum and unequal.size:
+        return unequal.any(axis=1)
+    return unequal.all(axis=1)
 
 
 def _may_win(minima: State, near: Array, projector: Projector, T: Array, to_beat: Array) -> Array:
@@ -168,12 +178,17 @@ def _may_win(minima: State, near: Array, projector: Projector, T: Array, to_beat
 
 
 def _results(functional: Functional, state: State, T: Array) -> dict[str, Array]:
-    p, twins = functional.projector, functional.projector.model.lattice.classes
-    values = p.observables(
-        state.amplitudes, state.R * (np.abs(state.R) >= _DEAD), state.band.energy
-    )
+    p, twins = functional.projector, functional.projector.model.lattice.exchangeable
+    (heat, drift), left, amplitudes = functional.warming(state), T / state.T, state.amplitudes
+    if (left < 1).any():
+        # Below the T that its mesh resolves, a minimum goes on as that of a Fermi liquid.
+        shift = drift * (T - state.T)[:, None]
+        is_linear = np.abs(shift).max(axis=1, keepdims=True) < _LONGEST_EXTRAPOLATION
+        amplitudes = p.at_filling(amplitudes + shift * is_linear)
+    filling, holes, R = p.quasiparticles(amplitudes)
+    values = p.observables(amplitudes, R * (np.abs(state.R) >= DEAD), state.band.energy)
     # What the lattice's filling still lacks would count in first order.
-    lacking = state.filling * state.band.holes - state.holes * state.band.filling
+    lacking = filling * state.band.holes - holes * state.band.filling
     values["kinetic_energy"] += state.mu * lacking @ p.lattice.weights
     # Which twin plays which part is arbitrary, so the fullest comes first at every temperature.
     keys = [-values[f"orbital_{name}"].round(6) for name in ("quasiparticle_weight", "filling")]
@@ -182,7 +197,5 @@ def _results(functional: Functional, state: State, T: Array) -> dict[str, Array]
     for name, column in values.items():
         if column.ndim == 2:
             values[name] = np.take_along_axis(column, order, axis=1)
-    # Below the T that its mesh resolves, a metal goes on as a Fermi liquid.
-    heat, left = functional.specific_heat(state), T / state.T
     values["kinetic_energy"] -= heat * state.T * (1 - left**2) / 2
     return values | {"entropy": state.entropy - heat * (1 - left), "specific_heat": heat * left}

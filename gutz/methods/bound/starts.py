@@ -76,7 +76,9 @@ def _patterns(projector: Projector) -> list[Array]:
     share = projector.lattice.weights / room
     # Each class's set of twins. The ligands are one by themselves.
     twins = np.full(len(room), -1)
-    twins[projector.classes] = projector.model.lattice.classes
+    lattice = projector.model.lattice
+    is_parted = tuple(projector.classes) != lattice.classes
+    twins[projector.classes] = lattice.exchangeable if is_parted else lattice.classes
     choices = [range(_METALLIC, size + 1) for size in room]
     patterns = {}
     for choice in product(*choices) if np.prod(room + 2.0) <= _MOST_PATTERNS else _plain(projector):

@@ -19,6 +19,7 @@ STAGES = 8  # even, so that the stage matrix's eigenvalues come in conjugate pai
 NODES = legendre.legroots([0] * (STAGES - 1) + [1, -1]).real
 # From the increments at the nodes to the Legendre series of the polynomial through them and 0.
 _TO_SERIES = np.linalg.inv(legendre.legvander(np.append(-1, NODES), STAGES))[:, 1:]
+_THROUGH_NODES = np.linalg.inv(legendre.legvander(NODES, STAGES - 1))
 _DERIVATIVE = legendre.legder(np.eye(STAGES + 1))
 _SLOPES = 2 * legendre.legvander(NODES, STAGES - 1) @ _DERIVATIVE @ _TO_SERIES
 _RATES, _MODES = np.linalg.eig(_SLOPES)
@@ -72,6 +73,12 @@ class Path:
         step, basis = self._located(times)
         return (whole.cumsum() - whole)[step] + np.vecdot(basis, series[step])
 
+    def interpolated(self, values: Array, times: Array) -> Array:
+        """A function that has `values` at `nodes`, along their first axis."""
+        step, basis = self._located(times)
+        by_step = values.reshape(*self.nodes.shape, *values.shape[1:])
+        return np.einsum("tn,tn...->t...", basis[:, :-1] @ _THROUGH_NODES, by_step[step])
+
     def step_at(self, times: Array) -> Array:
         """A step's end belongs to it, also with some rounding."""
         return np.searchsorted(self.starts[1:] * (1 + 1e-14), times)
@@ -87,12 +94,12 @@ def integrate(
     state: Array,
     length: float,
     tolerance: float,
-    prepare: Callable[[Array, Array, float], float],
+    prepare: Callable[[Array, Array, float], bool],
 ) -> Iterator[Step]:
     """Steps from time 0, for as long as the caller wants them and they can be found.
 
-    Before each step, `prepare` gets the state, the velocity and the length. It returns the length
-    that it allows, or 0 to stop.
+    Before each step, `prepare` gets the state, the velocity and the length. It returns whether to
+    go on.
 
     `tolerance` bounds the polynomial's last coefficient times the variable's importance. The error
     within a step is about a tenth of that, and at its end far less.
@@ -102,7 +109,7 @@ def integrate(
     for _ in range(_MOST_ATTEMPTS):
         if jacobian is None:
             weights = system.importance(state) / tolerance
-            if not (length := prepare(state, velocity, length)):
+            if not prepare(state, velocity, length):
                 return
             jacobian = system.jacobian(state)
         guess = np.outer(length * (NODES + 1) / 2, velocity)

@@ -63,7 +63,8 @@ class Flow:
     """`mesh` is the lattice's k mesh for the next step."""
 
     def __init__(self, projector: Projector) -> None:
-        self.projector, self.lattice, self.mesh = p, lattice, _ = projector, projector.lattice, 0
+        self.projector, self.lattice = p, lattice = projector, projector.lattice
+        self.mesh = lattice.first_mesh
         self._classes = classes = len(lattice.weights)
         ends = np.cumsum([0, len(p.charge), len(p.sector), len(lattice.coldest), classes]).tolist()
         self.logs, self.directions, self.beta_star, self.potential = map(slice, ends, ends[1:])
@@ -194,7 +195,9 @@ class Flow:
         violation, thaw = np.log(now.more / now.less), bands.thaw[:, :classes]
         # ∂ ln(q/(1 − q))/∂ν
         softness = band.compressibility / (band.filling * band.holes)[..., None]
-        pull = pull + self._fast_pull / (1 + (softness.diagonal(0, 1, 2) / thaw / _RIGID) ** 8)
+        # A k sum is never thawed, so that even a metal's falls as 1/B.
+        yielding = softness.diagonal(0, 1, 2) / (1 / bands.unit if self.lattice.is_k_sum else thaw)
+        pull = pull + self._fast_pull / (1 + (yielding / _RIGID) ** 8)
         violation[:, :-1] = pull * (violation[:, :-1] - np.log(band.filling / band.holes))
         violation[:, -1] *= self._fast_pull
         wanted = -violation[..., None] - response @ growth[..., None]

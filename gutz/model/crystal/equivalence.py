@@ -41,9 +41,7 @@ class LocalProbe:
         """The coarsest classes that keep orbitals with different `labels` apart."""
         classes = self._by_site(numbered(labels))
         while True:
-            # Any Σ will do that tells the classes apart, and is causal.
-            turns = np.sqrt([2, 3]) * (np.array(classes)[:, None] + 1) % 1
-            self_energy = self._deviation * (turns @ [0.6, -0.3j])
+            self_energy = self._self_energy(classes)
             distance = _distances(self._hybridizations(self_energy))
             if self._own_mesh is not None:
                 own = np.vstack(
@@ -57,6 +55,15 @@ class LocalProbe:
             if (finer := self._by_site(numbered(firsts))) == classes:
                 return classes
             classes = finer
+
+    def may_exchange(self, labels: Array, one: int, other: int) -> bool:
+        """Whether the orbitals with these two labels swap their Δ if they swap their Σ."""
+        swapped = np.select([labels == one, labels == other], [other, one], labels)
+        before, after = (
+            self._hybridizations(self._self_energy(x))[:, np.unique(x, return_index=True)[1]]
+            for x in (labels, swapped)
+        )
+        return bool(np.abs(before - after).max() <= self._noise)
 
     def asymmetry(self, classes: Sequence[int]) -> float:
         """How far the Δ of equivalent orbitals differ beyond the noise, over the largest Δ."""
@@ -83,6 +90,11 @@ class LocalProbe:
         return numbered(
             [(c, *sorted(classes[site])) for site in self._sites for c in classes[site]]
         )
+
+    def _self_energy(self, labels: Sequence[int] | Array) -> Array:
+        """Any will do that tells the labels apart, and is causal."""
+        turns = np.sqrt([2, 3]) * (np.array(labels)[:, None] + 1) % 1
+        return self._deviation * (turns @ [0.6, -0.3j])
 
     def _hybridizations(self, self_energy: Array, mesh: Array | None = None) -> Array:
         """Δ as (probe, orbital)."""

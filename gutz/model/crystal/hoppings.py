@@ -9,7 +9,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.crystal.dispersion import Dispersion
-from gutz.model.crystal.rule import generator
+from gutz.model.crystal.rule import generator, straightened
 
 # The Fourier sum is taken over so many elements at a time, which bounds the memory.
 _BATCH_ELEMENTS = 2**21
@@ -73,12 +73,15 @@ class Hoppings(Dispersion):
         is_real = self.is_real
         size = points * (1 + int(is_real))
         strength = np.sum(np.abs(self.between_orbitals) ** 2, axis=(1, 2))
-        hops = np.sqrt(strength @ self.vectors**2 / strength.sum())
+        vectors = straightened(self.vectors, strength)
+        hops = np.sqrt(strength @ vectors**2 / strength.sum())
         # Rounded, so that the last digits of a machine, or of a turned frame, pick no other rule.
         z = generator(size, tuple(float(f"{hop:.2g}") for hop in hops))
-        frequencies = self.vectors @ z
+        frequencies = vectors @ z
         roots = np.exp(1j * np.pi * np.arange(2 * size) / size)
         flat = (self.matrices.real if is_real else self.matrices).reshape(len(self.vectors), -1)
+        # A hop that the rule takes for none would shift a level. Dropped, it counts squared.
+        flat = flat * ((frequencies % size > 0) | ~self.vectors.any(axis=1))[:, None]
         batches = np.array_split(np.arange(points), points * len(flat) // _BATCH_ELEMENTS + 1)
         parts = [roots[np.outer(2 * j + 1, frequencies) % (2 * size)] @ flat for j in batches]
         return np.vstack(parts).reshape(points, *self.on_site.shape), np.full(points, 1 / points)

@@ -86,6 +86,16 @@ class Crystal(Lattice):
     def _class_means(self, values: Array) -> Array:
         return np.bincount(self.class_of, values) / np.bincount(self.class_of)
 
+    @cached_property
+    def exchangeable(self) -> tuple[int, ...]:
+        firsts: list[int] = []
+        for m, label in enumerate(self.classes):
+            twins = (n for n in firsts if self.classes[n] == label)
+            firsts.append(
+                next((n for n in twins if self._probe.may_exchange(self.cell.copy_of, n, m)), m)
+            )
+        return numbered(firsts)
+
     def points(self, mesh: int) -> int:
         """Each mesh has twice the points of the one before."""
         is_fixed = isinstance(self.hamiltonian, FixedMesh)

@@ -8,6 +8,7 @@ points on images of one another under a rotation.
 
 import math
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,24 @@ _CANDIDATES = 200
 _NO_HOPS = 1e-6
 # The ball of R that is searched holds this many times N vectors. One of them has z·R ≡ 0.
 _BALL = 3.0
+
+
+def straightened(vectors: Array, strength: Array) -> Array:
+    """The lattice vectors on the axes along which hops of this `strength` are shortest.
+
+    A file's own axes may be skew, as in a body-centred cell of layers.
+    """
+    vectors, shears = vectors.copy(), np.array(list(product((0, 1, -1), repeat=2)))
+    while True:
+        before = vectors.copy()
+        for axis in range(3):
+            sheared = vectors[:, axis, None] + np.delete(vectors, axis, 1) @ shears.T
+            spread = strength @ sheared**2
+            # Only a clear gain counts, so that ties fall alike on every machine.
+            if spread.min() < 0.9 * spread[0]:
+                vectors[:, axis] = sheared[:, np.argmax(spread <= 1.001 * spread.min())]
+        if np.array_equal(vectors, before):
+            return vectors
 
 
 @lru_cache(maxsize=64)

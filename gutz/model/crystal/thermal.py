@@ -30,7 +30,7 @@ _SMALL = 4
 # An error of ln(q/(1 − q)) that one linear step removes, all but for its square.
 _LINEAR = 2e-5
 # What an error in the energy, in a filling and in the specific heat counts.
-_WORTH = np.array([[1], [0.1], [0.005]])
+_WORTH = np.array([[1], [0.1], [0.02]])
 _FILLING_STEPS, _SHIFT_STEPS = 60, 100
 
 
@@ -204,6 +204,9 @@ class ThermalCrystal(Quasiparticles):
                 give * np.where(lent > 0, 1 / has + 1 / spare, 1 / lacks + 1 / wanted)
             )
             start, step, best = nu, -_solved(slopes, surplus), error
+            # The whole filling is right. In a gap, what rounding leaves of it would be a long way.
+            taken = self.weights @ band.compressibility + self.weights * give
+            step -= taken @ step / taken.sum()
             longest = 4 + np.ptp(values) / 2
             step *= min(1, longest / (np.abs(step).max() + 1e-300))
             if error < _LINEAR:
