@@ -21,6 +21,8 @@ from gutz.model.arrays import Array
 _ORTHONORMAL = 1e-4
 # In eV above the window's highest band. A band that has left the window must stay empty.
 _OUT_OF_REACH = 20.0
+# In 1/eV. Projectors are printed with about eight digits.
+_SAME_GREEN = 1e-7
 # In eV. Shells that the archive calls equivalent differ by about this much, if made by VASP.
 _TWINS_ROUNDING = 1e-3
 
@@ -36,8 +38,9 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
         if matrices.size * len(operations) > MAX_ELEMENTS:
             raise ValueError(f"{path}: is too large to be unfolded; use a coarser k mesh")
         divisions = points.divisions_of(weights)
-        matrices = np.vstack([_image(path, matrices, each, starts) for each in operations])
-        weights = np.tile(weights, len(operations))
+        images = np.stack([_image(path, matrices, each, starts) for each in operations], axis=1)
+        copies = np.array([_copies(star, starts[-1]) for star in images])
+        matrices, weights = images[copies > 0], (weights[:, None] * copies)[copies > 0]
         count += f" with {len(operations)} symmetry operations"
     else:
         divisions = points.divisions_of(weights, archive.points)
@@ -90,6 +93,18 @@ def _image(path: Path, matrices: Array, operation: Operation, starts: list[int])
     """H at the points that the operation takes these to."""
     turn = _turn(path, operation.matrices, starts, len(matrices[0]), operation.targets)
     return turn @ (matrices.conj() if operation.reverses_time else matrices) @ turn.conj().T
+
+
+def _copies(images: Array, correlated: int) -> Array:
+    """For each image of one point, how many it stands for. That is 0 if an earlier one is like it.
+
+    They are alike if the correlated orbitals have the same G, whatever the ligands' basis.
+    """
+    energies, states = np.linalg.eigh(images)
+    own = states[:, :correlated]
+    green = own / (energies[0].mean() + 1j - energies[:, None]) @ own.conj().swapaxes(1, 2)
+    alike = np.abs(green[:, None] - green).max(axis=(2, 3)) <= _SAME_GREEN
+    return np.bincount(alike.argmax(axis=1), minlength=len(images))
 
 
 def _turn(

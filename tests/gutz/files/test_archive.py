@@ -110,6 +110,7 @@ def test_an_irreducible_wedge_is_unfolded_to_the_whole_zone(path):
     whole = read_hamiltonian(write_archive(path, zone)).hamiltonian
     read = read_hamiltonian(write_archive(path, wedge, dft_symmcorr_input=symmetries))
     assert local_green(read.hamiltonian, SIGMA) == pytest.approx(local_green(whole, SIGMA))
+    assert len(read.hamiltonian.weights) <= 27
     assert read.hamiltonian.divisions == (3, 3, 3) and not read.warnings
     assert find_lattice(path).cell.sites == ((0,), (0,), (0,))
     for fault, message in [
