@@ -65,7 +65,7 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
             Z = record[name]
             record.add(*dims, **{f"{name}_err": np.maximum(error, np.minimum(Z, 1 - Z))})
     scalars = {name: value for name, (dims, value) in record.variables.items() if not dims}
-    record.add(unphysical=unphysical(scalars, point.delta, model.orbitals, model.cell.capacity))
+    record.add(unphysical=unphysical(scalars, point.delta, model.cell))
     tracked = [*_TRACKED, *(f"{name}_err" for name in _TRACKED), "residual"]
     record.add("iteration", iteration=np.arange(1, len(outcome.history) + 1, dtype=np.int32))
     record.add("iteration", **{f"history_{name}": columns[name] for name in tracked})
@@ -103,7 +103,7 @@ def _add_orbitals(record: Record, problem: Problem, solution: Solution) -> None:
 
 def _add_by_orbital(record: Record, kinds: Array, *dims: str, **by_class: Array) -> None:
     """`kinds` has the class of each orbital. One band has no dimension `orbital`."""
-    dims, kinds = (("orbital", *dims), kinds) if len(kinds) > 1 else (dims, kinds[0])
+    dims, kinds = (("orbital", *dims), kinds) if "orbital" in record.variables else (dims, kinds[0])
     record.add(*dims, **{name: values[kinds] for name, values in by_class.items()})
 
 

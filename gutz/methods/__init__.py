@@ -148,7 +148,7 @@ def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Ar
         values = {
             name: x for name, x in values.items() if not name.startswith(("orbital", "local"))
         }
-    values["unphysical"] = unphysical(values, model.delta, model.orbitals, cell.capacity)
+    values["unphysical"] = unphysical(values, model.delta, cell)
     orbitals = cell.copy_of if model.lists_orbitals else 0
     return {name: x[:, orbitals] if x.ndim > 1 else x for name, x in values.items()}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.cell import Cell
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
 # What integration and root finding leave in a deterministic method.
@@ -14,21 +15,16 @@ _ROUNDING = 1e-5
 _ROUNDING_OF_HEAT = 1e-4
 # A sampled value may stray this many of its standard errors.
 SIGNIFICANCE = 4.0
+_ONE_BAND = Cell.of_one_site(1)
 
 
-def exact_limits(
-    delta: Any, orbitals: int = 1, capacity: float | None = None
-) -> dict[str, tuple[Any, Any]]:
-    """The lowest and the highest value of each observable, at one doping or an array of them.
-
-    A site has at most `orbitals`. If there are ligands or unlike sites, `capacity` is the cell's
-    orbitals per site.
-    """
+def exact_limits(delta: Any, cell: Cell = _ONE_BAND) -> dict[str, tuple[Any, Any]]:
+    """The lowest and the highest value of each observable, at one doping or an array of them."""
     n0 = (1 + np.asarray(delta)) / 2
-    capacity = capacity or orbitals
+    orbitals, capacity = max(map(len, cell.sites)), cell.capacity
     entropy = (0.0, capacity * np.vectorize(infinite_temperature_entropy)(2 * n0))
-    # With ligands or unlike sites, δ does not tell a site's own filling.
-    least, most = (n0, n0) if capacity == orbitals else (0 * n0, 0 * n0 + 1)
+    # With ligands or sites of unlike size, δ does not tell the sites' own filling.
+    least, most = (n0, n0) if capacity == orbitals and not cell.ligands else (0 * n0, 0 * n0 + 1)
     return {
         "double_occupancy": (np.maximum(2 * least - 1, 0), most),
         "entropy": entropy,
@@ -42,14 +38,14 @@ def exact_limits(
 
 
 def violations(
-    values: Mapping[Any, Any], delta: Any, orbitals: int = 1, capacity: float | None = None
+    values: Mapping[Any, Any], delta: Any, cell: Cell = _ONE_BAND
 ) -> dict[str, dict[str, Array]]:
     """Where each observable in `values` lies "below" its limits, and where "above" them.
 
     `values` holds arrays, with `X_err` beside a sampled `X`. `delta` broadcasts against them.
     """
     found = {}
-    for name, (lowest, highest) in exact_limits(delta, orbitals, capacity).items():
+    for name, (lowest, highest) in exact_limits(delta, cell).items():
         if name in values:
             value = np.asarray(values[name])
             slack = SIGNIFICANCE * np.nan_to_num(np.asarray(values.get(f"{name}_err", 0.0)))
@@ -58,9 +54,7 @@ def violations(
     return found
 
 
-def unphysical(
-    values: Mapping[Any, Any], delta: Any, orbitals: int = 1, capacity: float | None = None
-) -> Array:
+def unphysical(values: Mapping[Any, Any], delta: Any, cell: Cell = _ONE_BAND) -> Array:
     """Where any observable lies outside its limits."""
-    found = violations(values, delta, orbitals, capacity).values()
+    found = violations(values, delta, cell).values()
     return np.logical_or.reduce([side for both in found for side in both.values()])

@@ -43,6 +43,7 @@ _DESCRIPTIONS = {
     "average_sign": ("1", "average sign of the Monte Carlo weights"),
     "time": ("1/D", "time after the quench"),
     "chemical_potential": ("D", "chemical potential"),
+    "double_counting_shift": ("D", "double counting V_dc, which lowers the orbital's level"),
     "beta_star": ("1/D", "inverse temperature of the quasiparticles"),
     "stalled": ("1", "the flow ends at Z = 0"),
     "unphysical": ("1", "a value here is outside its exact limits"),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.cell import Cell
 from gutz.model.hamiltonian import Model
 from gutz.model.units import EV, EV_PER_KELVIN, energy_symbol
 
@@ -63,8 +64,33 @@ def observable_name(observable: str) -> str:
     return f"{words} {SYMBOLS[observable]}" if observable in SYMBOLS else observable
 
 
-def orbitals_of(attrs: Mapping[str, Any]) -> int:
-    return int(attrs.get("orbitals", 1))
+def cell_of(attrs: Mapping[str, Any]) -> Cell:
+    """A result's sites and ligands. It does not say which sites are equivalent, so none are."""
+    if "site_of_orbital" not in attrs:
+        return Cell.of_one_site(int(attrs.get("orbitals", 1)))
+    site_of = np.array(attrs["site_of_orbital"].split(), dtype=int)
+    sites = (tuple(np.flatnonzero(site_of == site).tolist()) for site in np.unique(site_of))
+    return Cell(tuple(sites), int(attrs["ligands"]))
+
+
+def orbitals_name(attrs: Mapping[str, Any], alike: Sequence[int]) -> str:
+    """For orbitals of a result, counted from 1. Of several sites, it lists those of the first."""
+    cell = cell_of(attrs)
+    sites = list(dict.fromkeys(cell.site_of[np.subtract(alike, 1)].tolist()))
+    orbitals = _numbered("orbital", [m for m in alike if cell.site_of[m - 1] == sites[0]])
+    if len(cell.sites[sites[0] - 1]) == 1 and not cell.is_one_atom:
+        return _numbered("site", sites)
+    return orbitals if len(cell.sites) == 1 else f"{_numbered('site', sites)}: {orbitals}"
+
+
+def _numbered(kind: str, numbers: Sequence[int]) -> str:
+    is_run = len(numbers) > _LISTED and numbers[-1] - numbers[0] == len(numbers) - 1
+    listed = f"{numbers[0]} to {numbers[-1]}" if is_run else joined([*map(str, numbers)], "and")
+    return f"{kind}{'s' * (len(numbers) > 1)} {listed}"
+
+
+def counted(count: int, kind: str) -> str:
+    return f"{count} {kind}{'s' * (count != 1)}"
 
 
 def is_ordered(attrs: Mapping[str, Any]) -> bool:
@@ -75,24 +101,51 @@ def is_ordered(attrs: Mapping[str, Any]) -> bool:
 def observables_of(attrs: Mapping[str, Any]) -> list[str]:
     """What is drawn against T for the whole site, and what an overlay may hold."""
     usual = [*SCORED, "specific_heat", "quasiparticle_weight"]
-    return (
-        ["magnetization"] * is_ordered(attrs) + usual + ["local_moment"] * (orbitals_of(attrs) > 1)
-    )
+    moment = ["local_moment"] * (cell_of(attrs).orbitals > 1)
+    return ["magnetization"] * is_ordered(attrs) + usual + moment
 
 
 def model_words(attrs: Mapping[str, Any]) -> list[str]:
     """What sets a result's model apart from one paramagnetic band."""
-    words, unit = [], Scales(attrs).unit("U")
-    if orbitals_of(attrs) > 1:
+    words, unit = _cell_words(cell_of(attrs)), Scales(attrs).unit("U")
+    if "interaction" in attrs:
         coupling = f"{attrs['J']:.6g}{unit}" if "J" in attrs else f"{attrs['J_over_U']:.6g} U"
-        words += [f"{attrs['orbitals']} orbitals", f"{attrs['interaction']} J = {coupling}"]
+        words.append(f"{attrs['interaction']} J = {coupling}")
     for name, word, usual, end in (
         ("on_site_energies", "levels", "0", unit),
         ("widths", "widths", "1", ""),
     ):
         if set(numbers := attrs.get(name, usual).split()) != {usual}:
             words.append(f"{word} {' '.join(f'{float(x):.6g}' for x in numbers)}{end}")
+    if given := attrs.get("double_counting"):
+        words.append(f"double counting {given if isinstance(given, str) else f'{given:.6g}{unit}'}")
     return [*words, attrs["order"]] if is_ordered(attrs) else words
+
+
+def _cell_words(cell: Cell) -> list[str]:
+    sizes = sorted({len(site) for site in cell.sites})
+    orbitals = f"{joined([*map(str, sizes)], 'or')} orbital{'s' * (sizes != [1])}"
+    if cell.is_one_atom:
+        return [orbitals] * (sizes != [1])
+    ligands = [counted(cell.ligands, "ligand orbital")] * bool(cell.ligands)
+    return [f"{counted(len(cell.sites), 'site')} of {orbitals}", *ligands]
+
+
+def double_counting_lines(models: Sequence[Model]) -> list[str]:
+    """V_dc of each kind of site, or its range. The models differ in U, J and δ alone."""
+    model = models[0]
+    if not (model.double_counting or model.cell.exchanges_charge):
+        return []
+    if not isinstance(model.double_counting, str):
+        return [f"Double counting: V_dc = {model.double_counting:g}{Scales(model.attrs).unit('U')}"]
+    shifts, cell, parts = np.array([each.shifts for each in models]), model.cell, []
+    for first, *_ in (site.orbitals for site in model.sites):
+        ends = dict.fromkeys(f"{x:.5g}" for x in np.sort(shifts[:, first])[[0, -1]])
+        where = f" on {_numbered('site', cell.site_of[cell.copy_of == first].tolist())}"
+        parts.append(
+            " to ".join(ends) + Scales(model.attrs).unit("U") + where * (len(cell.sites) > 1)
+        )
+    return [f"Double counting {model.double_counting}: V_dc = {'; '.join(parts)}"]
 
 
 def lattice_name(lattice: str) -> str:
@@ -106,23 +159,23 @@ def lattice_warnings(model: Model) -> list[str]:
 
 
 class Scales:
-    """How U, δ and T are shown: in eV and kelvin for a material, and as n for several orbitals."""
+    """How U, δ and T are shown: in eV and kelvin for a material, and as n beyond one band."""
 
     def __init__(self, attrs: Mapping[str, Any]) -> None:
-        self.orbitals = orbitals_of(attrs)
+        self.cell = cell_of(attrs)
         self.energy = energy_symbol(attrs.get("energy_unit", ""))
         self.in_kelvin = self.energy == EV
 
     def name(self, axis: str) -> str:
-        return "n" if axis == "delta" and self.orbitals > 1 else axis
+        return "n" if axis == "delta" and self.cell.orbitals > 1 else axis
 
     def unit(self, axis: str) -> str:
         """With a space in front. D goes without saying."""
         return {"U": f" {EV}", "T": " K"}.get(axis, "") * self.in_kelvin
 
     def shown(self, axis: str, values: Any) -> Array:
-        if axis == "delta" and self.orbitals > 1:
-            return np.round(self.orbitals * np.add(1, values), 10)
+        if self.name(axis) == "n":
+            return np.round(self.cell.capacity * np.add(1, values), 10)
         if axis == "T" and self.in_kelvin:
             # T has twelve digits, and 290 K should come back as exactly that.
             return np.vectorize(lambda T: float(f"{T / EV_PER_KELVIN:.10g}"), [float])(values)

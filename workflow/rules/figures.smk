@@ -6,7 +6,7 @@ FIGURES = RUN / "figures"
 FIGURE_NAMES = figure_names(
     plan.grid.delta,
     plan.series,
-    orbitals=len(set(plan.model.bands)) > 1,
+    orbitals=plan.shows_orbitals,
     neel=bool(plan.transitions),
     bands=plan.shows_bands,
 )

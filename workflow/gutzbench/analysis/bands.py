@@ -3,13 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from gutz.model.observables import Record, add_orbital_axis
 from gutzbench.planning.plan import Plan
 
 
 def bands(plan: Plan) -> xr.Dataset:
-    """The outline of each distinct band. Shorter ones end in NaN."""
-    model = plan.model
-    distinct = list(dict.fromkeys(model.bands))
+    """The outline of each distinct band, and last that of any ligands. Shorter ones end in NaN."""
+    model, cell = plan.model, plan.model.cell
+    distinct = list(dict.fromkeys(model.bands + model.lattice.ligand_bands))
     outlines = [np.array(band.outline()) for band in distinct]
     table = np.full((2, len(distinct), max(each.shape[1] for each in outlines)), np.nan)
     for index, outline in enumerate(outlines):
@@ -18,7 +19,8 @@ def bands(plan: Plan) -> xr.Dataset:
     variables = {
         "energy": (dims, table[0], {"units": unit, "long_name": "energy"}),
         "density": (dims, table[1], {"units": f"1/{unit}", "long_name": "states per spin"}),
-        "band_of_orbital": ("orbital", [distinct.index(band) for band in model.bands]),
+        "band_of_orbital": ("orbital", [distinct.index(model.bands[m]) for m in cell.copy_of]),
     }
-    attrs = plan.model_attrs | {"description": "\n".join(model.description)}
-    return xr.Dataset(variables, {"orbital": np.arange(1, model.orbitals + 1)}, attrs)
+    axis = Record(attrs=plan.model_attrs | {"description": "\n".join(plan.description)})
+    add_orbital_axis(axis, cell)
+    return axis.to_dataset().assign(variables)

@@ -13,6 +13,7 @@ from gutz.model.limits import unphysical
 from gutz.model.observables import Record
 
 Curve = dict[str, Array]  # variables over T, or over (T, orbital)
+_COORDINATES = ("U", "delta", "T", "orbital", "site")
 
 
 def dmft_curve(
@@ -30,7 +31,7 @@ def dmft_curve(
     for index, record in enumerate(records):
         curve["computed"][index] = record is not None
         for name, (dims, value) in record.variables.items() if record else ():
-            if dims in ((), ("orbital",)) and name not in ("U", "delta", "T", "orbital"):
+            if dims in ((), ("orbital",)) and name not in _COORDINATES:
                 curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
     if entropy:
         converged, temperatures = curve["converged"], np.array(T)
@@ -44,7 +45,7 @@ def dmft_curve(
             order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
         # A solver's own entropy beats the integral.
         curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
-    outside = unphysical(curve, model.delta, model.orbitals)
+    outside = unphysical(curve, model.delta, model.cell)
     return curve | {"unphysical": outside & curve["computed"]}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gutz.model.arrays import Array
-from gutz.model.observables import Record
+from gutz.model.observables import Record, add_orbital_axis
 from gutz.model.point import Point
 from gutz.transitions import joint_warning
 from gutzbench.analysis.dmft_curve import Curve, dmft_curve, transition_values
@@ -17,7 +17,7 @@ from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import with_kelvin
 from gutzbench.store.records import read_record
-from gutzbench.symbols import SYMBOLS, orbitals_of
+from gutzbench.symbols import SYMBOLS
 
 _ALWAYS = [
     name + suffix
@@ -51,8 +51,9 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
         on_grid[key] = {name: column[in_grid] for name, column in dense[key].items()}
 
     versions: dict[str, str] = {}
+    warned: list[Record] = []
     for (method, series), U, delta in product(plan.series.items(), grid.U, grid.delta):
-        T = plan.temperatures(series, U)
+        T = plan.temperatures(series, U, delta)
         records = [read(series.path(Point(U, delta, value))) for value in T]
         model, transition = plan.model_at(U, delta), transitions.get((method, U))
         curve = dmft_curve(model, T, records, plan.config.dmft.entropy, transition)
@@ -60,20 +61,34 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
         for record in filter(None, records):
             if version := record.attrs.get("triqs_cthyb_version"):
                 versions["triqs_cthyb"] = version
+            if "warning" in record.attrs:
+                warned.append(record)
 
     attrs = provenance(plan, versions) | joint_warning(
-        [*curves.values(), *filter(None, transitions.values())]
+        [*curves.values(), *filter(None, transitions.values()), *warned]
     )
 
     def dataset(curves: Any, names: Sequence[str], T: Sequence[float]) -> xr.Dataset:
         axes = {"method": names, "U": grid.U, "delta": grid.delta, "T": T}
         record = _stack(curves, axes, attrs)
+        if plan.model.lists_orbitals:
+            add_orbital_axis(record, plan.model.cell)
+        if plan.model.double_counting:
+            _add_double_counting(record, plan)
         if plan.model.may_order:
             record.add("method", "U", **_neel_lines(transitions, names, grid.U))
         return with_kelvin(record.to_dataset())
 
     benchmark = dataset(on_grid, [*methods, *plan.series], grid.T)
     return benchmark, dataset(dense, methods, plan.dense_temperatures)
+
+
+def _add_double_counting(record: Record, plan: Plan) -> None:
+    """A formula gives another V_dc at each U and δ."""
+    grid, model = plan.grid, plan.model
+    shifts = np.array([[plan.model_at(U, delta).shifts for delta in grid.delta] for U in grid.U])
+    shifts = shifts[..., model.cell.copy_of if model.lists_orbitals else 0]
+    record.add(*("U", "delta", "orbital")[: shifts.ndim], double_counting_shift=shifts)
 
 
 def _neel_lines(
@@ -108,11 +123,9 @@ def _stack(
     # Even before DMFT has a point, what is drawn has an error beside it.
     for name in [name for name in arrays if name in SYMBOLS and "dmft" in axes["method"]]:
         arrays.setdefault(f"{name}_err", np.full_like(arrays[name], np.nan))
-    if (orbitals := orbitals_of(attrs)) > 1:
-        axes = axes | {"orbital": np.arange(1, orbitals + 1)}
     record = Record(attrs=attrs)
     for name, array in arrays.items():
-        record.add(*list(axes)[: array.ndim], **{name: array})
+        record.add(*[*axes, "orbital"][: array.ndim], **{name: array})
     for name, axis in axes.items():
         record.add(name, **{name: axis})
     return record

@@ -22,6 +22,7 @@ def provenance(plan: Plan, more_versions: dict[str, str]) -> dict[str, Any]:
     return {
         "name": plan.config.name,
         **plan.model_attrs,
+        **({"description": "\n".join(plan.description)} if plan.shows_bands else {}),
         "lattice_fingerprint": plan.lattice,
         "solver": main.solver,
         "start": main.settings.start,

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gutz.model.arrays import Array
 from gutz.model.limits import exact_limits, violations
-from gutzbench.symbols import SCORED, Scales, is_dmft, orbitals_of
+from gutzbench.symbols import SCORED, Scales, cell_of, is_dmft
 
 _DESCRIPTIONS = {
     "points": ("1", "points at which both the method and DMFT converged"),
@@ -23,12 +23,20 @@ _DESCRIPTIONS = {
     "dmft_cpu_time": ("s", "mean CPU time of DMFT per point"),
     "unphysical": ("1", "scored points at which the method or DMFT is outside the exact limits"),
 }
+_OF_ORBITALS = ("orbital_filling", "orbital_double_occupancy")
 # Orbitals are alike within the methods' rounding, and within this many of DMFT's errors.
 _ALIKE, _SIGNIFICANCE = 1e-5, 5
 
 
-def orbitals_differ(data: xr.Dataset, observable: str) -> bool:
-    """In any converged result. Even equal orbitals may, if `bound` breaks their symmetry."""
+def orbitals_tell_more(data: xr.Dataset, observable: str) -> bool:
+    """Than their mean does: if they differ in a converged result, or trade charge with ligands.
+
+    Even equal orbitals may differ, if `bound` breaks their symmetry.
+    """
+    if observable not in data:
+        return False
+    if observable == "orbital_filling" and cell_of(data.attrs).ligands:
+        return True
     values, errors = data[observable].where(data.converged), data[f"{observable}_err"].fillna(0)
     slack = _ALIKE + _SIGNIFICANCE * (errors + errors.isel(orbital=0))
     return bool((abs(values - values.isel(orbital=0)) > slack).any())
@@ -39,8 +47,7 @@ def scored(data: xr.Dataset) -> list[str]:
     of_site = [
         name for name in ("local_moment", "magnetization", "neel_temperature") if name in data
     ]
-    of_orbitals = [name for name in ("orbital_filling", "orbital_double_occupancy") if name in data]
-    return [*SCORED, *of_site, *(name for name in of_orbitals if orbitals_differ(data, name))]
+    return [*SCORED, *of_site, *(name for name in _OF_ORBITALS if orbitals_tell_more(data, name))]
 
 
 def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
@@ -50,7 +57,7 @@ def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
         return xr.zeros_like(value, dtype=bool)
     own = {name: data[name].values for name in (observable, f"{observable}_err") if name in data}
     delta = data.variables["delta"].set_dims(value.sizes).values
-    sides = violations(own, delta, orbitals_of(data.attrs))[observable]
+    sides = violations(own, delta, cell_of(data.attrs))[observable]
     return value.copy(data=sides["below"] | sides["above"])
 
 

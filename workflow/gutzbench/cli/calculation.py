@@ -10,17 +10,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import xarray as xr
 
+from gutz.lattices import LatticeLike
 from gutz.model.hamiltonian import Model
+from gutz.options import build_model
 from gutzbench.cli import INTERRUPTED
 from gutzbench.config import values
 from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.progress import show_progress
 from gutzbench.store.datasets import with_kelvin, write_dataset
 from gutzbench.store.records import write_atomically
-from gutzbench.symbols import lattice_warnings
+from gutzbench.symbols import double_counting_lines, lattice_warnings
 
 
 def new_parser(command: str, description: str | None) -> argparse.ArgumentParser:
@@ -34,8 +37,10 @@ def new_parser(command: str, description: str | None) -> argparse.ArgumentParser
 def add_point_options(parser: argparse.ArgumentParser, temperatures: int | str) -> None:
     """The doping, and T in any of its forms. `temperatures` is how many, as argparse counts."""
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--delta", type=values.number, default=0.0, help="the doping of each orbital (default: 0)")
-    add("--filling", type=values.number, help="or the electrons per site")
+    add(
+        "--delta", type=values.number, help="the doping of each orbital (default: the file's, or 0)"
+    )
+    add("--filling", type=values.number, help="or the electrons per site, with the ligands'")
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     what = "the temperature" if temperatures == 1 else "one or more temperatures"
     add("-T", "--T", type=values.number, nargs=temperatures, help=what)
@@ -43,10 +48,16 @@ def add_point_options(parser: argparse.ArgumentParser, temperatures: int | str) 
     add("--kelvin", type=values.number, nargs=temperatures, help="or in K, for a lattice in eV")
 
 
-def doping_of(arguments: argparse.Namespace, orbitals: int) -> float:
-    if arguments.filling is None:
-        return arguments.delta
-    return values.doping_of(arguments.filling, orbitals)
+def model_of(arguments: argparse.Namespace, lattice: LatticeLike, **options: Any) -> Model:
+    """At the U and the doping that were given. What a filling means depends on the cell."""
+    model = build_model(arguments.U, arguments.delta or 0, lattice, **options)
+    if arguments.filling is not None:
+        delta = values.doping_of(arguments.filling, model.cell)
+    elif arguments.delta is None:
+        delta = values.unasked_doping(model.lattice, "--filling") or 0
+    else:
+        return model
+    return build_model(arguments.U, delta, lattice, **options)
 
 
 def temperatures_of(arguments: argparse.Namespace, model: Model) -> list[float]:
@@ -92,9 +103,13 @@ def working_on(model: Model) -> Iterator[Path]:
             show_progress("")
 
 
-def deliver(result: xr.Dataset, model: Model, output: Path | None) -> None:
+def describe(model: Model) -> None:
+    print(*model.description, *double_counting_lines([model]), sep="\n", flush=True)
+
+
+def deliver(result: xr.Dataset, output: Path | None) -> None:
     result = with_kelvin(result)
-    print(*model.description, printed_curve(result), sep="\n", end="")
+    print(printed_curve(result), end="")
     if output and output.suffix.lower() == ".nc":
         write_dataset(output, result)
     elif output:

@@ -24,7 +24,9 @@ def main(words: list[str]) -> None:
         raise ValueError(f"{path} exists already, and is left as it is")
     example = examples[arguments.example]
     keys = read_yaml(example)[0]
-    names = [*as_list(keys.get("overlay")), *as_list(keys.get("lattice"))]
+    lattice = keys.get("lattice")
+    lattice = lattice["file"] if isinstance(lattice, dict) else lattice
+    names = [*as_list(keys.get("overlay")), *as_list(lattice)]
     files = [example.parent / name for name in names if name not in LATTICES]
     tables = {path.with_name(file.name): file.read_bytes() for file in files}
     missing = {table: content for table, content in tables.items() if not os.path.lexists(table)}

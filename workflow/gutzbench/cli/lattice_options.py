@@ -7,7 +7,7 @@ from gutz.files.density.source import DensityFile
 from gutz.lattices import is_file_name
 
 # flag: its key in the config
-_FILE_OPTIONS = {name: name for name in ("columns", "blocks", "window", "bins", "unit")}
+_FILE_OPTIONS = {name: name for name in ("columns", "blocks", "window", "bins", "unit", "sites")}
 _FILE_OPTIONS |= {"pick": "orbitals"}
 
 
@@ -16,7 +16,13 @@ def add_lattice_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--lattice",
         default="bethe",
-        help="a name, a density of states or a Wannier90 file (default: bethe)",
+        help="a name, a density of states or a Hamiltonian's file (default: bethe)",
+    )
+    add(
+        "--sites",
+        nargs="+",
+        metavar="SITE",
+        help="each correlated atom's orbitals, as in 1,2,3 4,5,6. The file's others are ligands",
     )
     add(
         "--columns",

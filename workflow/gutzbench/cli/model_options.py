@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from gutz.model.double_counting import FORMULAS
 from gutz.model.hamiltonian import INTERACTIONS, ORDERS
 from gutz.options import MODEL_OPTIONS
 from gutzbench.config.values import number
@@ -18,6 +19,11 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add("--interaction", help=f"{' or '.join(INTERACTIONS)} (default: {INTERACTIONS[0]})")
     add("--levels", type=number, nargs="+", metavar="LEVEL", help="an energy for each orbital")
     add("--widths", type=number, nargs="+", metavar="WIDTH", help="a factor on each one's band")
+    add(
+        "--double-counting",
+        metavar="V_DC",
+        help=f"{', '.join(FORMULAS)} or a number (default: fll if sites trade charge, else 0)",
+    )
     add("--order", help=f"{' or '.join(ORDERS)} (default: {ORDERS[0]})")
 
 

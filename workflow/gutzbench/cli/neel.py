@@ -30,7 +30,8 @@ def main(words: list[str]) -> None:
     model = build_model(interactions[0], 0, lattice, order="antiferromagnet")
     with calculation.working_on(model) as scratch:
         line = neel_line(interactions, lattice, {}, partial(_transition, arguments, scratch))
-    calculation.deliver(line.to_dataset(), model, arguments.output)
+    calculation.describe(model)
+    calculation.deliver(line.to_dataset(), arguments.output)
 
 
 def _transition(arguments: argparse.Namespace, scratch: Path, model: Model) -> Record:

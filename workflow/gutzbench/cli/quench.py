@@ -3,7 +3,6 @@
 import numpy as np
 
 import gutz
-from gutz.options import build_model
 from gutzbench.cli import calculation
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.config import values
@@ -27,16 +26,17 @@ def main(words: list[str]) -> None:
 
     calculation.check_output(arguments.output)
     times = _times(arguments.times, arguments.until, arguments.steps)
-    lattice, delta = lattice_of(arguments), calculation.doping_of(arguments, 1)
-    model = build_model(arguments.U, delta, lattice)
+    lattice = lattice_of(arguments)
+    model = calculation.model_of(arguments, lattice)
     (T,) = calculation.temperatures_of(arguments, model)
     with calculation.working_on(model):
-        motion = gutz.quench(arguments.U_before, model.U, delta, T, times, lattice=lattice)
+        motion = gutz.quench(arguments.U_before, model.U, model.delta, T, times, lattice=lattice)
     if "warning" in motion.attrs:
         calculation.warn(motion.warning)
     if len(late := motion.time[~motion.converged]):
         calculation.warn(f"from t = {float(late.min()):g}, the rounding of the first state shows")
-    calculation.deliver(motion, model, arguments.output)
+    calculation.describe(model)
+    calculation.deliver(motion, arguments.output)
 
 
 def _times(listed: list[float] | None, until: float, steps: int | None) -> list[float]:

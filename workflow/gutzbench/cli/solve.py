@@ -3,16 +3,17 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from dmft.api import checked_dmft_temperature, solve_point
 from dmft.point.run import Run
-from gutz.methods import METHODS, solve_curve
+from gutz.methods import METHODS, checked_method, solve_curve
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record, curve_record
-from gutz.model.point import Point
-from gutz.options import build_model
+from gutz.model.point import Point, checked_temperature
+from gutz.transitions import joint_warning
 from gutzbench.analysis.dmft_curve import dmft_curve
 from gutzbench.cli import calculation
 from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
@@ -22,6 +23,7 @@ from gutzbench.config import values
 from gutzbench.reporting.doubts import doubts
 from gutzbench.reporting.progress import iteration_line, show_progress
 from gutzbench.reporting.summary import bulleted
+from gutzbench.symbols import counted
 
 
 def main(words: list[str]) -> None:
@@ -35,22 +37,28 @@ def main(words: list[str]) -> None:
 
     calculation.check_output(arguments.output)
     method, of_method = method_of(arguments)
-    lattice, options = lattice_of(arguments), model_options_of(arguments)
-    model = build_model(arguments.U, arguments.delta, lattice, **options)
-    if arguments.filling is not None:
-        delta = calculation.doping_of(arguments, model.orbitals)
-        model = build_model(arguments.U, delta, lattice, **options)
+    model = calculation.model_of(arguments, lattice_of(arguments), **model_options_of(arguments))
     T = calculation.temperatures_of(arguments, model)
     with calculation.working_on(model) as scratch, values.limits_in_ev(bool(arguments.kelvin)):
         if method == "dmft":
             curve = _solve_dmft(arguments, model, T, scratch)
         else:
-            show_progress(f"{method}: solving {len(T)} temperature{'s' * (len(T) > 1)}")
-            curve = solve_curve(model, T, method, of_method).to_dataset()
-    calculation.deliver(curve, model, arguments.output)
+            curve = _solve_gutzwiller(model, T, method, of_method)
+    calculation.deliver(curve, arguments.output)
     # The lattice's approximation was the first thing to be said.
     for line in bulleted(doubts(curve.assign_attrs(approximation=""))):
         print(line)
+
+
+def _solve_gutzwiller(
+    model: Model, T: list[float], method: str, options: dict[str, Any]
+) -> xr.Dataset:
+    """The model is described once all is checked, and before the work, which may take minutes."""
+    lowest = METHODS[checked_method(method, options, model)].lowest_T
+    T = [checked_temperature(value, lowest) for value in T]
+    calculation.describe(model)
+    show_progress(f"{method}: solving {counted(len(T), 'temperature')}")
+    return solve_curve(model, T, method, options).to_dataset()
 
 
 def _solve_dmft(
@@ -58,6 +66,7 @@ def _solve_dmft(
 ) -> xr.Dataset:
     T = [checked_dmft_temperature(model, value) for value in T]
     solver, settings, triqs = solver_of(arguments, model, scratch)
+    calculation.describe(model)
     records: list[Record] = []
 
     def report(history: Sequence[dict[str, float]], _: str) -> None:
@@ -72,4 +81,5 @@ def _solve_dmft(
         records.append(record)
     curve = dmft_curve(model, T, records)
     del curve["computed"]
-    return curve_record(model, T, curve, {"method": "dmft"} | record.attrs).to_dataset()
+    attrs = {"method": "dmft"} | record.attrs | joint_warning(records)
+    return curve_record(model, T, curve, attrs).to_dataset()

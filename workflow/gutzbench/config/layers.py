@@ -73,7 +73,9 @@ def _field_name(section: type[BaseModel], prefix: Key, spelled: str, place: str)
         return here[wanted][-1]
     anywhere = {key[-1].lower(): key for key in all_keys()} | here
     nearest = get_close_matches(wanted.rpartition(".")[2], anywhere, n=1)
-    if nearest:
+    if wanted == "sites":
+        hint = "it goes with the file, as in lattice: {file: ..., sites: [[1, 2], [3, 4]]}"
+    elif nearest:
         hint = f"did you mean {'.'.join(anywhere[nearest[0]])!r}?"
     else:
         hint = f"choose from {', '.join(section.model_fields)}"

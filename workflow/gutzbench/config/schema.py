@@ -55,6 +55,11 @@ def _source(info: ValidationInfo, *key: str) -> Path:
     return (info.context or {}).get(key, Path())
 
 
+def _is_left_as_default(info: ValidationInfo, axis: str) -> bool:
+    """Though the user has chosen a lattice, for which the default was not made."""
+    return _source(info, "grid", axis) == DEFAULT_CONFIG != _source(info, "lattice")
+
+
 def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
     beside = _source(info, "lattice").parent
     if not isinstance(given, Mapping):
@@ -108,19 +113,22 @@ class Config(Section):
     def _check_together(self, info: ValidationInfo) -> Self:
         grid = self.grid
         with _blaming("lattice"):
-            cell = find_lattice(self.lattice, self.model.orbitals).cell
-            orbitals = self.model.orbitals = max(map(len, cell.sites))
+            lattice = find_lattice(self.lattice, self.model.orbitals)
+            cell = lattice.cell
+            self.model.orbitals = max(map(len, cell.sites))
+            if _is_left_as_default(info, "delta") and not grid.filling:
+                own = values.unasked_doping(lattice, "grid.filling")
+                grid.delta = grid.delta if own is None else (own,)
         with _blaming("grid.filling"):
-            dopings = grid.delta or [values.doping_of(n, orbitals) for n in grid.filling]
-        grid.delta = tuple(sorted({values.tidy(snapped_doping(x, orbitals)) for x in dopings}))
+            dopings = grid.delta or [values.doping_of(n, cell) for n in grid.filling]
+        grid.delta = tuple(sorted({values.tidy(snapped_doping(x, cell.orbitals)) for x in dopings}))
         with _blaming("model"):
             # J may be too large for the smallest U, and any δ but 0 rules an order out.
             self.hamiltonian(grid.U[0], max(grid.delta, key=abs))
             model = self.hamiltonian(grid.U[-1], grid.delta[0])
         self._choose_methods(model)
         self._check_solvers(model)
-        is_default = _source(info, "grid", "T") == DEFAULT_CONFIG != _source(info, "lattice")
-        if is_default and not (grid.beta or grid.kelvin):
+        if _is_left_as_default(info, "T") and not (grid.beta or grid.kelvin):
             self._fit_default_temperatures(model)
         self._check_temperatures(model)
         # They have served, and a config should equal its own JSON.
@@ -135,7 +143,7 @@ class Config(Section):
     def _fit_default_temperatures(self, model: Model) -> None:
         width = float(f"{model.width:.1g}")
         is_usual = _USUAL_WIDTHS[0] <= width <= _USUAL_WIDTHS[1]
-        if model.bands[0].fingerprint.startswith("wannier:") and not is_usual:
+        if model.bands[0].fingerprint.startswith(("wannier:", "crystal:")) and not is_usual:
             scaled = (values.tidy(T * width) for T in self.grid.T)
             self.grid.T = tuple(T for T in scaled if T >= LOWEST_T)
             self._warnings += (

@@ -11,7 +11,7 @@ from dmft.solvers import SOLVERS
 from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS
 from gutz.model.point import checked_doping, checked_interaction
-from gutz.options import checked_ghost_orbitals
+from gutz.options import checked_double_counting, checked_ghost_orbitals
 from gutzbench.config import values
 
 MAX_POINTS = 20_000
@@ -53,6 +53,10 @@ def _optional_numbers(given: Any) -> list[float] | None:
     return None if given is None else [values.number(each) for each in values.as_list(given)]
 
 
+def _double_counting(given: Any) -> str | float:
+    return checked_double_counting("auto" if given is None else given)
+
+
 def _optional_count(given: Any) -> int | None:
     return None if given is None else values.whole_number(1, MAX_ORBITALS)(given)
 
@@ -77,19 +81,24 @@ class Atom(Section):
     levels: _OfEachOrbital = None
     widths: _OfEachOrbital = None
     order: Annotated[str, _choice("order", ORDERS)] = ORDERS[0]
+    double_counting: Annotated[str | float, BeforeValidator(_double_counting)] = "auto"
 
     def options(self, U: float) -> dict[str, Any]:
         """The keywords of `build_model` at this U."""
         J = self.J or 0.0 if self.J_over_U is None else self.J_over_U * U
         return self.model_dump(mode="json", exclude={"J_over_U"}) | {"J": J}
 
-    @property
-    def fingerprint(self) -> str:
-        """All that the bands do not hold, which is nothing for one paramagnetic band."""
+    def fingerprint(self, double_counting: str | float) -> str:
+        """All that the lattice does not hold, which is nothing for one paramagnetic band.
+
+        `double_counting` is the model's, in which `auto` has been settled.
+        """
         words = [self.order] * (self.order != "none")
         if self.orbitals != 1:
             coupling = f"J/U={self.J_over_U!r}" if self.J_over_U else f"J={self.options(0)['J']!r}"
             words += [self.interaction, coupling]
+        if double_counting:
+            words.append(f"V_dc={double_counting}")
         return " ".join(words)
 
 

@@ -11,8 +11,11 @@ import numpy as np
 
 from gutz.files.text import parse_number
 from gutz.model.bands.band import Band
+from gutz.model.cell import Cell
 from gutz.model.checks import checked_name, finite_number
+from gutz.model.lattice import Lattice
 from gutz.model.units import EV, EV_PER_KELVIN
+from gutz.options import own_doping, snapped_doping
 
 MAX_AXIS_LENGTH = 1000
 _RESERVED_NAMES = ("points", "published")
@@ -47,10 +50,29 @@ def tidy(value: float) -> float:
     return float(f"{value:.12g}") + 0.0 if abs(value) > 1e-13 else 0.0
 
 
-def doping_of(filling: float, orbitals: int = 1) -> float:
-    if not 0 < filling < 2 * orbitals:
-        raise ValueError(f"filling must lie strictly between 0 and {2 * orbitals}, not {filling:g}")
-    return tidy(round(filling / orbitals - 1, 13))
+def doping_of(filling: float, cell: Cell) -> float:
+    """`filling` is per site, with the ligands'. On three sites, 1.3333 means 4 electrons in all."""
+    if not 0 < filling < 2 * cell.capacity:
+        per_site = "" if cell.is_one_atom else ": it is the cell's electrons over its sites"
+        raise ValueError(
+            f"filling must lie strictly between 0 and {2 * cell.capacity:g}, not {filling:g}"
+            + per_site
+        )
+    if len(cell.sites) > 1:
+        filling = filling // 1 + snapped_doping(tidy(filling % 1), len(cell.sites))
+    return tidy(round(filling / cell.capacity - 1, 13))
+
+
+def unasked_doping(lattice: Lattice, key: str) -> float | None:
+    """For a user who gave none, and would do so with `key`: the file's own, if it states one."""
+    if lattice.origin.filling is not None:
+        return own_doping(lattice)
+    if lattice.cell.ligands:
+        raise ValueError(
+            f"a cell with ligands needs {key}: all its electrons, the ligands' too, over its "
+            f"number of sites. Full shells would make that {2 * lattice.cell.capacity:g}"
+        )
+    return None
 
 
 def temperature_of(beta: float) -> float:

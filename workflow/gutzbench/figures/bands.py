@@ -6,6 +6,9 @@ from gutzbench.figures import style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
+from gutzbench.symbols import orbitals_name
+
+_LIGANDS: Look = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 
 
 def draw(sources: Sources) -> Figure:
@@ -13,17 +16,16 @@ def draw(sources: Sources) -> Figure:
     ((axes,),) = sheet.grid
     key: dict[str, Look] = {}
     for index in range(bands.sizes["band"]):
-        look: Look = {"color": style.COLOURS[index], "linestyle": style.DASHES[index]}
+        members = bands.orbital[bands.band_of_orbital == index].values.tolist()
+        look = style.line_look(index) if members else _LIGANDS
         axes.plot(bands.energy[index], bands.density[index], **look)
-        key[style.orbitals_name(bands.orbital[bands.band_of_orbital == index].values.tolist())] = (
-            look
-        )
+        key[orbitals_name(bands.attrs, members) if members else "mean ligand orbital"] = look
     axes.set_ylim(bottom=0)
     axes.set_xlabel(f"energy {style.in_unit('ε', bands)}")
     axes.set_ylabel(f"states per spin {style.in_unit('ρ', bands, -1)}")
     note = ". ".join(bands.description.splitlines()).replace("$", r"\$")
     return sheet.finish(
         style.heading(bands),
-        below=key.items() if bands.sizes["orbital"] > 1 else (),
+        below=key.items() if len(key) > 1 or bands.sizes["orbital"] > 1 else (),
         note=f"{note}.",
     )

@@ -1,17 +1,18 @@
 """One DMFT point: how it converged, its G(τ) and its Σ(iω)."""
 
-from collections import defaultdict
+from itertools import cycle
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gutzbench.analysis.orbitals import equivalent_orbitals
 from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import is_ordered
+from gutzbench.symbols import is_ordered, orbitals_name
 
 _POINTS: Look = {"color": style.COLOURS[0], "marker": "o", "markersize": 2.4, "linewidth": 0.7}
 
@@ -36,7 +37,7 @@ def draw(sources: Sources) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
 
     orbitals = _distinct_orbitals(point)
-    for (_, part), colour in zip(orbitals, style.COLOURS, strict=False):
+    for (_, part), colour in zip(orbitals, cycle(style.COLOURS)):
         tau, G, spread = part.tau.values, part.green_function.values, part.green_function_err.values
         green.fill_between(tau, -G - spread, -G + spread, color=colour, alpha=0.3, lw=0)
         green.plot(tau, -G, color=colour)
@@ -58,7 +59,8 @@ def draw(sources: Sources) -> Figure:
     heading = style.heading(point, float(point.delta))
     return sheet.finish(
         f"{heading}, {where}. {style.reference_name(point)}\n{style.literal(outcome, 110)}",
-        below=[(x, {"color": c}) for (x, _), c in zip(orbitals, style.COLOURS, strict=False) if x],
+        below=[(x, {"color": c}) for (x, _), c in zip(orbitals, cycle(style.COLOURS)) if x],
+        note=" ".join(point.attrs.get("warning", "").splitlines()).replace("$", r"\$"),
     )
 
 
@@ -70,10 +72,8 @@ def _draw_with_errors(axes: Axes, data: xr.Dataset, along: str, name: str, look:
 
 
 def _distinct_orbitals(point: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
-    """Each with its name for the legend. Equivalent orbitals have the very same G."""
+    """Each with its name for the legend."""
     if "orbital" not in point.dims:
         return [("majority spin" * is_ordered(point.attrs), point)]
-    alike = defaultdict(list)
-    for m in point.orbital.values.tolist():
-        alike[point.green_function.sel(orbital=m).values.tobytes()].append(m)
-    return [(style.orbitals_name(same), point.sel(orbital=same[0])) for same in alike.values()]
+    groups = equivalent_orbitals(point)
+    return [(orbitals_name(point.attrs, same), point.sel(orbital=same[0])) for same in groups]

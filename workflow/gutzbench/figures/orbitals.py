@@ -1,30 +1,44 @@
-"""Each orbital's filling, double occupancy and quasiparticle weight, an orbital to a column."""
+"""Each orbital's filling, double occupancy and quasiparticle weight, an orbital to a column.
+
+Equivalent orbitals share theirs. Columns that do not fit go on in a block below.
+"""
+
+import math
 
 from matplotlib.figure import Figure
 
-from gutzbench.analysis.scores import orbitals_differ
+from gutzbench.analysis.orbitals import equivalent_orbitals
+from gutzbench.analysis.scores import orbitals_tell_more
 from gutzbench.figures import style
 from gutzbench.figures.panels import Panels
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
-from gutzbench.symbols import method_name
+from gutzbench.symbols import method_name, orbitals_name
+
+_MOST_COLUMNS = 4
 
 
 def draw(sources: Sources, delta: float) -> Figure:
-    data = sources.data
+    data, plane = sources.data, sources.data.sel(delta=delta)
     if "orbital" not in data.dims:
         raise ValueError("the figure of each orbital needs a model with several")
-    observables = ["orbital_filling"] * orbitals_differ(data.sel(delta=delta), "orbital_filling")
+    observables = ["orbital_filling"] * orbitals_tell_more(plane, "orbital_filling")
     observables += ["orbital_double_occupancy", "orbital_quasiparticle_weight"]
-    orbitals, dashes = data.orbital.values, dict(zip(sources.methods, style.DASHES, strict=False))
-    sheet = Sheet(style.PAGE, [1.7] * len(observables), len(orbitals))
-    panels = Panels(sources, delta)
-    for row, observable in zip(sheet.grid, observables, strict=True):
-        for axes, m in zip(row, orbitals, strict=True):
-            panels.draw(axes, f"{observable}_{m}", dashes)
-        row[0].set_ylabel(style.axis_label(observable, data))
-    for top, bottom, m in zip(sheet.grid[0], sheet.grid[-1], orbitals, strict=True):
-        top.set_title(style.orbitals_name([m]))
-        bottom.set_xlabel(style.axis_label("T", data))
+    groups = equivalent_orbitals(plane, sources.curves.sel(delta=delta))
+    blocks = math.ceil(len(groups) / _MOST_COLUMNS)
+    columns = math.ceil(len(groups) / blocks)
+    width = style.COLUMN if columns == 1 else style.PAGE
+    sheet = Sheet(width, [1.7] * len(observables) * blocks, columns)
+    panels, dashes = Panels(sources, delta), dict(zip(sources.methods, style.DASHES, strict=False))
+    for index in range(blocks * columns):
+        block, column = divmod(index, columns)
+        stack = sheet.grid[block * len(observables) :, column]
+        for axes, observable in zip(stack, observables, strict=False):
+            panels.draw(axes, f"{observable}_{groups[min(index, len(groups) - 1)][0]}", dashes)
+            axes.set_ylabel(style.axis_label(observable, data) * (column == 0))
+            axes.set_visible(index < len(groups))
+        if index < len(groups):
+            stack[0].set_title(orbitals_name(data.attrs, groups[index]))
+        stack[-1].set_xlabel(style.axis_label("T", data))
     lines = [(method_name(method), {"linestyle": dash}) for method, dash in dashes.items()]
     return panels.finish(sheet, lines)

@@ -16,7 +16,7 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Key, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import Scales, orbitals_of
+from gutzbench.symbols import Scales, cell_of
 
 _OVERLAY_MARKERS = ("x", "+", "*", "1", "2", "3", "4", "|")
 _OTHER_U = "0.4"
@@ -35,7 +35,7 @@ class _Curves:
             stem, error, _ = name.partition("_err")
             for index, m in enumerate(part.orbital.values):
                 self.values[f"{stem}_{m}{error}"] = self.values[name][..., index]
-        self.outside = violations(self.values, delta, orbitals_of(data.attrs))
+        self.outside = violations(self.values, delta, cell_of(data.attrs))
 
 
 class Panels:
@@ -50,7 +50,7 @@ class Panels:
         temperatures = np.append(sources.curves["T"], [d.point.T for d in self._overlay])
         self._temperatures = self._scales.shown("T", temperatures)
         self._hottest = np.inf
-        self._limits = exact_limits(delta, orbitals_of(sources.data.attrs))
+        self._limits = exact_limits(delta, self._scales.cell)
         self._title = style.heading(sources.data, delta)
         self._reference_name = style.reference_name(sources.data)
         self._key: dict[str, Look] = {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gutzbench.symbols import SYMBOLS, Scales, joined, lattice_name, method_name, model_words
+from gutzbench.symbols import SYMBOLS, Scales, lattice_name, method_name, model_words
 
 Look = dict[str, Any]  # keywords of a Line2D
 
@@ -101,8 +101,10 @@ def reference_name(data: xr.Dataset) -> str:
     return method_name("dmft", data.solver)
 
 
-def orbitals_name(numbers: Sequence[int]) -> str:
-    return f"orbital{'s' * (len(numbers) > 1)} {joined([*map(str, numbers)], 'and')}"
+def line_look(index: int) -> Look:
+    """No two of the first 24 are the same."""
+    rounds, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[(colour + rounds) % len(DASHES)]}
 
 
 def column_title(method: str, columns: int) -> str:
@@ -110,9 +112,10 @@ def column_title(method: str, columns: int) -> str:
 
 
 def stalled_note(method: str, data: xr.Dataset) -> str:
-    end = "in at least one orbital" if "orbital" in data.dims else "and d = 0"
+    end = " in at least one orbital" * (data.sizes.get("orbital", 1) > 1)
+    end = end if "orbital" in data.dims else " and d = 0"
     return (
-        f"Stalled: on cooling, the {method_name(method)} ends at Z = 0 {end}, "
+        f"Stalled: on cooling, the {method_name(method)} ends at Z = 0{end}, "
         "even where the Gutzwiller ground state is a metal."
     )
 

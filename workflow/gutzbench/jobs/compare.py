@@ -8,7 +8,7 @@ import xarray as xr
 
 from gutzbench.reporting.tables import as_markdown
 from gutzbench.store.datasets import read_dataset
-from gutzbench.symbols import SCORED, SYMBOLS, is_dmft, is_ordered, orbitals_of
+from gutzbench.symbols import SCORED, SYMBOLS, cell_of, is_dmft, is_ordered
 
 # Chance takes one of several hundred honest values this far in a few of a thousand runs.
 _LARGEST_Z = 4.5
@@ -18,8 +18,10 @@ _ROUNDING = {"double_occupancy": 2e-6, "energy": 2e-6, "entropy": 2e-5}
 
 def run(fresh_file: str, published_file: str) -> None:
     fresh, published = read_dataset(Path(fresh_file)), read_dataset(Path(published_file))
-    if orbitals_of(fresh.attrs) > 1 or is_ordered(fresh.attrs):
+    if cell_of(fresh.attrs).orbitals > 1 or is_ordered(fresh.attrs):
         raise ValueError("the published run is for one paramagnetic band; this is not")
+    if "double_counting" in fresh.attrs:
+        raise ValueError("the published run has no double counting; this has")
     if fresh.lattice_fingerprint != published.lattice_fingerprint:
         raise ValueError(f"the published run is on the lattice {published.lattice}; this is not")
     if json.loads(fresh.config)["ghost"] != json.loads(published.config)["ghost"]:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gutzbench.analysis.scores import orbitals_differ
+from gutzbench.analysis.scores import scored
 from gutzbench.figures import figure_names
 from gutzbench.figures.render import render_all
 from gutzbench.figures.sources import Sources
@@ -15,7 +15,7 @@ def run(benchmark: str, folder: str, *names: str) -> None:
     possible = figure_names(
         data.delta.values,
         data.method.values,
-        orbitals="orbital" in data.dims and orbitals_differ(data, "orbital_double_occupancy"),
+        orbitals=any(name.startswith("orbital") for name in scored(data)),
         neel="neel_temperature" in data,
         bands=Path(benchmark).with_name("bands.nc").exists(),
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from gutzbench.launch.launch import Launch
 from gutzbench.store.tasks import DmftTask, Task
-from gutzbench.symbols import joined
+from gutzbench.symbols import counted, joined
 
 
 def before_planning(launch: Launch) -> None:
@@ -92,7 +92,7 @@ def _say_what_is_kept(launch: Launch, finished: list[Task]) -> None:
 def _counted(tasks: list[Task]) -> str:
     points = sum(isinstance(task, DmftTask) for task in tasks)
     counts = {"DMFT point": points, "Gutzwiller curve": len(tasks) - points}
-    return joined([f"{n} {name}{'s' * (n > 1)}" for name, n in counts.items() if n], "and")
+    return joined([counted(n, name) for name, n in counts.items() if n], "and")
 
 
 def _folders(tasks: Iterable[Task]) -> str:

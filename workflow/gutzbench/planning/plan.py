@@ -24,11 +24,13 @@ from gutzbench.config.values import tidy
 from gutzbench.digests import short_digest
 from gutzbench.store.series import Series
 from gutzbench.store.tasks import CurveTask, DmftTask, NeelTask, PointTask, Task, TransitionTask
+from gutzbench.symbols import Scales, double_counting_lines
 
 POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
+_SECONDS_ON_A_CRYSTAL = {"tdvp": 20.0, "bound": 60.0}
 _AT_ONCE = 0.01
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temperatures
@@ -43,23 +45,43 @@ class Plan:
 
     def model_at(self, U: float, delta: float) -> Model:
         """Without reading the lattice's file again."""
-        J, orbitals = self.config.model.options(U)["J"], self.model.orbitals
+        J, orbitals = self.config.model.options(U)["J"], self.model.cell.orbitals
         return replace(self.model, U=U, delta=snapped_doping(delta, orbitals), J=J)
 
     @property
     def model_attrs(self) -> dict[str, Any]:
-        """What holds for the models at every U."""
+        """What holds for the models at every U and δ."""
         attrs, ratio = self.model.attrs, self.config.model.J_over_U
         if ratio is not None and attrs.pop("J", None) is not None:
             attrs["J_over_U"] = ratio
+        attrs.pop("double_counting_shifts", None)
         if self.model.may_order:
             attrs["band_variance"] = self.model.band.variance
         return attrs
 
+    @cached_property
+    def description(self) -> list[str]:
+        """The lattice as it was read, at the filling that is nearest to a whole one, and V_dc."""
+        grid, scales = self.grid, Scales(self.model_attrs)
+        # V_dc is linear in U.
+        models = [self.model_at(U, delta) for U in (grid.U[0], grid.U[-1]) for delta in grid.delta]
+        undoped = min(models, key=lambda model: model.doping_of_insulator)
+        lines = undoped.description
+        if self.model.lattice.origin.atoms and len(grid.delta) > 1:
+            lines.append(
+                f"The electrons at U = 0 are those of {scales.phrase('delta', undoped.delta)}"
+            )
+        return lines + double_counting_lines(models)
+
+    @property
+    def shows_orbitals(self) -> bool:
+        """Whether they say more than the means over the site do."""
+        return len(set(self.model.bands)) > 1 or self.model.cell.exchanges_charge
+
     @property
     def shows_bands(self) -> bool:
         """A built-in lattice is known, unless its orbitals differ."""
-        return is_file_name(self.config.lattice) or len(set(self.model.bands)) > 1
+        return is_file_name(self.config.lattice) or self.shows_orbitals
 
     @cached_property
     def series(self) -> dict[str, Series]:
@@ -75,16 +97,16 @@ class Plan:
                 solver,
                 self.lattice,
                 Settings(dmft.tolerance, dmft.seed, first, dmft.max_iterations),
-                self.config.model.fingerprint,
+                self.config.model.fingerprint(self.model.double_counting),
                 str(self.results),
             )
             for method, (solver, first) in variants.items()
         }
 
-    def temperatures(self, series: Series, U: float) -> list[float]:
+    def temperatures(self, series: Series, U: float, delta: float) -> list[float]:
         """The grid's, followed by those that the entropy integral lacks."""
         integrates = self.config.dmft.entropy and SOLVERS[series.solver].monte_carlo
-        model = self.model_at(U, self.grid.delta[0])
+        model = self.model_at(U, delta)
         added = supporting_temperatures(model, self.grid.T) if integrates else []
         return [*self.grid.T, *added]
 
@@ -92,7 +114,7 @@ class Plan:
         return [
             Point(U, delta, T)
             for U, delta in product(self.grid.U, self.grid.delta)
-            for T in self.temperatures(series, U)
+            for T in self.temperatures(series, U, delta)
         ]
 
     @cached_property
@@ -136,6 +158,8 @@ class Plan:
 
     def seconds(self, task: Task) -> float:
         """A rough guess at the CPU time of a task."""
+        if isinstance(task, CurveTask) and not self.model.lattice.bands_are_exact:
+            return _SECONDS_ON_A_CRYSTAL[task.method]
         if isinstance(task, CurveTask) and self.model.orbitals > 1:
             return _SECONDS_BY_ORBITALS[self.model.orbitals]
         if isinstance(task, CurveTask):

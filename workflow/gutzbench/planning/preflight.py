@@ -10,7 +10,7 @@ from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
 from gutzbench.planning.plan import Plan
-from gutzbench.store.records import set_aside_if_damaged
+from gutzbench.store.records import read_attributes, set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import DmftTask, Task, is_finished
 from gutzbench.symbols import Scales, lattice_warnings, model_words
@@ -64,7 +64,7 @@ def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iter
     """The run as it was understood."""
     config, grid, scales = plan.config, plan.grid, Scales(plan.model_attrs)
     yield f"Run {config.name!r}"
-    yield from (f"  {line}" for line in plan.model.description)
+    yield from (f"  {line}" for line in plan.description)
     if words := model_words(plan.model_attrs):
         yield f"  Model: {', '.join(words)}"
     for axis in ("U", "delta", "T"):
@@ -85,6 +85,21 @@ def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iter
         yield f"  Overlay {overlay.description}"
         yield from (f"    {note}" for note in overlay.notes)
     yield from (f"warning: {text}" for text in (*config.warnings, *lattice_warnings(plan.model)))
+    yield from _on_a_projected_run(plan)
+
+
+def _on_a_projected_run(plan: Plan) -> Iterator[str]:
+    """Earlier releases solved a file whose orbitals mix on its projected bands."""
+    if plan.model.lattice.bands_are_exact:
+        return
+    earlier = read_attributes(plan.folder / "benchmark.nc")
+    is_projected = earlier.get("lattice_fingerprint", "").startswith("wannier:")
+    if is_projected and earlier["lattice"] == plan.model.bands[0].name:
+        yield (
+            f"warning: {plan.folder} was computed on a density of states for each orbital, and "
+            "this run replaces it with results on the whole H(k). It uses none of those DMFT "
+            f"points, which stay in {plan.results / 'points'}. To keep both, give it another name"
+        )
 
 
 def _work(plan: Plan, method: str, pending: Sequence[Task]) -> str:

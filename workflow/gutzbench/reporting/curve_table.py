@@ -1,11 +1,13 @@
 """One method's results over T, U or time, as tables for a terminal and as CSV."""
 
+from collections import defaultdict
 from typing import Any
 
 import xarray as xr
 
+from gutzbench.analysis.orbitals import equivalent_orbitals
 from gutzbench.reporting.tables import as_csv, as_markdown
-from gutzbench.symbols import SYMBOLS, Scales, model_words
+from gutzbench.symbols import SYMBOLS, Scales, model_words, orbitals_name
 
 _HEADERS = SYMBOLS | {"chemical_potential": "mu", "average_sign": "sign"}
 _HEADERS |= {"neel_kelvin": "T_N (K)", "magnetization_jump": "jump of m"}
@@ -28,19 +30,36 @@ def printed_curve(curve: xr.Dataset) -> str:
     short = _HEADERS | (_OF_A_QUENCH if "time" in axes else {})
     of_site = {name + end: x + end for name, x in short.items() for end in ("", "_err")}
     of_site |= {name: name for name in _FLAGS if name in curve and curve[name].dims}
-    blocks = [of_site]
+    blocks = [("", of_site)]
     if "orbital" in curve.dims:
-        blocks += [_of_orbitals(curve.orbital.values.tolist())]
+        blocks += [(title, _of_orbitals(own)) for title, own in _orbitals_by_site(curve)]
     for name in table.filter(like="_err"):
         table[name] = table[name].map("{:.1e}".format).replace("nan", "")
     tables = []
-    for block in blocks:
+    for title, block in blocks:
         headers = {name: name for name in axes if name not in fixed} | block
         if scales.in_kelvin:
             headers = {name: _with_unit(name, header) for name, header in headers.items()}
         shown = table[[name for name in headers if name in table]].rename(columns=headers)
-        tables.append(as_markdown(shown.to_dict("records"), digits=6))
+        tables.append(title + as_markdown(shown.to_dict("records"), digits=6))
     return ", ".join(about) + "\n" + "\n".join(tables)
+
+
+def _orbitals_by_site(curve: xr.Dataset) -> list[tuple[str, list[int]]]:
+    """A title and the orbitals of each site. Equivalent sites are listed once."""
+    if "site" not in curve.coords or curve.sites == 1:
+        return [("", curve.orbital.values.tolist())]
+    site_of = curve.site.values
+    alike: dict[int, list[int]] = defaultdict(list)
+    for group in equivalent_orbitals(curve):
+        alike[site_of[group[0] - 1]] += group
+    return [
+        (
+            f"{orbitals_name(curve.attrs, sorted(members)).capitalize()}\n",
+            curve.orbital.values[site_of == site].tolist(),
+        )
+        for site, members in alike.items()
+    ]
 
 
 def _of_orbitals(orbitals: list[int]) -> dict[str, str]:
@@ -67,7 +86,7 @@ def curve_as_csv(curve: xr.Dataset) -> str:
 def _columns(curve: xr.Dataset) -> Any:
     """A data frame with a row for each T, U or time. Each orbital gets columns of its own."""
     apart = {
-        f"{name}_{int(part.orbital)}": part.drop_vars("orbital")
+        f"{name}_{int(part.orbital)}": part.drop_vars(["orbital", "site"], errors="ignore")
         for name, variable in curve.items()
         if "orbital" in variable.dims
         for part in variable.transpose("orbital", ...)

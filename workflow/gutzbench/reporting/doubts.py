@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 KINDS = ("missing", "unconverged", "unphysical", "stalled", "below a jump")
 _AXES = ("U", "delta", "T")
 _NOTE = "note"  # the kind of a doubt that lies in the model or the method, and in no point
+_WARNING = "warning"  # a line of that attribute. It comes early, as no mark in a figure repeats it
+_ORDER = (*KINDS[:2], _WARNING, *KINDS[2:], _NOTE)
 
 _IF_UNCONVERGED = {
     "ghost": "No solution was found there.",
@@ -40,7 +42,7 @@ _REMEDIES = {
 
 
 class Doubt(NamedTuple):
-    kind: str  # one of KINDS, or a note
+    kind: str  # one of KINDS, a warning or a note
     finding: str  # what, and where
     advice: str = ""  # what it means, and what to do
 
@@ -64,11 +66,11 @@ def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
     if on_triqs and "neel_temperature" in dataset:
         finding = "The T_N that is listed for TRIQS comes from the solver segment."
         found.append(Doubt(_NOTE, finding, "Only the embedded solvers can search for it."))
-    found += [Doubt(_NOTE, line) for line in dataset.attrs.get("warning", "").splitlines()]
+    found += [Doubt(_WARNING, line) for line in dataset.attrs.get("warning", "").splitlines()]
     if approximation := dataset.attrs.get("approximation"):
         advice = "DMFT and every method share this approximation, so no score shows it."
         found.append(Doubt(_NOTE, f"{approximation}.", advice))
-    return sorted(found, key=lambda doubt: (*KINDS, _NOTE).index(doubt.kind))
+    return sorted(found, key=lambda doubt: _ORDER.index(doubt.kind))
 
 
 def all_clear(found: Sequence[Doubt]) -> str:
@@ -83,7 +85,8 @@ class _Result:
     def __init__(self, method: str, data: xr.Dataset) -> None:
         self.method, self.name = method, name_and_key(method)
         self.scales = Scales(data.attrs)
-        self.orbitals = self.scales.orbitals
+        self.cell = self.scales.cell
+        self.is_one_band = self.cell.orbitals == 1 and "mesh_lowest_T" not in data.attrs
         sizes = {axis: data.sizes[axis] for axis in _AXES if axis in data.dims}
         self.values: dict[str, Array] = {
             str(name): variable.set_dims(sizes).values.ravel()
@@ -111,12 +114,12 @@ class _Result:
         if "magnetization" in self.values:
             yield from self.of_the_order()
         dopings = self.values["delta"]
-        for observable, sides in violations(self.values, dopings, self.orbitals).items():
+        for observable, sides in violations(self.values, dopings, self.cell).items():
             for side, outside in sides.items():
                 if outside.any():
                     yield self.unphysical(observable, side, outside)
         if (stalled := self.flag("stalled", False)).any():
-            weight = "Z" if self.orbitals == 1 else "the Z of an orbital"
+            weight = "Z" if len(self.cell.copy_of) == 1 else "the Z of an orbital"
             yield Doubt(
                 "stalled",
                 f"{self.name}: stalled at {self.ranges(stalled, ('U', 'delta'))}.",
@@ -130,9 +133,7 @@ class _Result:
                 "below a jump",
                 f"{self.name}: no {lacking} {self.at(below)}.",
                 "The solution jumps to another branch at a higher T, and E cannot be integrated "
-                "across a jump."
-                + " The solver ed gives S without an integral."
-                * (self.orbitals == 1),
+                "across a jump." + " The solver ed gives S without an integral." * self.is_one_band,
             )
 
     def of_the_order(self) -> Iterator[Doubt]:
@@ -149,7 +150,7 @@ class _Result:
 
     def unphysical(self, observable: str, side: str, outside: Array) -> Doubt:
         value = self.values[observable]
-        limits = exact_limits(self.values["delta"], self.orbitals)[observable][side == "above"]
+        limits = exact_limits(self.values["delta"], self.cell)[observable][side == "above"]
         limits = np.broadcast_to(limits, value.shape)
         worst = int(np.argmax(np.where(outside, np.abs(value - limits), -1)))
         shown, limit = _told_apart(value[worst], limits[worst])
@@ -168,7 +169,7 @@ class _Result:
             advice = "Its error bar does not explain that, so do not trust the result there."
         else:
             remedy = _REMEDIES.get((self.method, observable, side), "")
-            if self.orbitals > 1:
+            if not self.is_one_band:
                 remedy = remedy.replace("ghost or ", "")
             advice = f"{_AS_COMPUTED}{remedy}."
         return Doubt("unphysical", f"{self.name}: unphysical {finding}.", advice)

@@ -66,6 +66,7 @@ def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Dou
         reference=method_name("dmft", card.solver),
         symbols=[SYMBOLS[observable] for observable in card.observable.values],
         observables=scored_in_words(card),
+        has_ligands=bool(card.attrs.get("ligands")),
         sign=sign_sentence(card),
         scores=scores,
         own_errors=dict(zip(card.delta.values, own_errors.values, strict=True)),

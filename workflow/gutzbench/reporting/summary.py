@@ -9,7 +9,15 @@ import xarray as xr
 from gutzbench.analysis.scores import pooled
 from gutzbench.reporting.doubts import Doubt, all_clear
 from gutzbench.reporting.tables import rounded
-from gutzbench.symbols import SYMBOLS, Scales, joined, method_name, name_and_key, observable_name
+from gutzbench.symbols import (
+    SYMBOLS,
+    Scales,
+    cell_of,
+    joined,
+    method_name,
+    name_and_key,
+    observable_name,
+)
 
 _WIDTH = 100
 _CELL = 9
@@ -26,7 +34,8 @@ def scored_in_words(card: xr.Dataset) -> str:
     """Such as "double occupancy d, energy E and entropy S"."""
     in_ev = ("energy", "neel_temperature") * Scales(card.attrs).in_kelvin
     names = [observable_name(x) + " (eV)" * (x in in_ev) for x in card.observable.values.tolist()]
-    of_orbitals = any(name.startswith("orbital") for name in names)
+    has_several = len(cell_of(card.attrs).copy_of) > 1
+    of_orbitals = has_several and any(name.startswith("orbital") for name in names)
     return joined(names, "and") + " (m is the orbital that is furthest off)" * of_orbitals
 
 

@@ -21,7 +21,7 @@ _NEEL = "neel_"
 @dataclass(frozen=True)
 class Series:
     solver: str
-    lattice: str  # the fingerprint of the bands, with their number, levels and widths
+    lattice: str  # the fingerprint of the lattice, with its sites, levels and widths
     settings: Settings
     atom: str = ""  # that of the rest of the model
     results: str = str(RESULTS)

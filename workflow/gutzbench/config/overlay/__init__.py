@@ -10,6 +10,7 @@ from gutz.files.fixed_width import with_parted_fields
 from gutz.files.summaries import summary_lines
 from gutz.files.tables import MAX_TABLE_BYTES, Row, Table
 from gutz.files.text import listed, parse_number, read_text
+from gutz.model.cell import Cell
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point, checked_doping, checked_interaction
 from gutzbench.config.overlay.cells import Measured, cells_of, flag, is_blank, measured
@@ -94,14 +95,14 @@ class _Reader:
         if summaries := summary_lines(rows, keys):
             self.left_out[_SUMS_UP] += sorted(summaries)
             rows = [row for row in rows if row.line not in summaries]
-        header = settle_letters(self.table, header, rows, self._notes, self.model.orbitals)
+        header = settle_letters(self.table, header, rows, self._notes, self.model.cell)
         units = Units(self.table, header, self.band)
         for row in rows:
             self._read_row(row, header, units)
         self._notes += units.doubts()
         self._notes += [self.table.about(header.row, slip) for slip in header.misspellings()]
         if "delta" in header.columns and header.columns["delta"].spelled.lower() == "doping":
-            remark = f"read doping as {_doping_rule(self.model.orbitals)}: holes are < 0"
+            remark = f"read doping as {_doping_rule(self.model.cell)}: holes are < 0"
             self._notes.append(self.table.about(header.row, remark))
         used = []
         for name, column in header.columns.items():
@@ -122,7 +123,7 @@ class _Reader:
             return
         numbers = self._numbers(row, cells, units)
         try:
-            point = _point(numbers, header, self.model.orbitals)
+            point = _point(numbers, header, self.model.cell)
         except ValueError as error:
             raise table.error(row, str(error)) from None
         drawn_at = self._on_grid(point, _ROUNDED_DOPING if "delta" in numbers else _MISSED_FILLING)
@@ -137,7 +138,9 @@ class _Reader:
             elif is_ours and name != "energy":
                 self.left_out[f"{SYMBOLS[name]} is outside its exact limits"].append(row.line)
             else:
-                local = "U d" if self.model.orbitals == 1 else "E_loc"
+                local = (
+                    "E_loc" if self.model.lists_orbitals or self.model.double_counting else "U d"
+                )
                 check = f"E = E_kin + {local} per site, in the unit {self.band.unit}"
                 check = check if name == "energy" else "the column, or leave the cell empty"
                 raise table.error(row, f"{header.columns[name].spelled} = {cause}; check {check}")
@@ -166,7 +169,7 @@ class _Reader:
         nearest = min(self.dopings, key=lambda delta: abs(delta - point.delta), default=point.delta)
         if not 0 < tidy(abs(nearest - point.delta)) <= reach:
             return point
-        self._snapped[nearest].add(self.model.orbitals * point.filling)
+        self._snapped[nearest].add(self.model.cell.capacity * point.filling)
         return replace(point, delta=float(nearest))
 
     def all_notes(self) -> list[str]:
@@ -182,24 +185,24 @@ class _Reader:
         return notes
 
 
-def _point(numbers: dict[str, Measured], header: Header, orbitals: int) -> Point:
+def _point(numbers: dict[str, Measured], header: Header, cell: Cell) -> Point:
     values = {name: number.value for name, number in numbers.items()}
     for names in (("U",), ("delta", "filling"), ("T", "beta")):
         if not values.keys() & names:
             raise ValueError(f"{next(name for name in names if name in header.columns)} is missing")
-    delta = tidy(values["delta"]) if "delta" in values else doping_of(values["filling"], orbitals)
+    delta = tidy(values["delta"]) if "delta" in values else doping_of(values["filling"], cell)
     T = tidy(values["T"]) if "T" in values else temperature_of(values["beta"])
     if T < 0:
         raise ValueError(f"T must not be negative, not {T:g}")
-    if "filling" in values and abs(values["filling"] / orbitals - 1 - delta) > _AGREEMENT:
-        raise ValueError(f"delta and filling disagree: delta is {_doping_rule(orbitals)}")
+    if "filling" in values and abs(values["filling"] / cell.capacity - 1 - delta) > _AGREEMENT:
+        raise ValueError(f"delta and filling disagree: delta is {_doping_rule(cell)}")
     if "beta" in values and abs(T * values["beta"] - 1) > _AGREEMENT:
         raise ValueError("T and beta disagree")
     return Point(checked_interaction(tidy(values["U"])), checked_doping(delta), T)
 
 
-def _doping_rule(orbitals: int) -> str:
-    return "n - 1" if orbitals == 1 else f"n/{orbitals} - 1"
+def _doping_rule(cell: Cell) -> str:
+    return "n - 1" if cell.capacity == 1 else f"n/{cell.capacity:g} - 1"
 
 
 def _listed(values: Iterable[float]) -> str:

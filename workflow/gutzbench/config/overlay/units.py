@@ -7,6 +7,7 @@ from dataclasses import replace
 from gutz.files.tables import Row, Table
 from gutz.files.units import units_said
 from gutz.model.bands.band import Band
+from gutz.model.cell import Cell
 from gutz.model.units import EV, EV_PER_KELVIN
 from gutzbench.config.overlay.cells import Measured, cells_of, measured
 from gutzbench.config.overlay.header import ENERGIES, Header
@@ -19,7 +20,7 @@ _IN_EV = {EV: 1.0, "meV": 1e-3, "K": EV_PER_KELVIN}
 
 
 def settle_letters(
-    table: Table, header: Header, rows: list[Row], notes: list[str], orbitals: int
+    table: Table, header: Header, rows: list[Row], notes: list[str], cell: Cell
 ) -> Header:
     """Names may be in any letter case, but t may be the hopping, and D the half-bandwidth."""
     spelled = {column.spelled: name for name, column in header.columns.items()}
@@ -38,12 +39,15 @@ def settle_letters(
     if spelled.get("D") != "double_occupancy":
         return header
     values = column("double_occupancy")
-    fillings = {line: n / orbitals for line, n in column("filling").items()}
+    fillings = {line: n / cell.capacity for line, n in column("filling").items()}
     fillings |= {line: 1 + delta for line, delta in column("delta").items()}
-    if not values or any(
-        value <= fillings.get(line, 1) ** 2 / 4 + _ABOVE_UNCORRELATED
-        for line, value in values.items()
-    ):
+
+    def is_possible(line: int, d: float) -> bool:
+        if cell.exchanges_charge:  # a site may then be all but full, whatever the row's filling
+            return d < 1
+        return d <= fillings.get(line, 1) ** 2 / 4 + _ABOVE_UNCORRELATED
+
+    if not values or any(map(is_possible, values, values.values())):
         return header
     if set(values.values()) != {1}:
         raise table.error(
