@@ -17,4 +17,4 @@ grid:
 methods: [tdvp, bound]
 dmft:
   solver: segment
-  tolerance: 1.0e-3
+  tolerance: 2.0e-3

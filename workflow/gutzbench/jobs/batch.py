@@ -12,7 +12,7 @@ from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-from gutzbench.store.activity import BusyError, activity, claimed, record_failure
+from gutzbench.store.activity import BusyError, activity, claimed, kept_alive, record_failure
 from gutzbench.store.tasks import Task, Ticket, is_finished
 
 Compute = Callable[[Any], None]
@@ -78,7 +78,10 @@ class _Worker:
             1, multiprocessing.get_context("fork"), initializer=_end_with_parent
         )
         try:
-            cause = self._pool.submit(_attempt, self._compute, task).result()
+            attempt = self._pool.submit(_attempt, self._compute, task)
+            # The worker's own heartbeat stops during a compiled call, which may take minutes.
+            with kept_alive(task.path):
+                cause = attempt.result()
         except BrokenProcessPool:
             self.stop()
             cause = "its process was killed or crashed; the next run resumes it"

@@ -30,8 +30,20 @@ def _marker(file: Path) -> Path:
 @contextmanager
 def claimed(file: Path) -> Iterator[None]:
     """Hold the claim on `file`. An exception leaves its cause in the marker."""
-    marker, finished = _marker(file), threading.Event()
     _claim(file)
+    try:
+        with kept_alive(file):
+            yield
+    except Exception as error:
+        record_failure(file, str(error) or type(error).__name__)
+        raise
+    _marker(file).unlink(missing_ok=True)
+
+
+@contextmanager
+def kept_alive(file: Path) -> Iterator[None]:
+    """Meanwhile, the claim on `file` does not expire."""
+    marker, finished = _marker(file), threading.Event()
 
     def beat() -> None:
         while not finished.wait(_HEARTBEAT_SECONDS):
@@ -41,11 +53,6 @@ def claimed(file: Path) -> Iterator[None]:
     threading.Thread(target=beat, daemon=True).start()
     try:
         yield
-    except Exception as error:
-        record_failure(file, str(error) or type(error).__name__)
-        raise
-    else:
-        marker.unlink(missing_ok=True)
     finally:
         finished.set()
 
