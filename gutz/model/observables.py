@@ -16,6 +16,7 @@ from gutz.model.units import energy_symbol
 if TYPE_CHECKING:
     import xarray as xr
 
+COORDINATES = ("U", "delta", "T", "site")  # even where they are no dimension
 # name: (units, long name). D is the lattice's energy unit.
 _DESCRIPTIONS = {
     "U": ("D", "on-site interaction"),
@@ -94,8 +95,7 @@ class Record:
         import xarray as xr
 
         labelled = {name: (*entry, self.describe(name)) for name, entry in self.variables.items()}
-        names = ("U", "delta", "T", "site")
-        coords = {name: labelled.pop(name) for name in names if name in labelled}
+        coords = {name: labelled.pop(name) for name in COORDINATES if name in labelled}
         return xr.Dataset(labelled, coords, self.attrs)
 
 

@@ -97,7 +97,10 @@ def test_comes_from_a_clean_commit_and_from_its_config(run):
     assert re.fullmatch("[0-9a-f]{12}", benchmark.commit)
     files = [DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem(run or "config")]
     config = load_config(files, {"dmft": {"solver": benchmark.solver}})
-    assert json.loads(benchmark.config) == config.portable()
+    stored = json.loads(benchmark.config)
+    # A key that came after the run had its default then.
+    stored["model"] = {"double_counting": "auto"} | stored["model"]
+    assert stored == config.portable()
 
 
 def test_no_dataset_is_from_changed_code_and_no_folder_lacks_its_run():

@@ -10,10 +10,9 @@ from dmft.entropy.integral import integrate_energy
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.limits import unphysical
-from gutz.model.observables import Record
+from gutz.model.observables import COORDINATES, Record
 
 Curve = dict[str, Array]  # variables over T, or over (T, orbital)
-_COORDINATES = ("U", "delta", "T", "orbital", "site")
 
 
 def dmft_curve(
@@ -31,7 +30,7 @@ def dmft_curve(
     for index, record in enumerate(records):
         curve["computed"][index] = record is not None
         for name, (dims, value) in record.variables.items() if record else ():
-            if dims in ((), ("orbital",)) and name not in _COORDINATES:
+            if dims in ((), ("orbital",)) and name not in (*COORDINATES, "orbital"):
                 curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
     if entropy:
         converged, temperatures = curve["converged"], np.array(T)

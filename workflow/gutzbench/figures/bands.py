@@ -8,11 +8,13 @@ from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
 from gutzbench.symbols import orbitals_name
 
+_LONG_NOTE = 500  # letters
 _LIGANDS: Look = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 
 
 def draw(sources: Sources) -> Figure:
-    bands, sheet = sources.bands, Sheet(style.COLUMN, [2.0])
+    bands = sources.bands
+    sheet = Sheet(style.COLUMN if len(bands.description) < _LONG_NOTE else style.PAGE, [2.0])
     ((axes,),) = sheet.grid
     key: dict[str, Look] = {}
     for index in range(bands.sizes["band"]):

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gutz.model.observables import Record
+from gutz.model.observables import COORDINATES, Record
 
 FORMAT_VERSION = 1
 _BLANK_CHECKSUM = b"sha256:" + b"0" * 32
@@ -59,7 +59,7 @@ def write_record(path: Path, record: Record, *, labelled: bool = False) -> None:
     with netcdf_file(buffer, "w", version=2) as file:
         attrs = {"checksum": _BLANK_CHECKSUM, "format_version": FORMAT_VERSION} | record.attrs
         if labelled:
-            attrs["coordinates"] = " ".join(n for n in ("U", "delta", "T") if n in record.variables)
+            attrs["coordinates"] = " ".join(n for n in COORDINATES if n in record.variables)
         for name, value in attrs.items():
             setattr(file, name, _encoded(value))
         for name, (dims, values) in record.variables.items():
