@@ -44,9 +44,11 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     for language, source in blocks(text("tutorial")):
         if language == "sh":
-            subprocess.run(["sh", "-ec", source], check=True)
+            printed = subprocess.check_output(["sh", "-ec", source], text=True)
         elif language == "yaml":
             Path("config.yaml").write_text(source)
+        elif language == "text":
+            assert source in printed
         else:
             run_session(source)
     assert Path("results/mine/index.html").exists()
