@@ -67,7 +67,11 @@ def test_a_table_takes_kelvin_once_it_is_said_to_be_in_ev(tmp_path, capsys):
     assert re.search(r"T \(K\).*E \(eV\)", capsys.readouterr().out)
 
 
-def test_solve_picks_orbitals_warns_of_mixing_and_writes_an_overlay(chains, tmp_path, capsys):
+def test_solve_picks_orbitals_warns_of_mixing_and_writes_an_overlay(tmp_path, capsys):
+    # The third orbital is not picked, and mixes with the first.
+    hops = [(0, 0, -0.03), (1, 1, -0.02), (2, 2, -0.01), (0, 2, 0.01)]
+    hoppings = hopping_model(3, *(((1, 0, 0), *hop) for hop in hops))
+    chains = str(write_hr(tmp_path / "a_hr.dat", hoppings))
     output = str(tmp_path / "out.csv")
     words = f"solve -U 0.1 --filling 1.5 --kelvin 290 600 --pick 2 1 --lattice {chains} -o {output}"
     assert main(words.split()) == 0

@@ -41,7 +41,7 @@ def draw(sources: Sources, delta: float) -> Figure:
 
     for row, observable in zip(sheet.grid, observables, strict=True):
         levels = _LEVELS * _SCALES.get(observable, 1)
-        orbitals = scales.cell.shares.sum() if observable in EXTENSIVE else 1
+        orbitals = float(scales.cell.shares.sum()) if observable in EXTENSIVE else 1
         norm = BoundaryNorm(levels, colours.N, extend="both")
         compared = {name: x[:, 0] for name, x in compare(plane, observable).items()}
         for column, axes in enumerate(row):
