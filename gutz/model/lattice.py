@@ -66,6 +66,14 @@ class Lattice(ABC):
         return [self.bands[self.classes.index(label)] for label in range(max(self.classes) + 1)]
 
     @property
+    def exchangeable(self) -> tuple[int, ...]:
+        """The classes of those that can swap their parts in a state where they differ.
+
+        The two e_g orbitals are equivalent, but it matters which of them is localised.
+        """
+        return self.classes
+
+    @property
     def fingerprint(self) -> str:
         """It tells the lattice from every other in stored results."""
         return " ".join(band.fingerprint for band in self.bands)

@@ -10,7 +10,7 @@ from dmft.entropy.integral import integrate_energy
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.limits import unphysical
-from gutz.model.observables import Record
+from gutz.model.observables import COORDINATES, Record
 
 Curve = dict[str, Array]  # variables over T, or over (T, orbital)
 
@@ -30,7 +30,7 @@ def dmft_curve(
     for index, record in enumerate(records):
         curve["computed"][index] = record is not None
         for name, (dims, value) in record.variables.items() if record else ():
-            if dims in ((), ("orbital",)) and name not in ("U", "delta", "T", "orbital"):
+            if dims in ((), ("orbital",)) and name not in (*COORDINATES, "orbital"):
                 curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
     if entropy:
         converged, temperatures = curve["converged"], np.array(T)
@@ -44,7 +44,7 @@ def dmft_curve(
             order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
         # A solver's own entropy beats the integral.
         curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
-    outside = unphysical(curve, model.delta, model.orbitals)
+    outside = unphysical(curve, model.delta, model.cell)
     return curve | {"unphysical": outside & curve["computed"]}
 
 
