@@ -15,7 +15,7 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
     problem, step = best.problem, best.step
     point, count = problem.point, problem.atoms.scalars
     rounding = DISCRETISATION_ERROR * min(1, point.beta * problem.width)
-    floor = DISCRETISATION_ERROR * problem.width * problem.model.cell.capacity
+    floor = problem.energy_floor
     # In a gap, what n lacks beyond its noise are stray carriers, in either Hubbard band.
     stray = max(step.missing**2 - (_NOISE_OF_N * step.filling_error) ** 2, 0) ** 0.5 * step.pinned
     of_stray = {"energy": point.U / 2, "kinetic_energy": problem.width}

@@ -175,7 +175,8 @@ class FixedPoint:
         weights = np.array([self.problem.reported[name] for name in ("double_occupancy", "energy")])
         scalars = self.problem.atoms.scalars
         maps = np.array([weights @ step.propagator[:scalars] for step in self._jackknife_steps])
-        errors = np.sqrt(np.sum(maps @ self._noise * maps, axis=2) + DISCRETISATION_ERROR**2)
+        floors = np.array([DISCRETISATION_ERROR, self.problem.energy_floor])
+        errors = np.sqrt(np.sum(maps @ self._noise * maps, axis=2) + floors**2)
         return float(np.max(errors.std(axis=0) / errors.mean(axis=0)) * (len(errors) - 1) ** 0.5)
 
     @cached_property

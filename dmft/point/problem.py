@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from dmft.functions.basis import Basis
+from dmft.functions.basis import DISCRETISATION_ERROR, Basis
 from dmft.functions.self_consistency import SelfConsistency, Update
 from dmft.point.atoms import Atoms
 from dmft.point.impurity import Impurity
@@ -36,6 +36,7 @@ class Problem:
         self.start = Start(atoms, T)
         self.symmetric = atoms.particle_hole_symmetric
         self.width = model.width
+        self.energy_floor = DISCRETISATION_ERROR * model.width * model.cell.capacity
         # How far a spectrum reaches beyond the atoms' levels: the band, and scattering off it.
         self.spectral_margin = max(max(b.top, -b.bottom) + 3 * b.width for b in atoms.bands)
         reach = np.abs(np.subtract(self.start.addition_energies, self.start.chemical_potential))

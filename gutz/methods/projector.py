@@ -4,13 +4,17 @@ Each of these *parts* has a φ of norm 1. Their classes, sectors and amplitudes 
 after another. They are tied together by the lattice, and by the filling of the cell.
 """
 
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
-from gutz.methods.site_projector import interacting_site, ligand_site
+from gutz.methods.diagonal_projector import diagonal_site
+from gutz.methods.site_projector import ligand_site, small_site
 from gutz.model.arrays import Array
 from gutz.model.crystal.equivalence import numbered
-from gutz.model.hamiltonian import Model
+from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.site.atom import atom
 
@@ -30,10 +34,13 @@ class Projector:
         # At fixed filling a common level is a constant, which would only cost digits.
         every_level = [*model.levels, *[model.lattice.ligand_level] * bool(cell.ligands)]
         self._levels = levels = np.array(every_level) - min(every_level)
-        self.parts = [
-            interacting_site(model, numbered(self.classes[orbitals,].tolist()), levels[orbitals,])
-            for orbitals, _ in model.sites
-        ]
+        # If so, every φ is diagonal and positive, and each amplitude is a sector of its own.
+        self.is_large, self.parts = model.orbitals > MAX_FLIPPING_ORBITALS, []
+        for number, (orbitals, _) in enumerate(model.sites):
+            own = numbered(self.classes[orbitals,].tolist()), levels[orbitals,]
+            self.parts.append(
+                diagonal_site(model, number, *own) if self.is_large else small_site(model, *own)
+            )
         shares = [site.share for site in model.sites]
         if cell.ligands:
             self.parts.append(ligand_site(levels[-1]))
@@ -77,6 +84,21 @@ class Projector:
         doping = abs(model.filling - round(model.filling)) or 1
         self.smallest_scale = min(gaps.min(initial=np.inf), doping * lattice.widths.min())
 
+    def sector_sums(self, values: Array) -> Array:
+        """From (point, amplitude) to (point, sector)."""
+        return values if self.is_large else values @ self.in_sector
+
+    def hopped(self, amplitudes: Array) -> Array:
+        """The hopping forms applied to (point, amplitude), as (class, point, amplitude)."""
+        if not self.is_large:
+            return amplitudes @ self.hopping
+        return (self.links @ amplitudes.T).reshape(*self.hopping.shape[:2], -1).mT
+
+    @cached_property
+    def links(self) -> sparse.csr_array:
+        """The hopping forms' nonzero elements, as (class and amplitude, amplitude)."""
+        return sparse.csr_array(self.hopping.reshape(-1, len(self.sector)))
+
     def part_sums(self, values: Array) -> Array:
         """For each sector, the sum over its part. `values` are (point, sector)."""
         return (values @ self.in_part)[:, self.part]
@@ -101,7 +123,7 @@ class Projector:
 
     def at_filling(self, amplitudes: Array) -> Array:
         """The amplitudes times exp(μN/2), normalised, with μ such that the filling is right."""
-        probability, share = amplitudes**2 @ self.in_sector, self.shares[self.part]
+        probability, share = self.sector_sums(amplitudes**2), self.shares[self.part]
         mu, excess = np.zeros((len(amplitudes), 1)), self.excess(probability)
         for _ in range(_FILLING_STEPS):
             tilted = probability * np.exp(mu * excess)
@@ -122,9 +144,9 @@ class Projector:
 
     def quasiparticles(self, amplitudes: Array) -> tuple[Array, Array, Array]:
         """q, 1 − q and R, each as (point, class)."""
-        probability = amplitudes**2 @ self.in_sector
+        probability = self.sector_sums(amplitudes**2)
         filling, holes = probability @ self.occupation, probability @ self.vacancy
-        hopping = np.vecdot(amplitudes @ self.hopping, amplitudes).T
+        hopping = np.vecdot(self.hopped(amplitudes), amplitudes).T
         return filling, holes, hopping / np.sqrt(filling * holes)
 
     def products(self, R: Array) -> Array:

@@ -36,8 +36,8 @@ class SiteProjector(NamedTuple):
     identity: Array  # (amplitude,): φ = 1
 
 
-def interacting_site(model: Model, classes: tuple[int, ...], levels: Array) -> SiteProjector:
-    """`classes` and `levels` are those of the site's orbitals."""
+def small_site(model: Model, classes: tuple[int, ...], levels: Array) -> SiteProjector:
+    """Of up to three orbitals, which have these `classes` and `levels`."""
     site, J = atom(len(classes)), model.J * (len(classes) > 1)
     space = _space(classes, model.interaction if J else None)
     diagonal = (model.U * site.pairs + levels @ site.occupation.sum(axis=1))[space.rows]
@@ -119,6 +119,11 @@ def _diagonalised(hamiltonian: Array, space: _Space) -> tuple[Array, Array]:
             space.basis[here] @ hamiltonian @ space.basis[here].T
         )
         basis[here] = rotation.T @ space.basis[here]
+    return evened(energies), basis
+
+
+def evened(energies: Array) -> Array:
+    """Those that differ by rounding alone are made equal."""
     ordered = np.sort(energies)
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > _DEGENERATE * np.abs(ordered).max()]
-    return distinct[np.searchsorted(distinct, energies, side="right") - 1], basis
+    return distinct[np.searchsorted(distinct, energies, side="right") - 1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.methods.bound.functional import Functional, State, Tether, overwrite, select
+from gutz.methods.bound.functional import DAMPING, Functional, State, Tether, overwrite, select
 from gutz.model.arrays import Array
 
 _MOST_STEPS = 150
@@ -16,8 +16,6 @@ _SETTLED, _SETTLED_IN_K_SUM = 1e-7, 3e-5
 _REPAID = 1e-9
 # A step that gains less than this many T is idle: what shows in the results is stiffer than T.
 _IDLE = 1e-12
-# Times the gradient's length, this is added to each curvature, so that soft modes wait their turn.
-_DAMPING = 0.3
 # In one step q, 1 − q and the charge fluctuations may fall to this fraction. Nearer to zero, the
 # direction of the amplitudes that are left would be lost.
 _DEEPEST_FALL = 0.01
@@ -68,7 +66,7 @@ def descend(
             overwrite(state, loose, _retethered(functional, select(state, loose)))
         modes, curvatures, stiffness, slopes, _ = functional.expansion(state)
         # Where F curves downwards, this step goes away from the ridge.
-        stiffness += _DAMPING * np.linalg.norm(slopes, axis=1, keepdims=True)
+        stiffness += DAMPING * np.linalg.norm(slopes, axis=1, keepdims=True)
         lengths = np.clip(-slopes / stiffness, -_LONGEST_STEP, _LONGEST_STEP)
         step = (modes @ lengths[..., None])[..., 0]
         slope = np.vecdot(slopes, lengths)
@@ -127,7 +125,7 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
     projector, v = functional.projector, state.amplitudes
     share = np.minimum(1, _LONGEST_STEP / (np.linalg.norm(step, axis=1) + 1e-300))
     # Each watched sum of squares is a parabola along the step. Stop where it first falls too far.
-    probability, *others = (x @ projector.in_sector for x in (v * v, v * step, step * step))
+    probability, *others = (projector.sector_sums(x) for x in (v * v, v * step, step * step))
     watched = np.hstack([projector.occupation, projector.vacancy])
     squares = projector.surplus(probability) ** 2
     now, linear, square = (

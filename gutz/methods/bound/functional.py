@@ -9,11 +9,13 @@ narrows the hopping of the pair p = (c, d), and B_p = Z_p/T.
 Axes: `point`, each with its own T, and then `class`, `pair` or `amplitude`.
 """
 
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gutz.methods.bound.site_entropy import SiteEntropy
+from gutz.methods.bound.site_entropy import DiagonalEntropy, SiteEntropy
+from gutz.methods.bound.subspace import newton_space
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
 from gutz.model.quasiparticles import Averages
@@ -27,6 +29,8 @@ _LEAST_FILLING = 1e-12
 _ROUNDING, _SOFT = 2e-15, 1e-6
 # No first guess parts the classes' ν by more than this many band widths.
 _ACROSS = 4
+# Times the gradient's length, this is added to each curvature, so that soft modes wait their turn.
+DAMPING = 0.3
 
 
 class Tether(NamedTuple):
@@ -88,7 +92,10 @@ def overwrite(arrays: Any, points: Array, new: Any) -> None:
 
 
 class Expansion(NamedTuple):
-    """F to second order, along the surface of the two constraints, in its normal modes."""
+    """F to second order, along the surface of the two constraints, in its normal modes.
+
+    A large site has only those that matter.
+    """
 
     modes: Array  # (point, amplitude, mode)
     curvatures: Array  # ascending
@@ -99,7 +106,10 @@ class Expansion(NamedTuple):
 
 class Functional:
     def __init__(self, projector: Projector) -> None:
-        self.projector, self._site_entropy = projector, SiteEntropy(projector)
+        self.projector = projector
+        self._site_entropy = (
+            DiagonalEntropy(projector) if projector.is_large else SiteEntropy(projector)
+        )
 
     def feasible(self, amplitudes: Array) -> Array:
         """Amplitudes that meet the constraints, with the signs that help hopping most.
@@ -108,7 +118,7 @@ class Functional:
         and would end in a false minimum, or creep along a nearly flat rotation of φ.
         """
         p, upright = self.projector, self._site_entropy.upright(amplitudes)
-        before, after = (np.vecdot(v @ p.hopping, v) for v in (amplitudes, upright))
+        before, after = (np.vecdot(p.hopped(v), v) for v in (amplitudes, upright))
         better = (after >= np.abs(before)).all(axis=0)
         return p.at_filling(np.where(better[:, None], upright, amplitudes))
 
@@ -166,34 +176,54 @@ class Functional:
         deviation = p.occupation[p.sector].T * state.holes[..., None]
         deviation -= p.vacancy[p.sector].T * state.filling[..., None]
         # (point, t or q of each class, amplitude)
-        slopes = 2 * np.hstack([(v @ p.hopping).swapaxes(0, 1), deviation * v[:, None]])
+        slopes = 2 * np.hstack([p.hopped(v).swapaxes(0, 1), deviation * v[:, None]])
         classes, energies = len(p.spin_orbitals), p.share * p.energies
 
         site_gradient, site_hessian = self._site_entropy.derivatives(v)
         gradient = 2 * energies * v - T[:, None] * site_gradient + (first[:, None] @ slopes)[:, 0]
-        hessian = slopes.swapaxes(1, 2) @ second @ slopes - T[:, None, None] * site_hessian
-        hessian += 2 * np.tensordot(first[:, :classes], p.hopping, 1)
+        entropy_gradient = site_gradient + (entropy_first[:, None] @ slopes)[:, 0]
         diagonal = 2 * (energies + (first[:, None, classes:] @ deviation)[:, 0])
 
         # The normals are each part's v, and (N − n)v. Their multipliers bend the surface.
-        surplus = p.surplus(v**2 @ p.in_sector)[:, p.sector] * p.share
+        surplus = p.surplus(p.sector_sums(v**2))[:, p.sector] * p.share
         surplus /= np.linalg.norm(surplus * v, axis=1, keepdims=True)
         normals = np.hstack([p.members.T * v[:, None], (surplus * v)[:, None]])
         multipliers = np.vecdot(normals, gradient[:, None])
         diagonal -= multipliers[:, :-1] @ p.members.T + multipliers[:, -1:] * surplus
-        np.einsum("pii->pi", hessian)[:] += diagonal
-        across = normals.swapaxes(1, 2) @ normals
-        along = np.eye(v.shape[1]) - across
-        # Any positive curvature across the surface keeps a step on it.
-        hessian = along @ hessian @ along + p.largest_scale * across
-        entropy_gradient = site_gradient + (entropy_first[:, None] @ slopes)[:, 0]
-        curvatures, modes = np.linalg.eigh(hessian)
-        tangents = np.stack([gradient, entropy_gradient], axis=1) @ along @ modes
+        rows = np.hstack([gradient[:, None], entropy_gradient[:, None], slopes])
+        rows -= rows @ normals.mT @ normals
+        if p.is_large:
+            diagonal -= T[:, None] * site_hessian
+            each = zip(v, T, first[:, :classes], diagonal, normals, rows, strict=True)
+            basis, hessian = map(np.array, zip(*starmap(self._reduced, each), strict=True))
+            rows = rows @ basis
+        else:
+            hessian = 2 * np.tensordot(first[:, :classes], p.hopping, 1)
+            hessian -= T[:, None, None] * site_hessian
+            np.einsum("pii->pi", hessian)[:] += diagonal
+            across = normals.mT @ normals
+            basis = np.eye(v.shape[1]) - across
+            # Any positive curvature across the surface keeps a step on it.
+            hessian = basis @ hessian @ basis + p.largest_scale * across
+        curvatures, modes = np.linalg.eigh(hessian + rows[:, 2:].mT @ second @ rows[:, 2:])
+        tangents, modes = rows[:, :2] @ modes, basis @ modes if p.is_large else modes
         rounding = _ROUNDING * (p.largest_scale + T[:, None])
         stiffness = np.abs(curvatures) + rounding + _ROUNDING * curvatures[:, -1:]
         # Along a soft mode, a slope that is mere rounding would give a long step.
         real = (np.abs(tangents[:, 0]) > rounding) | (stiffness > _SOFT * p.largest_scale)
         return Expansion(modes, curvatures, stiffness, tangents[:, 0] * real, tangents[:, 1])
+
+    def _reduced(
+        self, v: Array, T: float, fields: Array, diagonal: Array, normals: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """At one point: the few directions that matter, and the site's own Hessian among them."""
+        p, local = self.projector, np.diag(diagonal)
+        links = p.links.tocoo(copy=False)
+        of_class, target = np.divmod(links.row, len(v))
+        local[target, links.col] = 2 * fields[of_class] * links.data
+        least = DAMPING * np.linalg.norm(rows[0]) + _ROUNDING * T
+        basis = newton_space(local, v, normals, rows, float(least), p.largest_scale + T)
+        return basis, basis.T @ (local @ basis)
 
     def _lattice_derivatives(self, state: State) -> tuple[Array, Array, Array]:
         """A's gradient, its Hessian, and −∂/∂T of its gradient, by each Z_p and then each q."""

@@ -18,6 +18,25 @@ _SOFTENING = 1e-13
 _EQUAL = 1e-6
 
 
+class DiagonalEntropy:
+    """Of a large site, where an amplitude v stands for g singular values v/√g."""
+
+    def __init__(self, projector: Projector) -> None:
+        self._roots, self._share = projector.identity, projector.share
+
+    def __call__(self, amplitudes: Array) -> Array:
+        sigma = amplitudes / self._roots
+        return -(amplitudes**2 * np.log(sigma**2 + _SOFTENING**2)) @ self._share
+
+    def upright(self, amplitudes: Array) -> Array:
+        return np.abs(amplitudes)
+
+    def derivatives(self, amplitudes: Array) -> tuple[Array, Array]:
+        """The gradient, and the Hessian's diagonal, which is all that it has."""
+        first, second = _derivatives(amplitudes / self._roots)
+        return first * self._roots * self._share, second * self._share
+
+
 class SiteEntropy:
     def __init__(self, projector: Projector) -> None:
         # Symmetry makes many blocks alike. Those are decomposed once, and counted.

@@ -5,7 +5,7 @@ Equivalent orbitals, or twins, may even do best by playing different parts.
 """
 
 from collections.abc import Iterator
-from itertools import islice, product
+from itertools import chain, combinations_with_replacement, islice, product
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from gutz.model.hamiltonian import Model
 # `COLD`, few minima appear or vanish.
 _HOT, COLD = 0.5, 3e-3
 _METALLIC = -1
-# On a k sum, only so many starts are tried: those of the lowest energy.
+# On a k sum or a large site, only so many starts are tried: those of the lowest energy.
 _MOST_COSTLY_STARTS = 8
 _MOST_PATTERNS = 20_000
 
@@ -28,10 +28,22 @@ def partitions(model: Model) -> list[tuple[int, ...]]:
     twins = model.lattice.classes
     found = [twins]
     for orbitals, _ in model.sites:
-        are_three = len(orbitals) == 3 and len({twins[m] for m in orbitals}) == 1
-        for apart in [*[orbitals[:1]] * are_three, orbitals]:
-            found.append(numbered([(c, m if m in apart else None) for m, c in enumerate(twins)]))
+        sets = [
+            [m for m in orbitals if twins[m] == c]
+            for c in dict.fromkeys(twins[m] for m in orbitals)
+        ]
+        for sizes in product(*(_splits(len(members)) for members in sets)):
+            groups = np.zeros(len(twins), dtype=int)
+            for members, split in zip(sets, sizes, strict=True):
+                groups[members] = np.repeat(range(len(split)), split)
+            found.append(numbered(list(zip(twins, groups.tolist(), strict=True))))
     return list(dict.fromkeys(found))
+
+
+def _splits(count: int) -> list[tuple[int, ...]]:
+    """Into groups of rising size. There are only four parts to play."""
+    ways = (combinations_with_replacement(range(1, count + 1), groups) for groups in range(1, 5))
+    return [sizes for sizes in chain(*ways) if sum(sizes) == count]
 
 
 def starts(projector: Projector, T: float) -> Array:
@@ -53,7 +65,7 @@ def starts(projector: Projector, T: float) -> Array:
         if COLD * width < T and metallic.any() and localised.any():
             weights.append(T / width)
         found += [correlated * weight ** (distance / 2) for weight in weights]
-    if p.lattice.is_k_sum and len(found) > _MOST_COSTLY_STARTS:
+    if (p.lattice.is_k_sum or p.is_large) and len(found) > _MOST_COSTLY_STARTS:
         found = [
             found[i] for i in np.argsort(_rough_energy(p, np.array(found)))[:_MOST_COSTLY_STARTS]
         ]

@@ -6,7 +6,8 @@ of `gutz.model.quasiparticles`:
     dB_p/dβ = R_c R_d,    dφ/dβ = ½[−∂E/∂φ† + Σ λ φ n̂ + E_c φ],    λ = d/dβ[ln(q/(1 − q)) − ν] + μ′.
 
 The state is (a, u, B, m, β). The amplitudes are v = eᵃu, with a logarithm a for each sector and u
-of length near 1 within it. In the cold, m = ν/√(1 + (B_cc W)²) is a class's chemical potential over
+of length near 1 within it. A large site has u = 1, which is left out. In the cold,
+ m = ν/√(1 + (B_cc W)²) is a class's chemical potential over
 its width W. The constraints are written as logarithms too, so their multipliers stay regular in a
 Mott insulator and in an empty orbital.
 
@@ -35,6 +36,7 @@ _FAINT = 1e-4
 _RIGID = 1e-6
 # The step for the Jacobian, which is also its relative error. A k sum has more rounding.
 _DIFFERENCE, _DIFFERENCE_OF_K_SUM = 1e-7, 1e-5
+_ONE = np.ones((1, 1))
 
 
 class Bands(NamedTuple):
@@ -54,7 +56,7 @@ class Snapshot(NamedTuple):
     directions: Array  # u/|u|
     lengths: Array  # |u|
     probability: Array  # of each sector
-    sides: Array  # what `more` and `less` average, as (which, point or 1, constraint, sector)
+    sides: Array  # N − n above n, and n − N below it, as (which, point or 1, sector)
     more: Array  # q of each class, and then ⟨N − n⟩ over the sectors above n
     less: Array  # 1 − q, and then ⟨n − N⟩ over those below
 
@@ -66,20 +68,21 @@ class Flow:
         self.projector, self.lattice = p, lattice = projector, projector.lattice
         self.mesh = lattice.first_mesh
         self._classes = classes = len(lattice.weights)
-        ends = np.cumsum([0, len(p.charge), len(p.sector), len(lattice.coldest), classes]).tolist()
+        self._turning = turning = len(p.sector) * (not p.is_large)
+        ends = np.cumsum([0, len(p.charge), turning, len(lattice.coldest), classes]).tolist()
         self.logs, self.directions, self.beta_star, self.potential = map(slice, ends, ends[1:])
         self._own_pair = np.eye(classes, len(lattice.coldest))
         self._pair_widths = lattice.widths[lattice.pairs].min(axis=0)
-        # The nonzero elements of the hopping forms. Each link feeds one amplitude from another.
-        of_class, target, self._source = np.nonzero(p.hopping)
-        self._link_rise = (p.in_sector[self._source] - p.in_sector[target]).T
-        self._link_sum = np.zeros((len(target), *p.hopping.shape[:2]))
-        self._link_sum[range(len(target)), of_class, target] = p.hopping[p.hopping != 0]
-        self._link_sum = self._link_sum.reshape(len(target), -1)
+        # Each link of the hopping forms feeds one amplitude from another.
+        self._links, links = p.links.copy(), p.links.tocoo()
+        self._sources, self._targets = p.sector[links.col], p.sector[links.row % len(p.sector)]
         self._fixed_sides = self._sides(np.ones((1, len(p.charge))))
         self._counted = np.hstack([p.occupation, p.vacancy])
         # What the multipliers multiply. N − round(n) is exactly 0 where a Mott insulator lives.
         self._charges = np.column_stack([p.electrons, p.charge - round(p.model.filling)])
+        self._counted_charges = np.hstack(
+            [self._counted * each[:, None] for each in self._charges.T]
+        )
         self._fast_pull = lattice.widths.max()
         # No sector grows or decays this fast, unless its amplitude is passing through zero.
         self._fastest = 2 * np.ptp(p.energies) + 2 * lattice.widths @ p.spin_orbitals
@@ -90,11 +93,11 @@ class Flow:
         """Infinite temperature: φ = √P⁰ and B = 0."""
         p = self.projector
         n0 = p.model.filling / (2 * p.model.cell.capacity)
-        logit, lengths = math.log(n0 / (1 - n0)), np.sqrt(p.identity**2 @ p.in_sector)
+        logit, lengths = math.log(n0 / (1 - n0)), np.sqrt(p.sector_sums(p.identity**2))
         logs = np.log(lengths) + p.charge * logit / 2
         logs += p.counted @ p.spin_orbitals * math.log1p(-n0) / 2
         B, m = np.zeros(len(self._pair_widths)), np.full(self._classes, logit)
-        return np.concatenate([logs, p.identity / lengths[p.sector], B, m, [0]])
+        return np.concatenate([logs, (p.identity / lengths[p.sector])[: self._turning], B, m, [0]])
 
     def parameters(self, states: Array) -> tuple[Array, Array]:
         """B and ν."""
@@ -120,20 +123,35 @@ class Flow:
     def _sides(self, probability: Array) -> Array:
         p = self.projector
         excess = p.excess(probability) * p.shares[p.part]
-        sides = np.empty((2, len(excess), self._classes + 1, len(p.charge)))
-        sides[0, :, :-1], sides[1, :, :-1] = p.occupation.T, p.vacancy.T
-        sides[:, :, -1] = np.maximum([excess, -excess], 0)
-        return sides
+        return np.maximum([excess, -excess], 0)
 
     def snapshot(self, states: Array) -> Snapshot:
-        p, u = self.projector, states[:, self.directions]
-        lengths = np.sqrt(u**2 @ p.in_sector)
-        logs = states[:, self.logs] + np.log(lengths)
-        logs -= np.log(p.part_sums(np.exp(2 * logs))) / 2
+        p, logs, u, lengths = self.projector, states[:, self.logs], _ONE, _ONE
+        if self._turning:
+            lengths = np.sqrt(p.sector_sums(states[:, self.directions] ** 2))
+            logs, u = logs + np.log(lengths), states[:, self.directions] / lengths[:, p.sector]
         probability = np.exp(2 * logs)
+        norms = probability @ p.in_part
+        logs, probability = (
+            logs - (np.log(norms) / 2)[:, p.part],
+            probability * (1 / norms)[:, p.part],
+        )
         sides = self._fixed_sides if len(p.parts) == 1 else self._sides(probability)
-        more, less = (sides @ probability[..., None])[..., 0]
-        return Snapshot(logs, u / lengths[:, p.sector], lengths, probability, sides, more, less)
+        fillings = (probability @ self._counted).reshape(len(states), 2, -1).swapaxes(0, 1)
+        more, less = np.dstack([fillings, np.sum(sides * probability, axis=2)])
+        return Snapshot(logs, u, lengths, probability, sides, more, less)
+
+    def _hopped(self, now: Snapshot) -> tuple[Array, Array]:
+        """The hopping forms applied to v, over the sector's norm, are the product of these two.
+
+        The axes are (class, amplitude, point) and (point, amplitude). Norms may underflow, so they
+        count from their mean over the points.
+        """
+        p, mean = self.projector, now.logs.real.mean(axis=0)
+        self._links.data = p.links.data * np.exp(mean[self._sources] - mean[self._targets])
+        norms = np.exp(now.logs - mean)[:, p.sector]
+        hopped = self._links @ (norms * now.directions).T
+        return hopped.reshape(*p.hopping.shape[:2], -1), 1 / norms
 
     def amplitudes(self, states: Array) -> Array:
         now = self.snapshot(states)
@@ -146,36 +164,53 @@ class Flow:
         variance, lattice = q * h, self.lattice  # s²
         pull, s = 1 / (states[:, -1:] + 1 / p.largest_scale), np.sqrt(variance)
 
-        # (point, class, amplitude): the hopping form applied to v, over the sector's norm.
-        links = np.exp(now.logs @ self._link_rise) * u[:, self._source]
-        hopped = (links @ self._link_sum).reshape(len(u), -1, u.shape[1])
-        hopping = (hopped @ (now.probability[:, p.sector] * u)[..., None])[..., 0]  # t = R·s
+        hopped, scale = self._hopped(now)
+        hopping = np.einsum("cap,pa->pc", hopped, now.probability[:, p.sector] * u * scale)  # R·s
         rates = p.products(hopping / s)
         # E_p/(s_c s_d) is finite in an empty band. `field` is ½ ∂E/∂t for one spin-orbital.
         energy = band.energy / p.products(np.sqrt(band.filling * band.holes))
         partners = (hopping + LEAST_R * s)[:, lattice.pairs[::-1]].swapaxes(0, 1)
         field = ((energy * partners) @ lattice.ends).sum(axis=0) / (2 * lattice.weights)
-        force = p.energies * u + ((2 * p.spin_orbitals * field)[:, None] @ hopped)[:, 0]
-        sector_energy = (force * u) @ p.in_sector
+        force = (
+            p.energies * u + np.einsum("pc,cap->pa", 2 * p.spin_orbitals * field, hopped) * scale
+        )
+        sector_energy = p.sector_sums(force * u)
 
         # The q in R's denominator, what holds q at the floor, and λ but for its unknown part.
         drift = (bands.drift @ rates[..., None])[..., 0]
         level = (field * hopping + lattice.widths * LEAST_S**2) * (h - q) / variance - drift
         y, growth = self._constrained(now, bands, level @ p.electrons.T - sector_energy, pull)
         growth = (growth - p.part_sums(growth * now.probability)) / 2
+        own = np.s_[:, : self._classes]
+        potential = (drift - bands.stretch * rates[own] + bands.thaw[own] * y) / bands.unit
+        others = rates, potential, np.ones_like(pull)
+        if not self._turning:
+            return np.concatenate([growth, *others], axis=1)
         turning = (sector_energy[:, p.sector] * u - force) / 2
 
         # How a sector's growth is shared between a and |u| is our choice. It goes to a, except
         # where the amplitude changes sign, which a logarithm could not follow.
-        haste = (growth**2 + turning**2 @ p.in_sector) / self._fastest**2
+        haste = (growth**2 + p.sector_sums(turning**2)) / self._fastest**2
         # A sector that its neighbours feed is a fast variable.
-        fed = (sector_energy - (p.energies * u**2) @ p.in_sector) ** 2 / self._fastest
+        fed = (sector_energy - p.sector_sums(p.energies * u**2)) ** 2 / self._fastest
         logs = (growth + (pull + fed) * (1 - 2 / (1 + now.lengths**2))) / (1 + haste**2)
         directions = turning + (growth - logs)[:, p.sector] * u
-        own = np.s_[:, : self._classes]
-        potential = (drift - bands.stretch * rates[own] + bands.thaw[own] * y) / bands.unit
-        parts = logs, directions * now.lengths[:, p.sector], rates, potential, np.ones_like(pull)
-        return np.concatenate(parts, axis=1)
+        return np.concatenate([logs, directions * now.lengths[:, p.sector], *others], axis=1)
+
+    def _responses(self, now: Snapshot, growth: Array) -> Array:
+        """Of each constraint's ln(more/less), if the sectors' ln P move by a charge or by `growth`.
+
+        The axes are (point, constraint, each charge and then the growth).
+        """
+        p, P = self.projector, now.probability
+        moved = np.hstack([P @ self._counted_charges, (P * growth) @ self._counted])
+        more, less = moved.reshape(len(P), -1, 2, self._classes).transpose(2, 0, 3, 1)
+        of_classes = more / now.more[:, :-1, None] - less / now.less[:, :-1, None]
+        last = P * (now.sides[0] * (1 / now.more[:, -1:]) - now.sides[1] * (1 / now.less[:, -1:]))
+        if len(p.parts) > 1:
+            last -= P * p.part_sums(last)
+        of_filling = np.column_stack([last @ self._charges, np.sum(last * growth, axis=1)])
+        return np.hstack([of_classes, of_filling[:, None]])
 
     def _constrained(
         self, now: Snapshot, bands: Bands, growth: Array, pull: Array
@@ -186,12 +221,8 @@ class Flow:
         the lattice, and the filling stays in both. The last follows from the others but for
         rounding, which the slack takes up. Else a cold metal's μ′ would rest on a cancellation.
         """
-        p, band, (points, classes) = self.projector, bands.averages, bands.unit.shape
-        # (point, constraint, sector): the response of ln(more/less) to each sector's ln P.
-        response = now.sides[0] / now.more[..., None] - now.sides[1] / now.less[..., None]
-        response = response * now.probability[:, None]
-        if len(p.parts) > 1:
-            response[:, -1] -= now.probability * p.part_sums(response[:, -1])
+        band, (points, classes) = bands.averages, bands.unit.shape
+        response = self._responses(now, growth)
         violation, thaw = np.log(now.more / now.less), bands.thaw[:, :classes]
         # ∂ ln(q/(1 − q))/∂ν
         softness = band.compressibility / (band.filling * band.holes)[..., None]
@@ -200,15 +231,15 @@ class Flow:
         pull = pull + self._fast_pull / (1 + (yielding / _RIGID) ** 8)
         violation[:, :-1] = pull * (violation[:, :-1] - np.log(band.filling / band.holes))
         violation[:, -1] *= self._fast_pull
-        wanted = -violation[..., None] - response @ growth[..., None]
+        wanted = -violation[..., None] - response[..., -1:]
         if classes == 1:
             # No charge moves between equivalent orbitals, so only μ′ is left.
-            shift = wanted[:, -1] / (response[:, -1] @ self._charges[:, -1:])
+            shift = wanted[:, -1] / response[:, -1, -2:-1]
             return 0 * shift, growth + shift * self._charges[:, -1]
 
         lever = softness - thaw[..., None] * self._own_pair[:, :classes]  # from y to λ
         matrix = np.zeros((points, classes + 2, classes + 2), growth.dtype)
-        matrix[:, :-1, :-1] = response @ self._charges
+        matrix[:, :-1, :-1] = response[..., :-1]
         matrix[:, :-1, :classes] = matrix[:, :-1, :classes] @ lever
         matrix[:, :classes, :classes] -= softness
         matrix[:, :classes, -1] = pull / pull.sum(axis=1, keepdims=True)
@@ -254,7 +285,7 @@ class Flow:
             thaw, _, unit, _, band = self._last[1]
             response = band.compressibility[0].diagonal() * unit[0] / thaw[0, : self._classes]
             potential = np.maximum(potential, response)
-        return np.concatenate([sectors, sectors[p.sector], warmth, potential, [0]])
+        return np.concatenate([sectors, sectors[p.sector][: self._turning], warmth, potential, [0]])
 
     def cooling_rates(self, states: Array, velocities: Array, bands: Bands) -> tuple[Array, Array]:
         """−dE/dβ as a sum of squares of the velocities, with dq = χy:
@@ -267,8 +298,10 @@ class Flow:
         their rounding, which the factor β² in the specific heat blows up.
         """
         p, now, band = self.projector, self.snapshot(states), bands.averages
-        local = velocities[:, self.logs][:, p.sector] * states[:, self.directions]
-        local = (local + velocities[:, self.directions]) ** 2 @ p.in_sector / now.lengths**2
+        local = velocities[:, self.logs] ** 2
+        if self._turning:
+            local = velocities[:, self.logs][:, p.sector] * states[:, self.directions]
+            local = p.sector_sums((local + velocities[:, self.directions]) ** 2) / now.lengths**2
         rates, own = velocities[:, self.beta_star], np.s_[:, : self._classes]
         y = velocities[:, self.potential] * bands.unit + bands.stretch * rates[own]
         y = (y - (bands.drift @ rates[..., None])[..., 0]) / bands.thaw[own]

@@ -1,0 +1,51 @@
+"""The Gutzwiller matrix of a large site, which is diagonal, and positive, without spin flips.
+
+Fock states that the flow cannot tell apart share one amplitude. Five orbitals have 1,024 states,
+and between 11 and 528 amplitudes. Each amplitude is a sector of its own.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from gutz.methods.site_projector import SiteProjector, evened
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.site.atom import atom
+from gutz.model.site.couplings import Couplings
+
+
+def diagonal_site(
+    model: Model, number: int, classes: tuple[int, ...], levels: Array
+) -> SiteProjector:
+    """`classes` and `levels` are those of the orbitals of the model's site with this `number`."""
+    space = _space(classes, model.couplings[number] if model.J else None)
+    energies = model.repulsion(number) + levels @ atom(len(classes)).occupation.sum(axis=1)
+    return space._replace(energies=evened(energies[space.basis.argmax(axis=1)]))
+
+
+@cache
+def _space(classes: tuple[int, ...], couplings: Couplings | None) -> SiteProjector:
+    """All but the energies."""
+    site, member = atom(len(classes)), np.equal.outer(range(max(classes) + 1), classes)
+    electrons, of_flavour = member @ site.occupation.sum(axis=1), np.repeat(classes, 2)
+    exchange = site.density_exchange(couplings).round(9) if couplings else 0 * site.pairs
+    # States are alike if their energies are, and so are those of their neighbours, class by class.
+    amplitude, size = _numbered(np.vstack([electrons, exchange])), 0
+    while size < (size := amplitude.max() + 1):
+        neighbours = amplitude[site.toggled] + size * of_flavour[:, None]
+        amplitude = _numbered(np.vstack([amplitude, np.sort(neighbours, axis=0)]))
+
+    identity, states = np.sqrt(np.bincount(amplitude)), np.arange(len(amplitude))
+    hopping = np.zeros((len(member), size, size))
+    np.add.at(hopping, (of_flavour[:, None], amplitude[site.toggled], amplitude), 1)
+    hopping /= 4 * member.sum(axis=1)[:, None, None] * np.outer(identity, identity)
+    basis = np.equal.outer(range(size), amplitude) / identity[:, None]
+    fillings = electrons.T[basis.argmax(axis=1)]
+    return SiteProjector(
+        basis, states, states, np.arange(size), fillings, np.zeros(size), hopping, identity
+    )
+
+
+def _numbered(columns: Array) -> Array:
+    return np.unique(columns, axis=1, return_inverse=True)[1].ravel()
