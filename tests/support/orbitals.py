@@ -11,29 +11,29 @@ from .cells import random_material
 TEMPERATURES = np.append(0, np.geomspace(1e-4, 100, 13))
 
 
-def random_model(seed, lattices=tuple(LATTICES)):
+def random_model(seed, lattices=tuple(LATTICES), orbitals=(2, 3)):
     """Keywords for `gutz.solve`. Special values, where the numerics are hardest, come often."""
     rng = np.random.default_rng(seed)
 
     def either(*choices):
         return choices[rng.integers(len(choices))]
 
-    M = either(2, 3)
+    M = either(*orbitals)
     U = either(0, *rng.uniform(0, 4, 4), *rng.uniform(3, 10, 4), 10 ** rng.uniform(-2, 2))
     whole = rng.integers(1, 2 * M)
     near = whole + either(-1, 1) * 10 ** rng.uniform(-6, -1)
     n = either(whole, whole, near, rng.uniform(0.02, 2 * M - 0.02))
-    twins = either([0, 0, 1], [0, 1, 1], [0, 1, 0])[:M]
+    twins = either([0, 0, 1, 1, 1], [0, 1, 1, 0, 1], [0, 1, 0, 2, 2])[:M]
     levels = rng.normal(size=M) * either(0, 0, 0.1, 0.5, 3, 10 ** rng.uniform(-8, -2))
     widths = either(np.ones(M), rng.uniform(0.2, 1.5, M))
-    if rng.random() < 0.15:
+    if rng.random() < (0.15 if M < 4 else 0.6):
         levels, widths = levels[twins], widths[twins]
     return {
         "U": float(U),
         "delta": float(n / M - 1),
         "orbitals": M,
         "J": float(U * either(0, 1 / 3, *rng.uniform(0, 1 / 3, 3))),
-        "interaction": either("kanamori", "kanamori", "density"),
+        "interaction": either(*2 * [{4: "density", 5: "slater-density"}.get(M, "kanamori")], "density"),
         "levels": levels.tolist(),
         "widths": widths.tolist(),
         "lattice": either(*lattices),

@@ -142,6 +142,13 @@ class _Stages(NamedTuple):
     noise: float  # in tolerances, if rounding ended the iteration
 
 
+def _factorised(rate: complex, jacobian: Array) -> tuple[Array, Array]:
+    """Of rate − J, without a copy of a matrix that may be large."""
+    matrix = np.negative(jacobian, dtype=complex, order="F")
+    np.einsum("ii->i", matrix)[:] += rate
+    return zgetrf(matrix, overwrite_a=True)[:2]
+
+
 def _collocate(
     system: System,
     state: Array,
@@ -152,7 +159,7 @@ def _collocate(
     rounding: float,
 ) -> _Stages | None:
     """Newton's method for the increments at the nodes, with a fixed Jacobian. None if it fails."""
-    factors = [zgetrf(rate / length * np.eye(len(state)) - jacobian)[:2] for rate in _RATES]
+    factors = [_factorised(rate / length, jacobian) for rate in _RATES]
     previous = np.inf
     for iteration in range(1, _NEWTON_STEPS + 1):
         try:
