@@ -5,8 +5,10 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from gutz.files.density.source import NO_F_SHELL
 from gutz.files.text import InputWarning, parse_number
 from gutz.lattices import LatticeLike, find_lattice
+from gutz.lattices.d_shell import doubt_on_levels
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.checks import checked_name, finite_number, is_list
 from gutz.model.crystal.equivalence import numbered
@@ -20,7 +22,7 @@ from gutz.model.hamiltonian import (
     Model,
     site_couplings,
 )
-from gutz.model.lattice import Lattice
+from gutz.model.lattice import Lattice, Origin
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 from gutz.model.site.couplings import D_ORBITALS, Couplings
 
@@ -64,16 +66,20 @@ def build_model(
     levels = _per_orbital("levels", levels, orbitals, 0.0, (-MAX_INTERACTION, MAX_INTERACTION))
     widths = _per_orbital("widths", widths, orbitals, 1.0, (MIN_BANDWIDTH, MAX_BANDWIDTH))
     placed = own.placed(levels, widths)
+    doubts: tuple[str, ...] = ()
     if J and interaction == SLATER:
+        doubts = _doubts_on_d_shells(own.origin, levels)
         placed = placed.told_apart(numbered([kind for site in couplings for kind in site.kinds]))
     delta = snapped_doping(own_doping(own) if delta is None else delta, cell.orbitals)
     if double_counting == "auto":
         double_counting = "fll" if placed.cell.exchanges_charge else 0.0
-    model = Model(U, delta, placed, J, interaction, widths, order, double_counting)
+    model = Model(U, delta, placed, J, interaction, widths, order, double_counting, doubts)
     if model.may_order:
         _check_two_sublattices(model)
     if model.approximation not in own.approximation:
         warnings.warn(model.approximation, InputWarning, stacklevel=2)
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     return model
 
 
@@ -101,7 +107,7 @@ def checked_double_counting(value: object) -> str | float:
 
 def _checked_orbitals(value: object) -> int:
     if (count := finite_number("orbitals", value)) not in range(1, MAX_ORBITALS + 1):
-        shell = ": a whole d shell works, and an f shell does not" * (count > MAX_ORBITALS)
+        shell = f": {NO_F_SHELL}" * (count > MAX_ORBITALS)
         raise ValueError(f"orbitals must be 1 to {MAX_ORBITALS}, not {count:g}{shell}")
     return int(count)
 
@@ -119,6 +125,12 @@ def _check_sizes(interaction: str, J: float, sites: tuple[tuple[int, ...], ...])
             f"the interaction kanamori works for up to {MAX_FLIPPING_ORBITALS} orbitals, and a "
             f"site has {most}; set the interaction to density{also}"
         )
+
+
+def _doubts_on_d_shells(origin: Origin, levels: tuple[float, ...]) -> tuple[str, ...]:
+    if origin.naming.fault:
+        raise ValueError(f"the interaction {SLATER} is that of a d shell; {origin.naming.fault}")
+    return tuple(filter(None, [*origin.naming.doubts, doubt_on_levels(origin, levels)]))
 
 
 def _check_two_sublattices(model: Model) -> None:

@@ -1,7 +1,9 @@
 """What a reader of a Hamiltonian returns, whatever the format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from gutz.files.harmonics import Convention
+from gutz.model.arrays import Array
 from gutz.model.crystal.dispersion import Dispersion
 
 # Five million rows. Three orbitals with 5,000 lattice vectors take 2.3 MB.
@@ -26,3 +28,8 @@ class HamiltonianFile:
     # If the file has projectors: only so many orbitals are theirs. The others change with k.
     projected: int = 0
     digest: str = ""  # of the file's numbers, if `hamiltonian` had to be computed from them
+    f_orbitals: tuple[int, ...] = ()
+    # The orbitals of `hamiltonian` as columns over the file's, if the file has local axes.
+    axes: Array | None = field(default=None, compare=False)
+    # For the orbitals of each d shell, if the file says which of them is which.
+    conventions: dict[tuple[int, ...], Convention] = field(default_factory=dict, compare=False)

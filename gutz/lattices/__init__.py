@@ -9,7 +9,7 @@ from gutz.files.density.source import DensityFile
 from gutz.files.hamiltonians import read_hamiltonian
 from gutz.lattices.built_in import LATTICES, built_in_band
 from gutz.lattices.material import material
-from gutz.lattices.tabulated import tabulated_bands
+from gutz.lattices.tabulated import tabulated
 from gutz.model.bands.independent import IndependentBands
 from gutz.model.checks import checked_name
 from gutz.model.lattice import Lattice
@@ -36,7 +36,7 @@ def find_lattice(lattice: LatticeLike, orbitals: int | None = None) -> Lattice:
         return material(source, read, orbitals)
     if source.sites:
         raise ValueError(f"{source.file}: is a table of densities, and sites is for Hamiltonians")
-    return IndependentBands.on_one_site(tabulated_bands(source, orbitals))
+    return tabulated(source, orbitals)
 
 
 def is_file_name(lattice: LatticeLike) -> bool:

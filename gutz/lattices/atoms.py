@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gutz.files.density.source import how_to_set_sites
+from gutz.files.density.source import NO_F_SHELL, how_to_set_sites
 from gutz.files.hamiltonian_file import HamiltonianFile
 from gutz.lattices.words import orbitals_named
 from gutz.model.arrays import Array
@@ -25,6 +25,7 @@ _SAME_BOND = 0.3
 _SAME_ELEMENT = 0.5
 # An s or p band is more than so many times as wide as the d band of its atom.
 _WIDE = 3
+_F_SHELL = 7
 
 
 @lru_cache(maxsize=4)
@@ -74,6 +75,8 @@ def advice_on_sites(read: HamiltonianFile) -> str:
     found = "the correlated shells seem to be " + " and ".join(map(orbitals_named, shells))
     if len(shells) == 1:
         found = f"the correlated shell seems to be {orbitals_named(shells[0])}"
+    if len(shells[0]) == _F_SHELL:
+        return f"{found}, as many as an f shell has; {NO_F_SHELL}. Name those with sites"
     halves = [_subshells(hamiltonian, shell) for shell in shells]
     if not all(halves):
         return f"{found}; make a Hamiltonian with only the partly filled ones on each atom"
@@ -93,7 +96,7 @@ def _narrow(hamiltonian: Dispersion, atom: list[int]) -> list[int]:
 
 
 def _subshells(hamiltonian: Dispersion, shell: list[int]) -> list[list[int]]:
-    """Its two parts, the larger first, if a gap parts them as t₂g and e_g, and each fits a site."""
+    """Its two parts, the larger first, if a clear gap parts them, and each fits a site."""
     rising = sorted(shell, key=lambda m: hamiltonian.levels[m])
     gaps = np.diff(hamiltonian.levels[rising])
     cut = int(gaps.argmax()) + 1 if len(gaps) else 0

@@ -1,6 +1,7 @@
 """Each site's own basis, in which its on-site block is diagonal."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,20 @@ from gutz.model.crystal.dispersion import Dispersion
 from gutz.model.crystal.hoppings import Hoppings
 
 
-def in_local_bases(
-    hamiltonian: Dispersion, sites: Sequence[Sequence[int]]
-) -> tuple[Dispersion, list[bool]]:
-    """With the sites' orbitals first and the ligands last. Also, which sites had to be rotated.
+class Local(NamedTuple):
+    hamiltonian: Dispersion  # with the sites' orbitals first and the ligands last
+    rotated: list[bool]  # for each site
+    bases: list[Array]  # each site's new orbitals as columns over its old ones
 
-    A complex block is diagonalised as it is. Without spin-orbit coupling its eigenvectors are the
-    real orbitals, up to phases that no result depends on.
+
+def in_local_bases(hamiltonian: Dispersion, sites: Sequence[Sequence[int]]) -> Local:
+    """A complex block is diagonalised as it is.
+
+    Without spin-orbit coupling its eigenvectors are the real orbitals, up to phases that no result
+    depends on.
     """
     correlated = [m for site in sites for m in site]
-    hamiltonian = _made_real(hamiltonian, hamiltonian.noise(correlated))
+    hamiltonian, phases = _made_real(hamiltonian, hamiltonian.noise(correlated))
     ligands = [m for m in range(hamiltonian.orbitals) if m not in correlated]
     basis, rotated = np.eye(hamiltonian.orbitals, dtype=complex), []
     for site in sites:
@@ -27,7 +32,8 @@ def in_local_bases(
         if rotated[-1]:
             is_real = np.abs(block.imag).max() <= noise
             basis[np.ix_(site, site)] = _eigenbasis(block.real if is_real else block, noise)
-    return hamiltonian.transformed(basis[:, correlated + ligands]), rotated
+    bases = [(phases[:, None] * basis)[np.ix_(site, site)] for site in sites]
+    return Local(hamiltonian.transformed(basis[:, correlated + ligands]), rotated, bases)
 
 
 def real_phases(matrices: Array) -> Array:
@@ -42,12 +48,13 @@ def real_phases(matrices: Array) -> Array:
     return phases
 
 
-def _made_real(hamiltonian: Dispersion, noise: float) -> Dispersion:
-    """If phases alone make the hoppings complex. Real ones need half the k points."""
+def _made_real(hamiltonian: Dispersion, noise: float) -> tuple[Dispersion, Array]:
+    """If phases alone make the hoppings complex; and those. Real ones need half the k points."""
+    unchanged = hamiltonian, np.ones(hamiltonian.orbitals)
     if not isinstance(hamiltonian, Hoppings) or np.abs(hamiltonian.matrices.imag).max() <= noise:
-        return hamiltonian
-    turned = hamiltonian.transformed(np.diag(real_phases(hamiltonian.matrices)))
-    return turned if np.abs(turned.matrices.imag).max() <= noise else hamiltonian
+        return unchanged
+    turned = hamiltonian.transformed(np.diag(phases := real_phases(hamiltonian.matrices)))
+    return (turned, phases) if np.abs(turned.matrices.imag).max() <= noise else unchanged
 
 
 def _eigenbasis(block: Array, noise: float) -> Array:

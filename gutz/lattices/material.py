@@ -14,10 +14,11 @@ from gutz.files.hamiltonian_file import HamiltonianFile, Sites
 from gutz.files.text import InputWarning
 from gutz.lattices import spins
 from gutz.lattices.atoms import advice_on_sites, bond_within
-from gutz.lattices.crystal_field import in_local_bases
+from gutz.lattices.crystal_field import Local, in_local_bases
+from gutz.lattices.d_shell import origin_of_hamiltonian
 from gutz.lattices.projected import Projected
-from gutz.lattices.sites import chosen_sites
-from gutz.lattices.words import atoms_in_words, file_in_words, orbitals_named
+from gutz.lattices.sites import chosen_sites, doubt_on_one_atom
+from gutz.lattices.words import file_in_words, orbitals_named, with_atoms
 from gutz.model.bands.independent import IndependentBands
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.cell import Cell
@@ -51,7 +52,11 @@ class _Material:
         _require_dispersion(self.file, whole, self.correlated)
         # Orbitals that were not picked are no ligands: they are not in the model at all.
         self.is_pick = bool(source.orbitals)
+        origin = origin_of_hamiltonian(source, read, sites, self._local)
+        self.origin = replace(origin, remarks=read.remarks)
         doubts = [*read.warnings, spins.one_spin(self.file), *map(self._doubt_on, sites)]
+        if not (self.is_pick or source.sites):
+            doubts.append(doubt_on_one_atom(self.file, read))
         if not (self.is_pick or read.projected):
             doubts.append(spins.spins_as_ligands(self.file, whole, sites))
         self.doubts = tuple(filter(None, doubts))
@@ -76,7 +81,7 @@ class _Material:
         return advice and f"{self.file}: the site is taken as one atom, but {advice}"
 
     @cached_property
-    def _local(self) -> tuple[Dispersion, list[bool]]:
+    def _local(self) -> Local:
         if self.is_pick:
             own = self.read.hamiltonian.among(self.correlated)
             return in_local_bases(own, [range(own.orbitals)])
@@ -91,7 +96,7 @@ class _Material:
 
     @cached_property
     def projected(self) -> Projected:
-        local, rotated = self._local
+        local, rotated, _ = self._local
         if len(self.sites) == 1 and not any(rotated):
             hoppings, picked, key = self.read.hamiltonian, self.sites[0], self._key(self.sites[0])
         else:
@@ -103,22 +108,26 @@ class _Material:
         doubts = tuple(filter(None, [*self.doubts, self.projected.warning]))
         bands = self.projected.bands(self.read.origin, warnings=doubts, approximation=approximation)
         # Picked orbitals may also mix by way of those that were not picked.
-        own, places = self._local[0], list(range(len(cell.copy_of)))
-        if self.is_pick and not any(self._local[1]):
+        own, places = self._local.hamiltonian, list(range(len(cell.copy_of)))
+        if self.is_pick and not any(self._local.rotated):
             own, places = self.read.hamiltonian, self.correlated
         sets = (
             {cell.copy_of[places.index(m)] for m in s if m in places}
             for s in own.mixing_sets(places)
         )
         mixed = tuple(tuple(sorted(map(int, s))) for s in sets if len(s) > 1)
-        return IndependentBands(bands, cell, replace(origin, atoms=self._atoms(cell)), mixed)
+        return IndependentBands(bands, cell, self._with_atoms(origin, cell), mixed)
 
     def _whole(self) -> Lattice:
-        local, sizes, name = self._local[0], list(map(len, self.sites)), Path(self.file).name
-        origin = Origin(remarks=self.read.remarks)
+        local, sizes, name = (
+            self._local.hamiltonian,
+            list(map(len, self.sites)),
+            Path(self.file).name,
+        )
+        origin = self.origin
         if self.read.electrons and not self.is_pick:
             filling = self.read.electrons / len(sizes)
-            origin = Origin(remarks=file_in_words(self.read, len(sizes)), filling=filling)
+            origin = replace(origin, remarks=file_in_words(self.read, len(sizes)), filling=filling)
         sets, has_hoppings = local.mixing_sets(range(local.orbitals)), isinstance(local, Hoppings)
         if has_hoppings and sizes == [len(sets)] == [local.orbitals]:
             return self._bands(Cell.of_one_site(len(sets)), origin, "")
@@ -126,9 +135,7 @@ class _Material:
         crystal = Crystal(local, sizes, label, origin)
         cell, origin = crystal.cell, crystal.origin
         heading = f"Lattice {name}: {self.read.origin}, the whole H(k); unit: eV"
-        crystal.origin = replace(
-            origin, atoms=self._atoms(cell), remarks=(heading, *origin.remarks)
-        )
+        crystal.origin = replace(self._with_atoms(origin, cell), remarks=(heading, *origin.remarks))
         mixes_unlike = any(np.ptp(crystal.class_of[s]) for s in sets)
         if cell.exchanges_charge or mixes_unlike or not has_hoppings:
             return crystal
@@ -149,7 +156,7 @@ class _Material:
                 f"{self.file}: has a fixed k mesh, which gives picked orbitals no densities of "
                 f"states; in place of picking, {advice_on_sites(self.read)}"
             )
-        if any(self._local[1]):
+        if any(self._local.rotated):
             between = np.abs(np.triu(whole.among(picked).on_site, 1))
             m, n = divmod(int(between.argmax()), len(picked))
             raise ValueError(
@@ -158,9 +165,9 @@ class _Material:
                 f"{advice_on_sites(self.read)}. Or pick one: "
                 f"{how_to_set('orbitals', picked[m] + 1)}"
             )
-        origin = Origin(remarks=self.read.remarks)
+        origin = self.origin
         if len(picked) > 1:
-            local = in_local_bases(whole, self.sites)[0]
+            local = in_local_bases(whole, self.sites).hamiltonian
             origin = replace(origin, dropped=LocalProbe(local, [len(picked)]).dropped())
         sets = [members for members in whole.mixing_sets(picked) if not _are_alike(whole, members)]
         approximation = origin.approximation(Path(self.file).name)
@@ -173,9 +180,8 @@ class _Material:
             )
         return self._bands(Cell.of_one_site(len(picked)), origin, approximation)
 
-    def _atoms(self, cell: Cell) -> tuple[str, ...]:
-        local, rotated = self._local
-        return atoms_in_words(self.read, self.sites, cell, local.levels, rotated)
+    def _with_atoms(self, origin: Origin, cell: Cell) -> Origin:
+        return with_atoms(origin, self.read, self.sites, cell, self._local)
 
 
 # Cached on what was read, so that an unchanged file is worked through once, and warns once.

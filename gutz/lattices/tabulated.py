@@ -11,17 +11,32 @@ import numpy as np
 from gutz.files.density import Density, density_texts, read_densities
 from gutz.files.density.source import DensityFile
 from gutz.files.text import InputWarning, Text, listed
+from gutz.lattices.d_shell import origin_of_table
 from gutz.model.bands.band import Band
+from gutz.model.bands.independent import IndependentBands
 from gutz.model.bands.linear_density import Curve
+from gutz.model.cell import Cell
 from gutz.model.units import EV
 
 # Curves are equal up to rounding if no energy has this many more states per spin below it in one.
 _SAME_STATES = 5e-5
+# As a share of the widest band's width.
+_SAME_LEVEL = 1e-3
 
 
-def tabulated_bands(source: DensityFile, orbitals: int | None) -> tuple[Band, ...]:
-    bands = _bands(source, _densities(source, *density_texts(source), orbitals))
-    return bands if len(bands) > 1 else bands * (orbitals or 1)
+def tabulated(source: DensityFile, orbitals: int | None) -> IndependentBands:
+    read = _densities(source, *density_texts(source), orbitals)
+    copies = 1 if len(read) > 1 else orbitals or 1
+    bands, read = _bands(source, read) * copies, read * copies
+    in_file = sorted(range(len(read)), key=lambda m: read[m].place)
+    origin = origin_of_table(
+        source,
+        [each.orbital for each in read],
+        np.argsort(in_file).tolist(),
+        np.array([band.mean for band in bands]),
+        _SAME_LEVEL * max(band.width for band in bands),
+    )
+    return IndependentBands(bands, Cell.of_one_site(len(bands)), origin)
 
 
 def band_of_curve(curve: Curve, file: str, unit: str, **details: Any) -> Band:

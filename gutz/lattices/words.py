@@ -1,10 +1,12 @@
 """What a run says of the atoms that it made of a file's orbitals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gutz.files.hamiltonian_file import HamiltonianFile, Sites
-from gutz.model.arrays import Array
+from gutz.lattices.crystal_field import Local
 from gutz.model.cell import Cell
+from gutz.model.lattice import Origin
 
 
 def orbitals_named(members: Sequence[int]) -> str:
@@ -18,24 +20,21 @@ def orbitals_named(members: Sequence[int]) -> str:
     return f"orbital{'s' * (len(members) > 1)} {', '.join(parts)}"
 
 
-def atoms_in_words(
-    read: HamiltonianFile, sites: Sites, cell: Cell, levels: Array, rotated: Sequence[bool]
-) -> tuple[str, ...]:
-    """A line for each site, and one for the ligands. `levels` start with those of the sites."""
+def with_atoms(
+    origin: Origin, read: HamiltonianFile, sites: Sites, cell: Cell, local: Local
+) -> Origin:
+    """With a line for each site, and one for the ligands."""
     if (count := read.hamiltonian.orbitals) == 1:
-        return ()
-    kinds, lines = [sorted(site) for site in cell.sites], []
+        return origin
+    lines, levels = [], []
     for number, site in enumerate(sites):
         line = f"Site {number + 1}: {orbitals_named(site)}" + " as one atom" * (len(site) > 1)
-        line += ", rotated to the crystal field" * rotated[number]
-        if (first := kinds.index(kinds[number])) < number:
-            line += f", equivalent to site {first + 1}"
-        else:
-            own = levels[: len(cell.site_of)][cell.site_of == number + 1].round(4)
-            line += f", at {', '.join(f'{level + 0.0:.6g}' for level in own)} eV"
-        lines.append(line)
-    ligands = sorted(set(range(count)).difference(*sites))
-    return (*lines, f"Ligands: {orbitals_named(ligands)}") if cell.ligands else tuple(lines)
+        lines.append(line + ", rotated to the crystal field" * local.rotated[number])
+        own = local.hamiltonian.levels[: len(cell.site_of)][cell.site_of == number + 1].round(4)
+        levels.append(f", at {', '.join(f'{level + 0.0:.6g}' for level in own)} eV")
+    if cell.ligands:
+        lines.append(f"Ligands: {orbitals_named(sorted(set(range(count)).difference(*sites)))}")
+    return replace(origin, atoms=tuple(lines), levels=tuple(levels))
 
 
 def file_in_words(read: HamiltonianFile, sites: int) -> tuple[str, ...]:

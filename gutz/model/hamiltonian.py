@@ -45,6 +45,7 @@ class Model:
     widths: tuple[float, ...]
     order: str
     double_counting: str | float = 0.0  # the name of a formula, or V_dc itself
+    doubts: tuple[str, ...] = ()  # whether the interaction fits the orbitals
 
     @property
     def cell(self) -> Cell:
@@ -152,7 +153,13 @@ class Model:
     @property
     def description(self) -> list[str]:
         """The lattice as it was read, in lines for the user."""
-        return self.lattice.description(self.filling)
+        account = [self.lattice.origin.naming.account] * self.tells_d_orbitals
+        return [*self.lattice.description(self.filling), *account]
+
+    @property
+    def tells_d_orbitals(self) -> bool:
+        """Whether it matters which of them each orbital is."""
+        return bool(self.J) and self.interaction == SLATER
 
     def unresolved(self, who: str, T: float) -> str:
         """The warning that the finest k mesh is too coarse."""
@@ -172,6 +179,8 @@ class Model:
         if self.lists_orbitals or means[0] != self.lattice_means[0] or self.widths[0] != 1:
             attrs["on_site_energies"] = _listed(means)
             attrs["widths"] = _listed(self.widths)
+        if not (naming := self.lattice.origin.naming).is_assumed or self.tells_d_orbitals:
+            attrs["orbital_names"] = " ".join(naming.names)
         if not cell.is_one_atom:
             attrs |= {"sites": len(cell.sites), "ligands": cell.ligands}
             attrs["site_of_orbital"] = _listed(cell.site_of)

@@ -12,6 +12,7 @@ from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
 from gutz.model.cell import Cell
 from gutz.model.medium import Medium
+from gutz.model.site.couplings import D_ORBITALS
 from gutz.model.units import percent
 
 if TYPE_CHECKING:
@@ -22,16 +23,31 @@ _MUCH_DROPPED = 0.1
 
 
 @dataclass(frozen=True)
+class Naming:
+    """Which orbitals a result's are. The default is for a lattice without a file."""
+
+    names: tuple[str, ...] = D_ORBITALS
+    is_assumed: bool = True
+    key: str = ""  # for the fingerprint
+    # These concern Slater's interaction alone.
+    account: str = f"The d orbitals are {', '.join(D_ORBITALS)} (Wannier90's order)"
+    doubts: tuple[str, ...] = ()
+    fault: str = ""  # why the sites are no d shells
+
+
+@dataclass(frozen=True)
 class Origin:
     """What a Hamiltonian's file says besides its numbers, and what was made of it."""
 
     atoms: tuple[str, ...] = ()  # for each site and then the ligands: which orbitals they are
+    levels: tuple[str, ...] = ()  # for each site, in words
     remarks: tuple[str, ...] = ()
     filling: float | None = None  # electrons per site, if the file has them
     # The off-diagonal hybridization of a site whose orbitals mix, over its diagonal one.
     dropped: float | None = None
     # For sites of five orbitals: each one's as columns over `D_ORBITALS`. Else they are just those.
     frames: tuple[Array, ...] = ()
+    naming: Naming = Naming()
 
     def approximation(self, name: str) -> str:
         if (dropped := self.dropped or 0) < _MUCH_DROPPED:
@@ -76,7 +92,7 @@ class Lattice(ABC):
     @property
     def fingerprint(self) -> str:
         """It tells the lattice from every other in stored results."""
-        return " ".join(band.fingerprint for band in self.bands)
+        return " ".join(band.fingerprint for band in self.bands) + self.origin.naming.key
 
     @property
     @abstractmethod
@@ -139,7 +155,12 @@ class Lattice(ABC):
             fillings = self.free_fillings(filling)
             held = [fillings[list(site)] for site in self.cell.sites]
             held.append(np.array([filling * len(held) - sum(map(np.sum, held))]))
-            for atom, each in zip(self.origin.atoms, held, strict=False):
+            # Only now is it known which are equivalent: the interaction may have parted them.
+            atoms, kinds = list(self.origin.atoms), [sorted(site) for site in self.cell.sites]
+            for number, levels in enumerate(self.origin.levels):
+                first = kinds.index(kinds[number])
+                atoms[number] += f", equivalent to site {first + 1}" if first < number else levels
+            for atom, each in zip(atoms, held, strict=False):
                 parts = f" ({' + '.join(f'{n:.3f}' for n in each)})" * (len(each) > 1)
                 lines.append(f"{atom}; {abs(each.sum()):.3f} electrons at U = 0{parts}")
         if (dropped := self.origin.dropped) is not None:

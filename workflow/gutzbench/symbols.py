@@ -154,7 +154,8 @@ def lattice_name(lattice: str) -> str:
 
 def lattice_warnings(model: Model) -> list[str]:
     """The model's approximation may be the lattice's own, with more added."""
-    others = [text for text in model.bands[0].warnings if text not in model.approximation]
+    doubts = (*model.bands[0].warnings, *model.doubts)
+    others = [text for text in doubts if text not in model.approximation]
     return [*others, *filter(None, [model.approximation])]
 
 

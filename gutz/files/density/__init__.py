@@ -31,6 +31,8 @@ class Density:
     unit: str  # of the energies, if the file tells
     origin: str  # what was taken and what was skipped
     warnings: tuple[str, ...]
+    orbital: str  # the file's name for it
+    place: tuple[int, int]  # its first line and column
 
 
 def density_texts(source: DensityFile) -> tuple[Text, str]:
@@ -89,7 +91,11 @@ def _density(text: Text, shared: Reading, part: Part, energy: int, may_flip: boo
     remarks = [*filter(None, [part.name]), _columns_taken(reading, part, energy), *reading.remarks]
     warnings = (*text.code_page_warnings(path, used_lines), *reading.warnings)
     energies, density = (tuple(values.tolist()) for values in curve)
-    return Density(energies, density, unit, "; ".join(dict.fromkeys(remarks)), warnings)
+    origin, place = (
+        "; ".join(dict.fromkeys(remarks)),
+        (part.blocks[0].rows[0].line, part.columns[0]),
+    )
+    return Density(energies, density, unit, origin, warnings, part.orbital, place)
 
 
 def _candidates(reading: Reading, data: list[Row]) -> list[int]:

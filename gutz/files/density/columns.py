@@ -113,7 +113,7 @@ def density_columns(reading: Reading, rows: list[Row], energy: int, others: list
     left = without_named_extras(reading, others)
     if len(left) == 1:
         return left
-    if left and (found := _by_name(reading, left) or _by_numbers(reading, rows, energy, left)):
+    if left and (found := _by_name(reading, left) or by_numbers(reading, rows, energy, left)):
         return found
     titles = listed([*map(reading.title_of, others)], most=12)
     raise reading.table.error(
@@ -173,7 +173,7 @@ def total_among(curves: list[Array]) -> int | None:
     return None
 
 
-def _by_numbers(reading: Reading, rows: list[Row], energy: int, columns: list[int]) -> list[int]:
+def by_numbers(reading: Reading, rows: list[Row], energy: int, columns: list[int]) -> list[int]:
     if len(rows) < _TELLING_ROWS:
         return []
     left, integrated = without_integrals(reading, rows, energy, columns)

@@ -18,6 +18,14 @@ class Layout:
 
     def parts(self, source: DensityFile, wanted: int | None) -> tuple[list[Part], list[str]]:
         """One for each of the model's orbitals, or one that they share; and any warnings."""
+        parts, doubts = self._chosen(source, wanted)
+        return [self._named(part) for part in parts], doubts
+
+    def _named(self, part: Part) -> Part:
+        name = f"the {part.name} shell" if self.are_shells else part.name
+        return part if part is self.total else replace(part, name=name, orbital=part.name)
+
+    def _chosen(self, source: DensityFile, wanted: int | None) -> tuple[list[Part], list[str]]:
         names, several = [part.name for part in self.orbitals], (wanted or 1) > 1
         if self.total and not names:
             if source.orbitals in ((), (1,)):
@@ -28,13 +36,16 @@ class Layout:
         if len(names) == wanted and not self.are_shells:
             return self.orbitals, []
         if self.total:
-            shared = f"{source.file}: all orbitals share the total; {self._how_to_pick(names)}"
+            shared = (
+                f"{source.file}: all orbitals share the total; {self._how_to_pick(names, wanted)}"
+            )
             return [self.total], [shared] * (several and len(names) > 1)
         if len(names) == 1:
             return self.orbitals, []
         kind = "whole shells" if self.are_shells else "orbitals"
         raise ValueError(
-            f"{source.file}: has the {kind} {listed(names, most=16)}; {self._how_to_pick(names)}"
+            f"{source.file}: has the {kind} {listed(names, most=16)}; "
+            + self._how_to_pick(names, wanted)
             + f". {self.advice}" * bool(self.advice)
         )
 
@@ -42,18 +53,17 @@ class Layout:
         if self.are_shells and len(source.orbitals) > 1:
             raise ValueError(
                 f"{source.file}: has the whole shells {listed(names)}, and no single orbitals; "
-                + self._how_to_pick(names)
+                + self._how_to_pick(names, wanted)
             )
         picked = source.picked(len(names), None if self.are_shells else wanted, names, self.advice)
-        chosen = [self.orbitals[place] for place in picked]
-        return (
-            [replace(p, name=f"the {p.name} shell") for p in chosen] if self.are_shells else chosen
-        )
+        return [self.orbitals[place] for place in picked]
 
-    def _how_to_pick(self, names: list[str]) -> str:
+    def _how_to_pick(self, names: list[str], wanted: int | None) -> str:
         if self.are_shells:
             shell = "d" if "d" in names else names[-1]
             return f"pick one, which all orbitals then share: {how_to_set('orbitals', shell)}"
         d = [name for name in names if "d" in name]
         example = [name for name in d if name in ("dxy", "dyz", "dxz")] or (d or names)[:3]
+        if wanted == len(d):
+            example = d
         return f"pick some: {how_to_set('orbitals', *example)}"

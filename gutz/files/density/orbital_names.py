@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from gutz.model.site.couplings import D_ORBITALS
+
 SHELLS = ("s", "p", "d", "f")
 _SYNONYMS = {
     "dxy": "xy yx dyx",
@@ -15,6 +17,19 @@ _SYNONYMS = {
 _USUAL = {other: usual for usual, others in _SYNONYMS.items() for other in others.split()}
 # An element or a principal quantum number may come first, as in `V 3dxy`.
 _PREFIX = re.compile(r"^(p?dos|rho|ρ)? ?((?![spdf] )[a-z]{1,2} ?\d* )?(\d ?(?=[spdf]))?")
+# Other orbitals, and sums over several. Elk's d1 to d5 are no real harmonics.
+_NO_D_ORBITAL = re.compile(r"[spf]\d?|d\d|p[xyz]|f[xyz\d]+|d?(t2g|eg)\d?|tot(al)?")
+
+
+def d_orbital(name: str) -> str:
+    """Its spelling in `D_ORBITALS`, if it is one of them."""
+    return next((usual for usual in D_ORBITALS if places_of(usual, [name])), "")
+
+
+def is_telling(name: str) -> bool:
+    """Whether it says more of an orbital than that it may be any of a d shell."""
+    bare = _usual(_PREFIX.sub("", _words(name)))
+    return bool(d_orbital(name) or _NO_D_ORBITAL.fullmatch(bare))
 
 
 def places_of(wanted: str, names: Sequence[str]) -> list[int]:

@@ -12,6 +12,9 @@ from gutz.files.density.source import how_to_keep_apart, how_to_set
 from gutz.files.tables import Row
 from gutz.model.hamiltonian import MAX_ORBITALS
 
+# Up to so many names of orbitals count for more than numbers that look like a total or an integral.
+_FEW = 3
+
 
 def guessed_parts(
     reading: Reading, found: list[Block], energy: int, others: list[int], wanted: int | None
@@ -24,9 +27,12 @@ def guessed_parts(
     source = reading.source
     parts: list[Part] = []
     doubts: list[str] = []
-    if source.orbitals or (
-        not source.columns and ((wanted or 1) > 1 or _names_orbitals(reading, others))
-    ):
+    named = 0 if source.columns or source.orbitals else _named_orbitals(reading, others)
+    if named > _FEW:
+        left = columns.without_named_extras(reading, others)
+        named *= not columns.by_numbers(reading, found[0].rows, energy, left)
+        wanted = wanted or named or None
+    if source.orbitals or (not source.columns and ((wanted or 1) > 1 or named)):
         if len(found) > 1 and not source.blocks and not blocks.are_spins(reading, found, others[0]):
             parts = _block_parts(reading, found, energy, others, wanted)
         else:
@@ -59,10 +65,15 @@ def _block_parts(
         return []
     parts = []
     stems = [spin_of(titles[group[0]])[0] for group in groups]
+    if not reading.source.orbitals and len(groups) > _FEW and set(SHELLS[:3]) <= set(stems):
+        raise ValueError(
+            f"{reading.source.file}: s, p and d are whole shells, so name the one to take: "
+            + how_to_set("blocks", *(place + 1 for place in groups[stems.index("d")]))
+        )
     for orbital in reading.source.picked(len(groups), wanted, stems):
         band = [found[place] for place in groups[orbital]]
         name = f"block {' + '.join(str(place + 1) for place in groups[orbital])} of {len(found)}"
-        parts.append(Part(name, band, _one_density(reading, band, energy, others)))
+        parts.append(Part(name, band, _one_density(reading, band, energy, others), stems[orbital]))
     return parts
 
 
@@ -70,7 +81,7 @@ def _column_parts(
     reading: Reading, found: list[Block], energy: int, others: list[int], wanted: int | None
 ) -> tuple[list[Part], list[str]]:
     source, doubts = reading.source, []
-    groups, has_total = _column_groups(reading, found[0].rows, energy, others)
+    groups, has_total = _column_groups(reading, found[0].rows, energy, others, wanted)
     titles = [_title(reading, group[0]) for group in groups]
     stems = titles if source.columns else [spin_of(title)[0] for title in titles]
     if not source.orbitals:
@@ -92,8 +103,8 @@ def _column_parts(
             doubts = [
                 f"{source.file}: two columns were read as orbitals; if they are spins, set {total}"
             ]
-    chosen = [groups[orbital] for orbital in source.picked(len(groups), wanted, stems)]
-    return [Part("", _one_band(reading, found, energy, g[0]), g) for g in chosen], doubts
+    chosen = [(groups[m], stems[m]) for m in source.picked(len(groups), wanted, stems)]
+    return [Part("", _one_band(reading, found, energy, g[0]), g, n) for g, n in chosen], doubts
 
 
 def _title(reading: Reading, column: int) -> str:
@@ -136,22 +147,23 @@ def _empty_orbitals(reading: Reading, others: list[int]) -> list[str]:
     ]
 
 
-def _names_orbitals(reading: Reading, others: list[int]) -> bool:
-    """Whether the header names orbitals and nothing else: with a total, the table is one band."""
+def _named_orbitals(reading: Reading, others: list[int]) -> int:
+    """How many the header names, if it names nothing else: with a total, the table is one band."""
     if not reading.names:
-        return False
+        return 0
     stems = {spin_of(reading.names[i])[0] for i in columns.without_named_extras(reading, others)}
-    return 1 < len(stems) <= MAX_ORBITALS and all(ORBITAL.fullmatch(stem) for stem in stems)
+    return len(stems) * (1 < len(stems) <= MAX_ORBITALS and all(map(ORBITAL.fullmatch, stems)))
 
 
 def _column_groups(
-    reading: Reading, rows: list[Row], energy: int, others: list[int]
+    reading: Reading, rows: list[Row], energy: int, others: list[int], wanted: int | None
 ) -> tuple[list[list[int]], bool]:
     """For each orbital its column, or its two spins; and whether a total was left out."""
     if reading.source.columns:
         return [[column] for column in others], False
     left = columns.without_named_extras(reading, others)
-    if not _names_orbitals(reading, left):
+    most = max(_FEW, wanted or 0, len(reading.source.orbitals))
+    if not 0 < _named_orbitals(reading, left) <= most:
         left = columns.without_integrals(reading, rows, energy, left)[0]
     titles = [_title(reading, i) for i in left]
     pairs = _spin_pairs(titles, [reading.column(rows, i).sum() for i in left])
@@ -159,7 +171,7 @@ def _column_groups(
     stems = [spin_of(titles[pair[0]])[0] for pair in pairs]
     totals = [place for place, stem in enumerate(stems) if stem and TOTAL.fullmatch(stem)]
     total = totals[0] if len(totals) == 1 else None
-    if total is None and len(groups) > 2 and not _names_orbitals(reading, left):
+    if total is None and len(groups) > 2 and not 0 < _named_orbitals(reading, left) <= most:
         curves = [np.abs([reading.column(rows, i) for i in group]).sum(axis=0) for group in groups]
         total = columns.total_among(curves)
     return [group for place, group in enumerate(groups) if place != total], total is not None

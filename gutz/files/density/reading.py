@@ -29,6 +29,7 @@ class Part:
     name: str
     blocks: list[Block]
     columns: list[int]
+    orbital: str = ""  # the file's name for it
 
 
 @dataclass

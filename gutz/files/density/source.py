@@ -7,13 +7,15 @@ from dataclasses import asdict, dataclass, fields
 from difflib import get_close_matches
 from typing import Any, Self
 
-from gutz.files.density.orbital_names import places_of
+from gutz.files.density.orbital_names import d_orbital, places_of
 from gutz.files.text import listed, parse_number, parse_truth
 from gutz.model.hamiltonian import MAX_ORBITALS
+from gutz.model.site.couplings import D_ORBITALS
 from gutz.model.units import EV
 
 # --orbitals is the model's number of them.
-_FLAGS = {"orbitals": "--pick"}
+_FLAGS = {"orbitals": "--pick", "d_order": "--d-order"}
+NO_F_SHELL = "a whole d shell or a part of one works, and an f shell does not"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class DensityFile:
     orbitals: tuple[int | str, ...] = ()  # those that the model has; by name, or counted from 1
     unit: str = ""  # "eV", for a table that does not say so
     sites: tuple[tuple[int, ...], ...] = ()  # each correlated atom's orbitals; counted from 1
+    d_order: tuple[str, ...] = ()  # a site's five orbitals, in the order in which the file has them
 
     @classmethod
     def from_mapping(cls, given: Mapping[Any, Any]) -> Self:
@@ -58,6 +61,7 @@ class DensityFile:
             _orbitals(values.get("orbitals")),
             _unit(values.get("unit")),
             _sites(values.get("sites")),
+            _d_order(values.get("d_order")),
         )
 
     def plain(self) -> str | dict[str, Any]:
@@ -181,7 +185,8 @@ def _orbitals(given: Any) -> tuple[int | str, ...]:
     _require_distinct(orbitals, "orbital")
     if len(orbitals) > MAX_ORBITALS:
         raise ValueError(
-            f"the lattice picks {len(orbitals)} orbitals, and {MAX_ORBITALS} is the most"
+            f"the lattice picks {len(orbitals)} orbitals, and {MAX_ORBITALS} is the most: "
+            + NO_F_SHELL
         )
     return orbitals
 
@@ -203,8 +208,27 @@ def _sites(given: Any) -> tuple[tuple[int, ...], ...]:
         raise ValueError(f"sites names orbital {twice[0]} twice")
     for site in numbers:
         if not 0 < len(site) <= MAX_ORBITALS:
-            raise ValueError(f"a site has 1 to {MAX_ORBITALS} orbitals, and one has {len(site)}")
+            raise ValueError(
+                f"a site has 1 to {MAX_ORBITALS} orbitals, and one has {len(site)}"
+                + f": {NO_F_SHELL}" * bool(site)
+            )
     return numbers
+
+
+def _d_order(given: Any) -> tuple[str, ...]:
+    """A list, or one text with commas or spaces."""
+    words = [str(each) for each in _listed(given)]
+    if len(words) == 1:
+        words = words[0].split("," if "," in words[0] else None)
+    order = tuple(map(d_orbital, words))
+    rule = f"d_order names each of {', '.join(D_ORBITALS)} once, in the file's order"
+    if "" in order:
+        raise ValueError(f"{rule}, and {words[order.index('')][:40]!r} is none of them")
+    if twice := [name for name in order if order.count(name) > 1]:
+        raise ValueError(f"{rule}, and has {twice[0]} twice")
+    if order and (missing := [name for name in D_ORBITALS if name not in order]):
+        raise ValueError(f"{rule}, and lacks {', '.join(missing)}")
+    return order
 
 
 def _unit(given: Any) -> str:

@@ -34,6 +34,7 @@ class Archive:
     """Equal if its numbers are, so that it can be the key of a cache."""
 
     digest: str
+    harmonics: tuple[tuple[tuple[complex, ...], ...], ...]  # the matrix T of each whole d shell
     electrons: float = field(compare=False)  # in the window of bands
     shells: list[Shell] = field(compare=False)  # the correlated ones
     hopping: Array = field(compare=False)  # (k, band, band), filled up with zeros
@@ -110,6 +111,7 @@ class _Reader:
         has_points = getattr(group.get("kpts"), "shape", None) == (count, 3)
         return Archive(
             digest,
+            tuple(self._harmonics(group, shells, i) for i in range(len(shells))),
             float(electrons),
             shells,
             hopping.astype(complex),
@@ -120,6 +122,17 @@ class _Reader:
             rotations,
             operations,
         )
+
+    def _harmonics(
+        self, group: Any, shells: list[Shell], i: int
+    ) -> tuple[tuple[complex, ...], ...]:
+        """Elk's converter has a T for each shell, and the others one for each kind of shell."""
+        kinds = [(shell.sort, shell.angular_momentum) for shell in shells]
+        has_all = _member(group, f"T/{len(shells) - 1}") is not None
+        name = f"T/{i if has_all else list(dict.fromkeys(kinds)).index(kinds[i])}"
+        if shells[i][2:] != (2, 5) or getattr(_member(group, name), "shape", ())[:2] != (5, 5):
+            return ()
+        return tuple(map(tuple, self._array(group, name, 5, 5).tolist()))
 
     def _operations(self, file: Any, shells: list[Shell]) -> list[Operation]:
         group = file.get("dft_symmcorr_input", file.get("SymmCorr"))

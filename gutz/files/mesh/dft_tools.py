@@ -19,7 +19,13 @@ import numpy as np
 
 from gutz.files.hamiltonian_file import HamiltonianFile
 from gutz.files.mesh import points
-from gutz.files.mesh.shells import Shell, checked_electrons, sites_of, spin_orbit_refusal
+from gutz.files.mesh.shells import (
+    Shell,
+    checked_electrons,
+    f_orbitals,
+    sites_of,
+    spin_orbit_refusal,
+)
 from gutz.files.numbers import TRAILING_COMMENT, numbers_in, rounding_of
 from gutz.files.wannier.rows import filled_lines
 from gutz.model.arrays import Array
@@ -67,6 +73,7 @@ def read_dft_tools(path: Path, text: str) -> HamiltonianFile:
         sites=sites,
         electrons=checked_electrons(path, electrons, starts[-1]),
         remarks=remarks,
+        f_orbitals=f_orbitals(shells, starts),
     )
 
 

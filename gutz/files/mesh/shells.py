@@ -35,6 +35,11 @@ def sites_of(shells: Sequence[Shell], starts: Sequence[int]) -> tuple[Sites, tup
     return tuple(sites), (remark,) * bool(left_out)
 
 
+def f_orbitals(shells: Sequence[Shell], starts: Sequence[int]) -> tuple[int, ...]:
+    own = [(s, start) for s, start in zip(shells, starts, strict=False) if s.angular_momentum == 3]
+    return tuple(start + m for shell, start in own for m in range(shell.size))
+
+
 def spin_orbit_refusal(path: Path) -> ValueError:
     return ValueError(
         f"{path}: has spin-orbit coupling (SO = 1), which the models lack; convert a DFT run "

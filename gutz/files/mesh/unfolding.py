@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from gutz.files.hamiltonian_file import HamiltonianFile
+from gutz.files.harmonics import archive_convention
 from gutz.files.mesh import points
 from gutz.files.mesh.archive import MAX_ELEMENTS, Archive, Operation
-from gutz.files.mesh.shells import checked_electrons, sites_of
+from gutz.files.mesh.shells import checked_electrons, f_orbitals, sites_of
 from gutz.files.numbers import FINEST_ROUNDING
 from gutz.model.arrays import Array
 
@@ -54,6 +55,11 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
     matrices = to_local @ matrices @ to_local.conj().T
     mesh = points.fixed_mesh(path, matrices, weights, FINEST_ROUNDING, divisions)
     has_twins = len({shell[1:] for shell in archive.shells}) < len(archive.shells)
+    conventions = {
+        tuple(range(start, start + 5)): convention
+        for start, T in zip(starts, archive.harmonics, strict=False)
+        if T and (convention := archive_convention(np.array(T), bool(operations)))
+    }
     return HamiltonianFile(
         replace(mesh, rounding=_TWINS_ROUNDING) if has_twins else mesh,
         f"dft_tools archive, {count}",
@@ -63,6 +69,9 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
         remarks=remarks,
         projected=starts[-1],
         digest=archive.digest,
+        f_orbitals=f_orbitals(archive.shells, starts),
+        axes=to_local.conj().T,
+        conventions=conventions,
     )
 
 

@@ -172,7 +172,7 @@ class Crystal(Lattice):
 
     @property
     def fingerprint(self) -> str:
-        return f"crystal:{self._label.key}"
+        return f"crystal:{self._label.key}{self.origin.naming.key}"
 
     def description(self, filling: float) -> list[str]:
         lines = super().description(filling)

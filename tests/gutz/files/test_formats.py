@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gutz
+from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.config import load_config
@@ -216,6 +217,34 @@ def test_projwfc_has_its_own_order(kind, read):
     assert means(read(f, orbitals="fxyz")) == [5]
     shared = read(d, wanted=3)
     assert means(shared) == [3, 3, 3] and "--pick dxz dyz dxy" in shared[0].warnings[0]
+
+
+def test_the_codes_name_their_d_shells(tmp_path):
+    def names(content, name="dos", **keys):
+        (tmp_path / name).write_text(content)
+        options = {"orbitals": 5, "J": 0.5, "interaction": "slater-density"}
+        return build_model(4, 0, {"file": tmp_path / name, **keys}, **options).attrs[
+            "orbital_names"
+        ]
+
+    each, shells = doscar(curves(16, "spin")), doscar(curves(4, "plain"))
+    assert names(each, blocks=3, orbitals=[5, 6, 7, 9, 8]) == "dxy dyz dz2 dx2-y2 dxz"
+    assert names(projwfc(curves(5, "spin"))) == "dz2 dxz dyz dx2-y2 dxy"
+    assert names(shells, blocks=3, orbitals="d") == "dz2 dxz dyz dx2-y2 dxy"
+    with pytest.raises(ValueError, match=r"--pick dxy dyz dz2 dxz dx2-y2\)"):
+        names(each, blocks=3)
+    for content, picked in ((shells, "f"), (each, [10, 11, 12, 13, 14])):
+        with pytest.raises(ValueError, match="is that of a d shell"):
+            names(content, blocks=3, orbitals=picked)
+    with pytest.raises(ValueError, match=r"calls the orbitals d1, d2.*--d-order"):
+        names(elk(curves(9, "plain")), "PDOS_S01_A0001.OUT", orbitals=[5, 6, 7, 8, 9])
+
+
+def test_a_config_names_the_order():
+    lattice = {"file": str(SPIN_DOSCAR), "blocks": [2], "orbitals": [5, 6, 7, 8, 9]}
+    given = {"lattice": lattice | {"d_order": ["z2", "xz", "yz", "xy", "x2-y2"]}}
+    order = load_config([DEFAULT_CONFIG], given).lattice["d_order"]
+    assert order == ["dz2", "dxz", "dyz", "dxy", "dx2-y2"]
 
 
 def test_projwfcs_spinors_and_k_points_are_no_orbitals(read):

@@ -168,15 +168,21 @@ def test_a_bond_within_a_site_gets_a_warning(write):
 @pytest.mark.parametrize(
     ("model", "advice"),
     [
-        (d_and_p([0, 0.1, 0.2]), r"--sites 1,2,3\)$"),
         (d_and_p([0, 0.1], atoms=3), r"--sites 1,2 3,4 5,6\)$"),
-        (d_and_p([1, 0, 0, 1, 0]), r"orbitals 1 to 5.*0 eV.*--sites 2,3,5\).*1 eV.*--sites 1,4\)$"),
-        (d_and_p(np.arange(7) / 10), "orbitals 1 to 7; make a Hamiltonian with only"),
+        (d_and_p([1, 0, 0, 1, 0]), r"--sites 1,2,3,4,5\)$"),
+        (d_and_p([1, 0, 0, 1, 0, 0]), r"1 to 6.*0 eV.*--sites 2,3,5,6\).*1 eV.*--sites 1,4\)$"),
+        (d_and_p(np.arange(6) / 10), "orbitals 1 to 6; make a Hamiltonian with only"),
+        (d_and_p(np.arange(7) / 10), "orbitals 1 to 7, as many as an f shell has; a whole d"),
     ],
 )
 def test_a_refusal_proposes_the_sites(model, advice, write):
     with pytest.raises(ValueError, match=f"orbitals, and a site can have at most .*{advice}"):
         find_lattice(write(model))
+
+
+def test_a_ligand_is_not_taken_for_a_fourth_orbital(write):
+    with pytest.raises(ValueError, match=r"seem to be on 2 atoms.*perhaps.*--sites 1,2,3\)"):
+        find_lattice(write(d_and_p([0, 0.1, 0.2])))
 
 
 def test_picked_orbitals_with_a_crystal_field_need_sites(write):

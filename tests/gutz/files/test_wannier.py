@@ -188,7 +188,7 @@ def test_what_the_models_cannot_hold_gets_one_line(content, message, write):
         ({"orbitals": [3]}, None, "has no orbital 3, only 2"),
         ({"orbitals": [0, 1]}, None, "orbitals are counted from 1"),
         ({"orbitals": [1, 1]}, None, "one orbital twice"),
-        ({"orbitals": [1, 2, 3, 4]}, None, "3 is the most"),
+        ({"orbitals": [1, 2, 3, 4, 5, 6]}, None, "5 is the most"),
         ({"window": [0, 1]}, None, "window is for tables"),
         ({"unit": "Ry"}, None, "can be eV only"),
     ],

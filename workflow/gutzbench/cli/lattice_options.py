@@ -8,7 +8,7 @@ from gutz.lattices import is_file_name
 
 # flag: its key in the config
 _FILE_OPTIONS = {name: name for name in ("columns", "blocks", "window", "bins", "unit", "sites")}
-_FILE_OPTIONS |= {"pick": "orbitals"}
+_FILE_OPTIONS |= {"pick": "orbitals", "d-order": "d_order"}
 
 
 def add_lattice_options(parser: argparse.ArgumentParser) -> None:
@@ -39,12 +39,20 @@ def add_lattice_options(parser: argparse.ArgumentParser) -> None:
         metavar="ORBITAL",
         help="the file's orbitals to use: by name, or counted from 1",
     )
+    add(
+        "--d-order",
+        nargs="+",
+        metavar="ORBITAL",
+        help="a site's five orbitals as the file has them (default: its own names, or else "
+        "dz2 dxz dyz dx2-y2 dxy)",
+    )
     add("--unit", help="eV, for a table that does not say so")
 
 
 def lattice_of(arguments: argparse.Namespace) -> str | dict[str, Any]:
     """What `find_lattice` takes. Raises ValueError."""
-    chosen = {name: value for name in _FILE_OPTIONS if (value := getattr(arguments, name))}
+    given = {flag: getattr(arguments, flag.replace("-", "_")) for flag in _FILE_OPTIONS}
+    chosen = {flag: value for flag, value in given.items() if value}
     if not chosen:
         return arguments.lattice
     if not is_file_name(arguments.lattice):
