@@ -1,4 +1,4 @@
-"""Runs TRIQS ctseg, in its own Python, on the request.npz in a folder. Writes reply.npz there."""
+"""Runs TRIQS ctseg 3.3, in its own Python, on a folder that `peers.py` has prepared."""
 
 from __future__ import annotations
 
@@ -13,36 +13,43 @@ from triqs_ctseg import Solver
 
 
 def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
-    """E from G(τ), E from the number of segments, and the CPU seconds of the sampling."""
+    """E, N and the CPU seconds of the sampling."""
     beta, hybridization = float(request["beta"]), request["hybridization"]
-    levels, repulsion, names = request["levels"], request["repulsion"], range(len(hybridization))
-    solver = Solver(beta=beta, gf_struct=[(str(a), 1) for a in names], n_tau=hybridization.shape[1])
-    for a in names:
-        solver.Delta_tau[str(a)].data[:, 0, 0] = hybridization[a]
-    moves, warm_up = int(request["moves"]), 2500 * len(names)
-    start = time.process_time()
-    solver.solve(
-        h_int=sum(repulsion[a, b] * n(str(a), 0) * n(str(b), 0) for a in names for b in range(a)),
-        hartree_shift=list(float(request["mu"]) - levels),
-        length_cycle=int(request["cycle_length"]),
-        n_cycles=int(moves // request["cycle_length"]),
-        n_warmup_cycles=int(warm_up // request["cycle_length"]),
-        random_seed=2 * seed + 1,
-        # This move leaves the repulsion out of its weight, which is right for one band only.
-        move_move_segment=len(names) == 2,
-        measure_gt=True,
-        measure_nn=True,
-        measure_perturbation_order_histograms=True,
-        verbosity=0,
+    levels, repulsion = request["levels"], np.tril(request["repulsion"], -1)
+    names = [str(a) for a in range(len(levels))]
+    solver = Solver(
+        beta=beta, gf_struct=[(a, 1) for a in names], n_tau=hybridization.shape[1], n_tau_bosonic=2
     )
-    seconds = (time.process_time() - start) * moves / (moves + warm_up)
-    counts = solver.results.perturbation_order_histo_Delta.data
-    order = counts @ np.arange(len(counts)) / counts.sum()
-    green = np.array([solver.results.G_tau[str(a)].data[::-1, 0, 0].real for a in names])
+    for name, values in zip(names, hybridization, strict=True):
+        solver.Delta_tau[name].data[:, 0, 0] = values
+    numbers = np.array([n(name, 0) for name in names])
+    settings = {
+        "h_int": numbers @ repulsion @ numbers,
+        "h_loc0": numbers @ (levels - request["mu"]),
+        "length_cycle": int(request["cycle_length"]),
+        "n_warmup_cycles": int(request["warm_up"] // request["cycle_length"]),
+        "random_seed": 2 * seed + 1,
+        "move_move_segment": bool(request["global_moves"]),
+        "measure_nn_static": True,
+        "measure_densities": False,
+        "measure_pert_order": False,
+        "det_n_operations_before_check": 10_000,
+        "verbosity": 0,
+    }
+    seconds = []
+    # The first solve only tells how long the second takes to start and to warm up.
+    for cycles in (1, 1 + int(request["moves"] // request["cycle_length"])):
+        start = time.process_time()
+        solver.solve(n_cycles=cycles, **settings)
+        seconds.append(time.process_time() - start)
+    # Not −T⟨k⟩: ctseg counts a full line as a segment.
+    green = np.array([solver.results.G_tau[a].data[::-1, 0, 0].real for a in names])
     product = np.sum(hybridization * green, axis=0)
     kinetic = -beta * np.mean(product[1:] + product[:-1]) / 2
-    local = np.sum((np.tril(repulsion, -1) + np.diag(levels)) * solver.results.nn_static)
-    return local + kinetic, local - order / beta, seconds
+    by_blocks = solver.results.nn_static
+    pairs = np.block([[by_blocks[a, b] for b in names] for a in names])
+    local = np.sum((repulsion + np.diag(levels)) * pairs)
+    return local + kinetic, np.trace(pairs), seconds[1] - seconds[0]
 
 
 if __name__ == "__main__":

@@ -1,0 +1,91 @@
+"""Runs w2dynamics, in its own Python, on a folder that `peers.py` has prepared.
+
+It takes the segment solver, unless the site has spin flips.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from w2dyn.auxiliaries.config import get_cfg
+from w2dyn.dmft.cthyb_solver import CtHybSolver
+from w2dyn.dmft.impurity import ImpurityProblem
+from w2dyn.dmft.interaction import Density, Kanamori
+
+_FREQUENCIES = 2  # Nothing on the Matsubara axis enters the sampling.
+
+
+def interaction_of(request: dict[str, Any]) -> Any:
+    """H = ½ Σ u_abcd c†_a c†_b c_d c_c, over spin-orbitals."""
+    repulsion, J = request["repulsion"], float(request["flips"])
+    interaction = (Kanamori if J else Density)(len(repulsion) // 2, 0, 0, J)
+    interaction.quantum_numbers = ("auto",)
+    u, (a, b) = interaction.convert_u_matrix(), np.indices(repulsion.shape)
+    u[a, b, a, b] = repulsion + u[a, b, b, a]
+    return interaction
+
+
+def diagonal(values: Any) -> Any:
+    """From a last axis of spin-orbitals to four: orbital and spin, twice."""
+    count = values.shape[-1]
+    return (values[..., None] * np.eye(count)).reshape(*values.shape[:-1], *(count // 2, 2) * 2)
+
+
+def problem_of(request: dict[str, Any]) -> Any:
+    unused = diagonal(np.ones((_FREQUENCIES, len(request["levels"])), dtype=complex))
+    return ImpurityProblem(
+        beta=request["beta"],
+        g0inviw=unused,
+        fiw=unused,
+        fmom=unused[0],
+        ftau=diagonal(-request["hybridization"].T[::-1]),  # F(τ) = −Δ(β − τ)
+        muimp=diagonal(request["mu"] - request["levels"]),
+        interaction=interaction_of(request),
+        paramag=True,
+    )
+
+
+def config_of(request: dict[str, Any]) -> Any:
+    config = get_cfg(os.devnull).dict()
+    config["QMC"].update(
+        segment=int(not request["flips"]),
+        Nwarmups=int(request["warm_up"]),
+        NCorr=int(request["cycle_length"]),
+        Nmeas=int(request["moves"] // request["cycle_length"]),
+        PercentageGlobalMove=float(request["global_moves"]),
+        Nftau=request["hybridization"].shape[1],
+        Niw=_FREQUENCIES // 2,
+        # Each measurement costs in proportion to these, so G is as coarse as it could be of use.
+        Ntau=200,
+        NLegMax=1,
+        NLegOrder=1,
+    )
+    return config
+
+
+def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
+    """E, N and the CPU seconds of the sampling."""
+    problem, count = problem_of(request), len(request["levels"])
+    solver = CtHybSolver(config_of(request), seed + 1, 0, 0, 0, False, MPI.COMM_SELF)
+    solver.set_problem(problem)
+    measured = {name: sample.local[0] for name, sample in solver.solve(0).other.items()}
+    pairs = measured["occ"].reshape(count, count)
+    if request["flips"]:
+        u = problem.interaction.convert_u_matrix()
+        interaction = np.einsum("abcd,abdc", u, measured["rho2"].reshape(u.shape)) / 2
+    else:
+        interaction = np.sum(request["repulsion"] * pairs) / 2
+    order = np.sum(measured["hist"] @ np.arange(measured["hist"].shape[-1]))
+    energy = interaction + request["levels"] @ pairs.diagonal() - order / request["beta"]
+    return energy, np.trace(pairs), measured["time-simulation"]
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    given = dict(np.load(folder / "request.npz"))
+    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in range(int(given["seeds"]))])
