@@ -12,6 +12,7 @@ continued antiperiodically (Werner et al., PRL 97, 076405).
     determinants  the bath's share of the weight
     trace         the share of the states within a block, which only `matrix` has
     pairs         moves that add or remove two operators
+    shifts        the move that slides one operator, in `segment`
     exchange      the move that hands them to another spin-orbital
     swaps         moves that flip or exchange whole spin-orbitals
     estimators    G, and the response

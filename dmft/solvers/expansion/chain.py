@@ -13,7 +13,9 @@ WEIGHT, MAGNITUDE, ORDER = 0, 1, 2
 # kind of operator to insert and to remove, and the length. The others are a move's chance times its
 # change of the order, and that times the pair's shortness.
 CONTROLS = DIRECTION = 3
-KIND_INSERTED, KIND_REMOVED, LENGTH, GROWTH, SHORT_GROWTH, SCALARS = range(4, 10)
+KIND_INSERTED, KIND_REMOVED, LENGTH, GROWTH, SHORT_GROWTH = range(4, 9)
+# LENGTH and GROWTH again, with the sign of the pair's charge. They quieten N in a large insulator.
+SIGNED_LENGTH, SIGNED_GROWTH, SCALARS = range(9, 12)
 
 
 class Chain(NamedTuple):
@@ -59,13 +61,14 @@ def boost_without(chain: Chain, absent: int) -> float:
 @inner
 def tally_pieces(tally: Tally, pieces: Pieces, passed: int, chance: float, accepted: bool) -> None:
     """`dwell` is summed by parts, Σ_t w_t x_t = W_end x_end − Σ_changes W_then Δx, with W = Σ w."""
-    so_far = tally.scalars[WEIGHT] * accepted
+    so_far = tally.scalars[WEIGHT]
     for piece in range(passed + 1):
         duration, old, new = pieces.durations[piece], pieces.old[piece], pieces.new[piece]
         tally.drift[new] += chance * duration
         tally.drift[old] -= chance * duration
-        tally.dwell[new] -= so_far * duration
-        tally.dwell[old] += so_far * duration
+        if accepted:
+            tally.dwell[new] -= so_far * duration
+            tally.dwell[old] += so_far * duration
 
 
 @inner

@@ -100,9 +100,7 @@ def schur_complement(lines: Lines, flavour: int, enter: float, leave: float) -> 
         store(scratch[_COLUMN], first, column)
         store(scratch[_ROW], first, row)
     for first in range(0, k, LANES):
-        product = zeros()
-        for j in range(k):
-            product += scratch[_ROW, j] * load(lines.inverse[flavour, j], first)
+        product = _row_times_inverse(lines, flavour, first)
         store(scratch[_PRODUCT], first, product)
         factor -= total(product * load(scratch[_COLUMN], first))
     return factor
@@ -114,10 +112,7 @@ def grow(lines: Lines, flavour: int, enter: float, leave: float, factor: float) 
     k, inverse, scratch = lines.order[flavour], lines.inverse[flavour], lines.scratch
     corner = 1 / factor
     for j in range(k):
-        product = zeros()
-        for first in range(0, k, LANES):
-            product += load(inverse[j], first) * load(scratch[_COLUMN], first)
-        weight = total(product) * corner
+        weight = _dot(inverse[j], scratch[_COLUMN], k) * corner
         _add_multiple(inverse[j], weight, scratch[_PRODUCT], k)
         inverse[j, k] = -weight
     _add_multiple(inverse[k], -corner, scratch[_PRODUCT], k)
@@ -141,6 +136,58 @@ def shrink(lines: Lines, flavour: int, enter_slot: int, leave_slot: int) -> None
     lines.times[flavour, ENTER, enter_slot] = lines.times[flavour, ENTER, last]
     lines.times[flavour, LEAVE, leave_slot] = lines.times[flavour, LEAVE, last]
     lines.order[flavour] = last
+
+
+@inner
+def sliding_factor(lines: Lines, flavour: int, end: int, slot: int, time: float) -> float:
+    """The factor on the determinant, if the ENTER or LEAVE operator in `slot` were at `time`."""
+    k, kind, inverse = lines.order[flavour], lines.classes[flavour], lines.inverse[flavour]
+    for first in range(0, k, LANES):
+        lags = (time - load(lines.times[flavour, end ^ 1], first)) * (1 if end == ENTER else -1)
+        store(lines.scratch[_ROW], first, _hybridizations(lines, kind, lags))
+    if end == LEAVE:
+        return _dot(inverse[slot], lines.scratch[_ROW], k)
+    factor = 0.0
+    for j in range(k):
+        factor += lines.scratch[_ROW, j] * inverse[j, slot]
+    return factor
+
+
+@inner
+def slide(lines: Lines, flavour: int, end: int, slot: int, time: float, factor: float) -> None:
+    """Make the change that `sliding_factor` was last asked about, by Sherman and Morrison."""
+    k, inverse, scratch = lines.order[flavour], lines.inverse[flavour], lines.scratch
+    lines.times[flavour, end, slot], scale = time, 1 / factor
+    if end == ENTER:
+        for first in range(0, k, LANES):
+            store(scratch[_PRODUCT], first, _row_times_inverse(lines, flavour, first))
+        for j in range(k):
+            weight = inverse[j, slot] * scale
+            _add_multiple(inverse[j], -weight, scratch[_PRODUCT], k)
+            inverse[j, slot] = weight
+        return
+    for first in range(0, k, LANES):
+        store(scratch[_PRODUCT], first, load(inverse[slot], first) * scale)
+    for j in range(k):
+        _add_multiple(inverse[j], -_dot(inverse[j], scratch[_ROW], k), scratch[_PRODUCT], k)
+    for first in range(0, k, LANES):
+        store(inverse[slot], first, load(scratch[_PRODUCT], first))
+
+
+@inner
+def _row_times_inverse(lines: Lines, flavour: int, first: int) -> Lanes:
+    product = zeros()
+    for j in range(lines.order[flavour]):
+        product += lines.scratch[_ROW, j] * load(lines.inverse[flavour, j], first)
+    return product
+
+
+@inner
+def _dot(row: Array, other: Array, count: int) -> float:
+    product = zeros()
+    for first in range(0, count, LANES):
+        product += load(row, first) * load(other, first)
+    return total(product)
 
 
 @inner

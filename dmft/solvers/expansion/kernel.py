@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmft.solvers.expansion import exchange, pairs, swaps
+from dmft.solvers.expansion import exchange, pairs, shifts, swaps
 from dmft.solvers.expansion.blocks import Blocks, Levels
 from dmft.solvers.expansion.chain import MAGNITUDE, ORDER, WEIGHT, Chain, Tally, close_tally
 from dmft.solvers.expansion.determinants import is_full
@@ -38,6 +38,7 @@ class Pace(NamedTuple):
     moves_per_sweep: int
     exchanges_per_sweep: int
     swaps_per_sweep: float  # on average
+    shifts: bool = False  # of every operator, in each sweep
 
 
 @part
@@ -98,6 +99,9 @@ def sample(
                 for _ in range(pace.exchanges_per_sweep):
                     exchange.move(blocks, levels, proposals, chain, tally)
             if swap_choices is not None:
+                if levels is None and pace.shifts:
+                    for flavour in range(len(lines.order) >> 1):
+                        shifts.shift_each(blocks, chain, tally, flavour)
                 for _ in range(int(pace.swaps_per_sweep + 1 - uniform(chain.random))):
                     swaps.swap(blocks, levels, swap_choices, chain, tally)
             if sums.histogram.shape[2] or probe.functions:

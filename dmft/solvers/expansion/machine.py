@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 4
+BYTES = 32  # in as wide a vector
 Lanes = Any  # `LANES` floats, which +, − and × combine with each other or with one number
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -144,6 +145,24 @@ def interpolate(_: Any, table: Any, positions: Any) -> Any:
         return builder.fadd(left, rise, flags=_FAST)
 
     return _lanes(table, _lanes), build
+
+
+@intrinsic
+def halves_equal(_: Any, array: Any, first: Any, number: Any) -> Any:
+    """Bit i tells whether array[first + i] >> 1 is `number`, for `BYTES` entries of one byte."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        byte, vector = ir.IntType(8), ir.VectorType(ir.IntType(8), BYTES)
+        address = _address(context, builder, array, *arguments[:2])
+        entries = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+        one = builder.insert_element(
+            vector(None), builder.trunc(arguments[2], byte), cgutils.int32_t(0)
+        )
+        wanted = builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, BYTES)(None))
+        equal = builder.icmp_unsigned("==", builder.lshr(entries, vector([1] * BYTES)), wanted)
+        return builder.zext(builder.bitcast(equal, ir.IntType(BYTES)), ir.IntType(64))
+
+    return types.int64(array, types.intp, types.intp), build
 
 
 @intrinsic

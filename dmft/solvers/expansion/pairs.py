@@ -15,6 +15,8 @@ from dmft.solvers.expansion.chain import (
     KIND_REMOVED,
     LENGTH,
     SHORT_GROWTH,
+    SIGNED_GROWTH,
+    SIGNED_LENGTH,
     Chain,
     Tally,
     boost_without,
@@ -65,6 +67,7 @@ def move(
             room = ahead(start, timeline.times[next_of(timeline, before, flavour)], beta)
         fraction = pick - index(pick)
         tally.scalars[LENGTH] += fraction - 0.5
+        tally.scalars[SIGNED_LENGTH] += (fraction - 0.5) * (2 * (operator & 1) - 1)
         tally.scalars[KIND_INSERTED] += (operator & 1) - proposals.leaving[outer]
         length = scale * fraction * room / (scale + room - fraction * room)
         end = start + length - beta if start + length >= beta else start + length
@@ -122,6 +125,7 @@ def move(
 
     tally.scalars[GROWTH] += chance * step
     tally.scalars[SHORT_GROWTH] += chance * step * shortness
+    tally.scalars[SIGNED_GROWTH] += chance * step * (2 * (operator & 1) - 1)
     tally_pieces(tally, pieces, passed, chance, accepted)
     if not accepted:
         return False

@@ -25,14 +25,16 @@ class Proposals(NamedTuple):
     typical_length: Array  # (block, operator)
 
 
-def choose(impurity: Impurity, blocks: Blocks, levels: Levels | None) -> Proposals:
-    """An excursion that costs much energy is short, and so it is rare."""
+def choose(
+    impurity: Impurity, blocks: Blocks, levels: Levels | None, stretch: float = 1.0
+) -> Proposals:
+    """An excursion that costs much energy is short, and so it is rare. `stretch` lengthens all."""
     classes, target = impurity.site.classes, blocks.target[:-2].T
     width = 2 * impurity.coupling[classes.repeat(2)] ** 0.5  # (operator,)
     cost = np.maximum(blocks.energy[target] - blocks.energy[:, None], 0)
     if impurity.site.sizes.tolist() == [2]:
         cost[:] = 0  # one paramagnetic band decorrelates 10 % faster with long proposals
-    typical_length = 1 / (_SLOWEST * width + _BY_COST * cost)
+    typical_length = stretch / (_SLOWEST * width + _BY_COST * cost)
     allowed = target < len(target) - 1
     strength = allowed if levels is None else np.sum(levels.elements[:-2] ** 2, axis=(2, 3)).T
     liking = strength * width**2 * np.minimum(typical_length, impurity.basis.beta)

@@ -8,7 +8,15 @@ from numpy.random import SeedSequence
 
 from dmft.point.impurity import Impurity
 from dmft.solvers.expansion.blocks import LARGEST_BLOCK, tabulate
-from dmft.solvers.expansion.chain import CONTROLS, MAGNITUDE, ORDER, SCALARS, WEIGHT, Chain
+from dmft.solvers.expansion.chain import (
+    CONTROLS,
+    MAGNITUDE,
+    ORDER,
+    SCALARS,
+    SIGNED_LENGTH,
+    WEIGHT,
+    Chain,
+)
 from dmft.solvers.expansion.determinants import no_lines
 from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
@@ -17,6 +25,7 @@ from dmft.solvers.expansion.machine import LANES
 from dmft.solvers.expansion.proposals import choose, swaps
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS
 
 # A class is boosted until it has a line in about this share of the sweeps, split over the classes.
 _BUSY = 0.4
@@ -25,6 +34,7 @@ _EXCHANGES_PER_MOVE = 0.1
 _WARM_UP_SWAPS, _FEWEST_SWAPS = 0.25, 0.02  # per sweep
 _FEW_SWAPS = 18
 _SHORT_SWEEP = 8  # moves
+_ORDER_FOR_SHIFTS = 3.5  # lines of a spin-orbital. With fewer, shifts gain less than they cost
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
 
@@ -82,16 +92,28 @@ class Sampler:
         self._run(1, self._settling)
         self._find_boosts()
         pilot = self._run(1, _PILOT_SWEEPS).scalars[0]
-        self._pace_swaps(pilot[ORDER] / pilot[WEIGHT], scaled_beta)
+        order = pilot[ORDER] / pilot[WEIGHT] / len(classes)  # of one spin-orbital
+        # A moment that freezes lowers the order below a free band's.
+        frozen = 1 - min(order / np.mean(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
+        self._pace_swaps(order, frozen)
+        self._controls = slice(CONTROLS, SIGNED_LENGTH)
+        if impurity.site.orbitals > MAX_FLIPPING_ORBITALS:
+            self._suit_large_site(order, frozen)
         self._run(1, warm_up)
 
-    def _pace_swaps(self, order: float, scaled_beta: Array) -> None:
-        """Swaps are needed where a moment freezes, and that lowers the order below a free band's.
+    def _suit_large_site(self, order: float, frozen: float) -> None:
+        """In a metal the other electrons soon make room for an excursion, so it may be long."""
+        stretch = 0.5 / np.clip(frozen**2, 0.1, 0.75)
+        self._proposals = choose(self._impurity, self._blocks, self._levels, stretch)
+        self.pace = self.pace._replace(shifts=bool(order > _ORDER_FOR_SHIFTS))
+        self._controls = slice(CONTROLS, SCALARS)
+
+    def _pace_swaps(self, order: float, frozen: float) -> None:
+        """Swaps are needed where a moment freezes.
 
         They cost the cube of the order, and at a high one they are never accepted.
         """
-        frozen = 1 - min(order / np.sum(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
-        rate = frozen**3 / (1 + (order / len(scaled_beta) / 2) ** 2)
+        rate = frozen**3 / (1 + (order / 2) ** 2)
         # Each of a large site's many swaps gets as many turns as those of three orbitals.
         rate *= np.clip(0 if self._swaps is None else len(self._swaps) / _FEW_SWAPS, 1, 8)
         if self._impurity.site.ordered:
@@ -134,7 +156,7 @@ class Sampler:
             -sums.scalars[:, ORDER] / basis.beta,
             green,
             scattered,
-            np.hstack([sums.scalars[:, CONTROLS:], sums.drift @ averages]),
+            np.hstack([sums.scalars[:, self._controls], sums.drift @ averages]),
         )
 
     def glance(self, sweeps: int) -> Array:

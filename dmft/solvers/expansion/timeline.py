@@ -7,10 +7,11 @@ the interval from times[i] to times[i + 1], and a walk that reaches β goes on w
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dmft.solvers.expansion.blocks import BLOCK, Blocks
 from dmft.solvers.expansion.jit import inner
-from dmft.solvers.expansion.machine import index, move_items
+from dmft.solvers.expansion.machine import BYTES, halves_equal, index, move_items
 from gutz.model.arrays import Array
 
 LARGEST_EXPONENT = 300.0  # of a move's odds, against overflow
@@ -32,9 +33,10 @@ class Pieces(NamedTuple):
 
 
 def empty_timeline(capacity: int, beta: float, identity: int, block: int) -> Timeline:
+    """`next_of` reads `BYTES` operators at a time, and so past the last."""
     times = np.append(0, np.full(capacity, beta))
     operators, blocks = (
-        np.full(capacity + 1, identity, np.uint8),
+        np.full(capacity + 1 + BYTES, identity, np.uint8),
         np.full(capacity + 1, block, BLOCK),
     )
     return Timeline(np.ones(1, dtype=np.int64), times, operators, blocks)
@@ -72,10 +74,13 @@ def interval_at(timeline: Timeline, time: float) -> int:
 @inner
 def next_of(timeline: Timeline, event: int, flavour: int) -> int:
     """The next event after this one that acts on the spin-orbital `flavour`. There must be one."""
-    event = following(timeline, event)
-    while timeline.operators[event] >> 1 != flavour:
-        event = following(timeline, event)
-    return event
+    first, events = index(event + 1), timeline.events[0]
+    while True:
+        matches = halves_equal(timeline.operators, first, flavour)
+        found = first + trailing_zeros(matches | 1 << BYTES)
+        if found < min(first + BYTES, events):
+            return index(found)
+        first = index(first + BYTES if first + BYTES < events else 0)
 
 
 @inner
@@ -92,19 +97,21 @@ def walk(
 
     Fills `pieces`. Returns the number of events passed, the last of them, and ∫(E_new − E_old) dτ.
     """
-    passed, action, wraps = 0, 0.0, end < start
+    passed, action = 0, 0.0
+    limit = timeline.times[timeline.events[0]] if end < start else end
     while True:
         old, stop = timeline.blocks[event], timeline.times[event + 1]
-        goes_on = wraps or stop < end
-        duration = (stop if goes_on else end) - start
+        duration = min(stop, limit) - start
         pieces.durations[passed], pieces.old[passed], pieces.new[passed] = duration, old, new
         action += duration * (blocks.energy[new] - blocks.energy[old])
-        if not goes_on:
+        if stop < limit:
+            event, start = index(event + 1), stop
+            new = index(blocks.target[timeline.operators[event], new])
+        elif limit == end:
             return passed, event, action
-        event = following(timeline, event)
-        wraps = wraps and event > 0
-        start, new = timeline.times[event], blocks.target[timeline.operators[event], new]
-        passed += 1
+        else:  # on from β, which is 0
+            event, start, limit = index(0), 0.0, end
+        passed = index(passed + 1)
 
 
 @inner

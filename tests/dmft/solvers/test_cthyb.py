@@ -12,11 +12,22 @@ import pytest
 from numpy.random import SeedSequence
 
 import dmft
+from dmft.point.problem import Problem
 from dmft.solvers.cthyb import worker
 from dmft.solvers.cthyb.adapter import CthybSolver, distinct_seeds
 from dmft.solvers.cthyb.installation import Installation, TriqsError
+from dmft.solvers.expansion.solver import ExpansionSolver
+from gutz.options import build_model
 from support.project import wait_for
-from support.reference import dmft_row, impurity_of, impurity_values, table, z_score
+from support.reference import (
+    crystal_options,
+    dmft_row,
+    impurity_of,
+    impurity_values,
+    model_options,
+    table,
+    z_score,
+)
 from support.triqs import PYTHON, needs_triqs
 
 
@@ -63,6 +74,31 @@ def test_real_triqs_agrees_with_the_exact_impurity_of_two_orbitals(index):
     for name, (value, error) in values.items():
         assert abs(value - row[name]) < 4 * error, name
     assert values["energy"][1] < 0.01
+
+
+@needs_triqs
+@pytest.mark.slow
+def test_real_triqs_agrees_with_segment_on_five_orbitals():
+    row = table("shell-dmft").iloc[0]
+    problem = Problem(build_model(row.U, row.filling / 5 - 1, **model_options(row)), 0.4)
+    (impurity,) = problem.impurities(problem.first_field("metal"))
+    theirs = CthybSolver(Installation(PYTHON)).measure(impurity, 0.1, SeedSequence(0))
+    ours = ExpansionSolver(with_levels=False).measure(impurity, 4, SeedSequence(0))
+    scalars = slice(impurity.site.scalars)
+    errors = np.diag(theirs.covariance + ours.covariance)[scalars] ** 0.5
+    assert (np.abs(theirs.mean - ours.mean)[scalars] < 4 * errors).all()
+    assert (errors < 0.05 * np.abs(ours.mean[scalars])).all()
+
+
+@needs_triqs
+def test_real_triqs_converges_on_a_cell_with_ligands():
+    row = table("crystal-dmft").query("lattice == 'emery_hr.dat' and filling < 5").iloc[1]
+    delta, options = crystal_options(row)
+    triqs = {"solver": "triqs", "triqs": {"python": PYTHON}}
+    result = dmft.solve(row.U, delta, row["T"], tolerance=5e-3, **triqs, **options)
+    assert result.converged
+    for name in ("double_occupancy", "energy", "local_moment"):
+        assert abs(z_score(result, row, name)) < 4
 
 
 @needs_triqs

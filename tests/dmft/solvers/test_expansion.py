@@ -28,7 +28,19 @@ def test_one_band_agrees_with_the_exact_impurity(index):
 
 @pytest.mark.parametrize("index", range(16))
 def test_several_orbitals_agree_with_the_exact_impurity(index):
-    row = table("orbitals-impurity").iloc[index]
+    check_against_exact(table("orbitals-impurity").iloc[index])
+
+
+@pytest.mark.parametrize("index", range(6))
+def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypatch):
+    monkeypatch.setattr("dmft.solvers.expansion.sampler.MAX_FLIPPING_ORBITALS", 1)
+    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_SHIFTS", 0)
+    row = table("orbitals-impurity").query("interaction == 'density'").iloc[index]
+    assert Sampler(impurity_of(row), False, SeedSequence(0)).pace.shifts
+    check_against_exact(row)
+
+
+def check_against_exact(row):
     impurity, solver = impurity_of(row), MATRIX if row.interaction == "kanamori" else SEGMENT
     measured = solver.measure(impurity, 8, SeedSequence(0))
     values = impurity_values(impurity, measured)
@@ -60,12 +72,13 @@ def test_without_hund_coupling_the_two_forms_agree():
 
 @pytest.mark.parametrize("with_levels", [False, True])
 def test_every_move_keeps_the_chain_consistent(with_levels):
-    """Weak, unequal baths leave spin-orbitals idle, so flips, swaps and boosts all take part."""
+    """Weak, unequal baths leave spin-orbitals idle, so flips, swaps and boosts take part too."""
     impurity = impurity_of(table("orbitals-impurity").iloc[6 if with_levels else 8])
     impurity = replace(impurity, hybridization=impurity.hybridization * [[1], [0.1]])
     sampler = Sampler(impurity, with_levels, SeedSequence(0))
     timeline, lines, _, class_order, boost, weight, _ = sampler.chain
     assert boost[1] > 1
+    sampler.pace = sampler.pace._replace(shifts=not with_levels)
     mesh = np.linspace(0, lines.beta, lines.table.shape[1] - 1)
     for _ in range(100):
         sampler.bins(1, 30)
