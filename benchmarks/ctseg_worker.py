@@ -12,8 +12,8 @@ from triqs.operators import n
 from triqs_ctseg import Solver
 
 
-def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
-    """E, N and the CPU seconds of the sampling."""
+def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
+    """E and the CPU seconds of the sampling."""
     beta, hybridization = float(request["beta"]), request["hybridization"]
     levels, repulsion = request["levels"], np.tril(request["repulsion"], -1)
     names = [str(a) for a in range(len(levels))]
@@ -36,12 +36,11 @@ def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
         "det_n_operations_before_check": 10_000,
         "verbosity": 0,
     }
-    seconds = []
-    # The first solve only tells how long the second takes to start and to warm up.
-    for cycles in (1, 1 + int(request["moves"] // request["cycle_length"])):
-        start = time.process_time()
-        solver.solve(n_cycles=cycles, **settings)
-        seconds.append(time.process_time() - start)
+    start = time.process_time()
+    solver.solve(n_cycles=int(request["moves"] // request["cycle_length"]), **settings)
+    # The warm-up measures nothing, so taking off its share of the moves is in ctseg's favour.
+    share = request["moves"] / (request["moves"] + request["warm_up"])
+    seconds = (time.process_time() - start) * share
     # Not −T⟨k⟩: ctseg counts a full line as a segment.
     green = np.array([solver.results.G_tau[a].data[::-1, 0, 0].real for a in names])
     product = np.sum(hybridization * green, axis=0)
@@ -49,10 +48,10 @@ def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
     by_blocks = solver.results.nn_static
     pairs = np.block([[by_blocks[a, b] for b in names] for a in names])
     local = np.sum((repulsion + np.diag(levels)) * pairs)
-    return local + kinetic, np.trace(pairs), seconds[1] - seconds[0]
+    return local + kinetic, seconds
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     given = dict(np.load(folder / "request.npz"))
-    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in range(int(given["seeds"]))])
+    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in given["seeds"].tolist()])

@@ -1,9 +1,10 @@
 """Other people's solvers on one of our impurities. Each runs in the Python that has it.
 
 A worker is given a folder. It reads request.npz there, and writes reply.npz, whose `runs` hold
-E, N and the CPU seconds of sampling for each seed.
+E and the CPU seconds of sampling for each seed.
 """
 
+import shutil
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +14,10 @@ import numpy as np
 
 from dmft.point.impurity import Impurity
 from gutz.model.arrays import Array
+
+# Moves for each spin-orbital. With a quarter of them, an insulator often has the wrong spin still.
+_WARM_UP = 10_000
+_MODULES = {"ctseg": "triqs_ctseg", "w2dynamics": "w2dyn.dmft.cthyb_solver"}
 
 
 class Options(NamedTuple):
@@ -24,8 +29,23 @@ class Peer(NamedTuple):
     name: str
     python: str
 
-    def runs(self, impurity: Impurity, options: Options, moves: int, seeds: int) -> Array:
-        """As (E or N or seconds, seed)."""
+    def is_installed(self) -> bool:
+        command = [self.python, "-c", f"import {_MODULES[self.name]}"]
+        found = shutil.which(self.python)
+        return (
+            bool(found) and not subprocess.run(command, capture_output=True, check=False).returncode
+        )
+
+    def choices(self, impurity: Impurity, cycles: list[int]) -> list[Options]:
+        """Those that are worth a try. There are none if it cannot do the site."""
+        if self.name == "w2dynamics":
+            return [Options(cycle, 0.005) for cycle in cycles]
+        return [
+            Options(cycle, on) for cycle in cycles for on in (0, 1) if impurity.site.is_diagonal
+        ]
+
+    def runs(self, impurity: Impurity, options: Options, moves: int, seeds: range) -> Array:
+        """As (E or seconds, seed)."""
         site, basis = impurity.site, impurity.basis
         times, bits = np.linspace(0, basis.beta, 5001), 2 ** np.arange(len(site.classes))
         with TemporaryDirectory() as folder:
@@ -39,12 +59,12 @@ class Peer(NamedTuple):
                 hybridization=impurity.hybridization[site.classes] @ basis.at_times(times).T,
                 cycle_length=options.cycle * len(bits),
                 global_moves=options.global_moves,
-                warm_up=2500 * len(bits),
+                warm_up=_WARM_UP * len(bits),
                 moves=moves,
                 seeds=seeds,
             )
             command = [self.python, Path(__file__).with_name(f"{self.name}_worker.py"), folder]
-            ended = subprocess.run(command, capture_output=True, text=True, cwd=folder, check=False)
+            ended = subprocess.run(command, capture_output=True, text=True, check=False)
             if not Path(folder, "reply.npz").exists():
                 raise RuntimeError(f"{self.name} failed:\n{ended.stderr[-2000:]}")
             return np.load(Path(folder, "reply.npz"))["runs"].T

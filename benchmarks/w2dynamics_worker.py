@@ -68,8 +68,8 @@ def config_of(request: dict[str, Any]) -> Any:
     return config
 
 
-def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
-    """E, N and the CPU seconds of the sampling."""
+def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
+    """E and the CPU seconds of the sampling."""
     problem, count = problem_of(request), len(request["levels"])
     solver = CtHybSolver(config_of(request), seed + 1, 0, 0, 0, False, MPI.COMM_SELF)
     solver.set_problem(problem)
@@ -82,10 +82,10 @@ def run(request: dict[str, Any], seed: int) -> tuple[float, float, float]:
         interaction = np.sum(request["repulsion"] * pairs) / 2
     order = np.sum(measured["hist"] @ np.arange(measured["hist"].shape[-1]))
     energy = interaction + request["levels"] @ pairs.diagonal() - order / request["beta"]
-    return energy, np.trace(pairs), measured["time-simulation"]
+    return energy, measured["time-simulation"]
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     given = dict(np.load(folder / "request.npz"))
-    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in range(int(given["seeds"]))])
+    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in given["seeds"].tolist()])
