@@ -34,7 +34,7 @@ def as_operator(values: Any, entries: Any) -> Any:
     def product(factor: Any, state: int) -> Any:
         return math.prod((factor(str(a), 0) for a in flavours if state >> a & 1), start=Operator(1))
 
-    terms = [float(powers[s]) * product(n, s) for s in np.flatnonzero(powers)]
+    terms = [float(powers[s]) * product(n, s) for s in np.flatnonzero(powers).tolist()]
     vacuum = math.prod(1 - n(str(a), 0) for a in flavours)
     for entry in np.flatnonzero(values * (entries[0] != entries[1])):
         after, before = (product(c_dag, state) for state in entries[:, entry])
