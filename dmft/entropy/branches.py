@@ -17,15 +17,19 @@ _CRITICAL_ZETA = 1.3
 _WARMEST_JUMP = 0.033
 # At a larger doping there is no insulator, and ζ passes that value smoothly.
 _LARGEST_DOPING = 0.02
+# In band widths, −βG(β/2) is about 2 in a cold metal. Below this, the Fermi level is in a gap.
+_GAPPED = 0.4
 # The electrons on either side of the Fermi level that tell the width of the band there.
 _NEAR_FERMI_LEVEL = 0.2
 
 
-def below_jump(model: Model, T: Array, Z: Array) -> Array:
+def below_jump(model: Model, T: Array, Z: Array, midway: Array | None = None) -> Array:
     """True at and below the first point that is on another branch than its warmer neighbour.
 
     `Z` has the axes (T, orbital), or is the mean over the orbitals. One orbital's jump is enough.
     A crossover that the mesh cannot tell from a jump counts as one. Points with NaN are skipped.
+    `midway` is G(β/2), with the same axes. It tells that an insulator has kept its gap. Its ζ may
+    not, as without particle–hole symmetry the pole of Σ need not lie at μ.
     """
     doping = model.doping_of_insulator / model.orbitals
     # The antiferromagnet sets in continuously, and far above the critical point.
@@ -36,6 +40,10 @@ def below_jump(model: Model, T: Array, Z: Array) -> Array:
     cooling, Z = T[order, None], Z[order]
     widths = _widths(model)[model.cell.copy_of]
     insulating = np.pi * cooling > _CRITICAL_ZETA * widths * Z
+    if midway is not None:
+        gapped = np.abs(midway.reshape(len(T), -1)[order]) * widths < _GAPPED * cooling
+        for i in range(1, len(order)):
+            insulating[i] |= insulating[i - 1] & gapped[i]
     # Degenerate orbitals raise the critical point, at most in proportion to their number. Up there
     # a Hund's metal passes the critical ζ too, but smoothly: its ζ falls, and more slowly than T.
     abrupt = insulating[1:] | (Z[1:] > Z[:-1])

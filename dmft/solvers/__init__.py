@@ -34,7 +34,8 @@ class Entry(NamedTuple):
 
     def seconds(self, model: Model, T: float, tolerance: float) -> float:
         noise = _NOISE_OF_ORDER if model.may_order else 1
-        samples = noise * (Settings.tolerance / tolerance) ** 2
+        # The noise of E grows with the band's width, and the tolerance does not.
+        samples = noise * (max(round(model.width, 6), 1) * Settings.tolerance / tolerance) ** 2
         return sum(self.cost(model.width / T, samples, len(site.orbitals)) for site in model.sites)
 
 

@@ -10,6 +10,7 @@ import pytest
 from matplotlib import rc_context
 
 import gutzbench
+from dmft.entropy.branches import below_jump
 from dmft.entropy.temperatures import hot_enough
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
@@ -128,6 +129,17 @@ def test_each_filling_gets_the_temperatures_that_its_own_double_counting_needs(t
     needed = [hot_enough(plan.model_at(4, delta)) for delta in plan.grid.delta]
     hottest = [max(plan.temperatures(plan.series["dmft"], 4, x)) for x in plan.grid.delta]
     assert hottest[0] != hottest[1] and np.greater_equal(hottest, needed).all()
+
+
+@pytest.mark.parametrize(("coldest", "jumps"), [(0.03, False), (0.65, True)])
+def test_an_insulator_that_keeps_its_gap_has_not_jumped_whatever_its_z(coldest, jumps):
+    """Z and −βG(β/2) are those of the example `cuprate`, whose doped metal has 0.65."""
+    model = load_config([DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem("cuprate")]).hamiltonian(
+        10.5, 2 / 3
+    )
+    T, Z = np.array([0.3, 0.17, 0.086, 0.05]), np.array([0.2, 0.117, 0.06, 0.2])
+    midway = -T * [0.15, 0.087, 0.037, coldest]
+    assert below_jump(model, T, Z, midway).tolist() == [False, False, False, jumps]
 
 
 @pytest.mark.slow

@@ -35,7 +35,9 @@ def dmft_curve(
     if entropy:
         converged, temperatures = curve["converged"], np.array(T)
         Z = curve.get("orbital_quasiparticle_weight", curve["quasiparticle_weight"])
-        curve["below_jump"] = below_jump(model, temperatures, np.where(converged, Z.T, np.nan).T)
+        midway = np.array([_midway(each) if each else np.nan * Z[0] for each in records])
+        Z = np.where(converged, Z.T, np.nan).T
+        curve["below_jump"] = below_jump(model, temperatures, Z, midway)
         trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
         order: dict[str, Any] = transition_values(
             transition, "neel_temperature", "neel_temperature_err"
@@ -46,6 +48,11 @@ def dmft_curve(
         curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
     outside = unphysical(curve, model.delta, model.cell)
     return curve | {"unphysical": outside & curve["computed"]}
+
+
+def _midway(record: Record) -> Array:
+    """G(β/2) of each orbital."""
+    return record["green_function"][..., len(record["tau"]) // 2]
 
 
 def transition_values(transition: Record | None, *names: str) -> dict[str, float]:

@@ -40,10 +40,10 @@ def draw(sources: Sources, delta: float) -> Figure:
     key: dict[str, Look] = {"within two DMFT errors": _DOT}
 
     for row, observable in zip(sheet.grid, observables, strict=True):
-        levels = _LEVELS * _SCALES.get(observable, 1)
         orbitals = float(scales.cell.shares.sum()) if observable in EXTENSIVE else 1
-        norm = BoundaryNorm(levels, colours.N, extend="both")
         compared = {name: x[:, 0] for name, x in compare(plane, observable).items()}
+        levels = _levels(observable, compared["distance"] / orbitals)
+        norm = BoundaryNorm(levels, colours.N, extend="both")
         for column, axes in enumerate(row):
             distance, unphysical = compared["distance"][column], compared["unphysical"][column]
             mesh = axes.pcolormesh(U_edges, T_edges, distance.T / orbitals, cmap=colours, norm=norm)
@@ -77,6 +77,12 @@ def draw(sources: Sources, delta: float) -> Figure:
             notes.append(style.stalled_note(method, plane))
     title = f"{style.heading(plane, delta)}\ndistance from {style.reference_name(plane)}"
     return sheet.finish(title, below=key.items(), note=" ".join(notes), right=_BAR_ROOM)
+
+
+def _levels(observable: str, distances: Array) -> Array:
+    """Ten times the usual ones, if a third of the map would be off their scale."""
+    levels = _LEVELS * _SCALES.get(observable, 1)
+    return levels * (10 if np.mean(distances > levels[-1]) > 1 / 3 else 1)
 
 
 def _add_colour_bar(axes: Axes, mesh: QuadMesh, levels: Array, label: str, columns: int) -> None:

@@ -47,6 +47,7 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 
+_HEADING = 52  # letters on a line
 _AXIS_WORDS = {"T": "temperature", "neel_temperature": "Néel temperature"}
 _AXIS_WORDS |= {"orbital_filling": "filling", "U": "interaction"}
 _MATH = {"local_moment": "M^2", "neel_temperature": r"T_\mathrm{N}"}
@@ -122,7 +123,10 @@ def stalled_note(method: str, data: xr.Dataset) -> str:
 
 def heading(data: xr.Dataset, delta: float | None = None) -> str:
     doping = "" if delta is None else f", {setting('delta', delta, data)}"
-    atom = textwrap.wrap(", ".join(model_words(data.attrs)).replace(" -", " −"), 52)
+    # A line ends between two phrases, if it can.
+    phrases = [x.replace(" -", " −") for x in model_words(data.attrs)]
+    glued = ", ".join(x.replace(" ", "\0") if len(x) < _HEADING else x for x in phrases)
+    atom = [line.replace("\0", " ") for line in textwrap.wrap(glued, _HEADING)]
     return "\n".join([literal(lattice_name(data.lattice), 36) + doping, *atom])
 
 

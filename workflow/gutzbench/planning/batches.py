@@ -14,6 +14,7 @@ _COSTLY = 20  # from here on a task has a job of its own
 _SMALLEST_BATCH = 3
 _LARGEST_BATCH = 60
 _MOST_SIBLINGS = 32  # that a job may help. Each is a file to read
+_MB_OF_K_POINTS = 1300  # of a whole H(k), on its finest mesh
 _LONGEST_FIRST_REQUEST = 4 * 60  # minutes; a longer point goes on from its checkpoint
 
 
@@ -59,9 +60,10 @@ def ticket_for(plan: Plan, tasks: list[Task], siblings: list[str]) -> Ticket:
     points = [plan.typical_point(task) for task in tasks if isinstance(task, DmftTask)]
     # The τ mesh grows with β, and each orbital has its own.
     mesh = max((point.beta for point in points), default=0) * sum(b.width for b in plan.model.bands)
+    k_points = 0 if plan.model.lattice.bands_are_exact else _MB_OF_K_POINTS
     resources: dict[str, Any] = {
         "runtime": math.ceil(min(3 + 4 * seconds / 60 / ranks, _LONGEST_FIRST_REQUEST)),
-        "mem_mb": math.ceil(500 + (100 + 100 * plan.model.orbitals + mesh) * ranks),
+        "mem_mb": math.ceil(500 + k_points + (100 + 100 * plan.model.orbitals + mesh) * ranks),
         "threads": ranks,
     }
     installation = triqs.model_dump(exclude={"ranks"})

@@ -30,7 +30,7 @@ POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
-_SECONDS_ON_A_CRYSTAL = {"tdvp": 20.0, "bound": 60.0}
+_SECONDS_ON_A_CRYSTAL = 3.0  # for a whole curve, and each orbital of the cell
 _AT_ONCE = 0.01
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temperatures
@@ -159,7 +159,7 @@ class Plan:
     def seconds(self, task: Task) -> float:
         """A rough guess at the CPU time of a task."""
         if isinstance(task, CurveTask) and not self.model.lattice.bands_are_exact:
-            return _SECONDS_ON_A_CRYSTAL[task.method]
+            return _SECONDS_ON_A_CRYSTAL * self.model.cell.orbitals
         if isinstance(task, CurveTask) and self.model.orbitals > 1:
             return _SECONDS_BY_ORBITALS[self.model.orbitals]
         if isinstance(task, CurveTask):

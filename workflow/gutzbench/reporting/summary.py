@@ -21,7 +21,7 @@ from gutzbench.symbols import (
 
 _WIDTH = 100
 _CELL = 9
-_MOST_CELLS = 6  # side by side; beyond them the dopings are pooled
+_MOST_CELLS = 6  # side by side; beyond them two dopings are stacked, and more are pooled
 _LINES_OF_DOUBT = 16
 
 
@@ -51,17 +51,20 @@ def sign_sentence(card: xr.Dataset) -> str:
 
 def _mean_errors(card: xr.Dataset) -> list[str]:
     dopings, scales = sorted(card.delta.values, key=abs), Scales(card.attrs)
-    if len(dopings) == 1 or len(dopings) * len(card.observable) <= _MOST_CELLS:
+    fits = len(dopings) * len(card.observable) <= _MOST_CELLS
+    if fits or len(dopings) <= 2:
         groups = {scales.phrase("delta", delta): card.sel(delta=[delta]) for delta in dopings}
     else:
         groups = {f"all {len(dopings)} values of {scales.name('delta')}": card}
 
     labels = ["", "", *map(name_and_key, card.method.values), "DMFT's own error"]
     margin = max(map(len, labels))
-    columns = [[label.ljust(margin) for label in labels]]
-    columns += [_block(title, part) for title, part in groups.items()]
+    left = [label.ljust(margin) for label in labels]
+    blocks = [_block(title, part) for title, part in groups.items()]
     title = f"Mean distance from {method_name('dmft', card.solver)} in {scored_in_words(card)}:"
-    lines = [*textwrap.wrap(title, _WIDTH), *map("  ".join, zip(*columns, strict=True))]
+    lines = textwrap.wrap(title, _WIDTH)
+    for abreast in [blocks] if fits else [[block] for block in blocks]:
+        lines += map("  ".join, zip(left, *abreast, strict=True))
     notes = ["GA: Gutzwiller approximation"]
     notes += ["*: has unphysical values"] * bool(card.unphysical.any())
     notes += ["-: no point to compare"] * (not card.points.all())
