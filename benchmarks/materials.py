@@ -5,7 +5,6 @@ Give your own files as arguments, to measure them as well.
 
 import multiprocessing
 import os
-import resource
 import sys
 import tempfile
 import warnings
@@ -17,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import gutz
-from benchmarks.timing import show, timed
+from benchmarks.timing import peak_megabytes, show, timed
 from gutz.files.cache import CACHE_VARIABLE
 from gutz.files.hamiltonians import read_hamiltonian
 from gutz.lattices import find_lattice
@@ -36,9 +35,7 @@ DOPINGS = (-2 / 3, -0.2, 1 / 3)
 def cost(path: Path) -> tuple[float, float]:
     """CPU seconds, and the peak memory in MB of this process."""
     warnings.simplefilter("ignore")
-    seconds = timed(partial(find_lattice, path))[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return timed(partial(find_lattice, path))[0], peak_megabytes()
 
 
 def accuracy(path: Path) -> dict[str, str]:
@@ -62,7 +59,7 @@ def measure(name: str, path: Path) -> dict[str, Any]:
         1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
     ) as pool:
         (first, memory), (again, _) = pool.map(cost, [path, path])
-        row = {"file": name, "CPU seconds": first, "once kept": again, "MB": round(memory)}
+        row = {"file": name, "CPU seconds": first, "once kept": again, "MB": memory}
         return row | pool.submit(accuracy, path).result()
 
 

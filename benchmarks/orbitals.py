@@ -13,7 +13,6 @@ import numpy as np
 import gutz
 from benchmarks.timing import show, timed
 from tests.support.orbitals import TEMPERATURES, faults, random_model, table_errors
-from tests.support.reference import table
 
 METHODS = ("tdvp", "bound")
 CURVE = np.geomspace(1e-3, 10, 200)
@@ -32,7 +31,7 @@ MODELS = {
 
 
 def accuracy(method: str) -> dict[str, Any]:
-    errors = table_errors(method, table(f"orbitals-{method}"))
+    errors = table_errors(method, "orbitals")
     worst = max(errors, key=errors.__getitem__)
     return {"method": method, "largest error": f"{errors[worst]:.0e}", "in": worst}
 

@@ -1,5 +1,7 @@
 """CPU time, and tables of results."""
 
+import resource
+import sys
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -13,6 +15,12 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     stopwatch = Stopwatch()
     result = work()
     return stopwatch.seconds(), result
+
+
+def peak_megabytes() -> int:
+    """Of this process so far."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def show(title: str, rows: Rows) -> None:

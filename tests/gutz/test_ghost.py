@@ -41,6 +41,7 @@ def test_takes_the_lowest_of_several_roots():
     assert chosen == pytest.approx(free_energies[0], abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("point", [(2, 0, 0.02), (4, -0.2, 0.05)])
 def test_five_orbitals_come_closer_to_dmft_than_three(point):
     exact = dmft_row(*point).energy
@@ -55,6 +56,7 @@ def test_a_point_without_a_root_is_flagged_and_left_empty(monkeypatch):
     assert np.isnan(point.energy.item())
 
 
+@pytest.mark.slow
 def test_a_dense_curve_leaves_the_metal_where_the_insulator_is_lower():
     # The metal's branch goes on past the transition, and then slides over to the insulator.
     T = np.geomspace(0.008, 0.2, 18)[:8]
@@ -64,6 +66,7 @@ def test_a_dense_curve_leaves_the_metal_where_the_insulator_is_lower():
     assert np.diff(curve.double_occupancy).min() < -0.01
 
 
+@pytest.mark.slow
 def test_a_root_with_a_faint_orbital_does_not_end_the_search():
     # From the fitted guess, the iteration ends at a root of two orbitals, 2e-5 too high.
     band, goal = find_band("square"), Point(4.685, -0.8454, 0.00955)
@@ -97,6 +100,7 @@ def test_three_orbitals_cannot_hold_a_narrow_peak_and_are_flagged(peaked):
     assert slope == pytest.approx(-0.138, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(2, 0, 0.2), (4, 0, 0.02), (2, -0.4, 0.02), (2, 0.4, 0.02)])
 def test_every_way_to_the_flagged_point_leads_to_the_same_root(peaked, start):
     band, goal = find_band(peaked), Point(2, 0, 0.02)

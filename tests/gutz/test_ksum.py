@@ -97,7 +97,9 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * ("mix" in x)) for x in MODELS]
+)
 def test_free_electrons_are_those_of_a_direct_sum(name, tmp_path):
     model, mesh, picked, coldest = MODELS[name]
     lattice = {"file": write_hr(tmp_path / "a_hr.dat", model), "orbitals": picked}
@@ -148,6 +150,7 @@ def test_a_file_of_the_square_lattice_is_the_built_in_one(method, tmp_path_facto
         np.testing.assert_allclose(read[name], named[name], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_dmft_has_the_files_level_and_unit(tmp_path):
     model = hopping_model(1, (ORIGIN, 0, 0, 12), (X, 0, 0, -0.3), ((2, 0, 0), 0, 0, 0.05))
     point = dmft.solve(0, -0.2, 0.2, lattice=write_hr(tmp_path / "a_hr.dat", model))

@@ -61,6 +61,7 @@ def test_ghost_comes_close_to_dmft(row):
     assert point.energy.item() == pytest.approx(row.energy, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_five_orbitals_come_closer_still():
     row = table("magnet-dmft").set_index(["U", "T"]).loc[1, 0.04]
     point = ordered(1, 0.04, "ghost", B=5)
@@ -108,6 +109,7 @@ def test_an_unstable_paramagnet_is_never_passed_off_as_the_result(monkeypatch):
     assert np.isnan(curve.magnetization[0]) and np.isnan(curve.energy[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("U", [3.4, 3.5])
 def test_where_lopsided_orbitals_set_in_the_order_falls_with_t_or_is_flagged(U):
     T = np.linspace(0.975, 1.025, 11) * (1 - 0.27 / U**2) / (4 * U)
@@ -134,6 +136,7 @@ def test_jacobian_is_the_derivative_of_the_residual(held):
     np.testing.assert_allclose(equations.trial(unknowns).jacobian, expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_neel_line_of_ghost_is_that_of_dmft():
     rows = table("magnet-neel")[::2]
     line = gutz.neel_temperature(rows.U)
@@ -142,6 +145,7 @@ def test_the_neel_line_of_ghost_is_that_of_dmft():
     assert "warning" not in line.attrs
 
 
+@pytest.mark.slow
 def test_a_neel_temperature_that_lopsided_orbitals_move_is_named():
     line = gutz.neel_temperature([3.3, 3.48, 3.5, 3.7])
     # T_N U is smooth, so the outer two tell what the inner two should be.
@@ -150,7 +154,10 @@ def test_a_neel_temperature_that_lopsided_orbitals_move_is_named():
     assert re.findall(r"U = ([\d.]+)", line.warning) == ["3.48", "3.5"]
 
 
-@pytest.mark.parametrize(("method", "factor"), [("ghost", 1), ("bound", 1 / np.log(2))])
+@pytest.mark.parametrize(
+    ("method", "factor"),
+    [pytest.param("ghost", 1, marks=pytest.mark.slow), ("bound", 1 / np.log(2))],
+)
 def test_the_neel_temperature_at_large_interaction(method, factor):
     found = gutz.neel_temperature(40, method=method).neel_temperature.item()
     assert found == pytest.approx(factor / (4 * 40), rel=1e-3)

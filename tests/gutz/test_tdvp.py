@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -51,6 +51,7 @@ def test_starts_on_the_high_temperature_series(U, delta):
 
 
 @given(st.floats(0, 10), st.floats(1e-3, 0.95), st.sampled_from(["tdvp", "bound"]))
+@example(6.689581963261549, 0.7393029498009702, "tdvp")  # whose first integration may fail
 def test_holes_mirror_electrons(U, delta, method):
     holes, electrons = (gutz.solve(U, x, [0.03, 1], method=method) for x in (-delta, delta))
     np.testing.assert_allclose(

@@ -22,7 +22,7 @@ def cases(method, orbitals, quick, slow):
 CASES = [
     *cases("tdvp", 1, 24, 0),
     *cases("bound", 1, 24, 0),
-    *cases("ghost", 1, 1, 5),
+    *cases("ghost", 1, 0, 6),
     *cases("tdvp", 2, 4, 16),
     *cases("bound", 2, 4, 32),
     *cases("tdvp", 3, 2, 8),

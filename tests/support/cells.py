@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from .wannier import hopping_model, write_hr
+from .wannier import hopping_model, random_hoppings, t2g, write_hr
 
 HOME, X, Y, Z = (0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)
 
@@ -75,6 +75,23 @@ def ionic(splitting=0.3, t=0.25):
     """A square lattice whose sublattices lie at ∓`splitting`, as in `ionic_hr.dat`."""
     terms = [(R, 1, 0, -t) for R in (HOME, X, Y, (1, 1, 0))]
     return Material(hopping_model(2, *terms), ((0,), (1,))).shifted([-splitting, splitting])
+
+
+def one_band(dimensions, diagonal=0.0):
+    """A square or cubic lattice, with a bandwidth of 2 but for the hops along `diagonal`s."""
+    terms = [(R, 0, 0, -0.5 / dimensions) for R in (X, Y, Z)[:dimensions]]
+    terms += [((1, sign, 0), 0, 0, diagonal) for sign in (1, -1) if diagonal]
+    return Material(hopping_model(1, *terms), ((0,),))
+
+
+def perovskite():
+    """Four equivalent t₂g sites in turned frames, with a crystal field and no inversion."""
+    cubic, tilts = t2g(levels=(0, 0.01, 0.05), mixing=0.01), random_hoppings(0, 3, reach=1)
+    hoppings = {R: cubic.get(R, 0) + 0.1 * tilts[R] * any(R) for R in tilts}
+    material = Material(hoppings, ((0, 1, 2),)).doubled(0).doubled(1)
+    for seed, site in enumerate(material.sites):
+        material = material.turned(site, seed)
+    return material
 
 
 def random_material(seed, sizes, ligands=0, dimensions=2):

@@ -6,6 +6,7 @@ import gutz
 from gutz.lattices import LATTICES
 
 from .cells import random_material
+from .reference import crystal_options, model_options, table
 
 # From T = 0 upwards.
 TEMPERATURES = np.append(0, np.geomspace(1e-4, 100, 13))
@@ -95,14 +96,18 @@ def faults(flow, bound, slack=1e-8):
     return [fault for fault, sound in checks.items() if not sound]
 
 
-def table_errors(method, table):
+def table_errors(method, name):
     """The largest distance of each column of a reference table from `gutz.solve`."""
-    errors = []
-    for (M, interaction, U, J, *lists, n), rows in table.groupby(list(table.columns[:7])):
-        levels, widths = ([float(word) for word in cell.split()] for cell in lists)
-        model = {"J": J, "interaction": interaction, "levels": levels, "widths": widths}
-        curve = gutz.solve(U, n / M - 1, rows["T"], method=method, orbitals=M, **model)
+    whole, errors = table(f"{name}-{method}"), []
+    given, found = list(whole.columns[:7]), whole.columns[8:]
+    for _, rows in whole.groupby(given):
+        row = rows.iloc[0]
+        if "lattice" in row:
+            delta, model = crystal_options(row)
+        else:
+            delta, model = row.filling / row.orbitals - 1, model_options(row)
+        curve = gutz.solve(row.U, delta, rows["T"], method=method, **model)
         curve["filling_1"] = curve.orbital_filling.sel(orbital=1)
         curve["weight_1"] = curve.orbital_quasiparticle_weight.sel(orbital=1)
-        errors.append([np.abs(curve[name] - rows[name].values).max() for name in table.columns[8:]])
-    return dict(zip(table.columns[8:], np.max(errors, axis=0), strict=True))
+        errors.append([np.abs(curve[column] - rows[column].values).max() for column in found])
+    return dict(zip(found, np.max(errors, axis=0), strict=True))

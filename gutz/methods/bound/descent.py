@@ -12,6 +12,8 @@ _MOST_HALVINGS = 30
 _LONGEST_STEP = 0.4  # φ has norm 1
 # A minimum is found when Newton's step moves no amplitude, and no R, by more than this.
 _SETTLED, _SETTLED_IN_K_SUM = 1e-7, 3e-5
+# An R below this is zero but for that, and for the functional's faint source.
+_DEAD, _DEAD_IN_K_SUM = 1e-6, 1e-4
 # What a tether may still lend to q. This counts in first order.
 _REPAID = 1e-9
 # A step that gains less than this many T is idle: what shows in the results is stiffer than T.
@@ -51,15 +53,15 @@ def descend(
 ) -> Minima:
     """`near` are states from which the lattice's ν can be guessed.
 
-    Starts with the same T and `goals` are rivals. Once they meet, only one goes on.
+    Starts with the same `goals`, or else T, are rivals. Once they meet, only one goes on.
     """
     projector, bands = functional.projector, functional.projector.lattice
     found = functional.state(projector.at_filling(starts), T.copy(), mesh, near)
     tolerance = _SETTLED_IN_K_SUM if bands.is_k_sum else _SETTLED
     converged, distinct = np.zeros(len(T), dtype=bool), np.ones(len(T), dtype=bool)
     moving, loose = np.arange(len(T)), np.ones(len(T), dtype=bool)
-    are_rivals = (T[:, None] == T) & (goals is None or goals[:, None] == goals)
-    rivals = np.argwhere(np.triu(are_rivals, 1))
+    goals = T if goals is None else goals
+    rivals = np.argwhere(np.triu(goals[:, None] == goals, 1))
     # With one class of orbitals q is fixed, and cannot cross a gap.
     tethered = bands.have_gap.any() and len(bands.widths) > 1
     for _ in range(_MOST_STEPS):
@@ -107,6 +109,10 @@ def _retethered(functional: Functional, state: State) -> State:
     first = _first_give(functional, state)
     give = np.where(state.tether.give > 0, np.minimum(state.tether.give / 2, first), first)
     return functional.state(state.amplitudes, state.T, state.mesh, state, Tether(give, state.mu))
+
+
+def is_alive(functional: Functional, minima: State) -> Array:
+    return np.abs(minima.R) >= (_DEAD_IN_K_SUM if functional.projector.lattice.is_k_sum else _DEAD)
 
 
 def signature(state: State) -> Array:

@@ -6,16 +6,18 @@ also takes a cold minimum closer to its T. Independent bands have one mesh, whic
 
 import numpy as np
 
-from gutz.methods.bound.descent import Minima, descend
+from gutz.methods.bound.descent import ROUGHNESS, Minima, descend, is_alive
 from gutz.methods.bound.functional import Functional, State, overwrite, select
 from gutz.model.arrays import Array
 from gutz.model.quasiparticles import Quasiparticles
+from gutz.model.thermodynamics import infinite_temperature_entropy
 
-DEAD = 1e-6  # an R below this is zero but for the functional's faint source
 _COARSER_FOR_SEARCH = 4  # than the usual mesh
 _LEVELS_IN_T = 3
-# In band widths. A T below this is as good as 0.
-_NEARLY_ZERO = 3e-4
+# In band widths. F may be off by this much on the coarse mesh of the search.
+_SEARCH_ERROR = 3e-3
+# In band widths. From this T on, a minimum is extrapolated.
+_NEARLY_ZERO = 1e-3
 # The estimate of a mesh's error is about this many times too large.
 _STILL_USABLE = 2
 # With this many times the allowed error, a mesh is skipped.
@@ -41,6 +43,21 @@ def warm_enough(
 def free_energy_at(minima: State, T: Array) -> Array:
     """At a T that may be a little below their own."""
     return minima.free_energy + minima.entropy * (minima.T - T)
+
+
+def may_win(
+    functional: Functional, minima: State, near: Array, T: Array, to_beat: Array | float = np.inf
+) -> Array:
+    """As (T, minimum): which of those `near` a temperature could be the lowest there."""
+    projector, change = functional.projector, T[:, None] - minima.T
+    # F is concave in T, so the tangent lies above it. It bends by the specific heat, and no branch
+    # gives off all the site's entropy within a factor e in T.
+    above = np.where(near, free_energy_at(minima, T[:, None]), np.inf)
+    heat = infinite_temperature_entropy(projector.model.filling, projector.model.cell.capacity)
+    below = above - heat * (T[:, None] * np.log(T[:, None] / minima.T) - change)
+    slack = ROUGHNESS * (projector.largest_scale + T)
+    slack += _SEARCH_ERROR * projector.lattice.widths.max() * projector.lattice.is_k_sum
+    return near & ~(below > (np.minimum(above.min(axis=1), to_beat) + slack)[:, None])
 
 
 def searched(functional: Functional, starts: Array, T: Array, coldest: float) -> Minima:
@@ -75,8 +92,8 @@ def searched(functional: Functional, starts: Array, T: Array, coldest: float) ->
 
 def _chill(functional: Functional, minima: State) -> Array:
     """The share of a mesh's lowest T to follow each at: as found, if its metal needs that."""
-    Z = minima.R[:, functional.projector.classes] ** 2
-    narrowest = np.where(Z > DEAD**2, Z, np.inf).min(axis=1)
+    Z = minima.R[:, classes := functional.projector.classes] ** 2
+    narrowest = np.where(is_alive(functional, minima)[:, classes], Z, np.inf).min(axis=1)
     as_found = minima.T / warm_enough(functional.projector.lattice, minima.T, minima.mesh)
     return np.maximum(as_found, np.minimum(4 * narrowest**2, 1) * np.isfinite(narrowest))
 
@@ -98,7 +115,8 @@ def refined(functional: Functional, origins: State, T: Array) -> tuple[Minima, A
         is_warm = np.maximum(T, _NEARLY_ZERO * lattice.widths.max() * chill)[going] < old.T
         is_last = old.mesh == lattice.finest_mesh
         is_resolved[going] = ~is_last | (excess < _STILL_USABLE)
-        more = (is_warm | (excess > 1)) & ~is_last
+        is_left = may_win(functional, found.state, T[:, None] == T, T).diagonal()[going]
+        more = (is_warm | (excess > 1)) & ~is_last & is_left
         if not len(going := going[more]):
             break
         old = select(old, more)

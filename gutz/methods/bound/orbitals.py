@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.methods.bound.descent import ROUGHNESS, signature
+from gutz.methods.bound.descent import ROUGHNESS, is_alive, signature
 from gutz.methods.bound.functional import Functional, State, select
 from gutz.methods.bound.meshes import (
-    DEAD,
     free_energy_at,
+    may_win,
     refined,
     search_mesh,
     searched,
@@ -23,15 +23,12 @@ from gutz.methods.bound.starts import COLD, partitions, starts
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
-from gutz.model.thermodynamics import infinite_temperature_entropy
 
 # The ratio of neighbouring anchors' T, above `COLD` and below.
 _ANCHOR_SPACING, _COLD_ANCHOR_SPACING = 2.5, 10.0
 _BATCH = 250  # temperatures at a time, which bounds the memory
 # Twins that differ by this much in q or R play different parts. A k mesh parts them a little.
 _UNEQUAL, _UNEQUAL_ON_A_MESH = 1e-4, 2e-2
-# In band widths. F may be off by this much on the coarse mesh of the search.
-_SEARCH_ERROR = 3e-3
 _LONGEST_EXTRAPOLATION = 0.01  # of an amplitude
 
 
@@ -115,7 +112,7 @@ def _lower_minima(functional: Functional, T: Array, to_beat: Array) -> _Found | 
     near = (padded[place] <= index) & (index <= padded[place + 2])
     is_lower = (found.free_energy < to_beat[anchors[place]]) & (not lattice.is_k_sum)
     near &= distinct & (is_lower | _needs_every_class(found, projector))
-    target, source = np.nonzero(_may_win(found, near, projector, T, to_beat))
+    target, source = np.nonzero(may_win(functional, found, near, T, to_beat))
     if not len(target):
         return None
     (minima, converged, distinct), is_resolved = refined(
@@ -164,19 +161,6 @@ def _needs_every_class(minima: State, projector: Projector) -> Array:
     return unequal.all(axis=1)
 
 
-def _may_win(minima: State, near: Array, projector: Projector, T: Array, to_beat: Array) -> Array:
-    """As (T, minimum): which of those `near` a temperature could be the lowest there."""
-    model, change = projector.model, T[:, None] - minima.T
-    # F is concave in T, so the tangent lies above it. It bends by the specific heat, and no branch
-    # gives off all the site's entropy within a factor e in T.
-    above = np.where(near, minima.free_energy - minima.entropy * change, np.inf)
-    heat = infinite_temperature_entropy(model.filling, model.cell.capacity)
-    below = above - heat * (T[:, None] * np.log(T[:, None] / minima.T) - change)
-    slack = ROUGHNESS * (projector.largest_scale + T)
-    slack += _SEARCH_ERROR * projector.lattice.widths.max() * projector.lattice.is_k_sum
-    return near & ~(below > (np.minimum(above.min(axis=1), to_beat) + slack)[:, None])
-
-
 def _results(functional: Functional, state: State, T: Array) -> dict[str, Array]:
     p, twins = functional.projector, functional.projector.model.lattice.exchangeable
     (heat, drift), left, amplitudes = functional.warming(state), T / state.T, state.amplitudes
@@ -186,7 +170,7 @@ def _results(functional: Functional, state: State, T: Array) -> dict[str, Array]
         is_linear = np.abs(shift).max(axis=1, keepdims=True) < _LONGEST_EXTRAPOLATION
         amplitudes = p.at_filling(amplitudes + shift * is_linear)
     filling, holes, R = p.quasiparticles(amplitudes)
-    values = p.observables(amplitudes, R * (np.abs(state.R) >= DEAD), state.band.energy)
+    values = p.observables(amplitudes, R * is_alive(functional, state), state.band.energy)
     # What the lattice's filling still lacks would count in first order.
     lacking = filling * state.band.holes - holes * state.band.filling
     values["kinetic_energy"] += state.mu * lacking @ p.lattice.weights

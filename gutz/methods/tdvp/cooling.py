@@ -11,7 +11,7 @@ import numpy as np
 
 from gutz.methods.tdvp.collocation import Path, Step, integrate
 from gutz.methods.tdvp.equations import Bands, Flow
-from gutz.methods.tdvp.tail import DEAD, NOISE_OF_HEAT, Tail, tail_of, trend
+from gutz.methods.tdvp.tail import DEAD, Tail, tail_of, trend
 from gutz.model.arrays import Array
 from gutz.model.quasiparticles import MESH_GOAL
 
@@ -31,6 +31,8 @@ _ENTROPY_ERROR_OF_CUT, _STEADY = 3e-4, 0.1
 _SHORT, _LONG = 3e-4, 1e-3
 # With every R below this, the sites no longer feel the lattice, and any mesh will do.
 _CUT_OFF = 1e-8
+# A metal's C below this is lost among the levels of the mesh.
+_SPENT = 3e-3
 
 
 class Nodes(NamedTuple):
@@ -76,10 +78,10 @@ def cool(flow: Flow, wanted: float) -> Cooling:
 
     def may_go_on(state: Array, velocity: Array, length: float) -> bool:
         nonlocal ending
-        so_far = None
+        tail = None
         if steps and _is_steady(flow, state, velocity):
-            so_far = Cooling(flow, Path(steps), np.array(meshes), "cut")
-        stop = _choose_mesh(flow, state, velocity, length, wanted, so_far)
+            tail = _final_tail(Cooling(flow, Path(steps), np.array(meshes), "cut"))
+        stop = _choose_mesh(flow, state, velocity, length, wanted, tail)
         ending = stop or ending
         return not stop
 
@@ -98,23 +100,17 @@ def cool(flow: Flow, wanted: float) -> Cooling:
 
 
 def _choose_mesh(
-    flow: Flow, state: Array, velocity: Array, length: float, wanted: float, so_far: Cooling | None
+    flow: Flow, state: Array, velocity: Array, length: float, wanted: float, tail: Tail | None
 ) -> str:
     """Refine the mesh for the next step, or else say how the flow ends.
 
-    Only a flow that is given as `so_far` may be cut short.
+    There is a `tail` only if the flow may be cut short here.
     """
     lattice, beta = flow.lattice, state[-1]
-
-    def is_known() -> bool:
-        allowed = _ENTROPY_ERROR_OF_CUT * (3 if flow.mesh >= lattice.usual_mesh > 0 else 1)
-        return so_far is not None and so_far.tail.error < allowed
-
-    if beta >= wanted and is_known():
+    if tail and beta >= wanted:
         return "cut"
-    if (trend(flow, state[None], velocity[None]).size < _CUT_OFF).all():
+    if is_cut_off := (trend(flow, state[None], velocity[None]).size < _CUT_OFF).all():
         flow.mesh = lattice.first_mesh
-        return ""
     # B and ν grow about linearly, and m does not.
     instant = 1e-6 * length
     here = np.hstack(flow.parameters(state[None]))
@@ -123,12 +119,11 @@ def _choose_mesh(
         ahead = length if is_cheap else min(length, wanted - beta)
         B, nu = np.split(here + ahead * rate, [len(lattice.coldest)], axis=1)
         error = lattice.mesh_error(B, nu, flow.mesh, lattice(B, nu, flow.mesh))[0]
-        is_coarse = error > lattice.allowed_error(flow.mesh)
-        if so_far and is_known() and (tail := so_far.tail).is_fermi_liquid:
-            # As long as the mesh is good, it may yet find a small gap or a van Hove point.
-            is_spent = error > MESH_GOAL or tail.own_heat < 3 * NOISE_OF_HEAT
+        is_coarse = error > lattice.allowed_error(flow.mesh) and not is_cut_off
+        # As long as the mesh is good, it may yet find a small gap or a van Hove point.
+        if tail and tail.is_fermi_liquid and (error > MESH_GOAL or tail.own_heat < _SPENT):
             is_dear = is_coarse and flow.mesh >= lattice.usual_mesh
-            if is_spent and tail.motion < (_LONG if is_dear else _SHORT):
+            if tail.motion < (_LONG if is_dear else _SHORT):
                 return "cut"
         if not (is_coarse and lattice.finest_mesh):
             break
@@ -136,6 +131,14 @@ def _choose_mesh(
             return "mesh" if beta else ""
         flow.mesh += 1
     return ""
+
+
+def _final_tail(so_far: Cooling) -> Tail | None:
+    """The tail, if its entropy is as well known as it will get."""
+    tail, dearness = so_far.tail, so_far.flow.mesh - so_far.flow.lattice.usual_mesh
+    is_spent = dearness >= -1 and tail.is_fermi_liquid and 0 < tail.own_heat < _SPENT
+    allowed = _ENTROPY_ERROR_OF_CUT * (3 if dearness >= 0 else 1)
+    return tail if is_spent or tail.error < allowed else None
 
 
 def _is_cold(flow: Flow, state: Array, dead: Array, coldest: Array) -> bool:
@@ -158,8 +161,10 @@ def _is_steady(flow: Flow, state: Array, velocity: Array) -> bool:
 
 def _is_at_rest(flow: Flow, step: Step) -> bool:
     beta, lattice, state = step.start + step.length, flow.lattice, step.state
-    if lattice.is_k_sum and state[flow.beta_star].max() * lattice.widths.max() > _FROZEN:
-        return True
+    if lattice.is_k_sum:
+        B, nu = flow.parameters(state[None])
+        if max(B.max() * lattice.widths.max(), np.abs(nu).max() / 10) > _FROZEN:
+            return True
     motion = np.abs(beta * step.velocity)
     allowed = _AT_REST / flow.importance(state)[: flow.beta_star.start]
     if (motion[: len(allowed)] > allowed + min(beta * flow.rounding, _MOST_NOISE)).any():

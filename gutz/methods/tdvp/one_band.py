@@ -6,16 +6,20 @@ From x = β* = 0 at infinite temperature,
 """
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 
 from gutz.methods.amplitudes import LOWEST_X, Site, site
 from gutz.model.arrays import Array
 from gutz.model.bands.free import free_band
 from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import flat_band_warnings, infinite_temperature_entropy
+
+# In the cold, a restart of the integrator may trip over the rounding of x. Other steps then do not.
+_TOLERANCES = (1e-11, 2e-11, 4e-11)
 
 
 class Flow(NamedTuple):
@@ -74,17 +78,21 @@ def flow(model: Model, T: Array) -> Flow:
         result[0, 1] = rate * band_slope * (1 + beta_star) * here
         return result
 
-    states, report = odeint(
-        velocity,
-        [0.0, 0.0, 0.0],
-        np.log1p(stops),
-        Dfun=jacobian,
-        rtol=1e-11,
-        atol=[1e-11, 1e-12, 1e-10],
-        mxstep=100_000,
-        full_output=True,
-    )
-    if report["message"] != "Integration successful.":
+    for tolerance in _TOLERANCES:
+        with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+            states, report = odeint(
+                velocity,
+                [0.0, 0.0, 0.0],
+                np.log1p(stops),
+                Dfun=jacobian,
+                rtol=tolerance,
+                atol=[1e-11, 1e-12, 1e-10],
+                mxstep=100_000,
+                full_output=True,
+            )
+        if report["message"] == "Integration successful.":
+            break
+    else:
         raise RuntimeError(f"the tdvp flow failed at U={U}, delta={delta}: {report['message']}")
 
     stalled = states[-1, 0] < LOWEST_X

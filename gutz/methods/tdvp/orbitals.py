@@ -36,9 +36,8 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     beta = 1 / np.maximum(T, 1 / path.end)
     fading = np.minimum(T * path.end, 1)  # below 1 beyond the path's end
     released = path.integral(nodes.beta * nodes.cooling_rate, np.append(beta, path.end))
-    # What is left of the tail's entropy and specific heat.
-    left = fading ** (1 if tail.is_fermi_liquid else tail.power)
-    entropy = np.maximum(released[-1] - released[:-1], 0) + tail.entropy * left + tail.residual
+    left = tail.left(tail.entropy, tail.own_entropy, fading)
+    entropy = np.maximum(released[-1] - released[:-1], 0) + left + tail.residual
     infinite = infinite_temperature_entropy(model.filling, model.cell.capacity)
 
     amplitudes = projector.at_filling(flow.amplitudes(extrapolated(cooling, tail, T)))
@@ -57,8 +56,8 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     values |= {
         "beta_star": beta_star[:, classes],
         "entropy": entropy,
-        "entropy_from_above": infinite - released[:-1] - tail.entropy * (1 - left),
-        "specific_heat": beta**2 * cooling_rate * left,
+        "entropy_from_above": infinite - released[:-1] - tail.entropy + left,
+        "specific_heat": np.maximum(tail.left(beta**2 * cooling_rate, tail.own_heat, fading), 0),
         "stalled": np.full(len(T), (dead & occupied).any()),
         "converged": (1 / last_trusted <= T) & ((fading == 1) | (cooling.ending != "mesh")),
     }
@@ -86,11 +85,10 @@ def _along(cooling: Cooling, beta: Array) -> tuple[Averages, Array]:
 
 def _no_entropy(model: Model, ending: str) -> str:
     causes = {
-        "rest": "S has no clear limit there",
         "mesh": "the k mesh gives out too far above it",
         "failure": "the flow does not get there",
     }
     return (
         f"tdvp has no S or F at U = {model.U:g}, delta = {model.delta:g}: they are counted from "
-        f"T = 0, and {causes[ending]}. Use entropy_from_above."
+        f"T = 0, and {causes.get(ending, 'S has no clear limit there')}. Use entropy_from_above."
     )

@@ -31,7 +31,7 @@ _NO_HEAT, _LEAST_POWER = 1e-30, 0.02
 # The β at which C is looked at, as shares of the last.
 _LOOKS = np.array([0.25, 0.5, 1])
 # In a Fermi liquid S = C. They may have differed by this share, and a k sum by this much.
-_UNLIKE, NOISE_OF_HEAT = 0.1, 1e-3
+_UNLIKE, _NOISE_OF_HEAT = 0.1, 1e-3
 # Less entropy than this may be that of the few levels of a k mesh that lie right at μ.
 _LEAST_RESIDUAL_OF_K_SUM = 0.02
 _INSTANT = 1e-5  # of ln β
@@ -47,8 +47,13 @@ class Tail(NamedTuple):
     dead: Array  # (class,): whether R is zero at T = 0
     # Only of a k sum, whose flow may be cut short:
     own_heat: float = 0.0  # the quasiparticles' part of C, which is ∝ T
+    own_entropy: float = 0.0  # and theirs of `entropy`
     motion: float = 0.0  # how far an amplitude moves when β grows by a factor e
     is_fermi_liquid: bool = False
+
+    def left(self, whole: Array | float, own: float, fading: Array) -> Array:
+        """Of the entropy or of C, at this share of the last T."""
+        return (whole - own) * fading**self.power + own * fading
 
 
 class Trend(NamedTuple):
@@ -115,11 +120,11 @@ def _tail_of_k_sum(cooling: Cooling) -> Tail:
 
     excess = entropy - own
     residual = excess[-1] * (excess[-1] > max(own[-1], _LEAST_RESIDUAL_OF_K_SUM))
-    is_fermi_liquid = (np.abs(excess) < _UNLIKE * np.abs(own) + NOISE_OF_HEAT).all()
-    is_fermi_liquid &= abs(excess[-1]) < 2 * NOISE_OF_HEAT
+    is_fermi_liquid = (np.abs(excess) < _UNLIKE * np.abs(own) + _NOISE_OF_HEAT).all()
+    is_fermi_liquid &= abs(excess[-1]) < 2 * _NOISE_OF_HEAT
     motion = np.abs(change.amplitudes[-1]).max()
-    to_come = rest + entropy[-1] - residual
-    return Tail(power, to_come, error, residual, dead, own[-1], motion, is_fermi_liquid)
+    free = entropy[-1] - residual
+    return Tail(power, rest + free, error, residual, dead, own[-1], free, motion, is_fermi_liquid)
 
 
 def _power_law(heat: Array, steepest: float) -> tuple[float, float, float]:

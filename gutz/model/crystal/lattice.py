@@ -23,8 +23,9 @@ _FEWEST_POINTS = 16
 # Points × (orbitals² + 6) of the usual mesh. A thermal average then takes about 50 ms.
 _USUAL_EFFORT = 2**17.3
 _FINER_MESHES = 4  # beyond the usual one
-# A fixed mesh of L points a side resolves T down to this many band widths over L.
-_COARSE_BELOW = 0.5
+# A fixed mesh of L points a side resolves T down to this many band widths over L. With fewer points
+# than `_COARSE_SIDE`, that T grows as 1/L². Either way S is then off by about 0.01 an orbital.
+_COARSE_BELOW, _COARSE_SIDE = 0.5, 18
 
 
 class Sample(NamedTuple):
@@ -81,7 +82,8 @@ class Crystal(Lattice):
             self.usual_mesh = self.finest_mesh = 0
             sides = [side for side in hamiltonian.divisions if side > 1] or [1]
             side = np.prod(sides) ** (1 / len(sides))
-            self.lowest_T = float(f"{_COARSE_BELOW * self.class_widths[own,].max() / side:.2g}")
+            share = _COARSE_BELOW / side * max(_COARSE_SIDE / side, 1)
+            self.lowest_T = float(f"{share * self.class_widths[own,].max():.2g}")
 
     def _class_means(self, values: Array) -> Array:
         return np.bincount(self.class_of, values) / np.bincount(self.class_of)

@@ -27,10 +27,11 @@ if TYPE_CHECKING:
 _BATCH_ELEMENTS = 2**16
 # Matrices up to this size are multiplied fastest with k as the innermost axis.
 _SMALL = 4
-# An error of ln(q/(1 − q)) that one linear step removes, all but for its square.
-_LINEAR = 2e-5
-# What an error in the energy, in a filling and in the specific heat counts.
-_WORTH = np.array([[1], [0.1], [0.02]])
+# An error of ln(q/(1 − q)) that one linear step removes, all but for its square, and the longest
+# such step in ν.
+_LINEAR, _LINEAR_STEP, _ROUNDING = 2e-5, 0.01, 1e-10
+# What an error counts in the energy, in its parts, which act as forces, in a filling and in C.
+_WORTH = np.array([[1], [0.2], [0.1], [0.02]])
 _FILLING_STEPS, _SHIFT_STEPS = 60, 100
 
 
@@ -87,7 +88,9 @@ class ThermalCrystal(Quasiparticles):
         taken = self.weights * own.compressibility.sum(axis=2)
         misplaced = moved - moved.sum(axis=1, keepdims=True) * taken / taken.sum(axis=1)[:, None]
         heat = np.einsum("pi,pij,pj->p", B, other.spread - own.spread, B)
-        errors = np.abs(energy).sum(axis=1) / self.widths.max(), np.abs(misplaced).max(axis=1), heat
+        energy /= self.widths.max()
+        whole = np.vecdot(energy, B) / B.max(axis=1)
+        errors = whole, np.abs(energy).sum(axis=1), np.abs(misplaced).max(axis=1), heat
         return np.max(np.abs(errors) * _WORTH, axis=0)
 
     def __call__(
@@ -209,9 +212,11 @@ class ThermalCrystal(Quasiparticles):
             step -= taken @ step / taken.sum()
             longest = 4 + np.ptp(values) / 2
             step *= min(1, longest / (np.abs(step).max() + 1e-300))
-            if error < _LINEAR:
+            if error < _LINEAR and np.abs(step).max() < _LINEAR_STEP:
                 break
-        if best >= _LINEAR or np.abs(step).max() > 0.01:
+            if error < _ROUNDING:
+                return start, band
+        else:
             return start, band
         moved = band.compressibility @ step
         taken = self.weights * moved

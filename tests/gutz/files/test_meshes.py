@@ -58,7 +58,7 @@ def test_the_mesh_sets_the_lowest_temperature(write):
         lines = w2dynamics_lines(*on_mesh(chains(1), (side, 1, 1)))
         return find_lattice(write(lines, "a.hk")).lowest_T
 
-    assert lowest(10) == pytest.approx(10 * lowest(100))
+    assert lowest(20) == pytest.approx(10 * lowest(200))
 
 
 def test_slanted_coordinates_still_show_a_plane(write):

@@ -11,7 +11,6 @@ from gutz.model.site.atom import atom
 from gutz.options import build_model
 from support.bands import levels, write_density
 from support.orbitals import table_errors
-from support.reference import table
 
 both = pytest.mark.parametrize("method", ["tdvp", "bound"])
 UNEQUAL = {"orbitals": 3, "J": 0.25, "levels": [0.2, -0.1, 0], "widths": [1, 0.8, 1.2]}
@@ -23,7 +22,7 @@ def assert_close(actual, expected, limit):
 
 @pytest.mark.parametrize(("method", "limit"), [("tdvp", 1e-6), ("bound", 2e-5)])
 def test_matches_the_reference_table(method, limit):
-    errors = table_errors(method, table(f"orbitals-{method}"))
+    errors = table_errors(method, "orbitals")
     assert max(errors.values()) < limit, errors
 
 

@@ -139,6 +139,7 @@ def test_a_result_that_was_cut_short_says_so(method, module, limit, monkeypatch)
     assert not gutz.solve(2, -0.2, [0, 0.1], method=method, orbitals=2, J=0.3).converged.any()
 
 
+@pytest.mark.slow
 def test_an_orbital_that_comes_back_from_its_floor_is_not_trusted(monkeypatch):
     model = {"orbitals": 2, "J": 1, "levels": [0, 1.07], "interaction": "density"}
     arguments = (5.9, -0.500006, 0.1)

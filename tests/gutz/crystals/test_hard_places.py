@@ -1,0 +1,168 @@
+"""A whole H(k) down to T = 0: insulators, narrow bands, and meshes that give out."""
+
+import numpy as np
+import pytest
+from scipy.special import entr
+
+import gutz
+from gutz.lattices import find_lattice
+from gutz.model.crystal import lattice as crystal
+from gutz.options import build_model
+from support.cells import HOME, Material, X, Y, emery, ionic, random_material
+from support.meshes import on_mesh, w2dynamics_lines
+from support.orbitals import faults, random_cell
+from support.wannier import hopping_model
+
+pytestmark = pytest.mark.filterwarnings("ignore::gutz.files.text.InputWarning")
+
+slow = pytest.mark.slow
+T = np.array([0, 1e-3, 0.01, 0.1, 1])
+
+
+def sound_curves(**model):
+    curves = [gutz.solve(T=T, method=method, **model) for method in ("tdvp", "bound")]
+    assert not faults(*curves, slack=1e-5)
+    assert all(curve.converged.all() for curve in curves)
+    return curves
+
+
+def charge_transfer(written, U, gap, filling=5):
+    """The d orbital's level is −5, and that of the ligands −`gap`."""
+    material = emery(gap)
+    return {
+        "U": U,
+        "delta": material.delta(filling),
+        "lattice": written(material),
+        "double_counting": 5,
+    }
+
+
+def test_a_charge_transfer_insulator_ends_as_its_atoms(written):
+    flow, bound = sound_curves(**charge_transfer(written, 20, 10))
+    for curve in flow, bound:
+        assert curve.quasiparticle_weight[0] == 0
+        assert curve.energy[0].item() == pytest.approx(-5 - 4 * 10, abs=1e-7)
+    assert flow.stalled.all() and flow.entropy[0] == 0
+    assert bound.entropy[0].item() == pytest.approx(np.log(2), abs=1e-6)
+    # Beside a ligand the flow loses Z as a power of T, and so S ∝ C.
+    power = np.log10(flow.specific_heat[2] / flow.specific_heat[1])
+    assert (flow.entropy[1] * power).item() == pytest.approx(flow.specific_heat[1].item(), rel=0.02)
+
+
+@slow
+def test_near_its_transition_the_flow_has_no_entropy_and_says_so(written):
+    flow, _ = sound_curves(**charge_transfer(written, 12, 5))
+    assert flow.specific_heat[1] > flow.specific_heat[2] > flow.specific_heat[3]
+    assert flow.stalled.all() and flow.entropy.isnull().all() and "no clear limit" in flow.warning
+
+
+@slow
+def test_doped_it_is_a_fermi_liquid(written):
+    flow, bound = sound_curves(**charge_transfer(written, 12, 5, filling=4.9))
+    assert not flow.stalled.any()
+    assert flow.energy[0].item() == pytest.approx(bound.energy[0].item(), abs=1e-5)
+    gamma = bound.specific_heat[1].item()
+    np.testing.assert_allclose([flow.specific_heat[1], flow.entropy[1]], gamma, rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("material", "filling"),
+    [(ionic(), 1), pytest.param(emery(3), 4, marks=slow)],
+    ids=["ionic", "p"],
+)
+def test_a_band_insulator_has_no_heat_in_the_cold(material, filling, written):
+    model = {"U": 0.3, "delta": material.delta(filling), "double_counting": 0}
+    flow, bound = sound_curves(lattice=written(material), **model)
+    assert flow.energy[0].item() == pytest.approx(bound.energy[0].item(), abs=1e-6)
+    for curve in flow, bound:
+        assert curve.specific_heat[:2].max() < 2e-5 and curve.quasiparticle_weight.min() > 0.9
+
+
+def test_unlike_sites_stall_in_a_mott_insulator(written):
+    flow, bound = sound_curves(U=5, delta=0, lattice=written(ionic()), double_counting=0)
+    assert flow.stalled.all()
+    for curve in flow, bound:
+        np.testing.assert_allclose(curve.orbital_filling[0], 1, atol=1e-8)
+        assert curve.energy[0].item() == pytest.approx(0, abs=1e-8)
+
+
+@slow
+def test_an_orbital_that_hardly_hops_localises_beside_a_metal(written):
+    terms = [(X, 0, 0, -0.25), (Y, 0, 0, -0.25), (X, 0, 1, 0.002), (HOME, 1, 1, -0.2)]
+    lattice = written(Material(hopping_model(2, *terms), ((0, 1),)))
+    flow, bound = sound_curves(U=1, delta=-0.1, lattice=lattice, J=0.1)
+    apart = written(Material(hopping_model(2, *terms[:2], terms[3]), ((0, 1),)))
+    assert flow.stalled.all()
+    for curve in flow, bound:
+        alone = gutz.solve(1, -0.1, T, lattice=apart, J=0.1, method=curve.method)
+        for name, limit in {"energy": 1e-4, "entropy": 2e-3, "orbital_filling": 1e-3}.items():
+            np.testing.assert_allclose(curve[name], alone[name], atol=limit, err_msg=name)
+
+
+@slow
+def test_a_flat_band_of_ligands_keeps_its_entropy(written):
+    # On the Lieb lattice, with a quarter of the flat band filled.
+    material = emery(gap=1, pp=0)
+    curve = gutz.solve(0, material.delta(2.5), [0, 0.001], lattice=written(material))
+    assert curve.entropy[0].item() == pytest.approx(2 * entr([0.25, 0.75]).sum(), abs=5e-3)
+    assert "flat band" in curve.warning
+
+
+@pytest.mark.parametrize("method", ["tdvp", "bound"])
+def test_a_k_sum_that_gives_out_says_so(method, written, monkeypatch):
+    monkeypatch.setattr(crystal, "_USUAL_EFFORT", 1)
+    monkeypatch.setattr(crystal, "_FINER_MESHES", 0)
+    lattice = written(random_material(7, [1], 1, dimensions=3))
+    curve = gutz.solve(1, -0.3, [0.01, 5], lattice=lattice, method=method)
+    assert curve.converged.values.tolist() == [False, True]
+    assert "k sum at U = 1, delta = -0.3 has not converged" in curve.warning
+
+
+@pytest.mark.parametrize("method", ["tdvp", "bound"])
+def test_a_fixed_mesh_is_good_down_to_the_temperature_that_it_states(method, written, tmp_path):
+    material, path = ionic(), tmp_path / "ionic.hk"
+    path.write_text("\n".join(w2dynamics_lines(*on_mesh(material.hoppings, (20, 20, 1)))))
+    lattices = [{"file": path, "sites": [[1], [2]]}, written(material)]
+    lowest, model = find_lattice(lattices[0]).lowest_T, {"method": method, "double_counting": 0}
+    fixed, refined = (gutz.solve(1.5, -0.15, lowest, lattice=x, **model) for x in lattices)
+    assert lowest < 0.03 and "warning" not in fixed.attrs
+    assert fixed.energy.item() == pytest.approx(refined.energy.item(), abs=2e-4)
+    assert fixed.entropy.item() == pytest.approx(refined.entropy.item(), abs=0.01)
+    colder = gutz.solve(1.5, -0.15, [0, 0.9 * lowest], lattice=lattices[0], **model)
+    assert f"too coarse below T = {lowest:g} eV" in colder.warning
+    assert colder.energy.notnull().all()
+
+
+def test_sites_that_only_the_interpolation_parts_are_equivalent(written):
+    """A chain of sites and ligands. On a mesh of three points, R = 2 is listed as −1."""
+    terms = [(HOME, 0, 1, 0.3), (X, 0, 1, 0.2), ((3, 0, 0), 0, 1, 0.1), (X, 0, 0, -0.25)]
+    true = Material(hopping_model(2, *terms), ((0,),)).doubled()
+    folded = {}
+    for (x, *_), matrix in true.hoppings.items():
+        R = ((x + 1) % 3 - 1, 0, 0)
+        folded[R] = folded.get(R, 0) + matrix
+    model = build_model(1, 0, written(true._replace(hoppings=folded)))
+    assert len(model.sites) == 1 and "only on Wannier90's own k mesh" in model.description[-1]
+    # From a finer mesh the difference is real, and is taken as it is.
+    faint = {(x, 0, 0): 1e-5 * np.eye(4) for x in (-2, 2)}
+    assert len(build_model(1, 0, written(true._replace(hoppings=folded | faint))).sites) == 2
+
+
+def test_skew_axes_need_no_more_k_points(written):
+    plain = emery()
+    skew = plain._replace(
+        hoppings={(x + y, x + 2 * y, x): h for (x, y, _), h in plain.hoppings.items()}
+    )
+    errors = []
+    for material in plain, skew:
+        lattice = find_lattice(written(material))
+        averages = lattice.quasiparticles(lattice.classes)
+        B, nu = np.full((1, 3), 5.0), np.array([[5.0, 15.0]])
+        errors.append(abs(averages(B, nu, 5).energy - averages(B, nu, 9).energy).max())
+    assert max(errors) < 1e-6
+
+
+@slow
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 9])
+def test_a_random_cell_is_sound(seed, tmp_path):
+    sound_curves(**random_cell(seed, tmp_path / "cell_hr.dat"))
