@@ -43,6 +43,10 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:+.{decimals}f}({error * 10**decimals:.0f})".replace("-", "−")
 
 
+def _mean_and_worst(distances: xr.DataArray) -> str:
+    return f"{_digits(float(distances.mean()))} ({_digits(float(distances.max()))})"
+
+
 def _rms(values: xr.DataArray) -> float:
     return float(np.sqrt((values**2).mean()))
 
@@ -164,9 +168,7 @@ def orbitals() -> Rows:
         )
         for U, method in product(errors["U"].values, ("tdvp", "bound")):
             own = errors.sel({"U": U, "method": method})
-            cells = [
-                f"{_digits(float(x.mean()))} ({_digits(float(x.max()))})" for x in own.values()
-            ]
+            cells = map(_mean_and_worst, own.values())
             distinct = ~weights.loc["dmft", U].to_series().duplicated().to_numpy()
             Z = [
                 ", ".join(f"{value:.2f}" for value in weights.loc[name, U].values[distinct])
@@ -174,6 +176,23 @@ def orbitals() -> Rows:
             ]
             first = method == "tdvp"
             yield [f"`{run}`" * first, f"{U:g}" * first, f"`{method}`", *cells, Z[0], Z[1] * first]
+
+
+def ligands() -> Rows:
+    data = published("cuprate").squeeze(["U", "orbital"])
+    yield ["n", "Method", "Error in d", "In E (eV)", "At 290 K: d", "Electrons on copper", "Z", "S"]
+    for delta, method in product(data.delta.values[::-1], ("tdvp", "bound", "dmft")):
+        own, dmft = (data.sel({"delta": delta, "method": name}) for name in (method, "dmft"))
+        distances = [abs(own[name] - dmft[name]) for name in ("double_occupancy", "energy")]
+        errors = ["" if method == "dmft" else _mean_and_worst(each) for each in distances]
+        cold = own.isel(T=0)
+        values = [f"{cold[name]:.3f}" for name in ("double_occupancy", "orbital_filling")]
+        for name in ("quasiparticle_weight", "entropy"):
+            value, error = float(cold[name]), float(cold[f"{name}_err"])
+            plain = f"{value:.2f}".replace("-", "−")
+            values.append(_with_error(value, error).lstrip("+") if method == "dmft" else plain)
+        filling = f"{cold.filling:.3g}" * (method == "tdvp")
+        yield [filling, "DMFT" if method == "dmft" else f"`{method}`", *errors, *values]
 
 
 def neel_line() -> Rows:
@@ -201,6 +220,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
         scopes,
         scores,
         orbitals,
+        ligands,
         neel_line,
         three_dimensions,
         against_reference,

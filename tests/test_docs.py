@@ -147,3 +147,19 @@ def test_the_published_examples_bear_out_the_findings_on_several_orbitals():
         assert d.sel(hot).max() < 0.001 and moment.sel(hot).max() < 0.01
     claim = f"at {closer[0]} of the {points} points, and for E at only {closer[1]}"
     assert claim in text("findings")
+
+
+def test_the_published_cuprate_bears_out_the_findings_on_ligands():
+    data = published("cuprate").squeeze(["U", "orbital"]).swap_dims(T="kelvin")
+    tdvp, bound, dmft = (data.sel({"method": x}, drop=True) for x in data.method.values)
+    error = abs(tdvp.double_occupancy - dmft.double_occupancy)
+    assert (error < abs(bound.double_occupancy - dmft.double_occupancy)).all()
+    assert f"at all {error.size} points" in text("findings")
+    assert error.sel(kelvin=24000).max() < 0.0055 < error.sel(kelvin=12000).min()
+    excess = (tdvp[["orbital_filling", "energy"]] - dmft).sel(kelvin=290).round(2)
+    assert excess.orbital_filling.values.tolist() == [0.06, 0.12] and excess.energy[1] == 0.28
+
+    insulator = dmft.isel(delta=1).sel(kelvin=slice(2000))
+    assert (abs(insulator.entropy - np.log(2)) < 2 * insulator.entropy_err).all()
+    assert np.ptp(insulator.double_occupancy.values) < 1e-3
+    assert np.ptp(insulator.energy.values) < 3e-3

@@ -18,7 +18,7 @@ from gutzbench.store.datasets import write_dataset
 from support.project import Project, planned_jobs
 from support.reference import table
 
-EXAMPLES = ["hund", "selective", "srvo3", "neel"]
+EXAMPLES = ["hund", "selective", "srvo3", "cuprate", "neel"]
 RUNS = sorted(PUBLISHED.glob("*/benchmark.nc"))
 
 
@@ -81,7 +81,7 @@ def test_the_examples_are_whole_and_the_code_still_gives_their_curves(run):
     benchmark = example(run)
     assert benchmark.converged.all() and benchmark.entropy.notnull().all()
     config = load_config([DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem(run)])
-    U, (delta,) = config.grid.U[0], config.grid.delta
+    U, delta = config.grid.U[0], config.grid.delta[0]
     fresh = solve_curve(config.hamiltonian(U, delta), config.grid.T, "bound", {})
     np.testing.assert_allclose(fresh["energy"], benchmark.energy.loc["bound", U, delta], atol=2e-6)
 
