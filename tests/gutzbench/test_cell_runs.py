@@ -20,6 +20,7 @@ from gutzbench.figures.style import STYLE
 from gutzbench.jobs import curve, merge, point, scorecard
 from gutzbench.planning.batches import tickets_for
 from gutzbench.planning.preflight import make_plan
+from gutzbench.store.datasets import write_dataset
 from gutzbench.store.records import read_record, write_record
 from support.cells import emery, random_material
 from support.meshes import archive_of, on_mesh, write_archive
@@ -117,6 +118,16 @@ def test_figures_show_equivalent_sites_once_and_the_ligands_too(run):
     np.testing.assert_allclose(areas, np.ones(4), atol=1e-3)
 
 
+def test_more_distinct_orbitals_than_fit_in_a_row_go_on_below(run, tmp_path):
+    data = gutzbench.load(run[1] / "benchmark.nc")
+    data.orbital_filling[..., 4:] += 0.01
+    write_dataset(tmp_path / "benchmark.nc", data)
+    with rc_context(STYLE):
+        figure = render.draw("orbitals_delta0.25", Sources(tmp_path / "benchmark.nc"))
+    shown = [axes for axes in figure.axes if axes.get_visible()]
+    assert len(shown) == 5 * 3 and shown[10].get_title() == "site 4: orbital 6"
+
+
 def lines_of(figure):
     return [line.get_xydata() for line in figure.axes[0].lines]
 
@@ -152,7 +163,7 @@ def test_a_run_on_a_binary_file_from_elsewhere_is_archived_and_repeats_nothing(t
     output = project.run()
     assert "n     = [5]" in output and "- The k mesh of a.h5 is too coarse" in output
     page = (project.folder / "results/test/index.html").read_text()
-    assert all(x in page for x in ('id="bands"', 'id="orbitals_delta0.666666666667"', "too coarse"))
+    assert all(x in page for x in ('id="bands"', "Each orbital, n = 5.", "too coarse"))
 
     project.run("--archive", "run.tar")
     other = Project(tmp_path / "other")

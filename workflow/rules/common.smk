@@ -2,6 +2,7 @@
 
 from gutzbench.figures import figure_title, parse_figure_name
 from gutzbench.store.series import parse_point_name
+from gutzbench.symbols import Scales
 
 CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
 
@@ -18,7 +19,7 @@ def reported_figure(name):
         FIGURES / f"{name}.png",
         caption=f"../report/{kind}.rst",
         category=CATEGORIES.get(kind, "Beyond the paper"),
-        labels={"figure": figure_title(name)},
+        labels={"figure": figure_title(name, Scales(plan.model_attrs))},
     )
 
 

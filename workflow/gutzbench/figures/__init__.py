@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from gutzbench.symbols import Scales
+
 _PAPER_FIGURES = {0.0: "figure1", -0.2: "figure2"}
 
 
@@ -55,7 +57,11 @@ def parse_figure_name(name: str) -> tuple[str, float | None]:
     return kind, float(rest.removeprefix("delta")) if rest.startswith("delta") else None
 
 
-def figure_title(name: str) -> str:
+def figure_title(name: str, scales: Scales) -> str:
     kind, delta = parse_figure_name(name)
     title = f"Figure {name[-1]}" if name in _PAPER_FIGURES.values() else KINDS[kind].title
-    return title if delta is None else f"{title}, δ = {delta:.6g}".replace("= -", "= −")
+    if delta is None:
+        return title
+    return f"{title}, {scales.phrase('delta', delta, 6)}".replace("delta", "δ").replace(
+        "= -", "= −"
+    )

@@ -12,7 +12,8 @@ from markupsafe import Markup, escape
 from gutzbench.bundle import ROOT
 from gutzbench.figures import KINDS, figure_title, parse_figure_name
 from gutzbench.reporting.tables import rounded
-from gutzbench.symbols import is_dmft, method_name
+from gutzbench.store.records import read_attributes
+from gutzbench.symbols import Scales, is_dmft, method_name
 
 _SHRINK = 2.6  # pixels of a figure to one of the page, so that it prints at about its own size
 # The elements that index.html takes from the smaller pages, by their ids.
@@ -46,9 +47,10 @@ def index_page(folder: Path, names: Sequence[str]) -> str:
         part: _element(folder / file, part) for file, parts in _PARTS.items() for part in parts
     }
     figures: dict[str, list[_Figure]] = {kind: [] for kind in KINDS}
+    scales = Scales(read_attributes(folder / "benchmark.nc"))
     # Half filling comes first, as in the paper.
     for name in sorted(names, key=lambda name: abs(parse_figure_name(name)[1] or 0)):
-        figures[parse_figure_name(name)[0]].append(_figure(folder, name))
+        figures[parse_figure_name(name)[0]].append(_figure(folder, name, scales))
     paper = figures.pop("figure")
     others = [figure for of_kind in figures.values() for figure in of_kind]
     run_name = parts["heading"].partition("</h1>")[0].striptags()
@@ -79,12 +81,12 @@ def _element(path: Path, name: str) -> Markup:
     return Markup(found[0])
 
 
-def _figure(folder: Path, name: str) -> _Figure:
+def _figure(folder: Path, name: str, scales: Scales) -> _Figure:
     png = _read(folder / "figures" / f"{name}.png")
     pixels = int.from_bytes(png[16:20], "big")  # the width, in the header
     text = caption(parse_figure_name(name)[0])
     encoded = base64.b64encode(png).decode()
-    return _Figure(name, figure_title(name), text, encoded, round(pixels / _SHRINK))
+    return _Figure(name, figure_title(name, scales), text, encoded, round(pixels / _SHRINK))
 
 
 def _read(path: Path) -> bytes:
