@@ -130,7 +130,7 @@ def main(folder: Path) -> None:
     parser.add_argument("-U", type=float, nargs="+", default=[2.5, 4, 5])
     parser.add_argument("-J", type=float, default=0.65)
     parser.add_argument("--only", choices=["speed", "accuracy", "sweep"])
-    parser.add_argument("--cells", type=int, default=24, help="in the sweep")
+    parser.add_argument("--cells", type=int, default=16, help="in the sweep")
     given = parser.parse_args()
     parts = [given.only] if given.only else ["speed", *["accuracy", "sweep"] * (not given.file)]
 

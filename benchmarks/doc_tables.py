@@ -24,6 +24,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 Rows = Iterator[list[str]]
 
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_IONIC = ROOT / "tests" / "reference" / "ionic_hr.dat"
 _DOPINGS = (0, -0.2)
 _HOPPINGS_IN_D = 6  # of the cubic lattice
 
@@ -141,6 +142,7 @@ def scopes() -> Rows:
             )
             for orbitals, interaction in product((2, 3), reversed(INTERACTIONS))
         },
+        "A whole H(k)": build_model(2, 0, {"file": _IONIC, "sites": [[1], [2]]}),
     }
     entries = METHODS | SOLVERS
     yield ["", *(f"`{name}`" for name in entries)]

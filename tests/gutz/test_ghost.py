@@ -109,6 +109,7 @@ def test_every_way_to_the_flagged_point_leads_to_the_same_root(peaked, start):
     assert carried.free_energy == pytest.approx(direct.free_energy, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_five_orbitals_hold_the_narrow_peak(peaked):
     point = gutz.solve(2, 0, 0.02, method="ghost", lattice=peaked, B=5)
     assert not point.unphysical.item()

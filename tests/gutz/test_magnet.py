@@ -163,6 +163,7 @@ def test_the_neel_temperature_at_large_interaction(method, factor):
     assert found == pytest.approx(factor / (4 * 40), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "U"), [("bound", 1), ("ghost", 2)])
 def test_a_continuous_transition_has_the_mean_field_exponent_and_a_step_in_the_heat(method, U):
     found = gutz.neel_temperature(U, method=method)
@@ -173,6 +174,7 @@ def test_a_continuous_transition_has_the_mean_field_exponent_and_a_step_in_the_h
     assert C[0] == pytest.approx(C[1], rel=0.01) and C[1] > 2 * C[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "options"), [("bound", {}), ("ghost", {"B": 1})])
 def test_at_a_first_order_transition_the_free_energies_cross(method, options):
     found = gutz.neel_temperature(2, method=method, **options)
@@ -183,6 +185,7 @@ def test_at_a_first_order_transition_the_free_energies_cross(method, options):
     assert abs(np.diff(curve.free_energy)) < 5e-6 < 1e-3 < np.diff(curve.energy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bound", "ghost"])
 def test_a_transition_too_cold_to_find_is_flagged(method):
     line = gutz.neel_temperature([0.01, 0], method=method)

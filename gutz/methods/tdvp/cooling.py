@@ -33,6 +33,8 @@ _SHORT, _LONG = 3e-4, 1e-3
 _CUT_OFF = 1e-8
 # A metal's C below this is lost among the levels of the mesh.
 _SPENT = 3e-3
+# What steps on finer meshes than the usual one may cost in all, in steps on that.
+_MOST_EFFORT = 32
 
 
 class Nodes(NamedTuple):
@@ -47,7 +49,7 @@ class Nodes(NamedTuple):
 
 @dataclass(frozen=True)
 class Cooling:
-    """`ending` is "rest", "cut" if that was enough, "mesh" if the finest gave out, or "failure"."""
+    """`ending` is "rest", "cut" if that was enough, "mesh" if that gave out, or "failure"."""
 
     flow: Flow
     path: Path
@@ -71,7 +73,7 @@ class Cooling:
 
 
 def cool(flow: Flow, wanted: float) -> Cooling:
-    """Up to the β that is `wanted`, a k sum is refined even if that gets costly."""
+    """Up to the β that is `wanted`, a k sum is refined beyond the cheap meshes too."""
     steps: list[Step] = []
     meshes: list[int] = []
     ending, lattice = "failure", flow.lattice
@@ -82,6 +84,9 @@ def cool(flow: Flow, wanted: float) -> Cooling:
         if steps and _is_steady(flow, state, velocity):
             tail = _final_tail(Cooling(flow, Path(steps), np.array(meshes), "cut"))
         stop = _choose_mesh(flow, state, velocity, length, wanted, tail)
+        dearness = np.subtract([*meshes, flow.mesh], lattice.usual_mesh)
+        if not stop and np.sum(2.0**dearness, where=dearness > 0) > _MOST_EFFORT:
+            stop = "mesh"
         ending = stop or ending
         return not stop
 

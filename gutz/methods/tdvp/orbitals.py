@@ -68,7 +68,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
     if not is_known:
         for name in ("entropy_from_above", "specific_heat"):
             values[name][fading < 1] = np.nan
-    if cooling.ending == "mesh":
+    if cooling.ending == "mesh" and fading.min() < 1:
         warnings.append(model.unresolved("tdvp", 1 / path.end))
     return values | {"warnings": np.array(warnings)}
 
