@@ -10,6 +10,7 @@ import pytest
 from matplotlib import rc_context
 
 import gutzbench
+from dmft.entropy.branches import below_jump
 from dmft.entropy.temperatures import hot_enough
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
@@ -19,6 +20,7 @@ from gutzbench.figures.style import STYLE
 from gutzbench.jobs import curve, merge, point, scorecard
 from gutzbench.planning.batches import tickets_for
 from gutzbench.planning.preflight import make_plan
+from gutzbench.store.datasets import write_dataset
 from gutzbench.store.records import read_record, write_record
 from support.cells import emery, random_material
 from support.meshes import archive_of, on_mesh, write_archive
@@ -116,6 +118,16 @@ def test_figures_show_equivalent_sites_once_and_the_ligands_too(run):
     np.testing.assert_allclose(areas, np.ones(4), atol=1e-3)
 
 
+def test_more_distinct_orbitals_than_fit_in_a_row_go_on_below(run, tmp_path):
+    data = gutzbench.load(run[1] / "benchmark.nc")
+    data.orbital_filling[..., 4:] += 0.01
+    write_dataset(tmp_path / "benchmark.nc", data)
+    with rc_context(STYLE):
+        figure = render.draw("orbitals_delta0.25", Sources(tmp_path / "benchmark.nc"))
+    shown = [axes for axes in figure.axes if axes.get_visible()]
+    assert len(shown) == 5 * 3 and shown[10].get_title() == "site 4: orbital 6"
+
+
 def lines_of(figure):
     return [line.get_xydata() for line in figure.axes[0].lines]
 
@@ -130,6 +142,17 @@ def test_each_filling_gets_the_temperatures_that_its_own_double_counting_needs(t
     assert hottest[0] != hottest[1] and np.greater_equal(hottest, needed).all()
 
 
+@pytest.mark.parametrize(("coldest", "jumps"), [(0.03, False), (0.65, True)])
+def test_an_insulator_that_keeps_its_gap_has_not_jumped_whatever_its_z(coldest, jumps):
+    """Z and −βG(β/2) are those of the example `cuprate`, whose doped metal has 0.65."""
+    model = load_config([DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem("cuprate")]).hamiltonian(
+        10.5, 2 / 3
+    )
+    T, Z = np.array([0.3, 0.17, 0.086, 0.05]), np.array([0.2, 0.117, 0.06, 0.2])
+    midway = -T * [0.15, 0.087, 0.037, coldest]
+    assert below_jump(model, T, Z, midway).tolist() == [False, False, False, jumps]
+
+
 @pytest.mark.slow
 def test_a_run_on_a_binary_file_from_elsewhere_is_archived_and_repeats_nothing(tmp_path):
     lattice = as_archive(tmp_path / "a.h5", emery(), (4, 4, 1), 5)
@@ -140,7 +163,7 @@ def test_a_run_on_a_binary_file_from_elsewhere_is_archived_and_repeats_nothing(t
     output = project.run()
     assert "n     = [5]" in output and "- The k mesh of a.h5 is too coarse" in output
     page = (project.folder / "results/test/index.html").read_text()
-    assert all(x in page for x in ('id="bands"', 'id="orbitals_delta0.666666666667"', "too coarse"))
+    assert all(x in page for x in ('id="bands"', "Each orbital, n = 5.", "too coarse"))
 
     project.run("--archive", "run.tar")
     other = Project(tmp_path / "other")
