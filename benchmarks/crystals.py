@@ -1,4 +1,4 @@
-"""`tdvp` and `bound` on a whole H(k): accuracy, speed, and a sweep over random cells.
+"""A whole H(k): the accuracy and speed of `tdvp` and `bound`, a sweep, and the speed of DMFT.
 
 Give a Hamiltonian's file to time it in place of the cell of four t₂g sites that is built in.
 """
@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -16,9 +17,13 @@ import numpy as np
 
 import gutz
 from benchmarks.timing import peak_megabytes, show, timed
+from dmft.api import solve_point, warm_up
+from dmft.point.run import Run
+from dmft.point.settings import Settings
 from gutz.files.text import InputWarning
 from gutz.lattices import find_lattice
 from gutz.methods import solve_curve
+from gutz.model.bands.independent import IndependentBands
 from gutz.options import build_model
 from tests.support.cells import Material, emery, one_band, perovskite, random_material
 from tests.support.meshes import on_mesh, w2dynamics_lines
@@ -82,6 +87,22 @@ def speed(name: str, U: float, filling: float, **options: Any) -> dict[str, Any]
     return row | {"Z, coldest": curve.quasiparticle_weight[0].item(), "MB": peak_megabytes()}
 
 
+def dmft_speed(name: str, U: float, filling: float, **options: Any) -> dict[str, Any]:
+    """The mean over three seeds, beside the same site on its orbitals' densities of states."""
+    whole = build_model(U, filling / find_lattice(options["lattice"]).cell.capacity - 1, **options)
+    projected = replace(whole, lattice=IndependentBands.on_one_site(whole.bands))
+    warm_up("matrix", whole)
+    seconds = np.zeros(2)
+    for seed, (which, model) in product(range(3), enumerate([whole, projected])):
+        time, point = timed(
+            partial(solve_point, model, CURVE[0], "matrix", Run(Settings(seed=seed)))
+        )
+        assert point["converged"]
+        seconds[which] += time / 3
+    row = {"cell": name, "U": U, "whole": seconds[0], "projected": seconds[1]}
+    return row | {"ratio": seconds[0] / seconds[1], "MB": peak_megabytes()}
+
+
 def sweep(seeds: range, path: Path) -> list[dict[str, Any]]:
     seconds: dict[str, list[float]] = {method: [] for method in METHODS}
     flagged: dict[str, list[int]] = {method: [] for method in METHODS}
@@ -129,22 +150,28 @@ def main(folder: Path) -> None:
     parser.add_argument("--filling", type=float, default=2, help="electrons per site")
     parser.add_argument("-U", type=float, nargs="+", default=[2.5, 4, 5])
     parser.add_argument("-J", type=float, default=0.65)
-    parser.add_argument("--only", choices=["speed", "accuracy", "sweep"])
+    parser.add_argument("--only", choices=["speed", "dmft", "accuracy", "sweep"])
     parser.add_argument("--cells", type=int, default=16, help="in the sweep")
     given = parser.parse_args()
-    parts = [given.only] if given.only else ["speed", *["accuracy", "sweep"] * (not given.file)]
+    parts = (
+        [given.only] if given.only else ["speed", "dmft", *["accuracy", "sweep"] * (not given.file)]
+    )
 
+    name, lattice = "perovskite", perovskite().lattice(folder / "perovskite_hr.dat")
+    if given.file:
+        name, lattice = given.file.name, {"file": given.file}
+        if given.sites:
+            lattice["sites"] = [list(map(int, site.split(","))) for site in given.sites]
     if "speed" in parts:
-        rows, name, lattice = [], "perovskite", perovskite().lattice(folder / "perovskite_hr.dat")
-        if given.file:
-            name, lattice = given.file.name, {"file": given.file}
-            if given.sites:
-                lattice["sites"] = [list(map(int, site.split(","))) for site in given.sites]
-        else:
+        rows = []
+        if not given.file:
             plane = {"lattice": emery().lattice(folder / "emery_hr.dat"), "double_counting": 6}
             rows = [speed("Emery", 8, filling, **plane) for filling in (4.8, 5)]
         rows += [speed(name, U, given.filling, lattice=lattice, J=given.J) for U in given.U]
         show(f"CPU seconds for {len(CURVE)} temperatures from {CURVE[0]:g} eV", rows)
+    if "dmft" in parts:
+        rows = [dmft_speed(name, U, given.filling, lattice=lattice, J=given.J) for U in given.U]
+        show(f"CPU seconds for a DMFT point at {CURVE[0]:g} eV", rows)
     if "accuracy" in parts:
         accuracy(folder)
     if "sweep" in parts:

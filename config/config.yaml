@@ -7,9 +7,9 @@ lattice: bethe        # bethe, square, cubic, hypercubic, a density of states, o
 # To name each correlated atom's orbitals: lattice: {file: my_hr.dat, sites: [[1, 2, 3], [4, 5, 6]]}
 
 model:
-  orbitals:           # 1, 2 or 3, if not as the lattice has; one atom's filling is orbitals * (1 + delta)
+  orbitals:           # 1 to 5, if not as the lattice has; one atom's filling is orbitals * (1 + delta)
   J: 0                # Hund's coupling; or give `J_over_U`
-  interaction: kanamori   # or density, without spin flips and pair hopping
+  interaction: kanamori   # or density, without spin flips; or slater-density, for five orbitals
   levels:             # an on-site energy for each orbital
   widths:             # a factor on each orbital's band
   order: none         # or antiferromagnet, for one band at delta = 0

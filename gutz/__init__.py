@@ -1,4 +1,4 @@
-"""Finite-temperature Gutzwiller approximations for Hubbard models of up to three orbitals."""
+"""Finite-temperature Gutzwiller approximations for Hubbard models of up to five orbitals."""
 
 from gutz.methods import ground_state, solve
 from gutz.neel import neel_temperature

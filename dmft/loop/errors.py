@@ -7,6 +7,7 @@ from dmft.loop.newton import FixedPoint
 
 # Past this error of μ/T, n is no longer linear in μ, and the error grows by up to this factor.
 _LINEAR_IN_MU, _LARGEST_WIDENING = 0.1, 10
+_WIDE_MU = 0.1  # in band widths. No metal leaves so large an error, even once it has grown
 _NOISE_OF_N = 2  # in standard errors
 
 
@@ -38,15 +39,34 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
     return {name: float(value) for name, value in values.items()}
 
 
+def leaves_mu_open(best: FixedPoint) -> bool:
+    """Whether μ could be anywhere in a gap.
+
+    The loop may also come to rest at the gap's edge, with no more carriers than the noise of n
+    allows. There dn/dμ is far larger than it is inside.
+    """
+    error = _linear_error_of_mu(best)
+    is_wide = best.is_gapped or _LARGEST_WIDENING * error > _WIDE_MU * best.problem.width
+    return best.step.pinned or (is_wide and _widening(best) == _LARGEST_WIDENING)
+
+
 def _error_of_mu(best: FixedPoint) -> float:
-    point, step = best.problem.point, best.step
-    if step.pinned:
-        # Anywhere in the gap, which is a band insulator's if U is small.
-        return max(point.U, np.ptp(best.problem.atoms.levels), best.problem.width) / 2
-    error = float(max(best.covariance[-1, -1], 0)) ** 0.5
-    if error < _LINEAR_IN_MU * point.T:
+    problem, error = best.problem, _linear_error_of_mu(best) * _widening(best)
+    if not leaves_mu_open(best):
         return error
+    # The gap is a band insulator's if U is small.
+    gap = max(problem.point.U, np.ptp(problem.atoms.levels), problem.width)
+    return gap / 2 if best.step.pinned else max(gap / 2, error)
+
+
+def _linear_error_of_mu(best: FixedPoint) -> float:
+    return float(max(best.covariance[-1, -1], 0)) ** 0.5
+
+
+def _widening(best: FixedPoint) -> float:
+    T, doping = best.problem.point.T, max(best.problem.model.doping_of_insulator, 1e-300)
+    if _linear_error_of_mu(best) < _LINEAR_IN_MU * T:
+        return 1.0
     # Next to a Mott gap, the doping goes as exp(±μ/T). Its slope at the true μ is then the doping
     # over T, and the slope at our μ may be far steeper.
-    steepness = step.compressibility * point.T / max(best.problem.model.doping_of_insulator, 1e-300)
-    return error * float(np.clip(steepness, 1, _LARGEST_WIDENING))
+    return float(np.clip(best.step.compressibility * T / doping, 1, _LARGEST_WIDENING))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmft.loop import checkpoint
+from dmft.loop.errors import leaves_mu_open
 from dmft.loop.iteration import State, iterate
 from dmft.loop.stopping import estimate
 from dmft.point.impurity import Solver
@@ -26,5 +27,5 @@ def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
     objection = state.objection
     if objection and len(state.history) >= run.settings.max_iterations:
         objection += f", after {len(state.history)} iterations"
-    outcome = Outcome(state.history, objection, solution, best.update.error, best.step.pinned)
+    outcome = Outcome(state.history, objection, solution, best.update.error, leaves_mu_open(best))
     return build_record(problem, run.settings, outcome)

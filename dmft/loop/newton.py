@@ -72,7 +72,7 @@ class FixedPoint:
         if problem.atoms.ligand_states:
             self._add_ligands(update.ligands)
         self._noise = self._projector @ sample.covariance @ self._projector.T
-        self._is_gapped = _may_have_gap(problem, sample.field)
+        self.is_gapped = _may_have_gap(problem, sample.field)
 
         updated, *slopes, by_mu = update.hybridization
         self._mismatch = problem.fit(updated - problem.on_frequencies(sample.field[:-1]))  # Φ − Δ
@@ -126,7 +126,7 @@ class FixedPoint:
         filling_error = float(max(n @ with_filling, 0) + 1e-18) ** 0.5
         resolvable = _RESOLVED_COMPRESSIBILITY * filling_error / problem.chemical_potential_scale
         is_met = abs(missing) < _FILLING_IS_MET * filling_error
-        if self._is_gapped:
+        if self.is_gapped:
             on_sites = slice(problem.atoms.ligands.start)
             resolvable = max(resolvable, _UNCANCELLED * n[on_sites] @ response[on_sites, -1])
         pinned = like.pinned if like else bool(compressibility < resolvable and is_met)

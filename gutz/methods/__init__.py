@@ -70,10 +70,11 @@ def solve(
     """Solve the Hubbard model at each temperature, in the order given.
 
     `method` is "tdvp", "bound" or "ghost". `ghost` takes the option `B`, its number of auxiliary
-    orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic" or a density-of-states file.
+    orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic", a file, or a mapping with `file`.
 
-    The model's options are `orbitals` (1, 2 or 3), `J`, `interaction` ("kanamori" or "density"),
-    and the lists `levels` and `widths`. The filling is `orbitals` × (1 + `delta`).
+    The model's options are `orbitals` (1 to 5), `J`, `interaction` ("kanamori", "density" or
+    "slater-density"), the lists `levels` and `widths`, and `double_counting`. For one atom, the
+    filling is `orbitals` × (1 + `delta`). For a cell, see docs/materials.md.
     With `order="antiferromagnet"` the result is the stable phase, and has a `magnetization`.
 
     >>> solve(2, 0, [1, 0.1]).double_occupancy.values.round(4).tolist()

@@ -84,7 +84,7 @@ def test_without_interaction_a_cell_is_exact(tmp_path, seed, sizes, ligands, sol
     material = random_material(seed, sizes, ligands)
     options = {"lattice": material.lattice(tmp_path / "a_hr.dat"), "double_counting": 0.2}
     result = dmft.solve(0, -0.2, 0.3, solver=solver, tolerance=1e-3, **options)
-    exact = gutz.solve(0, -0.2, 0.3, **options).isel(T=0)
+    exact = gutz.solve(0, -0.2, 0.3, method="bound", **options).isel(T=0)
     assert result.converged
     names = ["energy", "kinetic_energy", "orbital_filling", "orbital_double_occupancy"]
     for name in names + ["entropy", "free_energy"] * (solver == "ed"):
@@ -102,9 +102,12 @@ OTHER_FORMS = {
 @pytest.mark.parametrize("form", OTHER_FORMS)
 def test_another_way_to_write_a_cell_changes_nothing(tmp_path, form):
     forms = random_material(4, (1,), 2), OTHER_FORMS[form](random_material(4, (1,), 2))
+    lattices = [each.lattice(tmp_path / f"{n}_hr.dat") for n, each in enumerate(forms)]
+    # A formula's V_dc has the error of a k sum at T = 0, which would hide that of DMFT.
+    models = [build_model(2, 0.1, lattice) for lattice in lattices]
+    assert abs(models[0].shifts[0] - models[1].shifts[0]) < 1e-4 * models[0].U
     first, other = (
-        dmft.solve(2, 0.1, 0.4, lattice=each.lattice(tmp_path / f"{n}_hr.dat"), solver="ed")
-        for n, each in enumerate(forms)
+        dmft.solve(2, 0.1, 0.4, lattice=x, solver="ed", double_counting=1.2) for x in lattices
     )
     shift, n = 7 * (form == "shifted"), float(first.filling)
     moved = {"energy": shift * n, "kinetic_energy": shift * n, "chemical_potential": shift}
@@ -142,11 +145,15 @@ def test_sites_that_do_not_touch_are_their_own_lattices(tmp_path):
     np.testing.assert_allclose(both.self_energy_imag[:, 0], own, rtol=1e-3)
 
 
-def test_a_charge_transfer_insulator_leaves_mu_open(tmp_path):
-    lattice = emery().lattice(tmp_path / "a_hr.dat")
-    result = dmft.solve(8, 2 / 3, 0.05, lattice=lattice, double_counting=3, tolerance=3e-3)
+@pytest.mark.parametrize("double_counting", [3, 6])
+@pytest.mark.parametrize("start", ["metal", "insulator"])
+def test_a_charge_transfer_insulator_leaves_mu_open(tmp_path, double_counting, start):
+    """Some of these end in the middle of the gap, and some at its edge."""
+    options = {"lattice": emery().lattice(tmp_path / "a_hr.dat"), "start": start}
+    result = dmft.solve(8, 2 / 3, 0.05, double_counting=double_counting, tolerance=3e-3, **options)
     assert result.converged and result.filling == 5 and result.chemical_potential_err > 1
-    assert abs(result.green_function.sel(tau=10).item()) < 1e-3 < 0.8 < result.local_moment
+    assert result.quasiparticle_weight_err >= min(result.quasiparticle_weight, 0.1)
+    assert abs(result.green_function.sel(tau=10).item()) < 0.02 and result.local_moment > 0.8
 
 
 @SLOW

@@ -32,7 +32,11 @@ def test_equal_models_are_one_key():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"orbitals": 4}, "orbitals must be 1, 2 or 3"),
+        ({"orbitals": 7}, "orbitals must be 1 to 5, not 7: a whole d shell works, and an f shell"),
+        ({"orbitals": 4, "J": 0.1}, "kanamori works for up to 3 orbitals.*to density$"),
+        ({"orbitals": 5, "J": 0.1}, "to density or slater-density"),
+        ({"orbitals": 3, "interaction": "slater-density"}, "five orbitals, and a site has 3"),
+        ({"orbitals": 5, "interaction": "slater-density", "J": 50}, "J may be at most U/1.5"),
         ({"orbitals": True}, "orbitals must be a number"),
         ({"levels": [0]}, "levels needs one number for each orbital, so 2, and has 1"),
         ({"levels": "0 1"}, "levels must be a list"),
@@ -41,7 +45,7 @@ def test_equal_models_are_one_key():
         ({"widths": [1, 0]}, "widths must lie"),
         ({"J": 1.01}, "attractive"),
         ({"J": -0.1}, "J must not be negative"),
-        ({"J": 0.1, "orbitals": 1}, "needs 2 or 3 orbitals"),
+        ({"J": 0.1, "orbitals": 1}, "needs several orbitals"),
         ({"interaction": "kanamory"}, "did you mean 'kanamori'"),
         ({"order": "ferromagnet"}, "unknown order"),
         ({"order": "antiferromagnet", "orbitals": 2}, "needs one band"),

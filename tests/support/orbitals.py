@@ -34,7 +34,9 @@ def random_model(seed, lattices=tuple(LATTICES), orbitals=(2, 3)):
         "delta": float(n / M - 1),
         "orbitals": M,
         "J": float(U * either(0, 1 / 3, *rng.uniform(0, 1 / 3, 3))),
-        "interaction": either(*2 * [{4: "density", 5: "slater-density"}.get(M, "kanamori")], "density"),
+        "interaction": either(
+            *2 * [{4: "density", 5: "slater-density"}.get(M, "kanamori")], "density"
+        ),
         "levels": levels.tolist(),
         "widths": widths.tolist(),
         "lattice": either(*lattices),

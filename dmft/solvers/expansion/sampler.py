@@ -86,9 +86,7 @@ class Sampler:
         )
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
-        self.dwell = np.zeros(
-            len(blocks.size) - 1
-        )  # the weighted time in each block, over all bins
+        self.dwell = np.zeros(len(blocks.size) - 1)  # the bins' weighted time in each block
         self._run(1, self._settling)
         self._find_boosts()
         pilot = self._run(1, _PILOT_SWEEPS).scalars[0]

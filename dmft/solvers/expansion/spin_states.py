@@ -16,7 +16,7 @@ _GLANCE = 16  # sweeps
 _PROMPT = 64  # sweeps. What returns within so many is not frozen
 _PATIENCE = 0.1  # of the run's length
 _RETURNED = 0.3  # in |N↑ − N↓|
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE, _MATTERS = 1e-7, 1e-5  # of a spin state's share
 
 
 def with_unseen_spin_states(
@@ -27,17 +27,17 @@ def with_unseen_spin_states(
     spins, energies = site.spins, site.hamiltonian.diagonal()
     own = sampler.dwell / sampler.dwell.sum()
     states = np.flatnonzero(site.electrons == round(own @ site.electrons))
-    lowest = [min(states[spins[states] == s], key=energies.item) for s in np.unique(spins[states])]
-    is_stuck = False
-    for rival in lowest:
-        # The bath lowers a state by no more than about the kinetic energy.
-        excess = energies[rival] - energies[lowest].min() + measured.mean[KINETIC_ENERGY]
-        most = float(np.exp(-beta * max(excess, 0)))
+    # The bath lowers a state by no more than about the kinetic energy, or Σ V²/(U/2).
+    gain = site.sizes @ impurity.coupling * 2 / site.model.U - measured.mean[KINETIC_ENERGY]
+    is_stuck, lowest = False, energies[states].min()
+    for group in (states[spins[states] == spin] for spin in np.unique(spins[states])):
+        rival = group[energies[group].argmin()]
+        most = np.exp(-beta * np.maximum(energies[group] - lowest - gain, 0)).sum()
         if most < _NEGLIGIBLE:
             continue
         stay = _stay(sampler, rival, spins, own @ spins, int(_PATIENCE * sweeps))
         share = min(stay * (stay * sweeps > _PROMPT), most, 0.5)
-        is_stuck |= share > _PATIENCE
+        is_stuck |= bool(np.isinf(stay) and share > _MATTERS)
         change = site.operators[:, rival] - measured.mean[site.places]
         covariance[np.ix_(site.places, site.places)] += share**2 * np.outer(change, change)
     return Measurement(measured.mean, covariance, measured.sign, is_stuck)

@@ -12,7 +12,7 @@ from gutzbench.config.values import number
 def add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model", "as under `model` in the config")
     add = group.add_argument
-    add("--orbitals", type=int, help="1, 2 or 3 (default: as many as the lattice has, or 1)")
+    add("--orbitals", type=int, help="1 to 5 (default: as many as the lattice has, or 1)")
     coupling = group.add_mutually_exclusive_group()
     coupling.add_argument("-J", "--J", type=number, help="Hund's coupling (default: 0)")
     coupling.add_argument("--J-over-U", type=number, metavar="RATIO", help="or its ratio to U")

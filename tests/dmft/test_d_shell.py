@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.random import SeedSequence
+from scipy.special import softmax
+
+import dmft
+from dmft.loop.stopping import FROZEN_SPIN_STATE
+from dmft.point.problem import Problem
+from dmft.solvers.expansion import proposals
+from dmft.solvers.expansion.solver import ExpansionSolver
+from gutz.options import build_model
+from support.reference import model_options, table, z_score
+
+SLOW = pytest.mark.slow
+# Six electrons, where high and low spin have nearly the same energy.
+CROSSOVER = {
+    "orbitals": 5,
+    "J": 1,
+    "interaction": "slater-density",
+    "levels": [2.05, 0, 0, 2.05, 0],
+}
+
+
+def test_agrees_with_w2dynamics():
+    z = []
+    for _, row in table("shell-dmft").iterrows():
+        point = row.U, row.filling / row.orbitals - 1, row["T"]
+        result = dmft.solve(*point, tolerance=6e-4, **model_options(row))
+        assert result.converged and result.solver == "segment", result.reason
+        z += [z_score(result, row, name) for name in ("energy", "double_occupancy", "local_moment")]
+    assert np.abs(z).max() < 4
+
+
+def test_the_chain_moves_between_high_and_low_spin():
+    """With hardly any hopping, their shares are those of the atom."""
+    problem = Problem(build_model(8, 0.2, widths=[0.01] * 5, **CROSSOVER), 0.05)
+    (impurity,) = problem.impurities(problem.first_field("insulator"))
+    site, measured = impurity.site, ExpansionSolver(False).measure(impurity, 3, SeedSequence(0))
+    energies = site.hamiltonian.diagonal() - impurity.chemical_potential * site.electrons
+    exact, scalars = softmax(-energies / 0.05) @ site.spins**2, slice(site.scalars)
+    (weights,) = site.weights("local_moment")
+    error = (weights @ measured.covariance[scalars, scalars] @ weights) ** 0.5
+    assert 3 < exact < 13 and error < 0.5 and not measured.is_stuck
+    assert abs(weights @ measured.mean[scalars] - exact) < 4 * error
+
+
+@SLOW
+def test_a_chain_that_does_not_move_says_so(monkeypatch):
+    monkeypatch.setattr(proposals, "_between_spin_states", lambda _: [])
+    result = dmft.solve(
+        8, 0.2, 0.02, max_iterations=12, widths=[0.3] * 5, start="insulator", **CROSSOVER
+    )
+    assert not result.converged and result.reason == FROZEN_SPIN_STATE
+
+
+@SLOW
+def test_a_low_spin_insulator_is_not_trapped_in_the_rare_high_spin_state():
+    result = dmft.solve(
+        8, 0.2, 0.05, max_iterations=30, **CROSSOVER | {"levels": [2.5, 0, 0, 2.5, 0]}
+    )
+    assert result.converged, result.reason
+    assert result.history_double_occupancy.values == pytest.approx(0.6, abs=2e-3)
