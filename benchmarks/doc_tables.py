@@ -14,7 +14,6 @@ import xarray as xr
 import gutzbench
 from dmft.solvers import SOLVERS
 from gutz.methods import METHODS
-from gutz.model.hamiltonian import INTERACTIONS
 from gutz.options import build_model
 from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import PUBLISHED, ROOT
@@ -25,6 +24,11 @@ Rows = Iterator[list[str]]
 
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _IONIC = ROOT / "tests" / "reference" / "ionic_hr.dat"
+_SITES = (
+    *product((2, 3), ("density", "kanamori")),
+    *product((4, 5), ("density",)),
+    (5, "slater-density"),
+)
 _DOPINGS = (0, -0.2)
 _HOPPINGS_IN_D = 6  # of the cubic lattice
 
@@ -140,7 +144,7 @@ def scopes() -> Rows:
             f"{orbitals} orbitals, `{interaction}`": build_model(
                 2, 0, orbitals=orbitals, J=0.3, interaction=interaction
             )
-            for orbitals, interaction in product((2, 3), reversed(INTERACTIONS))
+            for orbitals, interaction in _SITES
         },
         "A whole H(k)": build_model(2, 0, {"file": _IONIC, "sites": [[1], [2]]}),
     }

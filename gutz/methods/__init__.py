@@ -70,7 +70,8 @@ def solve(
     """Solve the Hubbard model at each temperature, in the order given.
 
     `method` is "tdvp", "bound" or "ghost". `ghost` takes the option `B`, its number of auxiliary
-    orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic", a file, or a mapping with `file`.
+    orbitals. `lattice` is "bethe", "square", "cubic", "hypercubic", a file, or a mapping with
+    `file`.
 
     The model's options are `orbitals` (1 to 5), `J`, `interaction` ("kanamori", "density" or
     "slater-density"), the lists `levels` and `widths`, and `double_counting`. For one atom, the
