@@ -1,9 +1,6 @@
-"""`tdvp` and `bound` with several orbitals: accuracy, speed, and a sweep over random models.
+"""`tdvp` and `bound` with several orbitals: accuracy, speed, and a sweep over random models."""
 
-Give the number of random models as an argument, if 200 is not what you want.
-"""
-
-import sys
+import argparse
 from functools import partial
 from statistics import median
 from typing import Any
@@ -11,46 +8,54 @@ from typing import Any
 import numpy as np
 
 import gutz
-from benchmarks.timing import show, timed
+from benchmarks.timing import peak_megabytes, show, timed
 from tests.support.orbitals import TEMPERATURES, faults, random_model, table_errors
 
 METHODS = ("tdvp", "bound")
 CURVE = np.geomspace(1e-3, 10, 200)
 UNEQUAL = {"levels": [0, 0.1, 0.3], "widths": [1, 0.8, 0.6]}
-# name: U, n, the model's options, and the CPU seconds allowed to `tdvp`. `bound` gets ten times.
+SHELL = {"orbitals": 5, "interaction": "slater-density"}
+_FIELD = np.array([0.6, -0.4, -0.4, 0.6, -0.4])
+# name: U, n, and the model's options
 MODELS = {
-    "one band": (2, 0.8, {"orbitals": 1}, None),
-    "2 equivalent, metal": (1, 2, {"orbitals": 2, "J": 0.25}, 0.1),
-    "3 equivalent, metal": (2, 2, {"orbitals": 3, "J": 0.3}, 0.1),
-    "3 equivalent, Mott": (6, 2, {"orbitals": 3, "J": 0.9}, 0.1),
-    "3 equivalent, doped Mott": (4, 2.85, {"orbitals": 3, "J": 0.6}, 0.1),
-    "3 unequal, metal": (1.5, 2, {"orbitals": 3, "J": 0.25} | UNEQUAL, 2),
-    "3 unequal, Mott": (6, 2, {"orbitals": 3, "J": 0.9} | UNEQUAL, 2),
-    "3 unequal, doped Mott": (4, 2.85, {"orbitals": 3, "J": 0.6} | UNEQUAL, 2),
+    "one band": (2, 0.8, {"orbitals": 1}),
+    "2 equivalent, metal": (1, 2, {"orbitals": 2, "J": 0.25}),
+    "3 equivalent, metal": (2, 2, {"orbitals": 3, "J": 0.3}),
+    "3 equivalent, Mott": (6, 2, {"orbitals": 3, "J": 0.9}),
+    "3 equivalent, doped Mott": (4, 2.85, {"orbitals": 3, "J": 0.6}),
+    "3 unequal, metal": (1.5, 2, {"orbitals": 3, "J": 0.25} | UNEQUAL),
+    "3 unequal, Mott": (6, 2, {"orbitals": 3, "J": 0.9} | UNEQUAL),
+    "3 unequal, doped Mott": (4, 2.85, {"orbitals": 3, "J": 0.6} | UNEQUAL),
+}
+SHELLS = {
+    "Hund's metal": (1.2, 6, SHELL | {"J": 0.25, "levels": 0.3 * _FIELD}),
+    "metal, all unequal": (1, 3.5, SHELL | {"J": 0.15, "widths": [0.8, 1, 0.9, 1.2, 0.7]}),
+    "half-filled insulator": (3, 5, SHELL | {"J": 0.5, "levels": 0.3 * _FIELD}),
+    "high-spin insulator": (4, 6, SHELL | {"J": 0.6, "levels": 0.3 * _FIELD}),
+    "low-spin insulator": (3, 6, SHELL | {"J": 0.3, "levels": 3 * _FIELD}),
+    "full t2g, half-filled eg": (4, 8, SHELL | {"J": 0.5, "levels": 1.5 * _FIELD}),
 }
 
 
-def accuracy(method: str) -> dict[str, Any]:
-    errors = table_errors(method, "orbitals")
+def accuracy(method: str, table: str) -> dict[str, Any]:
+    errors = table_errors(method, table)
     worst = max(errors, key=errors.__getitem__)
     return {"method": method, "largest error": f"{errors[worst]:.0e}", "in": worst}
 
 
-def speed(name: str) -> dict[str, Any]:
-    U, n, options, target = MODELS[name]
+def speed(name: str, U: float, n: float, options: dict[str, Any], repeats: int) -> dict[str, Any]:
     row: dict[str, Any] = {"model": name}
-    for method, factor in zip(METHODS, (1, 10), strict=True):
+    for method in METHODS:
         work = partial(gutz.solve, U, n / options["orbitals"] - 1, CURVE, method=method, **options)
-        row[method] = median(timed(work)[0] for _ in range(3))
-        row[f"{method}, target"] = f"{factor * target:g}" if target else ""
-    return row
+        row[method] = median(timed(work)[0] for _ in range(repeats))
+    return row | {"MB": peak_megabytes()}
 
 
-def sweep(count: int) -> list[dict[str, Any]]:
+def sweep(count: int, orbitals: tuple[int, ...]) -> list[dict[str, Any]]:
     seconds, converged = np.zeros((2, len(METHODS), count))
     unsound = 0
     for seed in range(count):
-        work = partial(gutz.solve, T=TEMPERATURES, **random_model(seed))
+        work = partial(gutz.solve, T=TEMPERATURES, **random_model(seed, orbitals=orbitals))
         times, curves = zip(*(timed(partial(work, method=m)) for m in METHODS), strict=True)
         seconds[:, seed], converged[:, seed] = (
             times,
@@ -73,8 +78,21 @@ def sweep(count: int) -> list[dict[str, Any]]:
     ]
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int, nargs="?", default=200, help="of random models")
+    parser.add_argument("--shell", action="store_true", help="four and five orbitals")
+    given = parser.parse_args()
+    table, models, sizes, repeats = (
+        ("shell", SHELLS, (4, 5, 5), 1) if given.shell else ("orbitals", MODELS, (2, 3), 3)
+    )
+    show("Against the reference tables", [accuracy(method, table) for method in METHODS])
+    rows = [speed(name, *model, repeats) for name, model in models.items()]
+    show(f"CPU seconds for {len(CURVE)} temperatures", rows)
+    if given.count:
+        rows = sweep(given.count, sizes)
+        show(f"{given.count} random models at {len(TEMPERATURES)} temperatures", rows)
+
+
 if __name__ == "__main__":
-    show("Against the reference tables", [accuracy(method) for method in METHODS])
-    show(f"CPU seconds for {len(CURVE)} temperatures", [speed(name) for name in MODELS])
-    if count := int(sys.argv[1]) if sys.argv[1:] else 200:
-        show(f"{count} random models at {len(TEMPERATURES)} temperatures", sweep(count))
+    main()

@@ -34,6 +34,13 @@ _MOST_ATTEMPTS = 1500  # several times what a hard flow takes
 
 class System(Protocol):
     rounding: float  # of a velocity. Where nothing damps it, it adds up over a long step
+    awake: Array  # the variables on which velocities depend. The Jacobian has only these
+
+    def wake(self, state: Array) -> None:
+        """Choose them for the next step."""
+
+    def completed(self, state: Array, increments: Array, length: float) -> Array | None:
+        """The others' increments over a step, or None if they should have been awake."""
 
     def velocity(self, states: Array) -> Array: ...
     def jacobian(self, state: Array) -> Array: ...
@@ -108,13 +115,16 @@ def integrate(
     jacobian = None
     for _ in range(_MOST_ATTEMPTS):
         if jacobian is None:
-            weights = system.importance(state) / tolerance
+            system.wake(state)
+            weights = system.importance(state) * system.awake / tolerance
             if not prepare(state, velocity, length):
                 return
             jacobian = system.jacobian(state)
         guess = np.outer(length * (NODES + 1) / 2, velocity)
         rounding = system.rounding * length / tolerance
         stages = _collocate(system, state, guess, length, jacobian, weights, rounding)
+        if stages and not system.awake.all():
+            stages = _with_sleepers(system, state, stages, length)
         if stages is None:
             length, most_growth = length / 2.5, 1.0
             if time + length == time:
@@ -142,6 +152,15 @@ class _Stages(NamedTuple):
     noise: float  # in tolerances, if rounding ended the iteration
 
 
+def _with_sleepers(system: System, state: Array, stages: _Stages, length: float) -> _Stages | None:
+    """What is not awake moves on a straight line."""
+    whole = system.completed(state, stages.increments[-1], length)
+    if whole is None:
+        return None
+    stages.increments[:, ~system.awake] = np.outer((NODES + 1) / 2, whole)
+    return stages
+
+
 def _factorised(rate: complex, jacobian: Array) -> tuple[Array, Array]:
     """Of rate − J, without a copy of a matrix that may be large."""
     matrix = np.negative(jacobian, dtype=complex, order="F")
@@ -160,14 +179,16 @@ def _collocate(
 ) -> _Stages | None:
     """Newton's method for the increments at the nodes, with a fixed Jacobian. None if it fails."""
     factors = [_factorised(rate / length, jacobian) for rate in _RATES]
-    previous = np.inf
+    previous, awake = np.inf, system.awake
     for iteration in range(1, _NEWTON_STEPS + 1):
         try:
             velocities = system.velocity(state + increments)
         except np.linalg.LinAlgError:  # a wild guess
             return None
         residual = _TO_MODES @ (velocities - _SLOPES @ increments / length)
-        modes = [zgetrs(*factor, row)[0] for factor, row in zip(factors, residual, strict=True)]
+        modes = residual * (length / _RATES[:, None])
+        for factor, row, mode in zip(factors, residual, modes, strict=True):
+            mode[awake] = zgetrs(*factor, row[awake])[0]
         change = (_FROM_MODES @ modes).real
         increments = increments + change
         size = np.abs(change * weights).max()

@@ -62,7 +62,7 @@ class Snapshot(NamedTuple):
 
 
 class Flow:
-    """`mesh` is the lattice's k mesh for the next step."""
+    """For the next step, `mesh` is the lattice's k mesh and `awake` marks the stiff system."""
 
     def __init__(self, projector: Projector) -> None:
         self.projector, self.lattice = p, lattice = projector, projector.lattice
@@ -87,6 +87,7 @@ class Flow:
         # No sector grows or decays this fast, unless its amplitude is passing through zero.
         self._fastest = 2 * np.ptp(p.energies) + 2 * lattice.widths @ p.spin_orbitals
         self.rounding = 1e-15 * self._fastest
+        self.awake = np.ones(self.potential.stop + 1, bool)
         self._last: tuple[bytes, Bands] | None = None
 
     def start(self) -> Array:
@@ -147,9 +148,11 @@ class Flow:
         The axes are (class, amplitude, point) and (point, amplitude). Norms may underflow, so they
         count from their mean over the points.
         """
-        p, mean = self.projector, now.logs.real.mean(axis=0)
-        self._links.data = p.links.data * np.exp(mean[self._sources] - mean[self._targets])
-        norms = np.exp(now.logs - mean)[:, p.sector]
+        p, mean, awake = self.projector, now.logs.real.mean(axis=0), self.awake[self.logs]
+        ratios = np.exp(mean[self._sources] - mean[self._targets])
+        self._links.data = np.where(awake[self._sources] & awake[self._targets], ratios, 0)
+        self._links.data *= p.links.data
+        norms = np.exp((now.logs - mean) * awake)[:, p.sector]
         hopped = self._links @ (norms * now.directions).T
         return hopped.reshape(*p.hopping.shape[:2], -1), 1 / norms
 
@@ -157,20 +160,28 @@ class Flow:
         now = self.snapshot(states)
         return np.exp(now.logs)[:, self.projector.sector] * now.directions
 
+    def fields(self, now: Snapshot, bands: Bands) -> tuple[Array, Array, Array, Array]:
+        """The two factors of `_hopped`, t = R·s, and ½ ∂E/∂t for one spin-orbital."""
+        p, lattice, band = self.projector, self.lattice, bands.averages
+        hopped, scale = self._hopped(now)
+        weights = now.probability[:, p.sector] * now.directions * scale
+        hopping = np.einsum("cap,pa->pc", hopped, weights)
+        # E_p/(s_c s_d) is finite in an empty band.
+        energy = band.energy / p.products(np.sqrt(band.filling * band.holes))
+        floor = LEAST_R * np.sqrt(now.more[:, :-1] * now.less[:, :-1])
+        partners = (hopping + floor)[:, lattice.pairs[::-1]].swapaxes(0, 1)
+        field = ((energy * partners) @ lattice.ends).sum(axis=0) / (2 * lattice.weights)
+        return hopped, scale, hopping, field
+
     def velocity(self, states: Array, bands: Bands | None = None) -> Array:
         """d/dβ of each state. It must stay analytic in the state, for the sake of `jacobian`."""
         p, now, bands = self.projector, self.snapshot(states), bands or self.bands(states)
-        u, band, q, h = now.directions, bands.averages, now.more[:, :-1], now.less[:, :-1]
+        u, q, h = now.directions, now.more[:, :-1], now.less[:, :-1]
         variance, lattice = q * h, self.lattice  # s²
         pull, s = 1 / (states[:, -1:] + 1 / p.largest_scale), np.sqrt(variance)
 
-        hopped, scale = self._hopped(now)
-        hopping = np.einsum("cap,pa->pc", hopped, now.probability[:, p.sector] * u * scale)  # R·s
+        hopped, scale, hopping, field = self.fields(now, bands)
         rates = p.products(hopping / s)
-        # E_p/(s_c s_d) is finite in an empty band. `field` is ½ ∂E/∂t for one spin-orbital.
-        energy = band.energy / p.products(np.sqrt(band.filling * band.holes))
-        partners = (hopping + LEAST_R * s)[:, lattice.pairs[::-1]].swapaxes(0, 1)
-        field = ((energy * partners) @ lattice.ends).sum(axis=0) / (2 * lattice.weights)
         force = (
             p.energies * u + np.einsum("pc,cap->pa", 2 * p.spin_orbitals * field, hopped) * scale
         )
@@ -252,15 +263,16 @@ class Flow:
         return y[..., 0], growth + unknowns[..., 0] @ self._charges.T
 
     def jacobian(self, state: Array) -> Array:
-        """∂velocity/∂state. Only the steps in B and m need the lattice anew."""
+        """∂velocity/∂state, of what is awake. Only the steps in B and m need the lattice anew."""
         difference = _DIFFERENCE_OF_K_SUM if self.lattice.is_k_sum else _DIFFERENCE
         steps = np.full(len(state), difference)
         steps[self.beta_star] *= np.abs(state[self.beta_star]) + 1 / self._pair_widths
         steps[self.potential] /= 10  # to stay below the T of the coldest band
         steps[-1] *= state[-1] + 1 / self.projector.largest_scale
-        shifts = np.vstack([np.diag(steps), np.zeros(len(state))])
-        moved = self.bands(state + shifts[[*range(self.beta_star.start, len(state) - 1), -1]])
-        rows = np.arange(len(shifts)) - self.beta_star.start
+        shifts = np.vstack([np.diag(steps)[self.awake], np.zeros(len(state))])
+        first = self.awake[: self.beta_star.start].sum()
+        moved = self.bands(state + shifts[[*range(first, len(shifts) - 2), -1]])
+        rows = np.arange(len(shifts)) - first
         rows[rows < 0] = rows[-2:] = -1
         # Stiffness multiplies a difference's error. Imaginary steps have none, but cost more.
         unit = 1e-9j if state[-1] * self._fastest * difference > 0.1 else 1
@@ -268,7 +280,14 @@ class Flow:
         fields = [x[rows] if unit == 1 else x[-1] + unit * (x[rows] - x[-1]) for x in fields]
         bands = Bands._make([*fields[: len(moved) - 1], Averages(*fields[len(moved) - 1 :])])
         velocities = self.velocity(state + unit * shifts, bands)
-        return ((velocities[:-1] - velocities[-1]) / unit).real.T / steps
+        velocities = velocities[:, self.awake]
+        return ((velocities[:-1] - velocities[-1]) / unit).real.T / steps[self.awake]
+
+    def wake(self, state: Array) -> None:
+        """All of a small site stays awake."""
+
+    def completed(self, state: Array, increments: Array, length: float) -> Array | None:
+        return increments[~self.awake]
 
     def importance(self, state: Array) -> Array:
         """How much a unit change of each variable moves the results."""

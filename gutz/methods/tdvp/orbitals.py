@@ -5,6 +5,7 @@ import numpy as np
 from gutz.methods.projector import Projector
 from gutz.methods.tdvp.cooling import Cooling, cool
 from gutz.methods.tdvp.equations import LEAST_S, Flow
+from gutz.methods.tdvp.large_site import LargeSiteFlow
 from gutz.methods.tdvp.tail import DEAD, extrapolated
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
@@ -19,7 +20,8 @@ _FELT_FLOOR, _MATTERS = 1e4 * LEAST_S, 1e-4
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
     projector = Projector(model, model.lattice.classes)
-    flow, classes, lattice = Flow(projector), projector.classes, projector.lattice
+    flow = LargeSiteFlow(projector) if projector.is_large else Flow(projector)
+    classes, lattice = projector.classes, projector.lattice
     cooling = cool(flow, wanted=1 / T.min() if T.min() else np.inf)
     path, nodes, tail = cooling.path, cooling.nodes, cooling.tail
 

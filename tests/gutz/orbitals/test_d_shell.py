@@ -3,8 +3,9 @@ import pytest
 
 import gutz
 from gutz.methods import projector
+from gutz.methods.tdvp import large_site
 from support.cells import random_material
-from support.orbitals import TEMPERATURES, faults, table_errors
+from support.orbitals import TEMPERATURES, faults, random_model, table_errors
 
 SLOW = pytest.mark.slow
 SHELL = {"orbitals": 5, "interaction": "slater-density"}
@@ -37,6 +38,18 @@ def test_a_large_site_beside_ligands_has_the_same_equations_too(method, tmp_path
     large = gutz.solve(2, -0.1, [0.1, 1], **model)
     for name in ("energy", "local_moment", "orbital_filling"):
         np.testing.assert_allclose(large[name], usual[name], atol=2e-5, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "seed", [1, 6, *(pytest.param(seed, marks=SLOW) for seed in range(12, 18))]
+)
+def test_amplitudes_that_sleep_change_nothing(seed, monkeypatch):
+    model = random_model(seed, orbitals=(4,))
+    flow = gutz.solve(T=TEMPERATURES, **model)
+    monkeypatch.setattr(large_site, "_ASLEEP", 0)
+    whole = gutz.solve(T=TEMPERATURES, **model)
+    for name in ("energy", "entropy", "specific_heat", "local_moment", "quasiparticle_weight"):
+        np.testing.assert_allclose(flow[name], whole[name], atol=1e-5, err_msg=name)
 
 
 @SLOW
