@@ -9,7 +9,7 @@ import numpy as np
 
 import dmft
 from benchmarks.timing import show
-from tests.support.reference import crystal_options, dmft_row, table
+from tests.support.reference import crystal_options, dmft_row, model_options, table
 
 SYMBOLS = {"double_occupancy": "d", "energy": "E", "local_moment": "moment", "magnetization": "m"}
 
@@ -35,6 +35,14 @@ def cell(file: str, filling: float, T: float) -> Case:
     return Case((row.U, delta, T), options, row)
 
 
+def shell(**changes: float) -> Case:
+    """The table's Hund's metal, unless it is changed."""
+    row = table("shell-dmft").iloc[0].copy()
+    row.update(changes)
+    point = row.U, row.filling / row.orbitals - 1, row["T"]
+    return Case(point, model_options(row), None if changes else row)
+
+
 CASES = {
     "hot": one_band(2, 0, 1),
     "cold metal": one_band(1, 0, 0.02),
@@ -57,6 +65,9 @@ CASES = {
     "charge-transfer insulator, cold": Case((8, 2 / 3, 0.08), cell("emery_hr.dat", 5, 0.25).model),
     "doped charge-transfer insulator": cell("emery_hr.dat", 4.8, 0.25),
     "two inequivalent sites": cell("ionic_hr.dat", 0.85, 0.1),
+    "d shell, Hund's metal": shell(),
+    "d shell, half filled": shell(U=3, J=0.5, filling=5, T=0.05),
+    "d shell, high spin": shell(U=4, J=0.6, T=0.05),
 }
 
 

@@ -1,4 +1,4 @@
-"""`tdvp` and `bound` with several orbitals: accuracy, speed, and a sweep over random models."""
+"""Several orbitals: the accuracy and speed of `tdvp` and `bound`, and sweeps over random models."""
 
 import argparse
 from functools import partial
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+import dmft
 import gutz
 from benchmarks.timing import peak_megabytes, show, timed
+from gutzbench.symbols import SYMBOLS
 from tests.support.orbitals import TEMPERATURES, faults, random_model, table_errors
 
 METHODS = ("tdvp", "bound")
@@ -78,14 +80,33 @@ def sweep(count: int, orbitals: tuple[int, ...]) -> list[dict[str, Any]]:
     ]
 
 
+def dmft_from_both_starts(seed: int, orbitals: tuple[int, ...]) -> dict[str, Any]:
+    """A frozen chain or a wrong error bar shows as a distance between the two."""
+    model = random_model(seed, orbitals=orbitals)
+    T = 10 ** np.random.default_rng(seed).uniform(-1.5, 0) * max(1, model["U"] / 20)
+    solve = partial(dmft.solve, T=T, tolerance=1e-3, **model)
+    seconds, points = timed(lambda: [solve(start=start) for start in ("metal", "insulator")])
+    one, other = points
+    row = {"seed": seed, "T": T, "seconds": seconds / 2}
+    for name in ("double_occupancy", "energy", "local_moment"):
+        error = np.hypot(one[f"{name}_err"], other[f"{name}_err"])
+        row[f"{SYMBOLS[name]}, in errors"] = float((one[name] - other[name]) / error)
+    return row | {"outcome": "; ".join(dict.fromkeys(point.reason for point in points))}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=200, help="of random models")
     parser.add_argument("--shell", action="store_true", help="four and five orbitals")
+    parser.add_argument("--dmft", action="store_true", help="sweep DMFT, and do nothing else")
     given = parser.parse_args()
     table, models, sizes, repeats = (
         ("shell", SHELLS, (4, 5, 5), 1) if given.shell else ("orbitals", MODELS, (2, 3), 3)
     )
+    if given.dmft:
+        rows = [dmft_from_both_starts(seed, sizes) for seed in range(given.count)]
+        show("DMFT from a metal, minus DMFT from an insulator", rows)
+        return
     show("Against the reference tables", [accuracy(method, table) for method in METHODS])
     rows = [speed(name, *model, repeats) for name, model in models.items()]
     show(f"CPU seconds for {len(CURVE)} temperatures", rows)

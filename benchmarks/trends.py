@@ -10,14 +10,17 @@ from benchmarks.timing import show
 
 U, TEMPERATURES = 2, (0.05, 0.1, 0.3, 1)
 MODELS = [(1, 0), *product((2, 3), (0, 0.15, 0.25))]  # orbitals, J/U
+# Beyond three orbitals there are no spin flips, so two and three come once more without them.
+DENSITY = [*product((4, 5), (0,)), *product((2, 3, 4, 5), (0.15,))]
 
 
 def main() -> None:
     rows = []
-    for orbitals, ratio in MODELS:
-        row = {"orbitals": orbitals, "J/U": f"{ratio:g}"}
+    models = [(*x, "kanamori") for x in MODELS] + [(*x, "density") for x in DENSITY]
+    for orbitals, ratio, interaction in models:
+        row = {"orbitals": orbitals, "J/U": f"{ratio:g}", "interaction": interaction}
         for delta, label in ((0, "δ = 0"), (-0.2, "δ = −0.2")):
-            model = {"orbitals": orbitals, "J": ratio * U}
+            model = {"orbitals": orbitals, "J": ratio * U, "interaction": interaction}
             flow = gutz.solve(U, delta, TEMPERATURES, **model)
             exact = [dmft.solve(U, delta, T, tolerance=7e-4, **model) for T in TEMPERATURES]
             if not all(point.converged for point in exact):

@@ -58,7 +58,7 @@ def build_model(
     interaction = checked_name("interaction", interaction, INTERACTIONS)
     order = checked_name("order", order, ORDERS)
     double_counting = checked_double_counting(double_counting)
-    own = find_lattice(lattice, None if orbitals is None else _checked_orbitals(orbitals))
+    own = find_lattice(lattice, None if orbitals is None else checked_orbitals(orbitals))
     cell, orbitals = own.cell, max(map(len, own.cell.sites))
     _check_sizes(interaction, finite_number("J", J), cell.sites)
     couplings = site_couplings(own, interaction)
@@ -105,7 +105,7 @@ def checked_double_counting(value: object) -> str | float:
     return shift
 
 
-def _checked_orbitals(value: object) -> int:
+def checked_orbitals(value: object) -> int:
     if (count := finite_number("orbitals", value)) not in range(1, MAX_ORBITALS + 1):
         shell = f": {NO_F_SHELL}" * (count > MAX_ORBITALS)
         raise ValueError(f"orbitals must be 1 to {MAX_ORBITALS}, not {count:g}{shell}")

@@ -7,9 +7,11 @@ import pytest
 import gutz
 import gutzbench
 from dmft.solvers.cthyb.installation import Installation
+from gutzbench.analysis.orbitals import equivalent_orbitals
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.config import load_config
+from gutzbench.figures.style import orbitals_label
 from gutzbench.planning.preflight import make_plan
 from support.project import Project
 from support.reference import dmft_row, table, z_score
@@ -32,7 +34,8 @@ def test_a_filling_counts_all_orbitals_and_an_integer_stays_one():
         ({"model": {"orbitals": 2, "levels": [0, 0, 1]}}, "model: levels needs one number for"),
         ({"model": {"orbitals": 2, "J": 0.5}}, "model: J = 0.5 makes .* attractive at U = 1;"),
         ({"model": {"J": 0.1, "J_over_U": 0.1}}, "either J or J_over_U"),
-        ({"model": {"orbitals": 4}}, "model.orbitals: must be a whole number from 1 to 3"),
+        ({"model": {"orbitals": 7}}, "model.orbitals: .*1 to 5.*d shell"),
+        ({"model": {"orbitals": 5, "J": 0.1}}, "kanamori works for up to 3 .* slater-density"),
         ({"model": {"orbitals": 2}, "grid": {"filling": 4}}, "strictly between 0 and 4"),
         ({"model": {"orbitals": 2}, "methods": ["ghost"]}, "'ghost' can do one band only"),
         (
@@ -132,6 +135,27 @@ def test_a_run_scores_and_draws_the_moment_and_each_orbital(tmp_path):
     page = (folder / "index.html").read_text()
     assert "in <i>d<sub>m</sub></i>" in page
     assert all(words in page for words in ("2 orbitals", 'id="orbitals_delta0"', 'id="bands"'))
+
+
+@pytest.mark.parametrize("orbitals", range(1, 6))
+def test_every_task_has_a_cost(orbitals):
+    plan = make_plan(config(model={"orbitals": orbitals, "interaction": "density"}))
+    assert min(map(plan.seconds, plan.tasks)) > 0
+
+
+@pytest.mark.slow
+def test_a_run_on_the_d_shell_names_its_orbitals(tmp_path):
+    model = {"orbitals": 5, "J": 0.3, "interaction": "slater-density"}
+    project = Project(tmp_path).configure(
+        delta=0.2, T=[1, 2], model=model, methods=["tdvp"], curve_points=3
+    )
+    assert "The d orbitals are dz2, dxz, dyz, dx2-y2, dxy" in project.run()
+    data = project.benchmark()
+    assert data.converged.all() and data.solver == "segment"
+    assert np.ptp(data.local_moment.sel(T=2).values) < 0.05
+    labels = [orbitals_label(data, group) for group in equivalent_orbitals(data)]
+    assert labels == ["$d_{z^2}$", "$d_{xz}$ and $d_{yz}$", "$d_{x^2-y^2}$ and $d_{xy}$"]
+    assert (tmp_path / "results/test/figures/orbitals_delta0.2.png").exists()
 
 
 def test_one_band_with_a_level_and_a_width_is_benchmarked_apart_from_the_plain_one(tmp_path):

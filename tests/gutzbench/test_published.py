@@ -18,7 +18,14 @@ from gutzbench.store.datasets import write_dataset
 from support.project import Project, planned_jobs
 from support.reference import table
 
-EXAMPLES = ["hund", "selective", "srvo3", "cuprate", "neel"]
+EXAMPLES = [
+    "hund",
+    "selective",
+    "srvo3",
+    "cuprate",
+    pytest.param("nio", marks=pytest.mark.slow),
+    "neel",
+]
 RUNS = sorted(PUBLISHED.glob("*/benchmark.nc"))
 
 

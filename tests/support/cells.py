@@ -105,3 +105,29 @@ def random_material(seed, sizes, ligands=0, dimensions=2):
         hoppings[tuple(-x for x in R)] = hoppings[R].T
     ends = np.cumsum([0, *sizes]).tolist()
     return Material(hoppings, tuple(map(tuple, map(range, ends, ends[1:]))))
+
+
+def rock_salt(levels, pd, pp):
+    """A d shell at `levels` above the p shell of its ligand. `pd` and `pp` are (σ, π) hoppings.
+
+    They are Slater and Koster's, between nearest neighbours. R counts the vectors of the fcc cell.
+    """
+    x, y, z = np.eye(3)
+    products = [(z, z), (x, z), (y, z), (x + y, x - y), (x, y)]
+    forms = np.array([np.outer(a, b) + np.outer(b, a) for a, b in products])
+    forms -= np.trace(forms, axis1=1, axis2=2)[:, None, None] * np.eye(3) / 3
+    forms /= np.linalg.norm(forms, axis=(1, 2), keepdims=True)
+    hoppings = {}
+    for R in product((-1, 0, 1), repeat=3):
+        shift, matrix = (1 - np.eye(3)) @ R, np.zeros((8, 8))
+        if (bond := shift + x) @ bond == 1:
+            along = forms @ bond @ bond
+            across = forms @ bond - np.outer(along, bond)
+            matrix[:5, 5:] = -(1.5**0.5) * pd[0] * np.outer(along, bond) - 2**0.5 * pd[1] * across
+        if shift @ shift == 2:
+            matrix[5:, 5:] = ((pp[0] - pp[1]) * np.outer(shift, shift) / 2 + pp[1] * np.eye(3)) / 2
+        if matrix.any():
+            back = tuple(-step for step in R)
+            hoppings[R] = hoppings.get(R, 0) + matrix
+            hoppings[back] = hoppings.get(back, 0) + matrix.T
+    return Material(hoppings, (tuple(range(5)),)).shifted([*levels, 0, 0, 0])

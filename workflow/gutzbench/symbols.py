@@ -74,10 +74,18 @@ def cell_of(attrs: Mapping[str, Any]) -> Cell:
 
 
 def orbitals_name(attrs: Mapping[str, Any], alike: Sequence[int]) -> str:
-    """For orbitals of a result, counted from 1. Of several sites, it lists those of the first."""
+    """For orbitals of a result, counted from 1: by name if they have one, and else by number.
+
+    Of several sites, it lists those of the first.
+    """
     cell = cell_of(attrs)
     sites = list(dict.fromkeys(cell.site_of[np.subtract(alike, 1)].tolist()))
-    orbitals = _numbered("orbital", [m for m in alike if cell.site_of[m - 1] == sites[0]])
+    own = [m for m in alike if cell.site_of[m - 1] == sites[0]]
+    names = dict(enumerate(attrs.get("orbital_names", "").split(), 1))
+    if any(names.get(m, "0").isdigit() for m in own):
+        orbitals = _numbered("orbital", own)
+    else:
+        orbitals = joined([names[m] for m in own], "and")
     if len(cell.sites[sites[0] - 1]) == 1 and not cell.is_one_atom:
         return _numbered("site", sites)
     return orbitals if len(cell.sites) == 1 else f"{_numbered('site', sites)}: {orbitals}"

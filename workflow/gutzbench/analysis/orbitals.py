@@ -1,17 +1,20 @@
 """Which of a result's orbitals need to be shown only once."""
 
-from collections import defaultdict
-
+import numpy as np
 import xarray as xr
 
 
 def equivalent_orbitals(*results: xr.Dataset) -> list[list[int]]:
-    """In groups, counted from 1. They are solved once, and so have the very same values.
+    """In groups, counted from 1. They are solved once, and so differ by rounding alone.
 
     The values decide and not the model, as `bound` may break a symmetry.
     """
     variables = [x.variable for data in results for x in data.values() if "orbital" in x.dims]
-    groups = defaultdict(list)
-    for index, m in enumerate(results[0].orbital.values.tolist()):
-        groups[tuple(x.isel(orbital=index).values.tobytes() for x in variables)].append(m)
+    values = np.hstack(
+        [x.transpose("orbital", ...).values.reshape(x.sizes["orbital"], -1) for x in variables]
+    )
+    groups: dict[int, list[int]] = {}
+    for m, own in zip(results[0].orbital.values.tolist(), values, strict=True):
+        same = np.isclose(values, own, rtol=1e-12, atol=1e-12, equal_nan=True).all(axis=1)
+        groups.setdefault(int(same.argmax()), []).append(m)
     return list(groups.values())

@@ -9,9 +9,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from dmft.point.settings import STARTS, Settings, checked_tolerance
 from dmft.solvers import SOLVERS
 from gutz.model.checks import checked_name
-from gutz.model.hamiltonian import INTERACTIONS, MAX_ORBITALS, ORDERS
+from gutz.model.hamiltonian import INTERACTIONS, ORDERS
 from gutz.model.point import checked_doping, checked_interaction
-from gutz.options import checked_double_counting, checked_ghost_orbitals
+from gutz.options import checked_double_counting, checked_ghost_orbitals, checked_orbitals
 from gutzbench.config import values
 
 MAX_POINTS = 20_000
@@ -58,7 +58,7 @@ def _double_counting(given: Any) -> str | float:
 
 
 def _optional_count(given: Any) -> int | None:
-    return None if given is None else values.whole_number(1, MAX_ORBITALS)(given)
+    return None if given is None else checked_orbitals(values.number(given))
 
 
 _Numbers = tuple[float, ...]

@@ -6,7 +6,6 @@ from gutzbench.figures import style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import orbitals_name
 
 _LONG_NOTE = 500  # letters
 _LIGANDS: Look = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
@@ -21,7 +20,7 @@ def draw(sources: Sources) -> Figure:
         members = bands.orbital[bands.band_of_orbital == index].values.tolist()
         look = style.line_look(index) if members else _LIGANDS
         axes.plot(bands.energy[index], bands.density[index], **look)
-        key[orbitals_name(bands.attrs, members) if members else "mean ligand orbital"] = look
+        key[style.orbitals_label(bands, members) if members else "mean ligand orbital"] = look
     axes.set_ylim(bottom=0)
     axes.set_xlabel(f"energy {style.in_unit('ε', bands)}")
     axes.set_ylabel(f"states per spin {style.in_unit('ρ', bands, -1)}")

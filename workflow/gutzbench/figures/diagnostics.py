@@ -12,7 +12,7 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import is_ordered, orbitals_name
+from gutzbench.symbols import is_ordered
 
 _POINTS: Look = {"color": style.COLOURS[0], "marker": "o", "markersize": 2.4, "linewidth": 0.7}
 
@@ -76,4 +76,4 @@ def _distinct_orbitals(point: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     if "orbital" not in point.dims:
         return [("majority spin" * is_ordered(point.attrs), point)]
     groups = equivalent_orbitals(point)
-    return [(orbitals_name(point.attrs, same), point.sel(orbital=same[0])) for same in groups]
+    return [(style.orbitals_label(point, same), point.sel(orbital=same[0])) for same in groups]

@@ -13,7 +13,7 @@ from gutzbench.figures import style
 from gutzbench.figures.panels import Panels
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
-from gutzbench.symbols import method_name, orbitals_name
+from gutzbench.symbols import method_name
 
 _MOST_COLUMNS = 4
 
@@ -38,7 +38,7 @@ def draw(sources: Sources, delta: float) -> Figure:
             axes.set_ylabel(style.axis_label(observable, data) * (column == 0))
             axes.set_visible(index < len(groups))
         if index < len(groups):
-            stack[0].set_title(orbitals_name(data.attrs, groups[index]))
+            stack[0].set_title(style.orbitals_label(data, groups[index]))
         stack[-1].set_xlabel(style.axis_label("T", data))
     lines = [(method_name(method), {"linestyle": dash}) for method, dash in dashes.items()]
     return panels.finish(sheet, lines)

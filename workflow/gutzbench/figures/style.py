@@ -1,5 +1,6 @@
 """One look for all figures: journal widths, and colours that colour-blind readers tell apart."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gutzbench.symbols import SYMBOLS, Scales, lattice_name, method_name, model_words
+from gutzbench.symbols import (
+    SYMBOLS,
+    Scales,
+    lattice_name,
+    method_name,
+    model_words,
+    orbitals_name,
+)
 
 Look = dict[str, Any]  # keywords of a Line2D
 
@@ -47,6 +55,7 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 
+_D_ORBITAL = re.compile(r"(?<!\S)d(z2|xz|yz|x2-y2|xy)(?![^\s,])")
 _HEADING = 52  # letters on a line
 _AXIS_WORDS = {"T": "temperature", "neel_temperature": "Néel temperature"}
 _AXIS_WORDS |= {"orbital_filling": "filling", "U": "interaction"}
@@ -126,8 +135,16 @@ def heading(data: xr.Dataset, delta: float | None = None) -> str:
     # A line ends between two phrases, if it can.
     phrases = [x.replace(" -", " −") for x in model_words(data.attrs)]
     glued = ", ".join(x.replace(" ", "\0") if len(x) < _HEADING else x for x in phrases)
-    atom = [line.replace("\0", " ") for line in textwrap.wrap(glued, _HEADING)]
+    lines = textwrap.wrap(glued, _HEADING, break_on_hyphens=False)
+    atom = [line.replace("\0", " ") for line in lines]
     return "\n".join([literal(lattice_name(data.lattice), 36) + doping, *atom])
+
+
+def orbitals_label(data: xr.Dataset, alike: Sequence[int]) -> str:
+    """With the d orbitals typeset. A file's names have only letters, digits, _, + and -."""
+    return _D_ORBITAL.sub(
+        lambda found: f"$d_{{{found[1].replace('2', '^2')}}}$", orbitals_name(data.attrs, alike)
+    )
 
 
 def spread(values: Sequence[float], favourite: float | None = None) -> list[float]:

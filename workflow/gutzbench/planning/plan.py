@@ -29,7 +29,7 @@ from gutzbench.symbols import Scales, double_counting_lines
 POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
-_SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0}  # for a whole curve
+_SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0, 4: 3.0, 5: 8.0}  # for a whole curve
 _SECONDS_ON_A_CRYSTAL = 3.0  # for a whole curve, and each orbital of the cell
 _AT_ONCE = 0.01
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
@@ -76,12 +76,16 @@ class Plan:
     @property
     def shows_orbitals(self) -> bool:
         """Whether they say more than the means over the site do."""
-        return len(set(self.model.bands)) > 1 or self.model.cell.exchanges_charge
+        return self._bands_differ or self.model.tells_d_orbitals
 
     @property
     def shows_bands(self) -> bool:
         """A built-in lattice is known, unless its orbitals differ."""
-        return is_file_name(self.config.lattice) or self.shows_orbitals
+        return is_file_name(self.config.lattice) or self._bands_differ
+
+    @property
+    def _bands_differ(self) -> bool:
+        return len(set(self.model.bands)) > 1 or self.model.cell.exchanges_charge
 
     @cached_property
     def series(self) -> dict[str, Series]:

@@ -53,9 +53,10 @@ def _orbitals_by_site(curve: xr.Dataset) -> list[tuple[str, list[int]]]:
     alike: dict[int, list[int]] = defaultdict(list)
     for group in equivalent_orbitals(curve):
         alike[site_of[group[0] - 1]] += group
+    numbered = curve.attrs | {"orbital_names": ""}  # as the columns are
     return [
         (
-            f"{orbitals_name(curve.attrs, sorted(members)).capitalize()}\n",
+            f"{orbitals_name(numbered, sorted(members)).capitalize()}\n",
             curve.orbital.values[site_of == site].tolist(),
         )
         for site, members in alike.items()
