@@ -63,6 +63,11 @@ class Basis:
         """u_l(0) and u_l(β)."""
         return self.at_times(np.array([0, self.beta]))
 
+    @cached_property
+    def middle(self) -> Array:
+        """u_l(β/2)."""
+        return self.at_times(np.array([self.beta / 2]))[0]
+
     def _sum_poles(self, times: Array, residues: Array) -> Array:
         pieces = np.array_split(times, len(times) // 4096 + 1)  # to bound the memory at low T
         return np.vstack([self._kernel(piece) @ residues for piece in pieces])

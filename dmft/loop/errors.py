@@ -17,8 +17,7 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
     point, count = problem.point, problem.atoms.scalars
     rounding = DISCRETISATION_ERROR * min(1, point.beta * problem.width)
     floor = problem.energy_floor
-    # In a gap, what n lacks beyond its noise are stray carriers, in either Hubbard band.
-    stray = max(step.missing**2 - (_NOISE_OF_N * step.filling_error) ** 2, 0) ** 0.5 * step.pinned
+    stray = _stray_carriers(best) if step.pinned else 0.0
     of_stray = {"energy": point.U / 2, "kinetic_energy": problem.width}
 
     values = {}
@@ -37,6 +36,17 @@ def scalars_of(best: FixedPoint) -> dict[str, float]:
     if problem.model.orbitals > 1:
         values["average_sign"] = best.sample.sign
     return {name: float(value) for name, value in values.items()}
+
+
+def _stray_carriers(best: FixedPoint) -> float:
+    """How much of what n lacks in a gap may be no noise, but carriers in either Hubbard band.
+
+    It is what exceeds the noise, or what G's carriers could hide in the noise.
+    """
+    step, carriers = best.step, best.carriers()
+    share = carriers**2 / (carriers**2 + step.filling_error**2)
+    hidden = (share * step.missing) ** 2 + share * step.filling_error**2
+    return max(step.missing**2 - (_NOISE_OF_N * step.filling_error) ** 2, hidden) ** 0.5
 
 
 def leaves_mu_open(best: FixedPoint) -> bool:

@@ -98,7 +98,10 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     excess = settings.excess(scalars, problem.point.T, problem.model.orbitals)
     objection = objection_to(best, scalars, arrived and len(pool) >= 2, excess)
 
-    if arrived:
+    if best.step.stranded and best.is_gapped:
+        # The errors mean nothing yet, and longer runs would only find ever fewer carriers.
+        pool, effort, arrived = (sample,), max(sample.effort / 2, 1), False
+    elif arrived:
         effort = effort_to_finish(best.sample.effort, excess)
     else:
         is_noisy = best.field_noise > _MAX_STEP_NOISE or sample.is_stuck
@@ -111,7 +114,8 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     entry = problem.uncentred(scalars) | {"residual": best.residual}
     history = (*state.history, entry)
     if not arrived:
-        damping /= 2 ** max(_swings(problem, history) - _HARMLESS_SWINGS, 0)
+        scale = problem.point.T if best.is_gapped else problem.chemical_potential_scale
+        damping /= 2 ** max(_swings(history, scale) - _HARMLESS_SWINGS, 0)
     if not objection:
         pool = (best.sample,)
     elif len(pool) > _MAX_POOL_LENGTH:
@@ -126,8 +130,8 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     )
 
 
-def _swings(problem: Problem, history: tuple[dict[str, float], ...]) -> int:
+def _swings(history: tuple[dict[str, float], ...], scale: float) -> int:
     """How often the estimate of μ has lately jumped far, and then far back."""
     jumps = np.diff([entry["chemical_potential"] for entry in history[-_REMEMBERED:]])
-    is_wide = np.abs(jumps) > _WIDE_SWING * problem.chemical_potential_scale
+    is_wide = np.abs(jumps) > _WIDE_SWING * scale
     return int(np.sum((jumps[1:] * jumps[:-1] < 0) & is_wide[1:] & is_wide[:-1]))

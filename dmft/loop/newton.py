@@ -34,11 +34,14 @@ _LARGEST_EIGENVALUE = 0.98
 _DAMPING_SLOPE, _DAMPING_OFFSET = 1.2, 1.1
 # dn/dμ counts as zero unless it moves n by this many errors over the scale of μ.
 _RESOLVED_COMPRESSIBILITY = 10
-# In a gap it is a difference that cancels. The floor under the response's Δ leaves some of either
-# term, so it must also exceed this share of them.
-_UNCANCELLED = 0.5
-# Then μ is left where it is, if n is within this many errors of its target.
+# In a gap, the floor under the response's Δ feigns a dn/dμ, which is about the sites' own at fixed
+# Δ. Unless G's carriers bear it out, it must exceed this multiple of that, as among ligands that
+# conduct.
+_FEIGNED = 3
+# Then μ is left where it is, if n is within this many errors of its target, or half as many if
+# G shows carriers.
 _FILLING_IS_MET = 4
+_WEIGHT_OF_EDGE = 0.25
 # A change of m that is far outside the linear regime. At large U it takes only a tiny one of Δ.
 _SCALE_OF_ORDER = 0.15
 
@@ -98,9 +101,20 @@ class FixedPoint:
         self._direct[rows, :-1] = by_coefficients(functions.by_hybridization)
         self._direct[rows, -1] = problem.sum_over_ligands(functions.by_mu)
 
+    def carriers(self, *, sure: bool = False) -> float:
+        """Roughly, the electrons and holes across a gap. The `sure` ones are beyond G's noise.
+
+        A band edge of weight a, at ε from μ, has G(β/2) = a exp(−βε/2) and G(β/2)²/a carriers.
+        """
+        problem, green = self.problem, self.problem.green
+        middle = np.kron(np.eye(len(problem.atoms.sizes)), problem.basis.middle)
+        errors = np.sqrt(np.abs(np.vecdot(middle @ self._noise[green, green], middle)))
+        midway = np.maximum(-middle @ self._measured[green] - 2 * sure * errors, 0)
+        return float(problem.atoms.sizes @ midway**2) / _WEIGHT_OF_EDGE
+
     def _step(self, covariances: Array, like: Step | None = None) -> Step:
         """With `like`, the damping is as it is there, and μ is pinned or free as there."""
-        problem, green = self.problem, self.problem.green
+        problem, green, T = self.problem, self.problem.green, self.problem.point.T
         response = self._projector @ self._jacobian(covariances) + self._direct
         feedback = self._by_green @ response[green]  # Φ_G R_G, as (class and l, unknown)
         iteration = self._by_hybridization + feedback[:, :-1]  # M
@@ -125,16 +139,23 @@ class FixedPoint:
         with_filling = propagator @ self._noise @ (n @ propagator)  # cov(y, n)
         filling_error = float(max(n @ with_filling, 0) + 1e-18) ** 0.5
         resolvable = _RESOLVED_COMPRESSIBILITY * filling_error / problem.chemical_potential_scale
-        is_met = abs(missing) < _FILLING_IS_MET * filling_error
-        if self.is_gapped:
+        has_carriers = self.is_gapped and self.carriers(sure=True) > filling_error / 4
+        is_met = abs(missing) < _FILLING_IS_MET / (1 + has_carriers) * filling_error
+        # In a gap, T dn/dμ is the number of carriers.
+        is_borne_out = self.carriers() / 2 < compressibility * T < 2 * self.carriers(sure=True)
+        if self.is_gapped and not is_borne_out:
             on_sites = slice(problem.atoms.ligands.start)
-            resolvable = max(resolvable, _UNCANCELLED * n[on_sites] @ response[on_sites, -1])
+            resolvable = max(resolvable, _FEIGNED * n[on_sites] @ response[on_sites, -1])
         pinned = like.pinned if like else bool(compressibility < resolvable and is_met)
         if pinned:
             # In a gap, what n lacks is noise. It tells how much of that each observable has.
             direction, per_electron = 0 * direction, with_filling / filling_error**2
         else:
-            direction /= max(compressibility, resolvable)
+            slope = max(compressibility, resolvable)
+            if self.is_gapped and compressibility < resolvable:
+                # The carriers are activated, so their number falls by e when μ moves by T.
+                slope = min(slope, max(abs(missing), self.carriers()) / T)
+            direction /= slope
             per_electron = response @ direction
         return Step(
             response,
@@ -209,7 +230,7 @@ class FixedPoint:
 
 def _may_have_gap(problem: Problem, field: Array) -> bool:
     """It takes a whole number of electrons in the cell, and no bath at the Fermi energy."""
-    middle = problem.basis.table[len(problem.basis.table) // 2]
+    middle = problem.basis.middle
     is_faint = (
         np.all(-x.hybridization @ middle < x.faint_level) for x in problem.impurities(field)
     )

@@ -4,11 +4,16 @@ from numpy.random import SeedSequence
 from scipy.special import softmax
 
 import dmft
+from dmft.api import solve_point
 from dmft.loop.stopping import FROZEN_SPIN_STATE
 from dmft.point.problem import Problem
+from dmft.point.run import Run
+from dmft.point.settings import Settings
 from dmft.solvers.expansion import proposals
 from dmft.solvers.expansion.solver import ExpansionSolver
 from gutz.options import build_model
+from gutzbench.bundle import DEFAULT_CONFIG
+from gutzbench.config import load_config
 from support.reference import model_options, table, z_score
 
 SLOW = pytest.mark.slow
@@ -60,3 +65,15 @@ def test_a_low_spin_insulator_is_not_trapped_in_the_rare_high_spin_state():
     )
     assert result.converged, result.reason
     assert result.history_double_occupancy.values == pytest.approx(0.6, abs=2e-3)
+
+
+@SLOW
+def test_mu_finds_its_way_in_a_gap_with_a_few_carriers():
+    """The first μ has 0.003 too many. Tight runs end at E = −229.7737(5) and μ = 4.9(1)."""
+    model = load_config([DEFAULT_CONFIG, DEFAULT_CONFIG.with_stem("nio")]).hamiltonian(7.87, 0.75)
+    point = solve_point(model, 0.2068, "segment", Run(Settings(7e-4, max_iterations=30)))
+    assert point["converged"]
+    assert abs(point["energy"] + 229.7737) < 4 * point["energy_err"]
+    assert abs(point["chemical_potential"] - 4.9) < 4 * np.hypot(
+        point["chemical_potential_err"], 0.1
+    )
