@@ -14,6 +14,7 @@ continued antiperiodically (Werner et al., PRL 97, 076405).
     pairs         moves that add or remove two operators
     shifts        the move that slides one operator, in `segment`
     exchange      the move that hands them to another spin-orbital
+    reflections   the move that runs a stretch of time backwards, in `matrix`
     swaps         moves that flip or exchange whole spin-orbitals
     estimators    G, and the response
     kernel        the chain

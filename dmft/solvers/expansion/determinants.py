@@ -250,3 +250,47 @@ def rebuild(lines: Lines, source: int, destination: int) -> tuple[float, float]:
                 for j in range(k):
                     matrix[destination, i, j] -= factor * matrix[destination, p, j]
     return logarithm, sign
+
+
+@inner
+def replace(lines: Lines, flavour: int, times: Array, order: int) -> None:
+    """Give a spin-orbital the first `order` of these times, which are (ENTER or LEAVE, slot)."""
+    for j in range(lines.order[flavour]):
+        for i in range(lines.order[flavour]):
+            lines.inverse[flavour, j, i] = 0.0
+    lines.order[flavour] = order
+    for slot in range(order):
+        for end in (ENTER, LEAVE):
+            lines.times[flavour, end, slot] = times[end, slot]
+    rebuild(lines, flavour, flavour)
+
+
+@inner
+def logarithm(
+    lines: Lines, flavour: int, times: Array, k: int, matrix: Array
+) -> tuple[float, float]:
+    """ln|det| and its sign for such times, without the inverse. It works in `matrix`."""
+    kind, found, product = lines.classes[flavour], 0.0, 1.0
+    for i in range(k):
+        for first in range(0, k, LANES):
+            lags = times[ENTER, i] - load(times[LEAVE], first)
+            store(matrix[i], first, _hybridizations(lines, kind, lags))
+    for p in range(k):
+        best = p
+        for i in range(p + 1, k):
+            best = i if abs(matrix[i, p]) > abs(matrix[best, p]) else best
+        pivot, start = matrix[best, p], p - p % LANES
+        if pivot == 0:
+            return 0.0, 0.0
+        product *= pivot if best == p else -pivot
+        if not 1e-100 < abs(product) < 1e100:
+            found, product = found + np.log(abs(product)), np.sign(product)
+        for first in range(start, k, LANES):
+            row = load(matrix[best], first)
+            store(matrix[best], first, load(matrix[p], first))
+            store(matrix[p], first, row * (1 / pivot))
+        for i in range(p + 1, k):
+            factor = matrix[i, p]
+            for first in range(start, k, LANES):
+                store(matrix[i], first, load(matrix[i], first) - factor * load(matrix[p], first))
+    return found + np.log(abs(product)), np.sign(product)

@@ -2,6 +2,9 @@
 
 Without it the chain with two orbitals is not ergodic. A spin flip, a pair hop, the flip undone and
 the hop undone form a loop that no insertion or removal of a pair can close or open.
+
+A *long* exchange picks a pair in proportion to its length. Long pairs cost too much to be removed,
+and they decide which way the moment points. So these exchanges speed up its slow dynamics.
 """
 
 import math
@@ -14,19 +17,53 @@ from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
-from dmft.solvers.expansion.timeline import LARGEST_EXPONENT, adopt, ahead, next_of, walk
+from dmft.solvers.expansion.timeline import (
+    LARGEST_EXPONENT,
+    adopt,
+    ahead,
+    interval_at,
+    next_of,
+    preceding,
+    walk,
+)
+
+_TO_OTHER_SPIN = 4  # times as often as to any spin-orbital
 
 
 @inner
-def move(blocks: Blocks, levels: Levels, proposals: Proposals, chain: Chain, tally: Tally) -> None:
+def move(
+    blocks: Blocks,
+    levels: Levels | None,
+    proposals: Proposals,
+    chain: Chain,
+    tally: Tally,
+    is_long: bool,
+) -> None:
     timeline, lines, pieces, beta = chain.timeline, chain.lines, chain.pieces, chain.lines.beta
     if timeline.events[0] == 1:
         return
-    before = index(uniform(chain.random) * (timeline.events[0] - 1))
-    first, outer = index(before + 1), timeline.blocks[before]
-    old = index(timeline.operators[first])
-    new = index(proposals.ticket[outer, index(TICKETS * uniform(chain.random))])
+    if is_long:
+        flavours = len(lines.order) >> 1
+        giver = index(uniform(chain.random) * flavours)
+        if not lines.order[giver]:
+            return
+        first = interval_at(timeline, beta * uniform(chain.random))
+        while timeline.operators[first] >> 1 != giver:
+            first = preceding(timeline, first)
+        before, old = index(first - 1), index(timeline.operators[first])
+        # With spin flips, the other spin of the same orbital is the best taker.
+        pick = uniform(chain.random) * (1 if levels is None else _TO_OTHER_SPIN + 1)
+        taker = index(pick * flavours) if pick < 1 else giver ^ 1
+        new, outer, bias = index(2 * taker + (old & 1)), timeline.blocks[before], 1.0
+    else:
+        before = index(uniform(chain.random) * (timeline.events[0] - 1))
+        first, outer = index(before + 1), timeline.blocks[before]
+        old = index(timeline.operators[first])
+        new = index(proposals.ticket[outer, index(TICKETS * uniform(chain.random))])
+        bias = proposals.share[outer, old] / proposals.share[outer, new]
     giver, taker = old >> 1, new >> 1
+    if not blocks.size[blocks.target[new, outer]]:
+        return
     after = next_of(timeline, first, giver)
     if taker == giver or timeline.operators[after] == old or is_full(lines, taker, 0):
         return
@@ -40,8 +77,9 @@ def move(blocks: Blocks, levels: Levels, proposals: Proposals, chain: Chain, tal
     if not blocks.size[blocks.target[new ^ 1, pieces.new[passed]]]:
         return
 
-    events, ends = (before, first, after), (start, end)
-    ratio = trace.pair_ratio(blocks, levels, timeline, pieces, events, passed, ends, (old, new))
+    events, ends, ratio = (before, first, after), (start, end), 1.0
+    if levels is not None:
+        ratio = trace.pair_ratio(blocks, levels, timeline, pieces, events, passed, ends, (old, new))
     enter, leave = ends if old & 1 == ENTER else (end, start)
     enter_slot, leave_slot = slots_of(lines, giver, enter, leave)
     if (old ^ new) & 1:
@@ -53,7 +91,7 @@ def move(blocks: Blocks, levels: Levels, proposals: Proposals, chain: Chain, tal
         rest = boost_without(chain, loses if chain.class_order[loses] == 1 else gains)
         boost = max(rest, chain.boost[gains]) / boost_without(chain, len(chain.boost))
     odds = abs(ratio) * boost * math.exp(min(-action, LARGEST_EXPONENT))
-    chance = min(odds * proposals.share[outer, old] / proposals.share[outer, new], 1.0)
+    chance = min(odds * bias, 1.0)
     accepted = uniform(chain.random) < chance
     tally_pieces(tally, pieces, passed, chance, accepted)
     if not accepted:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmft.solvers.expansion import exchange, pairs, shifts, swaps
+from dmft.solvers.expansion import exchange, pairs, reflections, shifts, swaps
 from dmft.solvers.expansion.blocks import Blocks, Levels
 from dmft.solvers.expansion.chain import MAGNITUDE, ORDER, WEIGHT, Chain, Tally, close_tally
 from dmft.solvers.expansion.determinants import is_full
@@ -16,6 +16,7 @@ from dmft.solvers.expansion.estimators import (
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import entry, part
 from dmft.solvers.expansion.proposals import Proposals
+from dmft.solvers.expansion.reflections import Mirrors
 from gutz.model.arrays import Array
 
 # A move that would overfill the arrays is refused. The chain stops long before that can bias it.
@@ -39,6 +40,8 @@ class Pace(NamedTuple):
     exchanges_per_sweep: int
     swaps_per_sweep: float  # on average
     shifts: bool = False  # of every operator, in each sweep
+    long_exchanges: int = 0
+    reflections: int = 0  # tries
 
 
 @part
@@ -77,6 +80,7 @@ def sample(
     levels: Levels | None,
     proposals: Proposals,
     swap_choices: Array | None,
+    mirrors: Mirrors | None,
     pace: Pace,
     chain: Chain,
     sweeps: int,
@@ -95,15 +99,17 @@ def sample(
                 if is_full(lines, flavour, _SPARE_LINES):
                     return False
             inserting = _sweep(blocks, levels, proposals, pace, chain, tally, inserting)
-            if levels is not None:
-                for _ in range(pace.exchanges_per_sweep):
-                    exchange.move(blocks, levels, proposals, chain, tally)
             if swap_choices is not None:
+                for turn in range(pace.long_exchanges + pace.exchanges_per_sweep):
+                    is_long = turn < pace.long_exchanges
+                    exchange.move(blocks, levels, proposals, chain, tally, is_long)
                 if levels is None and pace.shifts:
                     for flavour in range(len(lines.order) >> 1):
                         shifts.shift_each(blocks, chain, tally, flavour)
                 for _ in range(int(pace.swaps_per_sweep + 1 - uniform(chain.random))):
                     swaps.swap(blocks, levels, swap_choices, chain, tally)
+            if mirrors is not None and levels is not None:
+                reflections.reflect(blocks, levels, mirrors, chain, tally, pace.reflections)
             if sums.histogram.shape[2] or probe.functions:
                 take_snapshot(blocks, levels, chain, snapshot)
             if sums.histogram.shape[2]:

@@ -69,6 +69,20 @@ def swaps(impurity: Impurity) -> Array:
     return partners
 
 
+def mirrors(impurity: Impurity, blocks: Blocks) -> tuple[Array, Array]:
+    """Exchanges of two orbitals or of none, with or without that of the spins.
+
+    First the partners as (mirror, spin-orbital), and then the images as (mirror, block).
+    """
+    site, partners = impurity.site, []
+    for (one, other), flip in product([(0, 0), *combinations(range(site.orbitals), 2)], (0, 1)):
+        orbitals = np.arange(site.orbitals)
+        orbitals[[one, other]] = other, one
+        partners.append((2 * orbitals[:, None] + [flip, 1 - flip]).ravel())
+    states = 2 ** np.array(partners) @ site.occupation[:, blocks.fock_states[:, 0]].astype(int)
+    return np.array(partners, np.uint8), np.ascontiguousarray(blocks.of_fock_state[states])
+
+
 def _between_spin_states(impurity: Impurity) -> list[list[tuple[int, int]]]:
     """Two electrons move at once between high and low spin, past the costly state in between."""
     site, found = impurity.site, set()

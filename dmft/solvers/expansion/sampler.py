@@ -22,7 +22,8 @@ from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
 from dmft.solvers.expansion.kernel import Pace, Sums, sample
 from dmft.solvers.expansion.machine import LANES
-from dmft.solvers.expansion.proposals import choose, swaps
+from dmft.solvers.expansion.proposals import choose, mirrors, swaps
+from dmft.solvers.expansion.reflections import room_for_mirrors
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS
@@ -35,6 +36,9 @@ _WARM_UP_SWAPS, _FEWEST_SWAPS = 0.25, 0.02  # per sweep
 _FEW_SWAPS = 18
 _SHORT_SWEEP = 8  # moves
 _ORDER_FOR_SHIFTS = 3.5  # lines of a spin-orbital. With fewer, shifts gain less than they cost
+_ORDER_FOR_WALLS = 2.0  # the same, for long exchanges and reflections
+_LONG_EXCHANGES_PER_LINE = 3
+_REFLECTIONS = {2: 0.5, 3: 3.5}  # by orbitals: tries in a sweep whose two cuts fit
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
 
@@ -61,7 +65,9 @@ class Sampler:
         self._swaps = choices if len(choices) else None
         scaled_beta = impurity.scaled_beta[classes]
         moves = int(np.sum(2.5 + scaled_beta / 6))
-        self.pace = Pace(moves, math.ceil(_EXCHANGES_PER_MOVE * moves), _WARM_UP_SWAPS)
+        self.pace = Pace(
+            moves, with_levels * math.ceil(_EXCHANGES_PER_MOVE * moves), _WARM_UP_SWAPS
+        )
         # The mean order of one spin-orbital is at most scaled_beta/4.
         largest = scaled_beta.max()
         self._capacity = int(largest / 4 + 5 * largest**0.5) + 30
@@ -84,12 +90,16 @@ class Sampler:
             np.zeros(len(blocks.size) * LARGEST_BLOCK * LANES),
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
+        self._mirrors = None
+        if with_levels and len(choices):
+            self._mirrors = room_for_mirrors(*mirrors(impurity, blocks), self.chain)
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
         self.dwell = np.zeros(len(blocks.size) - 1)  # the bins' weighted time in each block
         self._run(1, self._settling)
         self._find_boosts()
-        pilot = self._run(1, _PILOT_SWEEPS).scalars[0]
+        sums = self._run(1, _PILOT_SWEEPS)
+        pilot, self.sweep_cost = sums.scalars[0], 1
         order = pilot[ORDER] / pilot[WEIGHT] / len(classes)  # of one spin-orbital
         # A moment that freezes lowers the order below a free band's.
         frozen = 1 - min(order / np.mean(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
@@ -97,7 +107,19 @@ class Sampler:
         self._controls = slice(CONTROLS, SIGNED_LENGTH)
         if impurity.site.orbitals > MAX_FLIPPING_ORBITALS:
             self._suit_large_site(order, frozen)
-        self._run(1, warm_up)
+        elif impurity.site.orbitals > 1 and impurity.site.model.J and order > _ORDER_FOR_WALLS:
+            self._suit_hunds_metal(order * len(classes), sums.dwell[0])
+        self._run(1, warm_up // self.sweep_cost)
+
+    def _suit_hunds_metal(self, lines: float, dwell: Array) -> None:
+        """The moment's walls are the slowest mode, so G need not be measured as often."""
+        pace = self.pace._replace(long_exchanges=int(_LONG_EXCHANGES_PER_LINE * lines))
+        if self._mirrors and not self._impurity.site.is_diagonal:
+            share = np.maximum(dwell / dwell.sum(), 0)
+            fitting = np.mean(share[self._mirrors.images] @ share)
+            wanted = _REFLECTIONS[self._impurity.site.orbitals]
+            pace = pace._replace(reflections=round(wanted / max(fitting, 0.02)))
+        self.pace, self.sweep_cost = pace._replace(moves_per_sweep=2 * pace.moves_per_sweep), 3
 
     def _suit_large_site(self, order: float, frozen: float) -> None:
         """In a metal the other electrons soon make room for an excursion, so it may be long."""
@@ -157,9 +179,14 @@ class Sampler:
             np.hstack([sums.scalars[:, self._controls], sums.drift @ averages]),
         )
 
-    def glance(self, sweeps: int) -> Array:
-        """What `dwell` would gain in some more sweeps."""
-        return self._run(1, sweeps).dwell[0, :-1]
+    def glance(self, sweeps: int) -> tuple[Array, float]:
+        """What `dwell` would gain in some more sweeps, and their βE, from the site's lowest level.
+
+        E is ⟨H_loc − μN + H_hybridization⟩, and the last is −2T times the number of lines.
+        """
+        sums, energies = self._run(1, sweeps), self._blocks.energy[:-1]
+        dwell, scalars = sums.dwell[0, :-1], sums.scalars[0]
+        return dwell, (dwell @ (energies - energies.min()) - 2 * scalars[ORDER]) / scalars[WEIGHT]
 
     def restart(self, block: int) -> None:
         """From the isolated site in this block. Its lines form before any swap is tried."""
@@ -175,6 +202,9 @@ class Sampler:
         """The probe's moments, as (replica, a, b), for `functions` given as (l, function)."""
         fading = np.clip(self.chain.lines.table / self._impurity.faint_level[:, None], 0, 1)
         probe = self._probe(fading[..., None] * (self._table @ functions), replicas)
+        # These sweeps are dear for what they measure, so they are kept short.
+        moves = self.pace.moves_per_sweep // min(self.sweep_cost, 2)
+        self.pace = self.pace._replace(moves_per_sweep=moves, long_exchanges=0, reflections=0)
         self._run(replicas, sweeps, probe=probe)
         return (probe.moments + probe.moments.mT) / 2
 
@@ -197,7 +227,7 @@ class Sampler:
         shapes = [[SCALARS], [blocks], [blocks], [blocks], [classes]]
         shapes += [[len(self._snapshot.integrals)], [classes, 2 * mesh]]
         sums = Sums(*(np.zeros((count, *shape)) for shape in shapes))
-        tables = self._blocks, self._levels, self._proposals, self._swaps
+        tables = self._blocks, self._levels, self._proposals, self._swaps, self._mirrors
         measured = sums, self._snapshot, probe or self._no_probe
         if not sample(*tables, self.pace, self.chain, sweeps, *measured):
             raise RuntimeError("the expansion order outgrew what a causal hybridization allows")

@@ -30,7 +30,7 @@ class ExpansionSolver:
         count = int(np.clip(256 * effort**0.5, 256, 1024))
         sweeps = int(_SWEEPS_PER_EFFORT * effort)
         sampler = Sampler(impurity, self.with_levels, seed, warm_up=sweeps // 50)
-        bins = sampler.bins(count, sweeps // count)
+        bins = sampler.bins(count, round(sweeps / sampler.sweep_cost / count))
         observables = impurity.observables(bins.local, bins.kinetic, bins.green)
         residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []
         controls = np.hstack([bins.controls, *residuals])

@@ -3,6 +3,9 @@
 A chain that stays in one spin state has errors that know nothing of the others. So each other state
 that could matter is tried as a start. If the chain takes a time τ to come back from it, a run of
 length t may have missed a share τ/t of it, and that is added to the errors.
+
+The share is also bounded by the state's energy E, with its hybridization. The bath's own free
+energy can only rise, so F ≥ E − T ln(the number of Fock states).
 """
 
 import numpy as np
@@ -35,7 +38,8 @@ def with_unseen_spin_states(
         most = np.exp(-beta * np.maximum(energies[group] - lowest - gain, 0)).sum()
         if most < _NEGLIGIBLE:
             continue
-        stay = _stay(sampler, rival, spins, own @ spins, int(_PATIENCE * sweeps))
+        stay, exponent = _stay(sampler, rival, spins, own @ spins, int(_PATIENCE * sweeps))
+        most = min(most, len(spins) * np.exp(-max(exponent, 0)))
         share = min(stay * (stay * sweeps > _PROMPT), most, 0.5)
         is_stuck |= bool(np.isinf(stay) and share > _MATTERS)
         change = site.operators[:, rival] - measured.mean[site.places]
@@ -43,13 +47,20 @@ def with_unseen_spin_states(
     return Measurement(measured.mean, covariance, measured.sign, is_stuck)
 
 
-def _stay(sampler: Sampler, start: int, spins: Array, usual: float, patience: int) -> float:
-    """τ/t, weighted, from the Fock state `start` back to the `usual` spin. It may be infinite."""
+def _stay(
+    sampler: Sampler, start: int, spins: Array, usual: float, patience: int
+) -> tuple[float, float]:
+    """τ/t, weighted, from the Fock state `start` back to the `usual` spin, and βE until then.
+
+    τ may be infinite.
+    """
     sampler.restart(start)
     side, stay = np.sign(spins[start] - usual), 0.0
+    exponents: list[float] = []
     for _ in range(0, patience, _GLANCE):
-        dwell = sampler.glance(_GLANCE)
+        dwell, exponent = sampler.glance(_GLANCE)
         if side * (dwell @ spins / dwell.sum() - usual) < _RETURNED:
-            return stay / sampler.dwell.sum()
+            return stay / sampler.dwell.sum(), float(np.mean(exponents or 0))
         stay += dwell.sum()
-    return np.inf
+        exponents.append(exponent)
+    return np.inf, float(np.mean(exponents))

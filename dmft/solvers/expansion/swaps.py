@@ -15,9 +15,6 @@ from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.timeline import LARGEST_EXPONENT, Pieces, Timeline, adopt, walk
 from gutz.model.arrays import Array
 
-# Past a trace this small, a move is refused in both directions, before rounding can decide it.
-_SMALLEST_TRACE = 1e-150
-
 
 @inner
 def _drawn_state(blocks: Blocks, chain: Chain) -> int:
@@ -35,7 +32,7 @@ def _walk_round(blocks: Blocks, chain: Chain, state: int) -> tuple[int, float]:
 @inner
 def _trace_ratio(blocks: Blocks, pieces: Pieces, old: float, new: float) -> float:
     """With the ratio of the first blocks' sizes."""
-    if min(abs(old), abs(new)) < _SMALLEST_TRACE:
+    if min(abs(old), abs(new)) < trace.SMALLEST:
         return 0.0
     return new / old * blocks.size[pieces.old[0]] / blocks.size[pieces.new[0]]
 

@@ -15,6 +15,9 @@ from dmft.solvers.expansion.machine import LANES, Lanes, decay, index, lane, loa
 from dmft.solvers.expansion.timeline import Pieces, Timeline, following, preceding
 from gutz.model.arrays import Array
 
+# Past a trace this small, a global move is refused both ways, before rounding can decide it.
+SMALLEST = 1e-150
+
 
 @inner
 def _decay(levels: Levels, block: int, duration: float) -> Lanes:
@@ -129,6 +132,23 @@ def whole(levels: Levels, timeline: Timeline, pieces: Pieces) -> tuple[float, fl
                 new_product + lane(new, level),
             )
     return old_product, new_product
+
+
+@inner
+def of_timeline(blocks: Blocks, levels: Levels, timeline: Timeline) -> float:
+    """The product round the circle, for one configuration."""
+    anchor, product = _to_anchor(blocks, timeline, index(0), 1, timeline.events[0])[0], 0.0
+    for level in range(blocks.size[timeline.blocks[anchor]]):
+        vector, event = load(levels.units[level], 0), anchor
+        for _ in range(timeline.events[0]):
+            block = timeline.blocks[event]
+            if blocks.size[block] > 1:
+                duration = timeline.times[event + 1] - timeline.times[event]
+                vector = vector * _decay(levels, block, duration)
+            event = following(timeline, event)
+            vector = _applied(levels, timeline.operators[event], block, vector)
+        product += lane(vector, level)
+    return product
 
 
 @inner

@@ -40,6 +40,17 @@ def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypa
     check_against_exact(row)
 
 
+@pytest.mark.parametrize(
+    "index", [1, 6, *(pytest.param(x, marks=pytest.mark.slow) for x in (3, 5, 7, 9, 11, 13, 15))]
+)
+def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeypatch):
+    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_WALLS", 0)
+    row = table("orbitals-impurity").iloc[index]
+    pace = Sampler(impurity_of(row), row.interaction == "kanamori", SeedSequence(0)).pace
+    assert pace.long_exchanges and bool(pace.reflections) == (row.interaction == "kanamori")
+    check_against_exact(row)
+
+
 def check_against_exact(row):
     impurity, solver = impurity_of(row), MATRIX if row.interaction == "kanamori" else SEGMENT
     measured = solver.measure(impurity, 8, SeedSequence(0))
@@ -78,7 +89,7 @@ def test_every_move_keeps_the_chain_consistent(with_levels):
     sampler = Sampler(impurity, with_levels, SeedSequence(0))
     timeline, lines, _, class_order, boost, weight, _ = sampler.chain
     assert boost[1] > 1
-    sampler.pace = sampler.pace._replace(shifts=not with_levels)
+    sampler.pace = sampler.pace._replace(shifts=not with_levels, long_exchanges=5, reflections=20)
     mesh = np.linspace(0, lines.beta, lines.table.shape[1] - 1)
     for _ in range(100):
         sampler.bins(1, 30)
