@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sys
 import time
 from pathlib import Path
@@ -12,8 +13,7 @@ from triqs.operators import n
 from triqs_ctseg import Solver
 
 
-def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
-    """E and the CPU seconds of the sampling."""
+def run(request: dict[str, Any], seed: int) -> dict[str, Any]:
     beta, hybridization = float(request["beta"]), request["hybridization"]
     levels, repulsion = request["levels"], np.tril(request["repulsion"], -1)
     names = [str(a) for a in range(len(levels))]
@@ -29,7 +29,7 @@ def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
         "length_cycle": int(request["cycle_length"]),
         "n_warmup_cycles": int(request["warm_up"] // request["cycle_length"]),
         "random_seed": 2 * seed + 1,
-        "move_move_segment": bool(request["global_moves"]),
+        **json.loads(str(request["settings"])),
         "measure_nn_static": True,
         "measure_densities": False,
         "measure_pert_order": False,
@@ -48,10 +48,12 @@ def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
     by_blocks = solver.results.nn_static
     pairs = np.block([[by_blocks[a, b] for b in names] for a in names])
     local = np.sum((repulsion + np.diag(levels)) * pairs)
-    return local + kinetic, seconds
+    in_bins = (green[:, 1:] + green[:, :-1])[:, ::-1] / 2
+    return {"seconds": seconds, "energy": local + kinetic, "green": in_bins}
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     given = dict(np.load(folder / "request.npz"))
-    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in given["seeds"].tolist()])
+    runs = [run(given, seed) for seed in given["seeds"].tolist()]
+    np.savez(folder / "reply.npz", **{name: [each[name] for each in runs] for name in runs[0]})

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import dmft
@@ -14,10 +15,11 @@ from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.solvers import embedded_solver
+from gutz.model.arrays import Array
 from gutz.options import build_model
 from tests.support.reference import impurity_of, model_options, table
 
-MODELS = ("one-band", "density", "kanamori", "shell")
+MODELS = ("one-band", "density", "kanamori", "shell", "hund")
 # What each changes in the first row of the table `shell-dmft`.
 _SHELLS = {
     "Hund's metal": {},
@@ -25,21 +27,31 @@ _SHELLS = {
     "high-spin insulator": {"U": 2, "J": 0.3, "filling": 5},
     "the same, deeper": {"U": 3, "J": 0.5, "filling": 5, "T": 0.05},
 }
+# Kanamori metals on the Bethe lattice, for Σ. Each changes the last row of `cold-weight`.
+_HUNDS = {
+    f"β = {beta}, n = {model['filling']}, J = {model['J']}": model | {"T": 1 / beta}
+    for model in (
+        {"orbitals": 2, "U": 2, "J": 0.3, "filling": 1.6, "levels": "0 0", "widths": "1 1"},
+        {"U": 3, "J": 0.45, "filling": 2},
+    )
+    for beta in (50, 200)
+}
 
 
 class Case(NamedTuple):
     label: str
     impurity: Impurity
     energy: float | None  # if it is known exactly
-    whole_point: float  # its CPU seconds × the variance of its E
+    whole_point: Array  # its CPU seconds × the variances of E, Im Σ(iω₀) and Im Σ(iω₁)
 
 
 def cases(models: str, tolerance: float) -> Iterator[Case]:
-    if models == "shell":
-        first = table("shell-dmft").iloc[0]
+    if models in ("shell", "hund"):
+        name, changes = ("shell-dmft", _SHELLS) if models == "shell" else ("cold-weight", _HUNDS)
+        row = table(name).iloc[0 if models == "shell" else -1]
         return (
-            _self_consistent(name, pd.Series({**first, **x}), tolerance)
-            for name, x in _SHELLS.items()
+            _self_consistent(label, pd.Series({**row, **x}), tolerance)
+            for label, x in changes.items()
         )
     if models == "one-band":
         rows = table("impurity").assign(
@@ -59,16 +71,21 @@ def _exact(row: Any, tolerance: float) -> Case:
     solve = partial(dmft.solve, row.U, delta, row["T"], tolerance=tolerance, **options)
     seconds, result = timed(solve)
     label = f"{orbitals}, {row.U:g}, {row['T']:g}"
-    return Case(label, impurity, row.energy, seconds * float(result.energy_err) ** 2)
+    return Case(label, impurity, row.energy, seconds * _variances(result))
 
 
 def _self_consistent(name: str, row: Any, tolerance: float) -> Case:
     """The bath in which the whole point ends."""
     model = build_model(row.U, row.filling / row.orbitals - 1, **model_options(row))
-    warm_up("segment", model)
+    warm_up(solver := embedded_solver(model), model)
     checkpoints: list[Any] = []
     run = Run(Settings(tolerance), save=checkpoints.append)
-    seconds, result = timed(partial(solve_point, model, row["T"], "segment", run))
+    seconds, result = timed(partial(solve_point, model, row["T"], solver, run))
     (impurity,) = Problem(model, row["T"]).impurities(checkpoints[-1]["field"])
     label = f"{row.orbitals}, {row.U:g}, {row['T']:g}: {name}"
-    return Case(label, impurity, None, seconds * float(result["energy_err"]) ** 2)
+    return Case(label, impurity, None, seconds * _variances(result))
+
+
+def _variances(result: Any) -> Array:
+    first_orbital = np.atleast_2d(result["self_energy_imag_err"])[0]
+    return np.array([float(result["energy_err"]), *first_orbital[:2]]) ** 2

@@ -1,4 +1,4 @@
-"""CPU seconds to a standard error of 1e-4 in E on the reference impurities, for each solver.
+"""CPU seconds to a given standard error in E, or in Im Σ, for each solver.
 
 The cost is CPU time × variance. TRIQS takes part if it is in this Python or in --triqs-python, and
 w2dynamics if it is in --w2dynamics-python.
@@ -8,12 +8,13 @@ import argparse
 import sys
 from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import SeedSequence
 
 from benchmarks.impurities import MODELS, Case, cases
-from benchmarks.peers import Peer
+from benchmarks.peers import Peer, lowest_frequencies, scattering
 from benchmarks.timing import show, timed
 from dmft.point.impurity import Impurity, Solver
 from dmft.solvers.cthyb.adapter import CthybSolver
@@ -22,31 +23,39 @@ from dmft.solvers.expansion.solver import ExpansionSolver
 from gutz.model.arrays import Array
 from tests.support.reference import impurity_values
 
-TARGET = 1e-4
+# Each quantity's error. The last two are at the lowest frequencies.
+TARGETS = {"E": 1e-4, "Im Σ(iω₀)": 1e-3, "Im Σ(iω₁)": 1e-3}
 # The solvers take turns so many times, since a shared machine changes its speed.
 ROUNDS = 4
 _PEER_SEEDS_TO_OURS = 6
 FARTHEST = 5  # in standard errors. A wrong answer has no cost
 
 
-def sampled(impurity: Impurity, solver: Solver, effort: float, seed: int) -> tuple[float, ...]:
-    """The seconds, E and its error."""
+def sampled(impurity: Impurity, solver: Solver, effort: float, seed: int) -> tuple[Array, Array]:
+    """The seconds and each quantity, and then the quantities' variances."""
     seconds, measured = timed(partial(solver.measure, impurity, effort, SeedSequence(seed)))
-    return seconds, *impurity_values(impurity, measured)["energy"]
+    energy, error = impurity_values(impurity, measured)["energy"]
+    own = slice(first := impurity.site.scalars, first + impurity.basis.size)
+    transform = impurity.basis.at_frequencies(lowest_frequencies(impurity))
+    green = transform @ measured.mean[own]
+    slopes = (transform / green[:, None] ** 2).imag
+    variances = np.vecdot(slopes @ measured.covariance[own, own], slopes)
+    return np.r_[seconds, energy, scattering(impurity, green[None])[0]], np.r_[error**2, variances]
 
 
-def embedded_cost(case: Case, runs: Array) -> tuple[float, float, float]:
-    """From the solver's own errors, which the seeds have to bear out. Then the best E ± error."""
-    seconds, energies, errors = runs.T
-    best = (case.energy, 0.0)
-    if case.energy is None:
-        best = energies.mean(), np.sum(errors**2) ** 0.5 / len(runs)
-    if np.mean(((energies - best[0]) / errors) ** 2) > 1 + 5 * (2 / len(runs)) ** 0.5:
-        raise RuntimeError(f"E = {energies} ± {errors}, and should be {best[0]}")
-    return seconds.mean() * np.mean(errors**2), *best
+def embedded_cost(case: Case, runs: list[tuple[Array, Array]]) -> tuple[Array, Array, Array]:
+    """From the solver's own errors, which the seeds must bear out. Then the means and variances."""
+    found, variances = map(np.array, zip(*runs, strict=True))
+    seconds, values = found[:, 0], found[:, 1:]
+    best, variance = values.mean(axis=0), variances.mean(axis=0) / len(runs)
+    if case.energy is not None:
+        best[0], variance[0] = case.energy, 0
+    if np.mean((values - best) ** 2 / variances, axis=0).max() > 1 + 5 * (2 / len(runs)) ** 0.5:
+        raise RuntimeError(f"{values} ± {variances**0.5} should be {best}")
+    return seconds.mean() * variances.mean(axis=0), best, variance
 
 
-def side_by_side(case: Case, peers: list[Peer], given: argparse.Namespace) -> dict[str, float]:
+def side_by_side(case: Case, peers: list[Peer], given: argparse.Namespace) -> dict[str, Array]:
     """Time × variance. A peer's is from the scatter of its seeds, with its best options."""
     impurity, ours, theirs = case.impurity, [], defaultdict(list)
     solver = ExpansionSolver(with_levels=not impurity.site.is_diagonal)
@@ -56,27 +65,36 @@ def side_by_side(case: Case, peers: list[Peer], given: argparse.Namespace) -> di
         for peer in peers:
             for options in peer.choices(impurity, given.cycles):
                 theirs[peer.name, options].append(peer.runs(impurity, options, given.moves, seeds))
-    cost, energy, error = embedded_cost(case, np.array(ours))
+    cost, best, own_variance = embedded_cost(case, ours)
     costs = {"ours": cost, "whole point": case.whole_point}
     for (name, options), runs in theirs.items():
-        energies, seconds = np.hstack(runs)
-        variance = energies.var(ddof=1)
-        pull = (energies.mean() - energy) / (variance / len(energies) + error**2) ** 0.5
-        cost = seconds.mean() * variance if abs(pull) < FARTHEST else np.inf
-        costs[name] = min(cost, costs.get(name, np.inf))
-        report = f"{cost / TARGET**2:.3g} s, E = {energies.mean():.4f}, {pull:+.1f} errors off"
-        print(f"{name}, {options}: {report}", file=sys.stderr)
+        seconds, values = np.hsplit(np.vstack(runs), [1])
+        variance = values.var(axis=0, ddof=1)
+        pulls = (values.mean(axis=0) - best) / (variance / len(values) + own_variance) ** 0.5
+        cost = np.where(np.abs(pulls) < FARTHEST, seconds.mean() * variance, np.inf)
+        costs[name] = np.minimum(cost, costs.get(name, np.inf))
+        print(f"{name}, {options}: {pulls.round(1)} errors off", file=sys.stderr)
     return costs
 
 
-def cthyb_cost(case: Case, effort: float, triqs: Installation) -> float:
+def cthyb_cost(case: Case, effort: float, triqs: Installation) -> Array:
     """The adapter's error is the scatter of 24 runs. Their start and warm-up are not counted."""
     solver = CthybSolver(triqs)
     # In cthyb's favour: they are slow, and what they add on these impurities is tiny.
     solver.double_moves = solver.frequent_swaps = False
-    idle = sampled(case.impurity, solver, 0, 0)[0]
-    seconds, energy, error = sampled(case.impurity, solver, effort, 1)
-    return (seconds - idle) * error**2 if abs(energy - case.energy) < FARTHEST * error else np.inf
+    idle = sampled(case.impurity, solver, 0, 0)[0][0]
+    (seconds, energy, *_), variances = sampled(case.impurity, solver, effort, 1)
+    is_right = abs(energy - case.energy) < FARTHEST * variances[0] ** 0.5
+    return (seconds - idle) * variances if is_right else np.full(len(TARGETS), np.inf)
+
+
+def cells(costs: dict[str, Array], quantity: int, target: float) -> dict[str, Any]:
+    seconds = {name: cost[quantity] / target**2 for name, cost in costs.items()}
+    ours = seconds.pop("ours")
+    return {"ours": ours} | {
+        name: f"{each:.3g} ({each / ours:.3g}×)" if each < np.inf else "wrong"
+        for name, each in seconds.items()
+    }
 
 
 def main() -> None:
@@ -100,19 +118,17 @@ def main() -> None:
         if not peers[-1].is_installed():
             parser.error(f"{arguments.w2dynamics_python} cannot import w2dynamics")
     for models in arguments.models:
-        rows = []
+        costs = {}
         for case in cases(models, arguments.tolerance):
-            costs = side_by_side(case, peers, arguments)
+            costs[case.label] = own = side_by_side(case, peers, arguments)
             if triqs.version() and models in ("one-band", "kanamori"):
-                costs["cthyb"] = cthyb_cost(case, arguments.cthyb_effort, triqs)
-            ours = costs.pop("ours")
-            cells = {
-                name: f"{cost / TARGET**2:.3g} ({cost / ours:.3g}×)" if cost < np.inf else "wrong E"
-                for name, cost in costs.items()
-            }
-            rows.append({"orbitals, U, T": case.label, "ours": ours / TARGET**2} | cells)
-            print(*rows[-1].values(), file=sys.stderr, flush=True)
-        show(f"{models}: CPU seconds to an error of 1e-4, and in multiples of ours", rows)
+                own["cthyb"] = cthyb_cost(case, arguments.cthyb_effort, triqs)
+            print(case.label, own, file=sys.stderr, flush=True)
+        for quantity, (name, target) in enumerate(TARGETS.items()):
+            rows = [
+                {"orbitals, U, T": x} | cells(own, quantity, target) for x, own in costs.items()
+            ]
+            show(f"{models}: CPU seconds to {target:g} in {name}, and in multiples of ours", rows)
 
 
 if __name__ == "__main__":

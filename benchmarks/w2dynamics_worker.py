@@ -5,6 +5,7 @@ It takes the segment solver, unless the site has spin flips.
 
 from __future__ import annotations
 
+import json
 import os
 import sys
 from pathlib import Path
@@ -57,7 +58,9 @@ def config_of(request: dict[str, Any]) -> Any:
         Nwarmups=int(request["warm_up"]),
         NCorr=int(request["cycle_length"]),
         Nmeas=int(request["moves"] // request["cycle_length"]),
-        PercentageGlobalMove=float(request["global_moves"]),
+        # Its segment solver cannot go on from the last configuration.
+        ReuseMCConfig=int(bool(request["flips"])),
+        Nwarmups2Plus=1000,
         Nftau=request["hybridization"].shape[1],
         Niw=_FREQUENCIES // 2,
         # Each measurement costs in proportion to these, so G is as coarse as it could be of use.
@@ -65,15 +68,16 @@ def config_of(request: dict[str, Any]) -> Any:
         NLegMax=1,
         NLegOrder=1,
     )
+    config["QMC"].update(json.loads(str(request["settings"])))
     return config
 
 
-def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
-    """E and the CPU seconds of the sampling."""
+def run(request: dict[str, Any], seed: int, chain: list[Any]) -> dict[str, Any]:
+    """`chain` keeps the last configuration."""
     problem, count = problem_of(request), len(request["levels"])
     solver = CtHybSolver(config_of(request), seed + 1, 0, 0, 0, False, MPI.COMM_SELF)
     solver.set_problem(problem)
-    measured = {name: sample.local[0] for name, sample in solver.solve(0).other.items()}
+    measured = {name: sample.local[0] for name, sample in solver.solve(0, chain).other.items()}
     pairs = measured["occ"].reshape(count, count)
     if request["flips"]:
         u = problem.interaction.convert_u_matrix()
@@ -82,10 +86,13 @@ def run(request: dict[str, Any], seed: int) -> tuple[float, float]:
         interaction = np.sum(request["repulsion"] * pairs) / 2
     order = np.sum(measured["hist"] @ np.arange(measured["hist"].shape[-1]))
     energy = interaction + request["levels"] @ pairs.diagonal() - order / request["beta"]
-    return energy, measured["time-simulation"]
+    green = -measured["gtau"].reshape(count, -1)
+    return {"seconds": measured["time-simulation"], "energy": energy, "green": green}
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     given = dict(np.load(folder / "request.npz"))
-    np.savez(folder / "reply.npz", runs=[run(given, seed) for seed in given["seeds"].tolist()])
+    chain: list[Any] = []
+    runs = [run(given, seed, chain) for seed in given["seeds"].tolist()]
+    np.savez(folder / "reply.npz", **{name: [each[name] for each in runs] for name in runs[0]})
