@@ -69,7 +69,13 @@ def headline() -> Rows:
 
 def scores() -> Rows:
     card = scorecard(published())
-    yield ["Method", "δ", *(SYMBOLS[name] for name in SCORED), "Points with unphysical S"]
+    yield [
+        "Method",
+        "δ",
+        *(SYMBOLS[name] for name in SCORED),
+        "Z at T = 0.02",
+        "Points with unphysical S",
+    ]
     for method in card.method.values:
         for delta in _DOPINGS:
             own = card.sel({"method": method, "delta": delta})

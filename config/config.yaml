@@ -29,6 +29,7 @@ curve_points: 60      # temperatures along the lines of the figures
 dmft:
   solver: auto        # segment, matrix, triqs or ed; auto takes triqs where it is installed
   tolerance: 3.0e-4   # the standard error to reach in d, and in E/max(1, T) per orbital
+  weight_tolerance:   # the same for each orbital's Z, such as 0.01; if empty, Z is not asked for
   seed: 0
   start: metal        # or insulator, or both: the branch to take where two coexist
   max_iterations: 200 # a point that needs more is flagged as unconverged

@@ -18,3 +18,4 @@ methods: [tdvp, bound]
 dmft:
   solver: segment
   tolerance: 2.0e-3
+  weight_tolerance: 0.0025   # 3 % of the doped metal's Z at 290 K

@@ -22,4 +22,5 @@ grid:
 methods: [tdvp, bound]
 dmft:
   solver: segment
-  tolerance: 7.0e-4
+  tolerance: 1.0e-3
+  weight_tolerance: 0.006   # 3 % of the smallest Z outside the gap

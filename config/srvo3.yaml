@@ -11,3 +11,4 @@ grid:
 methods: [tdvp, bound]
 dmft:
   solver: matrix
+  weight_tolerance: 0.015   # 3 % of Z

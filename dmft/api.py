@@ -33,6 +33,7 @@ def solve(
     solver: str | None = None,
     lattice: LatticeLike = "bethe",
     tolerance: float = 3e-4,
+    weight_tolerance: float | None = None,
     seed: int = 0,
     start: str = "metal",
     max_iterations: int = 200,
@@ -42,10 +43,11 @@ def solve(
     """Solve the Hubbard model in DMFT. `lattice` and `model` are as in `gutz.solve`.
 
     `tolerance` is the target for `double_occupancy_err`, and for `energy_err` over
-    orbitals × max(1, T). If it is not met within `max_iterations`, `converged` is False and the
-    attribute `reason` says why. `solver` is "segment", "matrix", "triqs", "ed" or "auto"; without
-    one, it is the first of these that can do the model. `start` is "metal" or "insulator", and
-    picks the branch where both exist. `triqs` may hold `python`, `ranks` and `launcher`.
+    orbitals × max(1, T). `weight_tolerance`, if given, is that for the error of each orbital's Z.
+    If one is not met within `max_iterations`, `converged` is False and the attribute `reason` says
+    why. `solver` is "segment", "matrix", "triqs", "ed" or "auto"; without one, it is the first of
+    these that can do the model. `start` is "metal" or "insulator", and picks the branch where both
+    exist. `triqs` may hold `python`, `ranks` and `launcher`.
 
     >>> round(float(solve(2, 0, 2).double_occupancy), 3)
     0.19
@@ -53,7 +55,7 @@ def solve(
     hamiltonian = build_model(U, delta, lattice, **model)
     T = checked_dmft_temperature(hamiltonian, T)
     installation = _installation(triqs)
-    run = Run(Settings(tolerance, seed, start, max_iterations))
+    run = Run(Settings(tolerance, seed, start, max_iterations, weight_tolerance))
     solver = choose_solver(solver, hamiltonian, installation)
     return solve_point(hamiltonian, T, solver, run, installation).to_dataset()
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from dmft.loop.errors import scalars_of
+from dmft.loop.errors import leaves_mu_open, scalars_of
 from dmft.loop.response import measure_covariances
 from dmft.loop.sample import Sample
 from dmft.loop.stopping import (
@@ -25,6 +25,7 @@ from dmft.loop.stopping import (
 )
 from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
+from dmft.point.self_energy import fitted_self_energies
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
 
@@ -96,6 +97,10 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     pool, best, arrived = trimmed(problem, (*state.pool, sample))
     scalars = scalars_of(best)
     excess = settings.excess(scalars, problem.point.T, problem.model.orbitals)
+    # In a gap, Z is as open as μ is, however long the sampling.
+    if settings.weight_tolerance and arrived and not leaves_mu_open(best):
+        fits = fitted_self_energies(problem, best.solution, best.covariance)
+        excess = max(excess, fits.weight_error / settings.weight_tolerance)
     objection = objection_to(best, scalars, arrived and len(pool) >= 2, excess)
 
     if best.step.stranded and best.is_gapped:

@@ -1,7 +1,5 @@
 """A whole point with a Monte Carlo solver: resume, iterate, save, and assemble the result."""
 
-import numpy as np
-
 from dmft.loop import checkpoint
 from dmft.loop.errors import leaves_mu_open
 from dmft.loop.iteration import State, iterate
@@ -23,7 +21,7 @@ def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
         run.report(state.history, state.objection)
 
     best = estimate(problem, state.pool)
-    solution = Solution(np.append(best.observables, best.field), best.covariance)
+    solution = Solution(best.solution, best.covariance)
     objection = state.objection
     if objection and len(state.history) >= run.settings.max_iterations:
         objection += f", after {len(state.history)} iterations"

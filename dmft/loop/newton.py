@@ -178,9 +178,14 @@ class FixedPoint:
         left_out = (replicas.sum(axis=0) - replicas) / (len(replicas) - 1)
         return [self._step(covariances, like=self.step) for covariances in left_out]
 
+    @property
+    def solution(self) -> Array:
+        """(y, x) at the fixed point, as one vector."""
+        return np.append(self.observables, self.field)
+
     @cached_property
     def covariance(self) -> Array:
-        """Of (y, x) at the fixed point, as one vector, with the response's noise included."""
+        """Of the `solution`, with the response's noise included."""
         linear_map = np.vstack([self.step.propagator, self.step.sensitivity])
         shifts = [np.append(step.shift, step.change) for step in self._jackknife_steps]
         from_response = np.cov(np.transpose(shifts), ddof=0) * (len(shifts) - 1)

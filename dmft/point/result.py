@@ -7,7 +7,7 @@ import numpy as np
 
 from dmft.functions.basis import DISCRETISATION_ERROR, TRUNCATION
 from dmft.point.problem import Problem
-from dmft.point.self_energy import causal_self_energy, dyson_self_energy
+from dmft.point.self_energy import fitted_self_energies, scatter
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
 from gutz.model.limits import unphysical
@@ -76,6 +76,8 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
         "start": settings.start,
         "reason": outcome.objection or "converged",
     }
+    if settings.weight_tolerance:
+        record.attrs["weight_tolerance"] = settings.weight_tolerance
     if warning := "\n".join(_mesh_warnings(problem, outcome)):
         record.attrs["warning"] = warning
     return record
@@ -123,16 +125,9 @@ def _add_green_function(record: Record, problem: Problem, solution: Solution, ki
 
 
 def _add_self_energy(record: Record, problem: Problem, solution: Solution, kinds: Array) -> None:
-    """Σ, and Z = 1/(1 − Im Σ(iω₀)/ω₀)."""
-    atoms = problem.atoms
-    dysons = [
-        dyson_self_energy(problem, solution.values, solution.covariance, kind)
-        for kind in range(len(atoms.sizes))
-    ]
-    # (class, frequency, 1 + draw)
-    fits = np.array([causal_self_energy(problem, dyson) for dyson in dysons])
-    frequencies = dysons[0].frequencies
-    self_energy, real, imag = fits[..., 0], _scatter(fits.real), _scatter(fits.imag)
+    fits = fitted_self_energies(problem, solution.values, solution.covariance)
+    frequencies, self_energy = fits.frequencies, fits.values[..., 0]
+    real, imag = scatter(fits.values.real), scatter(fits.values.imag)
     rounding = DISCRETISATION_ERROR * (np.abs(self_energy) + DISCRETISATION_ERROR)
     record.add("omega", omega=frequencies)
     _add_by_orbital(
@@ -144,20 +139,15 @@ def _add_self_energy(record: Record, problem: Problem, solution: Solution, kinds
         self_energy_imag=self_energy.imag,
         self_energy_imag_err=np.hypot(imag, rounding),
     )
-    Z = 1 / (1 - fits[:, 0].imag / frequencies[0])  # (class, 1 + draw)
-    mean = atoms.mean_weights @ Z
+    Z = fits.weights
+    mean = problem.atoms.mean_weights @ Z
     floor = rounding[:, 0] / frequencies[0] * Z[:, 0] ** 2
-    error = np.hypot(_scatter(mean), floor.max())
+    error = np.hypot(scatter(mean), floor.max())
     record.add(quasiparticle_weight=mean[0], quasiparticle_weight_err=error)
     if problem.model.lists_orbitals:
         _add_by_orbital(
             record,
             kinds,
             orbital_quasiparticle_weight=Z[:, 0],
-            orbital_quasiparticle_weight_err=np.hypot(_scatter(Z), floor),
+            orbital_quasiparticle_weight_err=np.hypot(scatter(Z), floor),
         )
-
-
-def _scatter(fits: Array) -> Array:
-    """Of the draws about the first entry of the last axis."""
-    return np.mean((fits[..., 1:] - fits[..., :1]) ** 2, axis=-1) ** 0.5

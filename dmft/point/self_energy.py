@@ -8,6 +8,9 @@ where Σ_H and W are local averages. For one band they are U n₀ and U² n₀(1
 At high T, or high ω, the second term is smaller than the noise of iω + μ − ε − Δ − 1/G. So the
 weights p on a fixed mesh of poles are fitted to that, each frequency counting by its error. The fit
 is not linear, so its errors come from repeating it on data that are drawn from their covariance.
+
+Noise is clipped by p ≥ 0 on one side only, which would lower Z. So where Σ(iω₀) is well measured,
+the fit is held close to it.
 """
 
 from typing import NamedTuple
@@ -20,12 +23,14 @@ from dmft.point.problem import Problem
 from dmft.point.site import KINETIC_ENERGY
 from gutz.model.arrays import Array
 
-_DRAWS = 64  # gives an error bar to 9 %
+_DRAWS = 64
 _FREQUENCIES = (16, 200)  # at least, at most
 _POLES_PER_E_FOLD = 10
 _FITTED_FREQUENCIES = 20  # spaced geometrically: neighbours at high ω tell the same
 # The weight of the row that holds Σ p_k = 1, over that of the best-known frequency.
 _SUM_RULE_WEIGHT = 1e3
+# Im Σ(iω₀) counts as if its error were so many times smaller, if that is below this share of it.
+_WEIGHT_OF_LOWEST, _WELL_MEASURED = 5, 0.25
 
 
 class Dyson(NamedTuple):
@@ -38,6 +43,21 @@ class Dyson(NamedTuple):
     weight: Array  # W
     mu: float
     kinetic_energy: float  # of the first site
+
+
+class Fits(NamedTuple):
+    frequencies: Array
+    values: Array  # (class, frequency, 1 + draw)
+
+    @property
+    def weights(self) -> Array:
+        """Z = 1/(1 − Im Σ(iω₀)/ω₀), as (class, 1 + draw)."""
+        return 1 / (1 - self.values[:, 0].imag / self.frequencies[0])
+
+    @property
+    def weight_error(self) -> float:
+        """The largest of any class."""
+        return float(scatter(self.weights).max())
 
 
 def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
@@ -64,7 +84,7 @@ def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind
 
     # All classes draw the same normals, so that a mean over them has the right error.
     random = np.random.default_rng(0)
-    normals = np.pad(random.standard_normal((len(modes), _DRAWS)), [(0, 0), (1, 0)])
+    normals = np.pad(_even_normals(random, len(modes))[::-1], [(0, 0), (1, 0)])
     rounding = np.pad(random.standard_normal((count, _DRAWS, 2)) @ [1, 1j], [(0, 0), (1, 0)])
     scalars = (solution[:, None] + modes @ normals)[: atoms.scalars]
     hartree, scattering = (atoms.listed(name)[kind] @ scalars for name in ("hartree", "scattering"))
@@ -77,6 +97,24 @@ def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind
         float(solution[-1]),
         float(solution[KINETIC_ENERGY]),
     )
+
+
+def _even_normals(random: np.random.Generator, count: int) -> Array:
+    """As (mode, draw). Each `_DRAWS` modes have a covariance of exactly 1 over the draws."""
+    blocks = random.standard_normal((-(-count // _DRAWS), _DRAWS, _DRAWS))
+    return np.vstack(list(np.linalg.qr(blocks)[0]))[:count] * _DRAWS**0.5
+
+
+def fitted_self_energies(problem: Problem, solution: Array, covariance: Array) -> Fits:
+    """Of every class, from the vector (scalars, G, Δ, μ) and its covariance."""
+    kinds = range(len(problem.atoms.sizes))
+    dysons = [dyson_self_energy(problem, solution, covariance, kind) for kind in kinds]
+    return Fits(dysons[0].frequencies, np.array([causal_self_energy(problem, x) for x in dysons]))
+
+
+def scatter(draws: Array) -> Array:
+    """Of the draws about the first entry of the last axis."""
+    return np.mean((draws[..., 1:] - draws[..., :1]) ** 2, axis=-1) ** 0.5
 
 
 def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
@@ -95,8 +133,11 @@ def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
 
     errors = rows(dyson.errors[:, None], moment_errors)
     normals = np.pad(np.random.default_rng(1).normal(size=(len(moments), _DRAWS)), [(0, 0), (1, 0)])
+    relative_error = dyson.errors[0].imag / (abs(dyson.values[0, 0].imag) + 1e-100)
+    trust = 1 + (_WEIGHT_OF_LOWEST - 1) / (1 + min(relative_error / _WELL_MEASURED, 100) ** 4)
     # One design serves all draws, if each is scaled to the measured W.
     scaled = (dyson.values - dyson.hartree) * weight / np.maximum(dyson.weight, weight / 2 + 1e-300)
+    errors[len(fitted)] /= trust
     data = rows(scaled, moments + moment_errors * normals) / errors
     probabilities = _probabilities(rows(weight * kernel, powers) / errors, data)
     return dyson.hartree + dyson.weight * (kernel @ probabilities)

@@ -22,9 +22,13 @@ class Settings:
     seed: int = 0
     start: str = "metal"
     max_iterations: int = 200
+    weight_tolerance: float | None = None  # of each orbital's Z
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tolerance", checked_tolerance(self.tolerance))
+        if self.weight_tolerance is not None:
+            weight_tolerance = checked_tolerance(self.weight_tolerance, "weight_tolerance")
+            object.__setattr__(self, "weight_tolerance", weight_tolerance)
         object.__setattr__(self, "start", checked_name("start", self.start, STARTS))
         for name, lowest in (("seed", 0), ("max_iterations", 1)):
             object.__setattr__(self, name, checked_count(name, getattr(self, name), lowest))
@@ -52,8 +56,8 @@ def lowest_temperature(model: Model) -> float:
     return LOWEST_T * max(1, round(model.width, 6), model.U / 20)
 
 
-def checked_tolerance(value: object) -> float:
-    tolerance = finite_number("tolerance", value)
+def checked_tolerance(value: object, name: str = "tolerance") -> float:
+    tolerance = finite_number(name, value)
     if not SMALLEST_TOLERANCE <= tolerance <= 1:
-        raise ValueError(f"tolerance must lie between {SMALLEST_TOLERANCE:g} and 1, not {value}")
+        raise ValueError(f"{name} must lie between {SMALLEST_TOLERANCE:g} and 1, not {value}")
     return tolerance

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 import dmft
+from dmft.point.problem import Problem
+from dmft.point.self_energy import Dyson, causal_self_energy
+from gutz.options import build_model
 
 
 def self_energy(result, suffix=""):
@@ -52,3 +55,38 @@ def test_its_errors_suffice_and_leave_the_sign_beyond_doubt_where_the_moments_de
     assert all(rms < 1.5 for rms in scatter_about_diagonalisation((2, -0.2, 2)))
     result = dmft.solve(2, -0.2, 2)
     assert (result.self_energy_imag < -20 * result.self_energy_imag_err).all()
+
+
+@pytest.mark.parametrize(
+    ("solver", "model", "wanted"),
+    [
+        ("segment", {}, 0.002),
+        ("segment", {"orbitals": 2, "widths": [1, 0.6]}, 0.004),
+        ("ed", {}, 2e-5),
+    ],
+)
+def test_the_weight_tolerance_is_met_by_every_orbital(solver, model, wanted):
+    name = "orbital_" * bool(model) + "quasiparticle_weight_err"
+    loose, tight = (
+        dmft.solve(2, -0.2, 0.1, solver=solver, tolerance=0.01, weight_tolerance=x, **model)
+        for x in (None, wanted)
+    )
+    assert tight.converged and tight[name].max() <= wanted < loose[name].max()
+    assert tight.weight_tolerance == wanted and "weight_tolerance" not in loose.attrs
+
+
+def test_a_weight_tolerance_is_not_chased_in_a_gap():
+    model = {"orbitals": 2, "J": 0.6, "interaction": "density", "max_iterations": 12}
+    point = dmft.solve(8, -0.5, 0.05, tolerance=3e-3, weight_tolerance=1e-4, **model)
+    assert point.converged and point.chemical_potential_err > 1
+
+
+def test_clipped_noise_hardly_lowers_z():
+    """A Fermi liquid is near the edge of what p ≥ 0 allows. A plain fit is off by 0.55 errors."""
+    problem = Problem(build_model(2, -0.2, orbitals=2), 0.01)
+    frequencies, poles = (2 * np.arange(60) + 1) * np.pi * 0.01, np.linspace(0.3, 2, 30)
+    exact = np.mean(1 / (1j * frequencies[:, None] - np.append(poles, -poles)), axis=1)
+    values = exact[:, None] + 0.002 * (np.random.default_rng(0).normal(size=(60, 65, 2)) @ [1, 1j])
+    errors, mu = np.full(60, 0.002 + 0.002j), problem.start.chemical_potential
+    dyson = Dyson(frequencies, values, errors, np.zeros(65), np.ones(65), mu, 0)
+    assert abs((causal_self_energy(problem, dyson) - values)[0].imag.mean()) < 0.3 * 0.002

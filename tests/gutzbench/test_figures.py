@@ -152,7 +152,7 @@ def test_a_curve_without_entropy_loses_only_that_from_the_scorecard_and_figures(
         write_dataset(path, data)
     spoilt = Sources(tmp_path / "benchmark.nc")
     card = scorecard(spoilt.data).sel({"method": "tdvp"})
-    assert card.points.values.tolist() == [[14, 14, 0]]
+    assert card.points.values.tolist() == [[14, 14, 0, 1]]
     assert card.drop_sel(observable="entropy").equals(whole.drop_sel(observable="entropy"))
     keys = {name: drawn(name, spoilt)[1] for name in figure_names([-0.2], ["dmft"])}
     assert "missing, unconverged or undefined" in keys["errors_delta-0.2"]

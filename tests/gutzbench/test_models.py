@@ -91,6 +91,18 @@ def test_no_two_models_share_their_points():
     assert series(orbitals=1, interaction="density").name == series().name
 
 
+def test_a_tolerance_in_z_makes_a_series_of_its_own_and_is_checked(capsys):
+    plans = (
+        make_plan(config(dmft={"solver": "segment", "weight_tolerance": x}))
+        for x in (None, 0.01, 0.02)
+    )
+    assert len({plan.series["dmft"].name for plan in plans}) == 3
+    with pytest.raises(ValueError, match="weight_tolerance must lie between"):
+        config(dmft={"weight_tolerance": -1})
+    assert main(["solve", "-U", "2", "-T", "1", "--weight-tolerance", "0.01"])
+    assert "--weight-tolerance does not apply to the method tdvp" in capsys.readouterr().err
+
+
 def test_auto_takes_the_embedded_solver_that_fits(monkeypatch):
     monkeypatch.setattr(Installation, "version", lambda _: None)
     for interaction, solver in (("kanamori", "matrix"), ("density", "segment")):
@@ -129,9 +141,13 @@ def test_a_run_scores_and_draws_the_moment_and_each_orbital(tmp_path):
 
     card = gutzbench.load(folder / "scorecard.nc").sel({"method": "tdvp", "delta": 0})
     # The fillings are 1 by symmetry, whatever noise DMFT has in them.
-    assert card.observable.values[3:].tolist() == ["local_moment", "orbital_double_occupancy"]
+    assert card.observable.values[3:].tolist() == [
+        "local_moment",
+        "orbital_double_occupancy",
+        "orbital_quasiparticle_weight",
+    ]
     worst = abs(expected - dmft.orbital_double_occupancy).max("orbital")
-    assert card.mean_error[-1] == pytest.approx(worst.mean().item(), abs=1e-7)
+    assert card.mean_error[-2] == pytest.approx(worst.mean().item(), abs=1e-7)
     page = (folder / "index.html").read_text()
     assert "in <i>d<sub>m</sub></i>" in page
     assert all(words in page for words in ("2 orbitals", 'id="orbitals_delta0"', 'id="bands"'))

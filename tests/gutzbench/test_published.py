@@ -107,6 +107,7 @@ def test_comes_from_a_clean_commit_and_from_its_config(run):
     stored = json.loads(benchmark.config)
     # A key that came after the run had its default then.
     stored["model"] = {"double_counting": "auto"} | stored["model"]
+    stored["dmft"] = {"weight_tolerance": None} | stored["dmft"]
     assert stored == config.portable()
 
 

@@ -95,7 +95,7 @@ def test_the_scorecard_counts_unphysical_values_in_all_its_forms(folder, benchma
     entropy = benchmark.entropy.sel(delta=0)
     counts = [int((entropy.loc["tdvp"] > np.log(4)).sum()), int((entropy.loc["bound"] < 0).sum())]
     card = gutzbench.load(folder / "scorecard.nc").unphysical.sel(delta=0)
-    assert card.values.tolist() == [[0, 0, counts[0]], [0, 0, counts[1]], [0, 0, 0]]
+    assert card.values.tolist() == [[0, 0, counts[0], 0], [0, 0, counts[1], 0], [0, 0, 0, 0]]
 
     lines = (folder / "scorecard.csv").read_text().splitlines()
     assert lines[0] == f"{RELEASED_COLUMNS},unphysical"
@@ -118,6 +118,19 @@ def test_the_summary_gives_the_means_and_the_doubts_on_one_screen(folder, benchm
     distance = abs(benchmark.sel({"method": "tdvp"}).energy - benchmark.energy.loc["dmft"])
     means = distance.mean(["U", "T"]).sel(delta=[0, -0.2]).values
     assert [float(cells[1]), float(cells[4])] == pytest.approx(means, abs=5e-4)
+
+
+def test_z_is_scored_at_the_lowest_temperature_alone(folder, benchmark):
+    Z = benchmark.quasiparticle_weight.sel(T=0.02)
+    distance = abs(Z.loc["tdvp"] - Z.loc["dmft"])
+    card = scorecard(benchmark).sel({"method": "tdvp", "observable": "quasiparticle_weight"})
+    np.testing.assert_allclose(card.mean_error, distance.mean("U"))
+    assert (card.points == Z.sizes["U"]).all() and (card.worst_T == 0.02).all()
+    text = " ".join((folder / "summary.txt").read_text().split())
+    assert (
+        f"In Z at the lowest T, which each defines differently: tdvp {distance.mean():.2f}" in text
+    )
+    assert "define it differently" in " ".join((folder / "scorecard.md").read_text().split())
 
 
 def test_the_summary_stays_short_when_everything_goes_wrong(benchmark):

@@ -24,6 +24,7 @@ SYMBOLS = {
     "orbital_quasiparticle_weight": "Z_m",
 }
 SCORED = ("double_occupancy", "energy", "entropy")  # in every model
+WEIGHTS = ("quasiparticle_weight", "orbital_quasiparticle_weight")  # scored at the lowest T
 # They grow with the number of orbitals, so what counts as a large error does too.
 EXTENSIVE = ("energy", "entropy", "specific_heat", "local_moment")
 _LISTED = 3  # more values than this are given as a range

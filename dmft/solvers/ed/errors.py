@@ -62,7 +62,7 @@ def _stiffness(solution: Iterate, off: float) -> float:
     """
     problem, basis = solution.problem, solution.problem.basis
     green = problem.by_class(solution.values[problem.green][: len(problem.symmetrise)])
-    middle = green @ basis.at_times(np.array([basis.beta / 2]))[0]
+    middle = green @ basis.middle
     compressibility = basis.beta * problem.atoms.sizes @ middle**2
     widest = (problem.model.U + float(np.ptp(problem.atoms.levels))) / 2 + problem.point.T
     return 0.0 if problem.symmetric else float(1 / (compressibility + off / widest + 1e-300))

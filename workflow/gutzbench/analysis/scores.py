@@ -8,7 +8,7 @@ import xarray as xr
 
 from gutz.model.arrays import Array
 from gutz.model.limits import exact_limits, violations
-from gutzbench.symbols import SCORED, Scales, cell_of, is_dmft
+from gutzbench.symbols import SCORED, WEIGHTS, Scales, cell_of, is_dmft
 
 _DESCRIPTIONS = {
     "points": ("1", "points at which both the method and DMFT converged"),
@@ -43,7 +43,7 @@ def orbitals_tell_more(data: xr.Dataset, observable: str) -> bool:
 
 
 def scored(data: xr.Dataset) -> list[str]:
-    """The observables of a benchmark's scorecard."""
+    """The observables that a benchmark's scorecard has over the whole grid."""
     of_site = [
         name for name in ("local_moment", "magnetization", "neel_temperature") if name in data
     ]
@@ -63,15 +63,20 @@ def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
 
 def scorecard(benchmark: xr.Dataset) -> xr.Dataset:
     methods = [str(method) for method in benchmark.method.values if method != "dmft"]
-    observables, scales = scored(benchmark), Scales(benchmark.attrs)
+    # Z means the same in all methods only in the cold.
+    weight = WEIGHTS[orbitals_tell_more(benchmark, WEIGHTS[1])]
+    parts = dict.fromkeys(scored(benchmark), benchmark)
+    parts[weight] = benchmark.sel(T=[benchmark["T"].values.min()])
+    observables, scales = list(parts), Scales(benchmark.attrs)
     axes = {"method": methods, "delta": benchmark.delta.values, "observable": observables}
     shape = [len(axis) for axis in axes.values()]
-    compared = {observable: compare(benchmark, observable) for observable in observables}
-    U, T = benchmark["U"].values, benchmark["T"].values
+    compared = {observable: compare(part, observable) for observable, part in parts.items()}
+    U = benchmark["U"].values
     rows = []
     for i, j, observable in product(range(shape[0]), range(shape[1]), observables):
         plane = {name: x[i, j] for name, x in compared[observable].items()}
-        own_T = T if "T" in benchmark[observable].dims else np.array([np.nan])
+        values = parts[observable][observable]
+        own_T = values["T"].values if "T" in values.dims else np.array([np.nan])
         rows.append(_score(plane, U, own_T, methods[i]))
     seconds = benchmark.cpu_time.mean(["U", "T"])
     costs = {

@@ -14,7 +14,7 @@ from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
 from gutzbench.config.values import number
 
-_SETTINGS = ("tolerance", "seed", "start", "max_iterations")
+_SETTINGS = ("tolerance", "weight_tolerance", "seed", "start", "max_iterations")
 _TRIQS = ("triqs_python", "triqs_ranks", "triqs_launcher")
 
 
@@ -26,6 +26,7 @@ def add_method_options(parser: argparse.ArgumentParser, methods: Sequence[str], 
     add = parser.add_argument_group("DMFT", "as under `dmft` in the config").add_argument
     add("--solver", help=f"{', '.join(SOLVERS)} or auto (default: the first that can do the model)")
     add("--tolerance", type=number)
+    add("--weight-tolerance", type=number, help="the error to reach in each orbital's Z")
     add("--seed", type=int)
     add("--start", help="metal or insulator")
     add("--max-iterations", type=int)

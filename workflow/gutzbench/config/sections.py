@@ -57,6 +57,10 @@ def _double_counting(given: Any) -> str | float:
     return checked_double_counting("auto" if given is None else given)
 
 
+def _weight_tolerance(given: Any) -> float | None:
+    return None if given is None else checked_tolerance(values.number(given), "weight_tolerance")
+
+
 def _optional_count(given: Any) -> int | None:
     return None if given is None else checked_orbitals(values.number(given))
 
@@ -140,6 +144,7 @@ class Dmft(Section):
     tolerance: Annotated[float, BeforeValidator(lambda x: checked_tolerance(values.number(x)))] = (
         Settings.tolerance
     )
+    weight_tolerance: Annotated[float | None, BeforeValidator(_weight_tolerance)] = None
     seed: Annotated[int, count(0, 2**31 - 1)] = Settings.seed
     start: Annotated[str, _choice("start", (*STARTS, "both"))] = Settings.start
     max_iterations: Annotated[int, count(1, 100_000)] = Settings.max_iterations

@@ -100,7 +100,9 @@ class Plan:
             method: Series(
                 solver,
                 self.lattice,
-                Settings(dmft.tolerance, dmft.seed, first, dmft.max_iterations),
+                Settings(
+                    dmft.tolerance, dmft.seed, first, dmft.max_iterations, dmft.weight_tolerance
+                ),
                 self.config.model.fingerprint(self.model.double_counting),
                 str(self.results),
             )

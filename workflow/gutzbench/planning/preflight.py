@@ -110,6 +110,8 @@ def _work(plan: Plan, method: str, pending: Sequence[Task]) -> str:
     searches, left = len(files) - points, [task for task in pending if task.path in files]
     added = points - len(grid.U) * len(grid.delta) * len(grid.T)
     asked = f"{points} point{'s' * (points > 1)} at tolerance {series.settings.tolerance:g}"
+    if weight_tolerance := series.settings.weight_tolerance:
+        asked += f" and {weight_tolerance:g} in Z"
     asked += f", {added} of them for the entropy" * bool(added)
     asked += f", and T_N at {searches} U" * bool(searches)
     if left:

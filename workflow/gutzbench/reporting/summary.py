@@ -11,6 +11,7 @@ from gutzbench.reporting.doubts import Doubt, all_clear
 from gutzbench.reporting.tables import rounded
 from gutzbench.symbols import (
     SYMBOLS,
+    WEIGHTS,
     Scales,
     cell_of,
     joined,
@@ -26,14 +27,20 @@ _LINES_OF_DOUBT = 16
 
 
 def summary(card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
-    lines = [*_mean_errors(card), *filter(None, [sign_sentence(card)]), "", *_doubt_lines(doubts)]
+    is_weight = card.observable.isin(WEIGHTS)
+    lines = _mean_errors(card.sel(observable=~is_weight))
+    lines += _weight_lines(card.sel(observable=is_weight))
+    lines += [*filter(None, [sign_sentence(card)]), "", *_doubt_lines(doubts)]
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
 def scored_in_words(card: xr.Dataset) -> str:
     """Such as "double occupancy d, energy E and entropy S"."""
     in_ev = ("energy", "neel_temperature") * Scales(card.attrs).in_kelvin
-    names = [observable_name(x) + " (eV)" * (x in in_ev) for x in card.observable.values.tolist()]
+    names = [
+        observable_name(x) + " (eV)" * (x in in_ev) + " at the lowest T" * (x in WEIGHTS)
+        for x in card.observable.values.tolist()
+    ]
     has_several = len(cell_of(card.attrs).copy_of) > 1
     of_orbitals = has_several and any(name.startswith("orbital") for name in names)
     return joined(names, "and") + " (m is the orbital that is furthest off)" * of_orbitals
@@ -69,6 +76,17 @@ def _mean_errors(card: xr.Dataset) -> list[str]:
     notes += ["*: has unphysical values"] * bool(card.unphysical.any())
     notes += ["-: no point to compare"] * (not card.points.all())
     return [*lines, "   ".join(notes)]
+
+
+def _weight_lines(card: xr.Dataset) -> list[str]:
+    if not card.points.any():
+        return []
+    means = pooled(card, "mean_error", "delta", "observable").dropna("method")
+    pairs = zip(means.method.values, means.values, strict=True)
+    distances = ", ".join(f"{method} {rounded(mean)}" for method, mean in pairs)
+    own = rounded(float(pooled(card, "dmft_error", "method", "delta", "observable")))
+    line = f"In Z at the lowest T, which each defines differently: {distances} (±{own})"
+    return textwrap.wrap(line, _WIDTH)
 
 
 def _block(title: str, card: xr.Dataset) -> list[str]:

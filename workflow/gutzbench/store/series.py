@@ -29,7 +29,7 @@ class Series:
     @cached_property
     def name(self) -> str:
         """Holds a digest of all that decides the result, so that no run overwrites another's."""
-        decisive = asdict(self.settings)
+        decisive = {name: x for name, x in asdict(self.settings).items() if x is not None}
         # A Monte Carlo point goes on from its checkpoint when its budget is raised.
         del decisive["max_iterations" if SOLVERS[self.solver].monte_carlo else "seed"]
         model = f"{self.lattice} {self.atom}".rstrip()
