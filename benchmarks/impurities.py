@@ -43,6 +43,7 @@ class Case(NamedTuple):
     impurity: Impurity
     energy: float | None  # if it is known exactly
     whole_point: Array  # its CPU seconds × the variances of E, Im Σ(iω₀) and Im Σ(iω₁)
+    for_self_energy: bool = False  # as with a `weight_tolerance`
 
 
 def cases(models: str, tolerance: float) -> Iterator[Case]:
@@ -50,7 +51,7 @@ def cases(models: str, tolerance: float) -> Iterator[Case]:
         name, changes = ("shell-dmft", _SHELLS) if models == "shell" else ("cold-weight", _HUNDS)
         row = table(name).iloc[0 if models == "shell" else -1]
         return (
-            _self_consistent(label, pd.Series({**row, **x}), tolerance)
+            _self_consistent(label, pd.Series({**row, **x}), tolerance, models == "hund")
             for label, x in changes.items()
         )
     if models == "one-band":
@@ -74,16 +75,19 @@ def _exact(row: Any, tolerance: float) -> Case:
     return Case(label, impurity, row.energy, seconds * _variances(result))
 
 
-def _self_consistent(name: str, row: Any, tolerance: float) -> Case:
+def _self_consistent(name: str, row: Any, tolerance: float, for_self_energy: bool) -> Case:
     """The bath in which the whole point ends."""
     model = build_model(row.U, row.filling / row.orbitals - 1, **model_options(row))
     warm_up(solver := embedded_solver(model), model)
     checkpoints: list[Any] = []
-    run = Run(Settings(tolerance), save=checkpoints.append)
+    run = Run(
+        Settings(tolerance, weight_tolerance=1 if for_self_energy else None),
+        save=checkpoints.append,
+    )
     seconds, result = timed(partial(solve_point, model, row["T"], solver, run))
     (impurity,) = Problem(model, row["T"]).impurities(checkpoints[-1]["field"])
     label = f"{row.orbitals}, {row.U:g}, {row['T']:g}: {name}"
-    return Case(label, impurity, None, seconds * _variances(result))
+    return Case(label, impurity, None, seconds * _variances(result), for_self_energy)
 
 
 def _variances(result: Any) -> Array:

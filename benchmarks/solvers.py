@@ -58,7 +58,7 @@ def embedded_cost(case: Case, runs: list[tuple[Array, Array]]) -> tuple[Array, A
 def side_by_side(case: Case, peers: list[Peer], given: argparse.Namespace) -> dict[str, Array]:
     """Time × variance. A peer's is from the scatter of its seeds, with its best options."""
     impurity, ours, theirs = case.impurity, [], defaultdict(list)
-    solver = ExpansionSolver(with_levels=not impurity.site.is_diagonal)
+    solver = ExpansionSolver(not impurity.site.is_diagonal, for_self_energy=case.for_self_energy)
     for turn in range(ROUNDS):
         seeds = range(turn, given.seeds, ROUNDS)
         ours += [sampled(impurity, solver, given.effort, s) for s in seeds[::_PEER_SEEDS_TO_OURS]]

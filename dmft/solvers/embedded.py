@@ -10,7 +10,7 @@ from gutz.model.observables import Record
 
 
 def solve(problem: Problem, run: Run, _: object, *, with_levels: bool) -> Record:
-    solver = ExpansionSolver(with_levels)
+    solver = ExpansionSolver(with_levels, for_self_energy=bool(run.settings.weight_tolerance))
     return antiferromagnet.stable_phase(problem, run, solver, solver)
 
 

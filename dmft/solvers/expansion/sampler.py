@@ -56,7 +56,12 @@ class Bins(NamedTuple):
 
 class Sampler:
     def __init__(
-        self, impurity: Impurity, with_levels: bool, seed: SeedSequence, warm_up: int = 0
+        self,
+        impurity: Impurity,
+        with_levels: bool,
+        seed: SeedSequence,
+        warm_up: int = 0,
+        for_self_energy: bool = False,
     ) -> None:
         self._impurity, basis, classes = impurity, impurity.basis, impurity.site.classes
         self._blocks, self._levels = blocks, levels = tabulate(impurity, with_levels)
@@ -107,12 +112,17 @@ class Sampler:
         self._controls = slice(CONTROLS, SIGNED_LENGTH)
         if impurity.site.orbitals > MAX_FLIPPING_ORBITALS:
             self._suit_large_site(order, frozen)
-        elif impurity.site.orbitals > 1 and impurity.site.model.J and order > _ORDER_FOR_WALLS:
-            self._suit_hunds_metal(order * len(classes), sums.dwell[0])
+        elif for_self_energy and impurity.site.orbitals > 1 and order > _ORDER_FOR_WALLS:
+            self._suit_self_energy(order * len(classes), sums.dwell[0])
         self._run(1, warm_up // self.sweep_cost)
 
-    def _suit_hunds_metal(self, lines: float, dwell: Array) -> None:
-        """The moment's walls are the slowest mode, so G need not be measured as often."""
+    def _suit_self_energy(self, lines: float, dwell: Array) -> None:
+        """Its noise is mostly that of the moment's walls, which move slowly.
+
+        At a fixed filling E hardly feels them, so these moves would only make it dearer.
+        """
+        if not self._impurity.site.model.J:
+            return
         pace = self.pace._replace(long_exchanges=int(_LONG_EXCHANGES_PER_LINE * lines))
         if self._mirrors and not self._impurity.site.is_diagonal:
             share = np.maximum(dwell / dwell.sum(), 0)
@@ -202,9 +212,6 @@ class Sampler:
         """The probe's moments, as (replica, a, b), for `functions` given as (l, function)."""
         fading = np.clip(self.chain.lines.table / self._impurity.faint_level[:, None], 0, 1)
         probe = self._probe(fading[..., None] * (self._table @ functions), replicas)
-        # These sweeps are dear for what they measure, so they are kept short.
-        moves = self.pace.moves_per_sweep // min(self.sweep_cost, 2)
-        self.pace = self.pace._replace(moves_per_sweep=moves, long_exchanges=0, reflections=0)
         self._run(replicas, sweeps, probe=probe)
         return (probe.moments + probe.moments.mT) / 2
 

@@ -25,11 +25,12 @@ _TOO_HOT_TO_MATTER = 1.5
 class ExpansionSolver:
     with_levels: bool  # `matrix` has them, and `segment` has not
     max_effort: float = 400.0
+    for_self_energy: bool = False  # if so, the chain is tuned for Σ, and not for E
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
         count = int(np.clip(256 * effort**0.5, 256, 1024))
         sweeps = int(_SWEEPS_PER_EFFORT * effort)
-        sampler = Sampler(impurity, self.with_levels, seed, warm_up=sweeps // 50)
+        sampler = Sampler(impurity, self.with_levels, seed, sweeps // 50, self.for_self_energy)
         bins = sampler.bins(count, round(sweeps / sampler.sweep_cost / count))
         observables = impurity.observables(bins.local, bins.kinetic, bins.green)
         residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []

@@ -46,14 +46,14 @@ def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypa
 def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeypatch):
     monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_WALLS", 0)
     row = table("orbitals-impurity").iloc[index]
-    pace = Sampler(impurity_of(row), row.interaction == "kanamori", SeedSequence(0)).pace
+    pace = Sampler(impurity_of(row), row.interaction == "kanamori", SeedSequence(0), 0, True).pace
     assert pace.long_exchanges and bool(pace.reflections) == (row.interaction == "kanamori")
-    check_against_exact(row)
+    check_against_exact(row, for_self_energy=True)
 
 
-def check_against_exact(row):
+def check_against_exact(row, **options):
     impurity, solver = impurity_of(row), MATRIX if row.interaction == "kanamori" else SEGMENT
-    measured = solver.measure(impurity, 8, SeedSequence(0))
+    measured = replace(solver, **options).measure(impurity, 8, SeedSequence(0))
     values = impurity_values(impurity, measured)
     for name, (value, error) in values.items():
         assert abs(value - row[name]) < 4 * error, name
