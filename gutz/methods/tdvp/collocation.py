@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg.lapack import zgetrf, zgetrs
+from scipy.special import exprel
 
 from gutz.model.arrays import Array
 
@@ -29,11 +30,15 @@ _RATES = _RATES[_RATES.imag > 0]
 _NEWTON_STEPS = 12
 _NEWTON_SHARE = 0.1  # of the tolerance
 _MOST_GROWTH = 6.0  # of the step from one to the next
+_STEEPEST = 4.0  # power of the time, in a guess
+_TAME = 1.0  # a change over half a step
+_WILD = 1e15  # a correction, in tolerances
 _MOST_ATTEMPTS = 1500  # several times what a hard flow takes
 
 
 class System(Protocol):
     rounding: float  # of a velocity. Where nothing damps it, it adds up over a long step
+    of_order_one: slice  # the variables that the velocity depends on at that scale
     awake: Array  # the variables on which velocities depend. The Jacobian has only these
 
     def wake(self, state: Array) -> None:
@@ -112,21 +117,26 @@ def integrate(
     within a step is about a tenth of that, and at its end far less.
     """
     time, velocity, most_growth = 0.0, system.velocity(state[None])[0], _MOST_GROWTH
-    jacobian = None
+    jacobian, powers = None, np.zeros(len(state))
     for _ in range(_MOST_ATTEMPTS):
+        guess = _guess(time, length, velocity, powers)
         if jacobian is None:
             system.wake(state)
             weights = system.importance(state) * system.awake / tolerance
             if not prepare(state, velocity, length):
                 return
-            jacobian = system.jacobian(state)
-        guess = np.outer(length * (NODES + 1) / 2, velocity)
+            # Newton's method converges fastest with that of the middle, unless the guess is wild.
+            middle = guess[STAGES // 2] * system.awake
+            is_ahead = np.abs(middle[system.of_order_one]).max() < _TAME
+            jacobian = system.jacobian(state + middle * is_ahead)
         rounding = system.rounding * length / tolerance
         stages = _collocate(system, state, guess, length, jacobian, weights, rounding)
         if stages and not system.awake.all():
             stages = _with_sleepers(system, state, stages, length)
         if stages is None:
             length, most_growth = length / 2.5, 1.0
+            if is_ahead:
+                jacobian, is_ahead = system.jacobian(state), False
             if time + length == time:
                 return
             continue
@@ -135,7 +145,9 @@ def integrate(
         if error <= 1:
             series[0] += state
             state = state + stages.increments[-1]
-            velocity = _SLOPES[-1] @ stages.increments / length
+            midway, velocity = _SLOPES[[STAGES // 2, -1]] @ stages.increments / length
+            ratio = (time + length) / (time + length * (NODES[STAGES // 2] + 1) / 2)
+            powers = np.fmin(np.log(np.fmax(midway / velocity, 1)) / np.log(ratio), _STEEPEST)
             yield Step(time, length, series, state, velocity)
             time, jacobian = time + length, None
         # A step that took Newton's method long is not made much longer.
@@ -144,6 +156,15 @@ def integrate(
             length * min(0.9 / (error + 1e-300) ** (1 / STAGES), limit),
             _MOST_GROWTH,
         )
+
+
+def _guess(time: float, length: float, velocity: Array, powers: Array) -> Array:
+    """The increments at the nodes, if each velocity goes on falling as its power of the time."""
+    offsets = length * (NODES[:, None] + 1) / 2
+    if not time:
+        return offsets * velocity
+    folds = np.log1p(offsets / time)
+    return time * folds * exprel((1 - powers) * folds) * velocity
 
 
 class _Stages(NamedTuple):
@@ -198,7 +219,7 @@ def _collocate(
             return _Stages(increments, iteration, 0.0)
         if rate > 0.5 and size < rounding:
             return _Stages(increments, iteration, size)
-        if not rate < 2:
+        if not (rate < 2 and size < _WILD):
             return None
         previous = size
     return None

@@ -71,6 +71,7 @@ class Flow:
         self._turning = turning = len(p.sector) * (not p.is_large)
         ends = np.cumsum([0, len(p.charge), turning, len(lattice.coldest), classes]).tolist()
         self.logs, self.directions, self.beta_star, self.potential = map(slice, ends, ends[1:])
+        self.of_order_one = slice(self.beta_star.start)
         self._own_pair = np.eye(classes, len(lattice.coldest))
         self._pair_widths = lattice.widths[lattice.pairs].min(axis=0)
         # Each link of the hopping forms feeds one amplitude from another.
