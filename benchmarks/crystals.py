@@ -33,6 +33,7 @@ from tests.support.wannier import t2g
 METHODS = ("tdvp", "bound")
 VARIABLES = {"E": "energy", "S": "entropy", "C": "specific_heat", "Z": "quasiparticle_weight"}
 TO_ZERO = np.array([0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 1])
+_SEEDS = 10  # An insulator's time has a long tail.
 CURVE = np.geomspace(0.025, 2, 60)
 
 
@@ -88,17 +89,17 @@ def speed(name: str, U: float, filling: float, **options: Any) -> dict[str, Any]
 
 
 def dmft_speed(name: str, U: float, filling: float, **options: Any) -> dict[str, Any]:
-    """The mean over three seeds, beside the same site on its orbitals' densities of states."""
+    """The mean over the seeds, beside the same site on its orbitals' densities of states."""
     whole = build_model(U, filling / find_lattice(options["lattice"]).cell.capacity - 1, **options)
     projected = replace(whole, lattice=IndependentBands.on_one_site(whole.bands))
-    warm_up("matrix", whole)
+    warm_up("matrix", whole, Settings())
     seconds = np.zeros(2)
-    for seed, (which, model) in product(range(3), enumerate([whole, projected])):
+    for seed, (which, model) in product(range(_SEEDS), enumerate([whole, projected])):
         time, point = timed(
             partial(solve_point, model, CURVE[0], "matrix", Run(Settings(seed=seed)))
         )
         assert point["converged"]
-        seconds[which] += time / 3
+        seconds[which] += time / _SEEDS
     row = {"cell": name, "U": U, "whole": seconds[0], "projected": seconds[1]}
     return row | {"ratio": seconds[0] / seconds[1], "MB": peak_megabytes()}
 

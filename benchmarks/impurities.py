@@ -68,7 +68,7 @@ def _exact(row: Any, tolerance: float) -> Case:
     options, orbitals = model_options(row) if "orbitals" in row else {}, row.get("orbitals", 1)
     delta = round(row.filling / orbitals - 1, 2)
     impurity = impurity_of(row)
-    warm_up(embedded_solver(impurity.site.model), impurity.site.model)
+    warm_up(embedded_solver(impurity.site.model), impurity.site.model, Settings())
     solve = partial(dmft.solve, row.U, delta, row["T"], tolerance=tolerance, **options)
     seconds, result = timed(solve)
     label = f"{orbitals}, {row.U:g}, {row['T']:g}"
@@ -78,7 +78,8 @@ def _exact(row: Any, tolerance: float) -> Case:
 def _self_consistent(name: str, row: Any, tolerance: float, for_self_energy: bool) -> Case:
     """The bath in which the whole point ends."""
     model = build_model(row.U, row.filling / row.orbitals - 1, **model_options(row))
-    warm_up(solver := embedded_solver(model), model)
+    settings = Settings(tolerance, weight_tolerance=1 if for_self_energy else None)
+    warm_up(solver := embedded_solver(model), model, settings)
     checkpoints: list[Any] = []
     run = Run(
         Settings(tolerance, weight_tolerance=1 if for_self_energy else None),

@@ -111,11 +111,11 @@ def choose_solver(name: str | None, model: Model, triqs: Installation) -> str:
     return name
 
 
-def warm_up(solver: str, model: Model) -> None:
+def warm_up(solver: str, model: Model, settings: Settings) -> None:
     """Import and compile what `solver` needs, so that a timing holds the calculation alone."""
     import_module(SOLVERS[solver].module)
     if SOLVERS[solver].monte_carlo:
-        SOLVERS[solver].function("warm_up")(model)
+        SOLVERS[solver].function("warm_up")(model, settings)
 
 
 def solve_point(

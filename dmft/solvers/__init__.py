@@ -22,8 +22,8 @@ class Entry(NamedTuple):
     """`module` has `solve(problem, run, triqs)`, which returns the record of a point.
 
     Unless it leaves that to `neel_solver`, it also has `neel_temperature(model, settings)`, which
-    returns T_N and its error. A Monte Carlo solver has `warm_up(model)`, which compiles what it
-    needs. Each of them gets `options` as keywords.
+    returns T_N and its error. A Monte Carlo solver has `warm_up(model, settings)`, which compiles
+    what it needs. Each of them gets `options` as keywords.
     """
 
     module: str

@@ -10,7 +10,7 @@ from gutz.model.observables import Record
 
 
 def solve(problem: Problem, run: Run, _: object, *, with_levels: bool) -> Record:
-    solver = ExpansionSolver(with_levels, for_self_energy=bool(run.settings.weight_tolerance))
+    solver = _solver(with_levels, run.settings)
     return antiferromagnet.stable_phase(problem, run, solver, solver)
 
 
@@ -18,5 +18,9 @@ def neel_temperature(model: Model, settings: Settings, *, with_levels: bool) -> 
     return antiferromagnet.neel_temperature(ExpansionSolver(with_levels), model, settings)
 
 
-def warm_up(model: Model, *, with_levels: bool) -> None:
-    ExpansionSolver(with_levels).compile_for(model)
+def warm_up(model: Model, settings: Settings, *, with_levels: bool) -> None:
+    _solver(with_levels, settings).compile_for(model)
+
+
+def _solver(with_levels: bool, settings: Settings) -> ExpansionSolver:
+    return ExpansionSolver(with_levels, for_self_energy=bool(settings.weight_tolerance))

@@ -30,7 +30,7 @@ def solve(problem: Problem, run: Run, triqs: Installation) -> Record:
     return record
 
 
-def warm_up(model: Model) -> None:
+def warm_up(model: Model, _: object) -> None:
     _embedded(model).compile_for(model)
 
 

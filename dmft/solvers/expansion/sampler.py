@@ -26,7 +26,7 @@ from dmft.solvers.expansion.proposals import choose, mirrors, swaps
 from dmft.solvers.expansion.reflections import room_for_mirrors
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS
+from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 
 # A class is boosted until it has a line in about this share of the sweeps, split over the classes.
 _BUSY = 0.4
@@ -40,6 +40,11 @@ _ORDER_FOR_WALLS = 2.0  # the same, for long exchanges and reflections
 _LONG_EXCHANGES_PER_LINE = 3
 _REFLECTIONS = {2: 0.5, 3: 3.5}  # by orbitals: tries in a sweep whose two cuts fit
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
+
+
+def has_walls(model: Model, orbitals: int) -> bool:
+    """Whether a site's chain can be tuned for Σ. A large one gains nothing from it."""
+    return bool(model.J) and 1 < orbitals <= MAX_FLIPPING_ORBITALS
 
 
 class Bins(NamedTuple):
@@ -70,9 +75,7 @@ class Sampler:
         self._swaps = choices if len(choices) else None
         scaled_beta = impurity.scaled_beta[classes]
         moves = int(np.sum(2.5 + scaled_beta / 6))
-        self.pace = Pace(
-            moves, with_levels * math.ceil(_EXCHANGES_PER_MOVE * moves), _WARM_UP_SWAPS
-        )
+        self.pace = Pace(moves, math.ceil(_EXCHANGES_PER_MOVE * moves), _WARM_UP_SWAPS)
         # The mean order of one spin-orbital is at most scaled_beta/4.
         largest = scaled_beta.max()
         self._capacity = int(largest / 4 + 5 * largest**0.5) + 30
@@ -96,7 +99,7 @@ class Sampler:
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._mirrors = None
-        if with_levels and len(choices):
+        if for_self_energy and has_walls(impurity.site.model, impurity.site.orbitals):
             self._mirrors = room_for_mirrors(*mirrors(impurity, blocks), self.chain)
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
@@ -112,7 +115,7 @@ class Sampler:
         self._controls = slice(CONTROLS, SIGNED_LENGTH)
         if impurity.site.orbitals > MAX_FLIPPING_ORBITALS:
             self._suit_large_site(order, frozen)
-        elif for_self_energy and impurity.site.orbitals > 1 and order > _ORDER_FOR_WALLS:
+        elif self._mirrors and order > _ORDER_FOR_WALLS:
             self._suit_self_energy(order * len(classes), sums.dwell[0])
         self._run(1, warm_up // self.sweep_cost)
 
@@ -121,8 +124,6 @@ class Sampler:
 
         At a fixed filling E hardly feels them, so these moves would only make it dearer.
         """
-        if not self._impurity.site.model.J:
-            return
         pace = self.pace._replace(long_exchanges=int(_LONG_EXCHANGES_PER_LINE * lines))
         if self._mirrors and not self._impurity.site.is_diagonal:
             share = np.maximum(dwell / dwell.sum(), 0)

@@ -9,7 +9,7 @@ from numpy.random import SeedSequence
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
-from dmft.solvers.expansion.sampler import Bins, Sampler
+from dmft.solvers.expansion.sampler import Bins, Sampler, has_walls
 from dmft.solvers.expansion.spin_states import with_unseen_spin_states
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
@@ -54,13 +54,17 @@ class ExpansionSolver:
         for orbitals, _ in model.sites:
             _compile(self.with_levels, with_swaps=len(orbitals) > 1)
             _compile(self.with_levels, with_swaps=len(orbitals) > 1 or model.may_order)
+            if self.for_self_energy and has_walls(model, len(orbitals)):
+                _compile(self.with_levels, with_swaps=True, for_self_energy=True)
 
 
 @cache
-def _compile(with_levels: bool, with_swaps: bool) -> None:
+def _compile(with_levels: bool, with_swaps: bool, for_self_energy: bool = False) -> None:
     """Load or compile that form of the kernel, by a moment's sampling of a small model."""
-    problem = Problem(build_model(1, 0, orbitals=1 + with_swaps), 1.0)
-    Sampler(problem.impurities(problem.first_field("metal"))[0], with_levels, SeedSequence(0))
+    model = build_model(1, 0, orbitals=1 + with_swaps, J=0.1 * with_swaps, interaction="density")
+    problem = Problem(model, 1.0)
+    (impurity,) = problem.impurities(problem.first_field("metal"))
+    Sampler(impurity, with_levels, SeedSequence(0), 0, for_self_energy)
 
 
 def _lines_give_all_of_green(impurity: Impurity) -> bool:

@@ -40,9 +40,8 @@ def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypa
     check_against_exact(row)
 
 
-@pytest.mark.parametrize(
-    "index", [1, 6, *(pytest.param(x, marks=pytest.mark.slow) for x in (3, 5, 7, 9, 11, 13, 15))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [1, 3, 5, 6, 7, 9, 11, 13, 15])
 def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeypatch):
     monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_WALLS", 0)
     row = table("orbitals-impurity").iloc[index]
@@ -81,12 +80,13 @@ def test_without_hund_coupling_the_two_forms_agree():
     assert errors[0] < 5e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_levels", [False, True])
 def test_every_move_keeps_the_chain_consistent(with_levels):
     """Weak, unequal baths leave spin-orbitals idle, so flips, swaps and boosts take part too."""
     impurity = impurity_of(table("orbitals-impurity").iloc[6 if with_levels else 8])
     impurity = replace(impurity, hybridization=impurity.hybridization * [[1], [0.1]])
-    sampler = Sampler(impurity, with_levels, SeedSequence(0))
+    sampler = Sampler(impurity, with_levels, SeedSequence(0), for_self_energy=True)
     timeline, lines, _, class_order, boost, weight, _ = sampler.chain
     assert boost[1] > 1
     sampler.pace = sampler.pace._replace(shifts=not with_levels, long_exchanges=5, reflections=20)

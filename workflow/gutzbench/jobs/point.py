@@ -47,7 +47,7 @@ def _in_scratch(lattice: LatticeLike, triqs: Installation, task: DmftTask) -> No
 def _find_transition(task: NeelTask, lattice: LatticeLike) -> None:
     model, series = build_model(task.U, 0, lattice, **task.model), task.series
     require_unchanged(model, series.lattice)
-    warm_up(series.solver, model)
+    warm_up(series.solver, model, series.settings)
     stopwatch = Stopwatch()
     record = solve_neel(model, series.solver, series.settings)
     write_record(task.path, record.add(cpu_time=stopwatch.seconds()), labelled=True)
@@ -72,7 +72,7 @@ def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None
         print(warning)
     checkpoint = read_record(saved) if saved.exists() else None
     inherited = len(checkpoint["history_energy"]) if checkpoint else 0
-    warm_up(series.solver, model)
+    warm_up(series.solver, model, series.settings)
     seconds = checkpoint.attrs["cpu_time"] if checkpoint else 0.0
     stopwatch = Stopwatch(seconds)
 
