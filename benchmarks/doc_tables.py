@@ -207,6 +207,25 @@ def ligands() -> Rows:
         yield [filling, "DMFT" if method == "dmft" else f"`{method}`", *errors, *values]
 
 
+def nickel_oxide() -> Rows:
+    data, errors = published("nio").squeeze(["U", "delta"]), _errors("nio").squeeze("U")
+    yield [
+        *("Method", "Error in d", "In E (eV)", "In the moment"),
+        *("At 580 K: the moment", "Electrons in z²", "Its Z", "S"),
+    ]
+    for method in ("tdvp", "bound", "dmft"):
+        cold, is_dmft = data.sel({"method": method}).isel(T=0, orbital=0), method == "dmft"
+        own = errors.sel({"method": method}).values()
+        cells = ["" if is_dmft else _digits(float(each.mean())) for each in own]
+        cells += [f"{cold[name]:.2f}" for name in ("local_moment", "orbital_filling")]
+        if is_dmft:
+            entropy = _with_error(float(cold.entropy), float(cold.entropy_err)).lstrip("+")
+            yield ["DMFT", *cells, "gap", entropy]
+        else:
+            weight = f"{cold.orbital_quasiparticle_weight:.2f}"
+            yield [f"`{method}`", *cells, weight, f"{cold.entropy:.2f}"]
+
+
 def neel_line() -> Rows:
     data, paper = published("neel"), published()
     yield ["U", *(f"{U:g}" for U in data["U"].values)]
@@ -233,6 +252,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
         scores,
         orbitals,
         ligands,
+        nickel_oxide,
         neel_line,
         three_dimensions,
         against_reference,

@@ -81,10 +81,7 @@ def _self_consistent(name: str, row: Any, tolerance: float, for_self_energy: boo
     settings = Settings(tolerance, weight_tolerance=1 if for_self_energy else None)
     warm_up(solver := embedded_solver(model), model, settings)
     checkpoints: list[Any] = []
-    run = Run(
-        Settings(tolerance, weight_tolerance=1 if for_self_energy else None),
-        save=checkpoints.append,
-    )
+    run = Run(settings, save=checkpoints.append)
     seconds, result = timed(partial(solve_point, model, row["T"], solver, run))
     (impurity,) = Problem(model, row["T"]).impurities(checkpoints[-1]["field"])
     label = f"{row.orbitals}, {row.U:g}, {row['T']:g}: {name}"

@@ -155,7 +155,7 @@ def test_the_published_cuprate_bears_out_the_findings_on_ligands():
     error = abs(tdvp.double_occupancy - dmft.double_occupancy)
     assert (error < abs(bound.double_occupancy - dmft.double_occupancy)).all()
     assert f"at all {error.size} points" in text("findings")
-    assert error.sel(kelvin=24000).max() < 0.0055 < error.sel(kelvin=12000).min()
+    assert error.sel(kelvin=24000).max() < 0.006 < error.sel(kelvin=12000).min()
     excess = (tdvp[["orbital_filling", "energy"]] - dmft).sel(kelvin=290).round(2)
     assert excess.orbital_filling.values.tolist() == [0.06, 0.12] and excess.energy[1] == 0.28
 
@@ -163,3 +163,15 @@ def test_the_published_cuprate_bears_out_the_findings_on_ligands():
     assert (abs(insulator.entropy - np.log(2)) < 2 * insulator.entropy_err).all()
     assert np.ptp(insulator.double_occupancy.values) < 1e-3
     assert np.ptp(insulator.energy.values) < 3e-3
+
+
+def test_the_published_nickel_oxide_bears_out_the_findings_on_the_d_shell():
+    data = published("nio").squeeze(["U", "delta"]).swap_dims(T="kelvin")
+    tdvp, dmft = (data.sel({"method": x}, drop=True) for x in ("tdvp", "dmft"))
+    cold, hot = dmft.sel(kelvin=580), {"kelvin": slice(19_000, None)}
+    assert cold.orbital_filling.values.round().tolist() == [1, 2, 2, 1, 2]
+    assert abs(cold.entropy - np.log(2)) < 2 * cold.entropy_err
+    assert (tdvp.local_moment / dmft.local_moment).sel(kelvin=580).round(1) == 0.6
+    assert 0.9 < (tdvp.energy - dmft.energy).sel(kelvin=580) < 1
+    assert abs(tdvp.double_occupancy - dmft.double_occupancy).sel(hot).max() < 0.001
+    assert (tdvp.energy - dmft.energy).sel(hot).min().round(2) == 0.15

@@ -15,6 +15,7 @@ from gutzbench.bundle import DEFAULT_CONFIG, PUBLISHED
 from gutzbench.config import load_config
 from gutzbench.jobs import compare
 from gutzbench.store.datasets import write_dataset
+from support.cells import rock_salt
 from support.project import Project, planned_jobs
 from support.reference import table
 
@@ -175,3 +176,12 @@ def test_a_fresh_clone_computes_every_point(tmp_path):
     assert "140 to compute" in planned
     assert sum(planned_jobs(planned).values()) < 12
     assert max(map(len, planned.splitlines())) < 2000
+
+
+def test_the_file_of_nickel_oxide_has_the_parameters_that_its_config_states(tmp_path):
+    levels = 4.7 - 0.72 / 5 + 0.56 * np.array([0.6, -0.4, -0.4, 0.6, -0.4])
+    material = rock_salt(levels, (-2.06 / 3**0.5, 1.21 / 2), (0.8 * 0.72, -0.2 * 0.72))
+    files = material.lattice(tmp_path / "a_hr.dat")["file"], DEFAULT_CONFIG.with_name("nio_hr.dat")
+    np.testing.assert_allclose(*(np.loadtxt(file, skiprows=4) for file in files), atol=1e-6)
+    to_oxygen = sum(np.abs(matrix[:5, 5:]) ** 2 for matrix in material.hoppings.values())
+    assert to_oxygen.sum(axis=1) ** 0.5 == pytest.approx([2.06, 1.21, 1.21, 2.06, 1.21])
