@@ -147,6 +147,7 @@ def test_sites_that_do_not_touch_are_their_own_lattices(tmp_path):
 
 @pytest.mark.parametrize("double_counting", [3, 6])
 @pytest.mark.parametrize("start", ["metal", "insulator"])
+@pytest.mark.slow
 def test_a_charge_transfer_insulator_leaves_mu_open(tmp_path, double_counting, start):
     """Some of these end in the middle of the gap, and some at its edge."""
     options = {"lattice": emery().lattice(tmp_path / "a_hr.dat"), "start": start}
@@ -167,6 +168,7 @@ def test_the_entropy_integral_with_ligands_gives_that_of_the_free_energy(tmp_pat
     assert curve["entropy_err"].max() < 0.02
 
 
+@pytest.mark.slow
 def test_a_resumed_cell_is_the_very_same(tmp_path):
     material = random_material(6, (1, 2), 1)
     model = build_model(2, 0, material.lattice(tmp_path / "a_hr.dat"), J=0.3)

@@ -75,6 +75,7 @@ def test_the_weight_tolerance_is_met_by_every_orbital(solver, model, wanted):
     assert tight.weight_tolerance == wanted and "weight_tolerance" not in loose.attrs
 
 
+@pytest.mark.slow
 def test_a_weight_tolerance_is_not_chased_in_a_gap():
     model = {"orbitals": 2, "J": 0.6, "interaction": "density", "max_iterations": 12}
     point = dmft.solve(8, -0.5, 0.05, tolerance=3e-3, weight_tolerance=1e-4, **model)

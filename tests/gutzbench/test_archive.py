@@ -27,6 +27,7 @@ def announced(output):
 
 
 @pytest.mark.parametrize("front_end", ["run", pytest.param("plain", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_inputs_from_anywhere_and_overrides_are_archived(front_end, tmp_path):
     home = tmp_path / "home"
     project = Project(home / "work")

@@ -48,6 +48,7 @@ def test_the_local_profile_needs_no_cores(tmp_path):
     assert project.benchmark().converged.all()
 
 
+@pytest.mark.slow
 def test_the_generic_profile_submits_points_only_and_asks_for_more_on_retry(tmp_path):
     project = Project(tmp_path / "a folder").configure(T=0.1, dmft={"tolerance": 7e-5})
     (project.folder / "submit").write_text(SUBMIT)

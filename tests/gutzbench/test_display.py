@@ -42,6 +42,7 @@ def test_a_dry_run_ends_on_the_grid_and_its_cost(tmp_path):
     assert "1 to compute, roughly" in "".join(on_a_terminal(tmp_path, "run", "-n").split("\n")[-3:])
 
 
+@pytest.mark.slow
 def test_a_log_gets_a_few_plain_lines_unless_all_is_asked_for(tmp_path):
     project = Project(tmp_path).configure(U=[1, 2, 3], T=[1, 2, 4])
     output = project.merge()

@@ -104,6 +104,7 @@ def test_a_space_in_pythons_path_is_refused_before_a_job_is_submitted(from_wheel
     assert not (tmp_path / "submitted").exists()
 
 
+@pytest.mark.slow
 def test_the_material_example_comes_with_its_file(from_wheel, tmp_path):
     project = Project(tmp_path, from_wheel)
     project.command("init", "--example", "srvo3")

@@ -174,6 +174,7 @@ def test_a_run_on_the_d_shell_names_its_orbitals(tmp_path):
     assert (tmp_path / "results/test/figures/orbitals_delta0.2.png").exists()
 
 
+@pytest.mark.slow
 def test_one_band_with_a_level_and_a_width_is_benchmarked_apart_from_the_plain_one(tmp_path):
     project = Project(tmp_path).configure(4, -0.2, [1, 2, 4])
     plain = project.plan().point_files

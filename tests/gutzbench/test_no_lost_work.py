@@ -22,6 +22,7 @@ def point_job(project):
 
 
 @pytest.mark.parametrize("victim", [pytest.param("the job", marks=pytest.mark.slow), "everything"])
+@pytest.mark.slow
 def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
     project = Project(tmp_path).configure(**SLOW)
     process = project.start("run", "merge", "--cores", "2")
@@ -44,6 +45,7 @@ def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
     assert "1 done" in project.command("status")
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_traceback_and_keeps_the_checkpoint(tmp_path):
     project = Project(tmp_path).configure(**SLOW | {"dmft": {"tolerance": 1e-5}})
     process = project.start("run", "merge", "--cores", "1")
@@ -54,6 +56,7 @@ def test_ctrl_c_leaves_no_traceback_and_keeps_the_checkpoint(tmp_path):
     assert "checkpoint at iteration" in project.command("status", "--all")
 
 
+@pytest.mark.slow
 def test_damaged_files_are_named_and_recomputed(tmp_path):
     project = Project(tmp_path).configure(T=[1, 2])
     project.merge()
@@ -67,6 +70,7 @@ def test_damaged_files_are_named_and_recomputed(tmp_path):
     assert project.benchmark().energy.equals(before.energy)
 
 
+@pytest.mark.slow
 def test_only_new_points_are_computed_and_finer_ones_are_left_alone(tmp_path):
     project = Project(tmp_path).configure()
     project.merge()

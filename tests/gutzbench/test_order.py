@@ -59,6 +59,7 @@ def test_the_search_for_triqs_is_that_of_segment(tmp_path):
     assert [kind_of(task) for task in plan.tasks if "neel_" in task.path.name] == ["points"]
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_writes_the_line(tmp_path, capsys):
     output = str(tmp_path / "line.csv")
     assert main(["neel", "-U", "1", "2", "--method", "bound", "-o", output]) == 0

@@ -124,6 +124,7 @@ def test_both_starts_give_the_hysteresis_figure(tmp_path):
     assert project.benchmark().method.values.tolist() == ["tdvp", "dmft", "dmft-insulator"]
 
 
+@pytest.mark.slow
 def test_a_changed_density_invalidates_its_results_and_a_moved_one_does_not(tmp_path):
     project = Project(tmp_path).configure(lattice="band.dat")
     write_density(tmp_path / "band.dat").with_name("copy.dat").symlink_to("band.dat")
@@ -141,6 +142,7 @@ def test_a_changed_density_invalidates_its_results_and_a_moved_one_does_not(tmp_
         ({"dmft": {"solver": "triqs", "triqs": {"python": "absent"}}}, "conda install"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_stops_both_front_ends_before_any_job(changes, message, tmp_path):
     project = Project(tmp_path).configure(**changes)
     for output in (

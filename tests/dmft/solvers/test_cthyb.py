@@ -117,6 +117,7 @@ def test_unconnected_copies_are_an_error():
         solver.measure(impurity_of(table("impurity").iloc[0]), 1, SeedSequence(0))
 
 
+@pytest.mark.slow
 def test_a_worker_that_ignores_signals_does_not_outlive_its_parent(tmp_path):
     stubborn = ["sh", "-c", "trap '' TERM; sleep 600 & echo $! > new; mv new pid; wait"]
     module = "from dmft.solvers.cthyb.tether import run_tethered; import os"

@@ -32,6 +32,7 @@ def test_several_orbitals_agree_with_the_exact_impurity(index):
 
 
 @pytest.mark.parametrize("index", range(6))
+@pytest.mark.slow
 def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypatch):
     monkeypatch.setattr("dmft.solvers.expansion.sampler.MAX_FLIPPING_ORBITALS", 1)
     monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_SHIFTS", 0)
