@@ -30,6 +30,7 @@ def pull(result, name, exact):
     return np.max(np.abs(result[name].values - exact) / result[f"{name}_err"].values)
 
 
+@pytest.mark.slow
 def test_monte_carlo_agrees_with_the_table():
     z = [solved(row, tolerance=1.5e-3) for _, row in table("crystal-dmft").iterrows()]
     assert np.abs(z).max() < 4
@@ -100,6 +101,7 @@ OTHER_FORMS = {
 
 
 @pytest.mark.parametrize("form", OTHER_FORMS)
+@pytest.mark.slow
 def test_another_way_to_write_a_cell_changes_nothing(tmp_path, form):
     forms = random_material(4, (1,), 2), OTHER_FORMS[form](random_material(4, (1,), 2))
     lattices = [each.lattice(tmp_path / f"{n}_hr.dat") for n, each in enumerate(forms)]

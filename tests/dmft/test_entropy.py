@@ -24,6 +24,7 @@ def integrated(U, delta, T, energy, error=0.0):
 
 
 @pytest.mark.parametrize(("U", "delta"), [(0, 0.3), (2, 0), (4, 0), (4, -0.2)])
+@pytest.mark.slow
 def test_recovers_a_known_entropy_within_its_mesh_error(U, delta):
     exact = gutz.solve(U, delta, GRID, method="ghost")
     result = integrated(U, delta, GRID, exact.energy.values, 1e-6)

@@ -53,6 +53,7 @@ def test_the_solvers_agree_on_a_skewed_band(delta, tmp_path):
         assert abs(z_score(sampled, exact, name)) < 4, name
 
 
+@pytest.mark.slow
 def test_a_tabulated_semicircle_is_the_bethe_lattice(tmp_path):
     path = write_density(tmp_path / "dos.dat", lambda x: np.sqrt(1 - x**2), -1, 1, 20001)
     result = dmft.solve(2, -0.2, 0.1, lattice=path)
@@ -70,6 +71,7 @@ def test_a_tabulated_semicircle_is_the_bethe_lattice(tmp_path):
         (3, 0.1, 100),
     ],
 )
+@pytest.mark.slow
 def test_hard_places_agree_with_diagonalisation(point):
     sampled, exact = (dmft.solve(*point, solver=solver) for solver in ("segment", "ed"))
     assert sampled.converged

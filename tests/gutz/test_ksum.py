@@ -49,6 +49,7 @@ def exact_states_below(energy, hoppings):
     ],
     ids=["chain", "slanted chain", "square", "slanted plane", "quasi-1D", "quasi-2D", "cubic"],
 )
+@pytest.mark.slow
 def test_the_states_below_every_energy_are_exact_in_any_dimension(hoppings, tmp_path):
     model = hopping_model(1, (ORIGIN, 0, 0, 7.5), *((R, 0, 0, -t) for R, t in hoppings.items()))
     band = find_band(write_hr(tmp_path / "a_hr.dat", model))
@@ -100,6 +101,7 @@ MODELS = {
 @pytest.mark.parametrize(
     "name", [pytest.param(x, marks=[pytest.mark.slow] * ("mix" in x)) for x in MODELS]
 )
+@pytest.mark.slow
 def test_free_electrons_are_those_of_a_direct_sum(name, tmp_path):
     model, mesh, picked, coldest = MODELS[name]
     lattice = {"file": write_hr(tmp_path / "a_hr.dat", model), "orbitals": picked}

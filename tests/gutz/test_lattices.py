@@ -20,6 +20,7 @@ def test_no_interaction_gives_free_electrons(lattice, method, delta, tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_tabulated_semicircle_is_the_bethe_lattice(method, tmp_path):
     path = write_density(tmp_path / "dos.dat", lambda x: 7 * np.sqrt(1 - x**2), -1, 1, 20001)
     table, bethe = (gutz.solve(2, -0.2, 0.05, method=method, lattice=x) for x in (path, "bethe"))

@@ -54,6 +54,7 @@ def test_the_ground_state_has_the_limits_of_weak_and_strong_coupling():
 
 
 @pytest.mark.parametrize("row", [*table("magnet-dmft").itertuples()], ids=lambda r: f"{r.U}-{r.T}")
+@pytest.mark.slow
 def test_ghost_comes_close_to_dmft(row):
     point = ordered(row.U, row.T, "ghost")
     assert point.magnetization.item() == pytest.approx(row.magnetization, abs=4e-3)
@@ -158,6 +159,7 @@ def test_a_neel_temperature_that_lopsided_orbitals_move_is_named():
     ("method", "factor"),
     [pytest.param("ghost", 1, marks=pytest.mark.slow), ("bound", 1 / np.log(2))],
 )
+@pytest.mark.slow
 def test_the_neel_temperature_at_large_interaction(method, factor):
     found = gutz.neel_temperature(40, method=method).neel_temperature.item()
     assert found == pytest.approx(factor / (4 * 40), rel=1e-3)

@@ -31,6 +31,7 @@ from support.reference import (
 from support.triqs import PYTHON, needs_triqs
 
 
+@pytest.mark.slow
 def test_a_python_without_triqs_is_refused_with_advice(tmp_path):
     for solver in ("triqs", "auto"):
         with pytest.raises(ValueError, match="conda install -c conda-forge triqs"):
@@ -130,6 +131,7 @@ def test_a_worker_that_ignores_signals_does_not_outlive_its_parent(tmp_path):
     assert not psutil.wait_procs([grandchild], timeout=60)[1]
 
 
+@pytest.mark.slow
 def test_a_worker_that_has_trapped_a_signal_is_ended_and_has_failed(tmp_path):
     script = tmp_path / "worker.py"
     trapped = "print('TRIQS : Received signal 15', flush=True)"

@@ -67,6 +67,7 @@ def test_whole_swaps_are_tried_in_the_warm_up_and_fit_in_memory(crossover, effor
     assert (run.warm_up + run.cycles) * tries_per_cycle * 2 * order * 32 < 100e6
 
 
+@pytest.mark.slow
 def test_the_audit_leaves_sound_errors_alone(crossover):
     measured = SEGMENT.measure(crossover, 1, SeedSequence(0))
     audited = Audited(answering(measured), SEGMENT).measure(crossover, 1, SeedSequence(1))
@@ -96,6 +97,7 @@ def test_the_audit_sees_a_rare_state_that_every_run_missed(crossover):
     assert (rare @ audited.covariance @ rare) ** 0.5 == pytest.approx(rare @ sound.mean)
 
 
+@pytest.mark.slow
 def test_a_point_does_not_converge_on_a_solver_that_is_plainly_wrong():
     class Biased(ExpansionSolver):
         def measure(self, impurity, effort, seed):

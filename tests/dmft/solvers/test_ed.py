@@ -67,6 +67,7 @@ def test_the_changes_from_each_orbitals_larger_bath_add_up():
 
 
 @pytest.mark.parametrize("index", range(15))
+@pytest.mark.slow
 def test_two_levels_an_orbital_give_the_table(index):
     row = table("orbitals-dmft").iloc[index]
     problem = problem_of(row, row.filling)
@@ -117,6 +118,7 @@ def magnet(U, T, **options):
 
 
 @pytest.mark.parametrize("index", [1, 2, 4, 7])
+@pytest.mark.slow
 def test_the_antiferromagnet_agrees_with_the_table(index):
     row = table("magnet-dmft").iloc[index]
     result = magnet(row.U, row["T"])

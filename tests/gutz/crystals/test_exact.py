@@ -131,6 +131,7 @@ def test_the_specific_heat_is_the_slope_of_energy_and_entropy(method, seed, writ
         pytest.param(3, 4, 0, marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_the_k_sum_is_the_density_of_states_down_to_zero(
     method, dimensions, U, delta, tmp_path_factory
 ):
