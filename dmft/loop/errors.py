@@ -43,7 +43,7 @@ def _stray_carriers(best: FixedPoint) -> float:
 
     It is what exceeds the noise, or what G's carriers could hide in the noise.
     """
-    step, carriers = best.step, best.carriers(sure=True)
+    step, carriers = best.step, best.carriers.sure
     share = carriers**2 / (carriers**2 + step.filling_error**2)
     hidden = (share * step.missing) ** 2 + share * step.filling_error**2
     return max(step.missing**2 - (_NOISE_OF_N * step.filling_error) ** 2, hidden) ** 0.5

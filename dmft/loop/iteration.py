@@ -25,7 +25,7 @@ from dmft.loop.stopping import (
 )
 from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
-from dmft.point.self_energy import fitted_self_energies
+from dmft.point.self_energy import weight_error
 from dmft.point.settings import Settings
 from gutz.model.arrays import Array
 
@@ -99,8 +99,8 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     excess = settings.excess(scalars, problem.point.T, problem.model.orbitals)
     # In a gap, Z is as open as μ is, however long the sampling.
     if settings.weight_tolerance and arrived and not leaves_mu_open(best):
-        fits = fitted_self_energies(problem, best.solution, best.covariance)
-        excess = max(excess, fits.weight_error / settings.weight_tolerance)
+        error = weight_error(problem, best.solution, best.covariance)
+        excess = max(excess, error / settings.weight_tolerance)
     objection = objection_to(best, scalars, arrived and len(pool) >= 2, excess)
 
     if best.step.stranded and best.is_gapped:

@@ -15,6 +15,7 @@ search for μ adds. docs/dmft.md has the whole derivation.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -63,6 +64,13 @@ class Step:
     stranded: bool = False  # μ lies in a gap, though the filling is not met
 
 
+class Carriers(NamedTuple):
+    """Roughly, the electrons and holes across a gap."""
+
+    likely: float
+    sure: float  # beyond the noise of G
+
+
 class FixedPoint:
     def __init__(self, problem: Problem, sample: Sample) -> None:
         self.problem, self.sample = problem, sample
@@ -101,16 +109,17 @@ class FixedPoint:
         self._direct[rows, :-1] = by_coefficients(functions.by_hybridization)
         self._direct[rows, -1] = problem.sum_over_ligands(functions.by_mu)
 
-    def carriers(self, *, sure: bool = False) -> float:
-        """Roughly, the electrons and holes across a gap. The `sure` ones are beyond G's noise.
-
-        A band edge of weight a, at ε from μ, has G(β/2) = a exp(−βε/2) and G(β/2)²/a carriers.
-        """
+    @cached_property
+    def carriers(self) -> Carriers:
+        """A band edge of weight a, at ε from μ, has G(β/2) = a exp(−βε/2) and G(β/2)²/a of them."""
         problem, green = self.problem, self.problem.green
         middle = np.kron(np.eye(len(problem.atoms.sizes)), problem.basis.middle)
         errors = np.sqrt(np.abs(np.vecdot(middle @ self._noise[green, green], middle)))
-        midway = np.maximum(-middle @ self._measured[green] - 2 * sure * errors, 0)
-        return float(problem.atoms.sizes @ midway**2) / _WEIGHT_OF_EDGE
+        midway = -middle @ self._measured[green]
+        return Carriers._make(
+            float(problem.atoms.sizes @ np.maximum(each, 0) ** 2) / _WEIGHT_OF_EDGE
+            for each in (midway, midway - 2 * errors)
+        )
 
     def _step(self, covariances: Array, like: Step | None = None) -> Step:
         """With `like`, the damping is as it is there, and μ is pinned or free as there."""
@@ -139,10 +148,10 @@ class FixedPoint:
         with_filling = propagator @ self._noise @ (n @ propagator)  # cov(y, n)
         filling_error = float(max(n @ with_filling, 0) + 1e-18) ** 0.5
         resolvable = _RESOLVED_COMPRESSIBILITY * filling_error / problem.chemical_potential_scale
-        has_carriers = self.is_gapped and self.carriers(sure=True) > filling_error / 4
+        has_carriers = self.is_gapped and self.carriers.sure > filling_error / 4
         is_met = abs(missing) < _FILLING_IS_MET / (1 + has_carriers) * filling_error
         # In a gap, T dn/dμ is the number of carriers.
-        is_borne_out = self.carriers() / 2 < compressibility * T < 2 * self.carriers(sure=True)
+        is_borne_out = self.carriers.likely / 2 < compressibility * T < 2 * self.carriers.sure
         if self.is_gapped and not is_borne_out:
             on_sites = slice(problem.atoms.ligands.start)
             resolvable = max(resolvable, _FEIGNED * n[on_sites] @ response[on_sites, -1])
@@ -154,7 +163,7 @@ class FixedPoint:
             slope = max(compressibility, resolvable)
             if self.is_gapped and compressibility < resolvable:
                 # The carriers are activated, so their number falls by e when μ moves by T.
-                slope = min(slope, max(abs(missing), self.carriers()) / T)
+                slope = min(slope, max(abs(missing), self.carriers.likely) / T)
             direction /= slope
             per_electron = response @ direction
         return Step(

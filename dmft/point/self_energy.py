@@ -54,11 +54,6 @@ class Fits(NamedTuple):
         """Z = 1/(1 − Im Σ(iω₀)/ω₀), as (class, 1 + draw)."""
         return 1 / (1 - self.values[:, 0].imag / self.frequencies[0])
 
-    @property
-    def weight_error(self) -> float:
-        """The largest of any class."""
-        return float(scatter(self.weights).max())
-
 
 def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
     """Σ = iω + μ − ε − Δ − 1/G, from the vector (scalars, G, Δ, μ) and its covariance."""
@@ -110,6 +105,11 @@ def fitted_self_energies(problem: Problem, solution: Array, covariance: Array) -
     kinds = range(len(problem.atoms.sizes))
     dysons = [dyson_self_energy(problem, solution, covariance, kind) for kind in kinds]
     return Fits(dysons[0].frequencies, np.array([causal_self_energy(problem, x) for x in dysons]))
+
+
+def weight_error(problem: Problem, solution: Array, covariance: Array) -> float:
+    """The largest error of any class's Z."""
+    return float(scatter(fitted_self_energies(problem, solution, covariance).weights).max())
 
 
 def scatter(draws: Array) -> Array:

@@ -9,7 +9,7 @@ from dmft.loop.stopping import TOO_NEAR_TRANSITION
 from dmft.point.problem import Problem
 from dmft.point.result import Outcome, build_record
 from dmft.point.run import Run
-from dmft.point.self_energy import fitted_self_energies
+from dmft.point.self_energy import weight_error
 from dmft.solvers.ed.cycle import Iterate, converge
 from dmft.solvers.ed.errors import solution_of, with_errors
 from dmft.solvers.ed.magnet import LARGEST_BATH, StablePhase, neel_temperature
@@ -37,8 +37,8 @@ def solve(problem: Problem, run: Run, _: object) -> Record:
         excess = settings.excess(scalars, problem.point.T, orbitals) if history else np.inf
         if settings.weight_tolerance and history:
             found = solution_of(solutions)
-            fits = fitted_self_energies(problem, found.values, found.covariance)
-            excess = max(excess, fits.weight_error / settings.weight_tolerance)
+            error = weight_error(problem, found.values, found.covariance)
+            excess = max(excess, error / settings.weight_tolerance)
         levels = f"{size} bath levels{' an orbital' * (orbitals > 1)}"
         too_near = phases is not None and phases.is_too_near(settled)
         if too_near:
