@@ -32,7 +32,10 @@ def test_equal_models_are_one_key():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"orbitals": 7}, "orbitals must be 1 to 5, not 7: a whole d shell .* an f shell"),
+        (
+            {"orbitals": 7},
+            "orbitals must be 1 to 5, not 7: a whole d shell or a part of one works, and an f",
+        ),
         ({"orbitals": 4, "J": 0.1}, "kanamori works for up to 3 orbitals.*to density$"),
         ({"orbitals": 5, "J": 0.1}, "to density or slater-density"),
         ({"orbitals": 3, "interaction": "slater-density"}, "five orbitals, and a site has 3"),
