@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from dmft.loop.errors import leaves_mu_open, scalars_of
-from dmft.loop.response import measure_covariances
+from dmft.loop.response import measure_covariances, share_of_effort
 from dmft.loop.sample import Sample
 from dmft.loop.stopping import (
     FROZEN_SPIN_STATE,
@@ -27,6 +27,7 @@ from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
 from dmft.point.self_energy import weight_error
 from dmft.point.settings import Settings
+from dmft.point.site import KINETIC_ENERGY
 from gutz.model.arrays import Array
 
 # A longer or a noisier step, in relative change, could jump to the other branch where two coexist.
@@ -85,8 +86,9 @@ def _sample(problem: Problem, solver: Solver, settings: Settings, state: State) 
             raise RuntimeError(f"the impurity solver returned no finite result at {problem.point}")
         mean[own], covariance[np.ix_(own, own)] = measured.mean, measured.covariance
         results.append(measured)
+        own_effort = effort * share_of_effort(impurity, measured.mean[KINETIC_ENERGY])
         responses.append(
-            measure_covariances(solver, impurity, problem.probed, effort, response_seed)
+            measure_covariances(solver, impurity, problem.probed, own_effort, response_seed)
         )
     response = np.array([block_diag(*replica) for replica in zip(*responses, strict=True)])
     sign, is_stuck = min(x.sign for x in results), any(x.is_stuck for x in results)

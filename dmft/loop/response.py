@@ -18,6 +18,16 @@ from gutz.model.arrays import Array
 _REPLICAS = 16  # for the jackknife
 _SWEEPS_PER_EFFORT = 128
 _OUTLIER = 3.0  # in median deviations
+_LINES_AT_FULL_EFFORT, _LEAST_SHARE = 12, 0.25
+
+
+def share_of_effort(impurity: Impurity, kinetic_energy: float) -> float:
+    """Measuring the response costs the cube of the number of lines in one spin-orbital.
+
+    At full effort it would take half of a cold metal's time, though it adds 1 % to the variance.
+    """
+    lines = impurity.basis.beta * abs(kinetic_energy) / len(impurity.site.classes)
+    return max((_LINES_AT_FULL_EFFORT / max(lines, _LINES_AT_FULL_EFFORT)) ** 2, _LEAST_SHARE)
 
 
 def measure_covariances(

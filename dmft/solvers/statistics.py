@@ -21,13 +21,18 @@ def independent_average(runs: Array) -> Measurement:
     return Measurement(runs.mean(axis=0), np.cov(runs.T) / len(runs))
 
 
-def chain_average(bins: Array, controls: Array | None = None, watched: int = 3) -> Measurement:
+def chain_average(
+    bins: Array, controls: Array | None = None, watched: int = 3, memory: float = 0
+) -> Measurement:
     """Average the rows of `bins`, less the noise that the zero-mean `controls` explain.
 
     The covariance comes from averages over a sliding window. It has covered the autocorrelation if
     shorter and longer windows give the same for the first `watched` observables. If not, a slow
     mode such as a frozen moment is at work. Then the longest window is taken, and its growth over
     the one before is assumed to go on once more.
+
+    `memory` is a share of the chain over which some observable is known to be correlated, though
+    too weakly for one chain to show it. The window is at least that long.
     """
     if controls is not None:
         bins = _without_controls(bins, controls)
@@ -38,7 +43,9 @@ def chain_average(bins: Array, controls: Array | None = None, watched: int = 3) 
     # Chance alone scatters a variance by about the root of its window's share.
     growth = np.max([usual / short, long / short], axis=1)
     if np.all(growth < 1 + 3.5 * np.sqrt(_WINDOWS[1:])):
-        return Measurement(mean, covariances[1])
+        window = round(min(memory, _WINDOWS[2]) * len(bins))
+        is_covered = memory <= _WINDOWS[1]
+        return Measurement(mean, covariances[1] if is_covered else _covariance(sums, window))
     return Measurement(mean, covariances[2] * max(np.max(long / usual), 1))
 
 

@@ -40,9 +40,8 @@ class Pace(NamedTuple):
     exchanges_per_sweep: int
     swaps_per_sweep: float  # on average
     shifts: bool = False  # of every operator, in each sweep
-    # Only with `Mirrors`:
     long_exchanges: int = 0
-    reflections: int = 0  # tries
+    reflections: int = 0  # tries, if there are `Mirrors`
 
 
 @part
@@ -100,9 +99,9 @@ def sample(
                 if is_full(lines, flavour, _SPARE_LINES):
                     return False
             inserting = _sweep(blocks, levels, proposals, pace, chain, tally, inserting)
-            if levels is not None:
-                for _ in range(pace.exchanges_per_sweep):
-                    exchange.move(blocks, levels, proposals, chain, tally, is_long=False)
+            short = 0 if levels is None else pace.exchanges_per_sweep
+            for turn in range(short + pace.long_exchanges):
+                exchange.move(blocks, levels, proposals, chain, tally, turn >= short)
             if swap_choices is not None:
                 if levels is None and pace.shifts:
                     for flavour in range(len(lines.order) >> 1):
@@ -110,10 +109,7 @@ def sample(
                 for _ in range(int(pace.swaps_per_sweep + 1 - uniform(chain.random))):
                     swaps.swap(blocks, levels, swap_choices, chain, tally)
             if mirrors is not None:
-                for _ in range(pace.long_exchanges):
-                    exchange.move(blocks, levels, proposals, chain, tally, is_long=True)
-                if levels is not None:
-                    reflections.reflect(blocks, levels, mirrors, chain, tally, pace.reflections)
+                reflections.reflect(blocks, levels, mirrors, chain, tally, pace.reflections)
             if sums.histogram.shape[2] or probe.functions:
                 take_snapshot(blocks, levels, chain, snapshot)
             if sums.histogram.shape[2]:

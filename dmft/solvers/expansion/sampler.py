@@ -37,14 +37,15 @@ _FEW_SWAPS = 18
 _SHORT_SWEEP = 8  # moves
 _ORDER_FOR_SHIFTS = 3.5  # lines of a spin-orbital. With fewer, shifts gain less than they cost
 _ORDER_FOR_WALLS = 2.0  # the same, for long exchanges and reflections
+# Without Hund's coupling, long exchanges pay for E too, if the moment is this frozen and this cold.
+_FROZEN_FOR_WALLS, _ORDER_OF_COLD = 0.4, 4.0
 _LONG_EXCHANGES_PER_LINE = 3
 _REFLECTIONS = {2: 0.5, 3: 3.5}  # by orbitals: tries in a sweep whose two cuts fit
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
 
-def has_walls(model: Model, orbitals: int) -> bool:
-    """Whether a site's chain can be tuned for Σ. A large one gains nothing from it."""
-    return bool(model.J) and 1 < orbitals <= MAX_FLIPPING_ORBITALS
+def can_reflect(model: Model, orbitals: int) -> bool:
+    return model.flips_spins and orbitals > 1
 
 
 class Bins(NamedTuple):
@@ -99,7 +100,7 @@ class Sampler:
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._mirrors = None
-        if for_self_energy and has_walls(impurity.site.model, impurity.site.orbitals):
+        if for_self_energy and can_reflect(impurity.site.model, impurity.site.orbitals):
             self._mirrors = room_for_mirrors(*mirrors(impurity, blocks), self.chain)
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
@@ -108,29 +109,35 @@ class Sampler:
         self._find_boosts()
         sums = self._run(1, _PILOT_SWEEPS)
         pilot, self.sweep_cost = sums.scalars[0], 1
-        order = pilot[ORDER] / pilot[WEIGHT] / len(classes)  # of one spin-orbital
+        self.order = order = pilot[ORDER] / pilot[WEIGHT] / len(classes)  # of one spin-orbital
         # A moment that freezes lowers the order below a free band's.
         frozen = 1 - min(order / np.mean(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
         self._pace_swaps(order, frozen)
         self._controls = slice(CONTROLS, SIGNED_LENGTH)
-        if impurity.site.orbitals > MAX_FLIPPING_ORBITALS:
+        site, long_exchanges = impurity.site, int(_LONG_EXCHANGES_PER_LINE * order * len(classes))
+        has_hund = site.orbitals > 1 and bool(site.model.J)
+        if site.orbitals > MAX_FLIPPING_ORBITALS:
             self._suit_large_site(order, frozen)
-        elif self._mirrors and order > _ORDER_FOR_WALLS:
-            self._suit_self_energy(order * len(classes), sums.dwell[0])
+        elif for_self_energy and order > _ORDER_FOR_WALLS:
+            self._suit_self_energy(long_exchanges, has_hund, sums.dwell[0])
+        elif not (has_hund or site.ordered) and order > _ORDER_OF_COLD:
+            wanted = long_exchanges // 2 * (frozen > _FROZEN_FOR_WALLS)
+            self.pace = self.pace._replace(long_exchanges=int(wanted))
         self._run(1, warm_up // self.sweep_cost)
 
-    def _suit_self_energy(self, lines: float, dwell: Array) -> None:
+    def _suit_self_energy(self, long_exchanges: int, has_hund: bool, dwell: Array) -> None:
         """Its noise is mostly that of the moment's walls, which move slowly.
 
         At a fixed filling E hardly feels them, so these moves would only make it dearer.
         """
-        pace = self.pace._replace(long_exchanges=int(_LONG_EXCHANGES_PER_LINE * lines))
-        if self._mirrors and not self._impurity.site.is_diagonal:
+        moves = self.pace.moves_per_sweep * (1 + has_hund)
+        self.pace = self.pace._replace(moves_per_sweep=moves, long_exchanges=long_exchanges)
+        self.sweep_cost = 2 + has_hund
+        if self._mirrors:
             share = np.maximum(dwell / dwell.sum(), 0)
             fitting = np.mean(share[self._mirrors.images] @ share)
             wanted = _REFLECTIONS[self._impurity.site.orbitals]
-            pace = pace._replace(reflections=round(wanted / max(fitting, 0.02)))
-        self.pace, self.sweep_cost = pace._replace(moves_per_sweep=2 * pace.moves_per_sweep), 3
+            self.pace = self.pace._replace(reflections=round(wanted / max(fitting, 0.02)))
 
     def _suit_large_site(self, order: float, frozen: float) -> None:
         """In a metal the other electrons soon make room for an excursion, so it may be long."""

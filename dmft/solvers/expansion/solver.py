@@ -9,7 +9,7 @@ from numpy.random import SeedSequence
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
-from dmft.solvers.expansion.sampler import Bins, Sampler, has_walls
+from dmft.solvers.expansion.sampler import Bins, Sampler, can_reflect
 from dmft.solvers.expansion.spin_states import with_unseen_spin_states
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
@@ -17,6 +17,8 @@ from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
+# Times the squared number of lines: the sweeps that a change needs to go round the circle.
+_SWEEPS_TO_DIFFUSE = 2
 # In β·(bath width). The configurations that G can miss are of third order in Δ.
 _TOO_HOT_TO_MATTER = 1.5
 
@@ -35,8 +37,9 @@ class ExpansionSolver:
         observables = impurity.observables(bins.local, bins.kinetic, bins.green)
         residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []
         controls = np.hstack([bins.controls, *residuals])
+        memory = _SWEEPS_TO_DIFFUSE * sampler.order**2 / sweeps
         measured = chain_average(
-            reweighted(observables, bins.weight), controls, impurity.site.scalars
+            reweighted(observables, bins.weight), controls, impurity.site.scalars, memory
         )
         measured = replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
         # Up to three orbitals, an insulator has two spin states at most, one swap apart.
@@ -54,14 +57,15 @@ class ExpansionSolver:
         for orbitals, _ in model.sites:
             _compile(self.with_levels, with_swaps=len(orbitals) > 1)
             _compile(self.with_levels, with_swaps=len(orbitals) > 1 or model.may_order)
-            if self.for_self_energy and has_walls(model, len(orbitals)):
+            if self.for_self_energy and can_reflect(model, len(orbitals)):
                 _compile(self.with_levels, with_swaps=True, for_self_energy=True)
 
 
 @cache
 def _compile(with_levels: bool, with_swaps: bool, for_self_energy: bool = False) -> None:
     """Load or compile that form of the kernel, by a moment's sampling of a small model."""
-    model = build_model(1, 0, orbitals=1 + with_swaps, J=0.1 * with_swaps, interaction="density")
+    kind = "kanamori" if with_levels else "density"
+    model = build_model(1, 0, orbitals=1 + with_swaps, J=0.1 * with_swaps, interaction=kind)
     problem = Problem(model, 1.0)
     (impurity,) = problem.impurities(problem.first_field("metal"))
     Sampler(impurity, with_levels, SeedSequence(0), 0, for_self_energy)
