@@ -26,7 +26,7 @@ from dmft.solvers.expansion.proposals import choose, mirrors, swaps
 from dmft.solvers.expansion.reflections import room_for_mirrors
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
+from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS
 
 # A class is boosted until it has a line in about this share of the sweeps, split over the classes.
 _BUSY = 0.4
@@ -39,13 +39,12 @@ _ORDER_FOR_SHIFTS = 3.5  # lines of a spin-orbital. With fewer, shifts gain less
 _ORDER_FOR_WALLS = 2.0  # the same, for long exchanges and reflections
 # Without Hund's coupling, long exchanges pay for E too, if the moment is this frozen and this cold.
 _FROZEN_FOR_WALLS, _ORDER_OF_COLD = 0.4, 4.0
+# With spin flips and this many lines, the moment freezes in rare, long spells. Local moves take so
+# long to enter one that a short run misses them, and its Z is too high. Hence this share of moves.
+_ORDER_FOR_SPELLS, _SHARE_FOR_SPELLS = 10.0, 0.3
 _LONG_EXCHANGES_PER_LINE = 3
 _REFLECTIONS = {2: 0.5, 3: 3.5}  # by orbitals: tries in a sweep whose two cuts fit
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
-
-
-def can_reflect(model: Model, orbitals: int) -> bool:
-    return model.flips_spins and orbitals > 1
 
 
 class Bins(NamedTuple):
@@ -100,7 +99,7 @@ class Sampler:
             np.zeros((LARGEST_BLOCK, events, 2, LANES)),
         )
         self._mirrors = None
-        if for_self_energy and can_reflect(impurity.site.model, impurity.site.orbitals):
+        if impurity.site.orbitals > 1 and not impurity.site.is_diagonal:
             self._mirrors = room_for_mirrors(*mirrors(impurity, blocks), self.chain)
         self._no_probe = self._probe(np.zeros((0, 0, 0)), 0)
         self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
@@ -114,30 +113,34 @@ class Sampler:
         frozen = 1 - min(order / np.mean(scaled_beta**2 / np.hypot(16, 4.7 * scaled_beta)), 1)
         self._pace_swaps(order, frozen)
         self._controls = slice(CONTROLS, SIGNED_LENGTH)
-        site, long_exchanges = impurity.site, int(_LONG_EXCHANGES_PER_LINE * order * len(classes))
+        site, dwell = impurity.site, sums.dwell[0]
         has_hund = site.orbitals > 1 and bool(site.model.J)
+        self.has_spells = self._mirrors is not None and order > _ORDER_FOR_SPELLS
         if site.orbitals > MAX_FLIPPING_ORBITALS:
             self._suit_large_site(order, frozen)
         elif for_self_energy and order > _ORDER_FOR_WALLS:
-            self._suit_self_energy(long_exchanges, has_hund, sums.dwell[0])
+            self._move_walls(1, dwell)
+            self.pace = self.pace._replace(moves_per_sweep=moves * (1 + has_hund))
+            self.sweep_cost = 2 + has_hund
+        elif self.has_spells:
+            self._move_walls(_SHARE_FOR_SPELLS, dwell)
         elif not (has_hund or site.ordered) and order > _ORDER_OF_COLD:
-            wanted = long_exchanges // 2 * (frozen > _FROZEN_FOR_WALLS)
-            self.pace = self.pace._replace(long_exchanges=int(wanted))
+            self._move_walls(0.5 * (frozen > _FROZEN_FOR_WALLS), dwell)
         self._run(1, warm_up // self.sweep_cost)
 
-    def _suit_self_energy(self, long_exchanges: int, has_hund: bool, dwell: Array) -> None:
-        """Its noise is mostly that of the moment's walls, which move slowly.
+    def _move_walls(self, share: float, dwell: Array) -> None:
+        """The noise of Σ is mostly that of the moment's walls, and local moves shift them slowly.
 
-        At a fixed filling E hardly feels them, so these moves would only make it dearer.
+        At a fixed filling E hardly feels them. `share` is 1 for a chain that is tuned for Σ.
         """
-        moves = self.pace.moves_per_sweep * (1 + has_hund)
-        self.pace = self.pace._replace(moves_per_sweep=moves, long_exchanges=long_exchanges)
-        self.sweep_cost = 2 + has_hund
+        site = self._impurity.site
+        long_exchanges = share * _LONG_EXCHANGES_PER_LINE * self.order * len(site.classes)
+        self.pace = self.pace._replace(long_exchanges=int(long_exchanges))
         if self._mirrors:
-            share = np.maximum(dwell / dwell.sum(), 0)
-            fitting = np.mean(share[self._mirrors.images] @ share)
-            wanted = _REFLECTIONS[self._impurity.site.orbitals]
-            self.pace = self.pace._replace(reflections=round(wanted / max(fitting, 0.02)))
+            visits = np.maximum(dwell / dwell.sum(), 0)
+            fitting = max(np.mean(visits[self._mirrors.images] @ visits), 0.02)
+            tries = share * _REFLECTIONS[site.orbitals] / fitting
+            self.pace = self.pace._replace(reflections=round(tries))
 
     def _suit_large_site(self, order: float, frozen: float) -> None:
         """In a metal the other electrons soon make room for an excursion, so it may be long."""

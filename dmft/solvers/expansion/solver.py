@@ -9,7 +9,7 @@ from numpy.random import SeedSequence
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
-from dmft.solvers.expansion.sampler import Bins, Sampler, can_reflect
+from dmft.solvers.expansion.sampler import Bins, Sampler
 from dmft.solvers.expansion.spin_states import with_unseen_spin_states
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
@@ -19,6 +19,7 @@ from gutz.options import build_model
 _SWEEPS_PER_EFFORT = 8192
 # Times the squared number of lines: the sweeps that a change needs to go round the circle.
 _SWEEPS_TO_DIFFUSE = 2
+_SWEEPS_OF_A_SPELL = 1.5  # times the number of lines, as in Sr2RuO4 at 58 K
 # In β·(bath width). The configurations that G can miss are of third order in Δ.
 _TOO_HOT_TO_MATTER = 1.5
 
@@ -42,6 +43,9 @@ class ExpansionSolver:
             reweighted(observables, bins.weight), controls, impurity.site.scalars, memory
         )
         measured = replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
+        if sampler.has_spells:
+            share = _SWEEPS_OF_A_SPELL * sampler.order / sweeps
+            measured = _with_unseen_spell(measured, impurity, share)
         # Up to three orbitals, an insulator has two spin states at most, one swap apart.
         if impurity.site.orbitals > MAX_FLIPPING_ORBITALS and impurity.site.model.J:
             return with_unseen_spin_states(measured, impurity, sampler, sweeps)
@@ -55,20 +59,33 @@ class ExpansionSolver:
     def compile_for(self, model: Model) -> None:
         """An antiferromagnet needs two forms of the kernel: its paramagnet has no swaps."""
         for orbitals, _ in model.sites:
-            _compile(self.with_levels, with_swaps=len(orbitals) > 1)
-            _compile(self.with_levels, with_swaps=len(orbitals) > 1 or model.may_order)
-            if self.for_self_energy and can_reflect(model, len(orbitals)):
-                _compile(self.with_levels, with_swaps=True, for_self_energy=True)
+            flips = model.flips_spins and len(orbitals) > 1
+            _compile(self.with_levels, len(orbitals) > 1, flips)
+            _compile(self.with_levels, len(orbitals) > 1 or model.may_order, flips)
 
 
 @cache
-def _compile(with_levels: bool, with_swaps: bool, for_self_energy: bool = False) -> None:
+def _compile(with_levels: bool, with_swaps: bool, flips_spins: bool) -> None:
     """Load or compile that form of the kernel, by a moment's sampling of a small model."""
-    kind = "kanamori" if with_levels else "density"
+    kind = "kanamori" if flips_spins else "density"
     model = build_model(1, 0, orbitals=1 + with_swaps, J=0.1 * with_swaps, interaction=kind)
     problem = Problem(model, 1.0)
     (impurity,) = problem.impurities(problem.first_field("metal"))
-    Sampler(impurity, with_levels, SeedSequence(0), 0, for_self_energy)
+    Sampler(impurity, with_levels, SeedSequence(0))
+
+
+def _with_unseen_spell(measured: Measurement, impurity: Impurity, share: float) -> Measurement:
+    """Widen the errors as if each class had once lost its G(iω₀), for this share of the run.
+
+    Such spells make up half of the variance of Σ, and a short run has only a few. One that has
+    none would give too high a Z with too small an error.
+    """
+    site, lowest = impurity.site, impurity.basis.to_frequencies[0].imag
+    weights = np.pad(np.kron(np.eye(len(site.sizes)), lowest), [(0, 0), (site.scalars, 0)])
+    # The other observables follow G(iω₀) as they do in the chain.
+    along = weights @ measured.covariance
+    jumps = along * (share * weights @ measured.mean / np.vecdot(along, weights))[:, None]
+    return replace(measured, covariance=measured.covariance + jumps.T @ jumps)
 
 
 def _lines_give_all_of_green(impurity: Impurity) -> bool:

@@ -12,11 +12,16 @@ from support.reference import bath_of, impurity_of, impurity_values, table
 SEGMENT, MATRIX = ExpansionSolver(with_levels=False), ExpansionSolver(with_levels=True)
 
 
-@pytest.mark.parametrize("index", range(4))
-def test_one_band_agrees_with_the_exact_impurity(index):
+@pytest.mark.parametrize(
+    ("index", "with_walls"), [(0, False), (1, False), (2, False), (3, False), (2, True), (3, True)]
+)
+def test_one_band_agrees_with_the_exact_impurity(index, with_walls, monkeypatch):
+    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_WALLS", 0)
     row = table("impurity").iloc[index]
     impurity = impurity_of(row)
-    measured = SEGMENT.measure(impurity, 60, SeedSequence(0))
+    if with_walls:
+        assert Sampler(impurity, False, SeedSequence(0), for_self_energy=True).pace.long_exchanges
+    measured = replace(SEGMENT, for_self_energy=with_walls).measure(impurity, 60, SeedSequence(0))
     errors = np.diag(measured.covariance) ** 0.5 + 1e-6
     exact = GibbsState(star(-row.chemical_potential, *bath_of(row)), row.U, 1 / row["T"])
     green = impurity.basis.project(lambda times: exact.green_of(0, 0, times))
@@ -49,6 +54,20 @@ def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeyp
     pace = Sampler(impurity_of(row), row.interaction == "kanamori", SeedSequence(0), 0, True).pace
     assert pace.long_exchanges and bool(pace.reflections) == (row.interaction == "kanamori")
     check_against_exact(row, for_self_energy=True)
+
+
+@pytest.mark.slow
+def test_an_unseen_spell_widens_the_errors_of_a_short_run_and_moves_no_mean(monkeypatch):
+    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_SPELLS", 0)
+    row = table("orbitals-impurity").query("interaction == 'kanamori'").iloc[1]
+    check_against_exact(row)
+    impurity = impurity_of(row)
+    widened = MATRIX.measure(impurity, 1, SeedSequence(0))
+    monkeypatch.setattr("dmft.solvers.expansion.solver._SWEEPS_OF_A_SPELL", 0)
+    plain = MATRIX.measure(impurity, 1, SeedSequence(0))
+    np.testing.assert_array_equal(widened.mean, plain.mean)
+    added = np.linalg.eigvalsh(widened.covariance - plain.covariance)
+    assert added[-1] > 1e6 * abs(added[0])
 
 
 def check_against_exact(row, **options):

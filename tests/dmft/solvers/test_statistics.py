@@ -35,3 +35,15 @@ def test_a_control_whose_balancing_event_was_never_seen_is_left_out():
     visits = random.poisson(3, size=(500, 1))
     average = chain_average(visits - 3 + random.normal(size=(500, 2)), 1e-9 * visits)
     assert abs(average.mean[0]) < 4 * average.covariance[0, 0] ** 0.5
+
+
+def test_a_known_memory_covers_a_mode_too_faint_for_one_chain_to_show():
+    random = np.random.default_rng(0)
+    slow = lfilter([0.04], [1, -0.96], random.normal(size=(300, 1300, 1)), axis=1)[:, -1024:]
+    chains = np.concatenate([random.normal(size=slow.shape), slow], axis=2)
+
+    def claimed(**options):
+        averages = [chain_average(chain, watched=1, **options) for chain in chains]
+        return np.mean([each.covariance[1, 1] for each in averages]) / slow.mean(axis=1).var()
+
+    assert claimed() < 0.4 < 0.55 < claimed(memory=1 / 16)
