@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,7 @@ from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 from gutz.model.point import checked_temperature
+from gutz.model.spectrum import Dressed, checked_frequencies
 from gutz.options import build_model
 from gutz.transitions import check_can_order, neel_line
 
@@ -58,6 +61,43 @@ def solve(
     run = Run(Settings(tolerance, seed, start, max_iterations, weight_tolerance))
     solver = choose_solver(solver, hamiltonian, installation)
     return solve_point(hamiltonian, T, solver, run, installation).to_dataset()
+
+
+def spectrum(
+    U: float,
+    delta: float | None,
+    T: float,
+    omega: float | Iterable[float],
+    *,
+    point: xr.Dataset | str | os.PathLike[str] | None = None,
+    solver: str | None = None,
+    lattice: LatticeLike = "bethe",
+    triqs: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """A(ω) of each orbital for one spin, with `omega` counted from the chemical potential.
+
+    The options are those of `solve`, and the point is solved first. But nothing is sampled if
+    `point` is the file in which a run stored it, or else a result of `solve`, which tells less.
+
+    `spectral_function_err` is what the Monte Carlo noise does to the spectrum. It cannot cover the
+    prior of the analytic continuation. An antiferromagnet shows a site's majority spin.
+
+    >>> spectrum(0, 0, 0.5, [0, 0.6, 2]).spectral_function.values.round(2).tolist()
+    [0.64, 0.51, 0.0]
+    """
+    chosen = {x.name: options.pop(x.name) for x in fields(Settings) if x.name in options}
+    model, frequencies = build_model(U, delta, lattice, **options), checked_frequencies(omega)
+    T, run = checked_dmft_temperature(model, T), Run(Settings(**chosen))
+    if point is None:
+        solver = choose_solver(solver, model, installation := _installation(triqs))
+        dressed = solve_dressed(model, T, solver, run, installation)
+    else:
+        from dmft.spectra import continue_point
+        from dmft.spectra.stored import stored_point
+
+        dressed = continue_point(model, T, *stored_point(point))
+    return dressed.record(frequencies).to_dataset()
 
 
 def neel_temperature(
@@ -130,6 +170,15 @@ def solve_point(
         record: Record = solve_with(Problem(model, T), run, triqs or Installation())
     record.attrs["solver"] = solver
     return record
+
+
+def solve_dressed(model: Model, T: float, solver: str, run: Run, triqs: Installation) -> Dressed:
+    """Solve a point, and continue it to real frequencies."""
+    from dmft.spectra import continue_point
+
+    latest: list[Record] = []
+    point = solve_point(model, T, solver, replace(run, save=latest.append), triqs)
+    return continue_point(model, T, point, latest[-1] if latest else None)
 
 
 def solve_neel(model: Model, solver: str, settings: Settings) -> Record:

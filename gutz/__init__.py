@@ -3,5 +3,6 @@
 from gutz.methods import ground_state, solve
 from gutz.neel import neel_temperature
 from gutz.real_time import quench
+from gutz.spectra import spectrum
 
-__all__ = ["ground_state", "neel_temperature", "quench", "solve"]
+__all__ = ["ground_state", "neel_temperature", "quench", "solve", "spectrum"]

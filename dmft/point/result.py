@@ -53,9 +53,7 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     record.add(**{name: column[-1] for name, column in columns.items() if name != "residual"})
     if problem.model.lists_orbitals:
         _add_orbitals(record, problem, outcome.solution)
-    # An antiferromagnet shows its majority spin.
-    is_down = outcome.solution.combine(problem.atoms.listed("magnetization"), 0)[0][0] < 0
-    kinds = problem.atoms.classes[int(is_down) :: 2][model.cell.copy_of]
+    kinds = shown_classes(problem, outcome.solution)[model.cell.copy_of]
     _add_green_function(record, problem, outcome.solution, kinds)
     _add_self_energy(record, problem, outcome.solution, kinds)
     if outcome.in_gap:
@@ -81,6 +79,12 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     if warning := "\n".join(_mesh_warnings(problem, outcome)):
         record.attrs["warning"] = warning
     return record
+
+
+def shown_classes(problem: Problem, solution: Solution) -> Array:
+    """The class of each distinct orbital. An antiferromagnet shows its majority spin."""
+    is_down = solution.combine(problem.atoms.listed("magnetization"), 0)[0][0] < 0
+    return problem.atoms.classes[int(is_down) :: 2]
 
 
 def _mesh_warnings(problem: Problem, outcome: Outcome) -> list[str]:

@@ -33,6 +33,17 @@ _SUM_RULE_WEIGHT = 1e3
 _WEIGHT_OF_LOWEST, _WELL_MEASURED = 5, 0.25
 
 
+class Linearised(NamedTuple):
+    """Σ of one class. The last axis has the value, and then its slope by each unit normal noise."""
+
+    values: Array  # (frequency, 1 + noise)
+    green: Array  # (frequency,)
+    floor: Array  # (frequency,): what the basis leaves, on top of that noise
+    hartree: Array  # Σ_H
+    scattering: Array  # W + Σ_H²
+    mu: Array
+
+
 class Dyson(NamedTuple):
     """Σ of one class. Along the last axis the measured value is followed by draws of its noise."""
 
@@ -55,37 +66,44 @@ class Fits(NamedTuple):
         return 1 / (1 - self.values[:, 0].imag / self.frequencies[0])
 
 
-def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
+def linearised_dyson(
+    problem: Problem, solution: Array, covariance: Array, kind: int, frequencies: Array
+) -> Linearised:
     """Σ = iω + μ − ε − Δ − 1/G, from the vector (scalars, G, Δ, μ) and its covariance."""
     basis, atoms = problem.basis, problem.atoms
-    count = int(np.clip(basis.cutoff * basis.beta / (2 * np.pi), *_FREQUENCIES))
-    frequencies = (2 * np.arange(count) + 1) * np.pi / basis.beta
-    transform = basis.at_frequencies(frequencies)
     variances, directions = np.linalg.eigh(covariance)
-    # The noise is modes @ independent unit normals.
-    modes = directions * np.maximum(variances, 0) ** 0.5
+    columns = np.c_[solution, directions * np.maximum(variances, 0) ** 0.5]
+    coefficients = columns[atoms.scalars : -1].reshape(2, len(atoms.sizes), basis.size, -1)
+    green, hybridization = basis.at_frequencies(frequencies) @ coefficients[:, kind]
+    values = green / green[:, :1] ** 2 - hybridization + columns[-1]
+    values[:, 0] += 1j * frequencies - atoms.levels[kind] - 2 / green[:, 0]
+    floor = TRUNCATION / np.abs(green[:, 0]) * np.sqrt(frequencies / frequencies[0])
+    names = "hartree", "scattering"
+    hartree, scattering = (atoms.listed(name)[kind] @ columns[: atoms.scalars] for name in names)
+    return Linearised(values, green[:, 0], floor, hartree, scattering, columns[-1])
 
-    def functions(vectors: Array) -> Array:
-        """G and Δ, as (2, frequency, column)."""
-        coefficients = vectors[atoms.scalars : -1].reshape(2, len(atoms.sizes), basis.size, -1)
-        return transform @ coefficients[:, kind]
 
-    (green, hybridization), (of_green, of_hybridization) = functions(solution), functions(modes)
-    iw = 1j * frequencies[:, None]
-    values = iw + solution[-1] - atoms.levels[kind] - hybridization - 1 / green
-    slopes = of_green / green**2 - of_hybridization + modes[-1]
-    floor = TRUNCATION / np.abs(green) * np.sqrt(iw / iw[0]).real
-    real, imag = (np.linalg.norm(np.c_[part, floor], axis=1) for part in (slopes.real, slopes.imag))
+def frequency_count(problem: Problem) -> int:
+    """How many Matsubara frequencies a result has."""
+    return int(np.clip(problem.basis.cutoff * problem.basis.beta / (2 * np.pi), *_FREQUENCIES))
+
+
+def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
+    count = frequency_count(problem)
+    frequencies = (2 * np.arange(count) + 1) * np.pi / problem.basis.beta
+    values, _, floor, *tail, _ = linearised_dyson(problem, solution, covariance, kind, frequencies)
+    parts = values[:, 1:].real, values[:, 1:].imag
+    real, imag = (np.linalg.norm(np.c_[part, floor], axis=1) for part in parts)
 
     # All classes draw the same normals, so that a mean over them has the right error.
     random = np.random.default_rng(0)
-    normals = np.pad(_even_normals(random, len(modes))[::-1], [(0, 0), (1, 0)])
+    normals = np.pad(_even_normals(random, len(solution))[::-1], [(0, 0), (1, 0)])
+    draws = np.vstack([np.ones(1 + _DRAWS), normals])
     rounding = np.pad(random.standard_normal((count, _DRAWS, 2)) @ [1, 1j], [(0, 0), (1, 0)])
-    scalars = (solution[:, None] + modes @ normals)[: atoms.scalars]
-    hartree, scattering = (atoms.listed(name)[kind] @ scalars for name in ("hartree", "scattering"))
+    hartree, scattering = np.array(tail) @ draws
     return Dyson(
         frequencies,
-        values + slopes @ normals + floor * rounding,
+        values @ draws + floor[:, None] * rounding,
         real + 1j * imag,
         hartree,
         np.maximum(scattering - hartree**2, 0),

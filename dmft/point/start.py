@@ -53,11 +53,14 @@ class _IsolatedSite:
         """Of a spin-orbital of each class."""
         return self._strengths @ softmax(self._exponents(mu, T))[self._after]
 
+    def residues(self, filling: float, T: float) -> Array:
+        """Of the poles of G at `additions`, as (class, pole)."""
+        probability = softmax(self._exponents(self.chemical_potential(filling, T), T))
+        return self._strengths * (probability[self._after] + probability[self._before])
+
     def green(self, iw: Array, filling: float, T: float) -> Array:
         """G at this filling, as (class, frequency). `iw` includes μ."""
-        probability = softmax(self._exponents(self.chemical_potential(filling, T), T))
-        residues = self._strengths * (probability[self._after] + probability[self._before])
-        return residues @ (1 / (iw - self.additions[:, None]))
+        return self.residues(filling, T) @ (1 / (iw - self.additions[:, None]))
 
     def chemical_potential(self, filling: float, T: float) -> float:
         surplus = self._electrons - filling
@@ -89,6 +92,16 @@ class Start:
         for band in self._model.lattice.ligand_bands:
             energies.append(self._atoms.ligand_level + np.array([band.bottom, band.top]))
         return float(np.concatenate(energies).min()), float(np.concatenate(energies).max())
+
+    def atomic_spectra(self, fillings: list[float]) -> list[tuple[Array, Array]]:
+        """The poles and residues of each class, if the isolated sites had these fillings."""
+        return [
+            (each.additions, residues)
+            for each, n in zip(self._isolated, fillings, strict=True)
+            for residues in each.residues(
+                np.clip(n, 1e-6, 2 * each.site.orbitals - 1e-6), self._smeared_T
+            )
+        ]
 
     @cached_property
     def chemical_potential(self) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,9 @@ class _Material:
         assert isinstance(hoppings, Hoppings)
         return Projected(self.file, hoppings, picked, key)
 
-    def _bands(self, cell: Cell, origin: Origin, approximation: str) -> IndependentBands:
+    def _bands(
+        self, cell: Cell, origin: Origin, approximation: str, **known: Any
+    ) -> IndependentBands:
         doubts = tuple(filter(None, [*self.doubts, self.projected.warning]))
         bands = self.projected.bands(self.read.origin, warnings=doubts, approximation=approximation)
         # Picked orbitals may also mix by way of those that were not picked.
@@ -116,7 +119,7 @@ class _Material:
             for s in own.mixing_sets(places)
         )
         mixed = tuple(tuple(sorted(map(int, s))) for s in sets if len(s) > 1)
-        return IndependentBands(bands, cell, self._with_atoms(origin, cell), mixed)
+        return IndependentBands(bands, cell, self._with_atoms(origin, cell), mixed, **known)
 
     def _whole(self) -> Lattice:
         local, sizes, name = (
@@ -130,7 +133,7 @@ class _Material:
             origin = replace(origin, remarks=file_in_words(self.read, len(sizes)), filling=filling)
         sets, has_hoppings = local.mixing_sets(range(local.orbitals)), isinstance(local, Hoppings)
         if has_hoppings and sizes == [len(sets)] == [local.orbitals]:
-            return self._bands(Cell.of_one_site(len(sets)), origin, "")
+            return self._bands(Cell.of_one_site(len(sets)), origin, "", hoppings=local)
         label = Label(name, self._key("whole", self.sites, self.is_pick), self.doubts)
         crystal = Crystal(local, sizes, label, origin)
         cell, origin = crystal.cell, crystal.origin
@@ -142,7 +145,7 @@ class _Material:
         # The first site's bands would not be the mean over sites that interpolation has parted.
         if len(sizes) > 1 and LocalProbe(local, sizes).asymmetry(crystal.class_of.tolist()):
             return crystal
-        bands = self._bands(cell, origin, origin.approximation(name))
+        bands = self._bands(cell, origin, origin.approximation(name), hoppings=local)
         # The k sum tells orbitals apart more finely. Its noise must not let them order unseen.
         if any(np.ptp(np.take(bands.classes, s)) for s in bands.mixed):
             return crystal

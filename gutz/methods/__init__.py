@@ -26,7 +26,8 @@ _MEANS = ("double_occupancy", "quasiparticle_weight")  # over the orbitals
 class Method(NamedTuple):
     """`module` has `solve(model, T, **options)`, which returns arrays over T.
 
-    Among them, `warnings` may list sentences for the result's attribute `warning`.
+    Among them, `warnings` may list sentences for the result's attribute `warning`. Names that
+    start with an underscore are for `poles`, and no result shows them.
 
     If `has_transition`, it also has `transition(model, coldest, **options)`, which returns T_N and
     the jump of m there.
@@ -118,12 +119,20 @@ def solve_curve(
     entry = METHODS[method]
     temperatures = checked_list("T", T, lambda value: checked_temperature(value, entry.lowest_T))
 
-    values = import_module(entry.module).solve(model, temperatures, **options)
+    values, attrs = own_values(model, temperatures, method, options)
+    shown = {name: column for name, column in values.items() if not name.startswith("_")}
+    return curve_record(model, temperatures, _completed(shown, model, temperatures), attrs)
+
+
+def own_values(
+    model: Model, T: Array, method: str, options: dict[str, Any]
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The arrays that the method itself returns, and the attributes of its result."""
+    values = import_module(METHODS[method].module).solve(model, T, **options)
     attrs = {"method": method, **model.attrs, **options}
-    lines = [*values.pop("warnings", []), *model.lattice.mesh_warnings(temperatures.min())]
-    if warning := "\n".join(lines):
+    if warning := "\n".join([*values.pop("warnings", []), *model.lattice.mesh_warnings(T.min())]):
         attrs["warning"] = warning
-    return curve_record(model, temperatures, _completed(values, model, temperatures), attrs)
+    return values, attrs
 
 
 def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:

@@ -168,7 +168,11 @@ class Projector:
                 local_energy - fillings[-1] @ self._levels[orbitals,]
             )
             moment = moment + share * probability @ site.moment_squared[part.states]
+        probability = self.sector_sums(amplitudes**2)
+        q, holes = (np.log(probability @ x + 1e-300) for x in (self.occupation, self.vacancy))
         return {
+            "_logit": (q - holes)[:, self.classes],
+            "_ligand_logit": (q - holes)[:, -1],
             "kinetic_energy": np.vecdot(self.products(R), hopping_energy),
             "interaction_energy": np.asarray(interaction),
             "local_moment": np.asarray(moment),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,14 @@ class Origin:
         )
 
 
+class Along(NamedTuple):
+    """The Hamiltonian of the whole cell at some k points."""
+
+    hopping: Array  # T(k), as (k, orbital, orbital)
+    levels: Array  # (orbital,)
+    rows: Array  # (orbital,): the distinct orbital that it copies, or one more for a ligand
+
+
 class Lattice(ABC):
     """`bands` has the density of states of each distinct orbital, with its level as its mean.
 
@@ -75,6 +83,8 @@ class Lattice(ABC):
     ligand_level: float = 0.0  # their mean
     ligand_bands: tuple[Band, ...] = ()  # one sketch for all the ligands, if there are any
     lowest_T: float = 0.0  # below it, a file's fixed k mesh is too coarse
+    smoothing: float = 0.0  # the width over which `real_green` spreads each band energy
+    has_dispersion: bool  # whether H(k) is known at every k
 
     @property
     def distinct_bands(self) -> list[Band]:
@@ -121,6 +131,10 @@ class Lattice(ABC):
         """The electrons in each distinct orbital at U = T = 0, with `filling` per site."""
 
     @abstractmethod
+    def free_fermi_level(self, filling: float) -> float:
+        """The chemical potential that goes with `free_fillings`."""
+
+    @abstractmethod
     def placed(self, levels: tuple[float, ...], widths: tuple[float, ...]) -> Lattice:
         """With a level added to each orbital of every site, and its band made wider by a factor."""
 
@@ -138,6 +152,18 @@ class Lattice(ABC):
     @abstractmethod
     def medium(self, frequencies: Array) -> Medium:
         """What DMFT needs, at these rising `frequencies`."""
+
+    @abstractmethod
+    def real_green(self, zeta: Array, rough: bool = False) -> Array:
+        """∫dk (ζ − T(k))⁻¹ of each distinct orbital, with ζ as close to the real axis as may be.
+
+        `zeta` is (row, rising frequency). It has a row for each distinct orbital, and then one for
+        the ligands if there are any. A `rough` result is many times cheaper.
+        """
+
+    @abstractmethod
+    def along(self, points: Array) -> Along:
+        """If it `has_dispersion`. `points` are (k, 3), in units of the reciprocal vectors."""
 
     def parted(self, classes: tuple[int, ...]) -> Lattice | None:
         """The lattice that is exact if equivalent orbitals differ so. None if that is not known."""

@@ -57,6 +57,8 @@ _DESCRIPTIONS = {
     "green_function": ("1", "local Green function G(tau)"),
     "self_energy_real": ("D", "real part of the self-energy"),
     "self_energy_imag": ("D", "imaginary part of the self-energy"),
+    "spectral_function": ("1/D", "spectral function of one spin"),
+    "real_omega": ("D", "energy, counted from the chemical potential"),
     "iteration": ("1", "DMFT iteration"),
     "residual": ("1", "largest relative change that self-consistency asks for"),
 }
@@ -88,7 +90,17 @@ class Record:
     def __getitem__(self, name: str) -> Array:
         return self.variables[name][1]
 
+    def get(self, name: str, default: Any) -> Any:
+        return self[name] if name in self.variables else default
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Record:
+        variables = {str(name): (x.dims, x.values) for name, x in dataset.variables.items()}
+        return cls(variables, dict(dataset.attrs))  # type: ignore[arg-type]
+
     def describe(self, name: str) -> dict[str, str]:
+        if name == "omega" and "spectral_function" in self.variables:
+            name = "real_omega"
         return describe(name, self.attrs.get("energy_unit", ""))
 
     def to_dataset(self) -> xr.Dataset:

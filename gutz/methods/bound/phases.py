@@ -17,7 +17,7 @@ _NEEL_PRECISION = 1e-9
 
 
 def solve(model: Model, T: Array) -> dict[str, Array]:
-    values = one_band.solve(model, T) | {"magnetization": np.zeros(len(T))}
+    values = one_band.solve(model, T) | {"magnetization": np.zeros(len(T)), "_gap": 0.0 * T}
     finite_T, rising = np.maximum(T, one_band.LOWEST_T), np.argsort(T)
     for batch in np.split(rising, range(_BATCH, len(T), _BATCH)):
         functional = Functional(model, T[batch[0]])
@@ -28,6 +28,7 @@ def solve(model: Model, T: Array) -> dict[str, Array]:
         for name, column in functional.state(*minimum)._asdict().items():
             if name in values:
                 values[name][where] = column
+        values["_gap"][where] = np.exp(log_gap[ordered])
         values["specific_heat"][where] = functional.specific_heat(*minimum) * (T[where] > 0)
     return values
 

@@ -43,6 +43,12 @@ def solve(model: Model, T: Array, *, B: int = 3) -> dict[str, Array]:
         }
     if model.may_order:
         values["magnetization"] = np.abs([root.magnetization if root else np.nan for root in roots])
+    # Each root is that of spin ↑, and the other spin has the opposite levels.
+    poles = [
+        [root.R**2, np.copysign(1, root.magnetization) * root.levels] if root else np.zeros((2, B))
+        for root in roots
+    ]
+    values["_residues"], values["_poles"] = np.swapaxes(poles, 0, 1)
     values["converged"] = np.array([root is not None for root in roots])
     return {name: column[position] for name, column in values.items()}
 

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from gutz.model.arrays import Array, gauss_panels
+from gutz.model.bands.linear_density import Curve
 from gutz.model.units import energy_symbol
 
 _ORDER = 12
 # A band is flat where this share of its states lies within this share of its whole span.
 _FLAT_STATES, _FLAT_SPAN = 4e-3, 1e-5
+# A polygon may miss the density by this over the band's width, with at most so many even sides.
+_POLYGON_ERROR, _POLYGON_SIDES = 3e-5, 2000
 
 
 class Band:
@@ -102,6 +105,27 @@ class Band:
         energies = (ends[:-1, None] + np.diff(ends)[:, None] * inside).ravel()
         density = np.pad(self._density(energies) / self._norm, 1)
         return np.concatenate([ends[:1], energies, ends[-1:]]) - self._centre + self.mean, density
+
+    def density(self, energies: Array) -> Array:
+        """Per spin, of the centred band."""
+        inside = (self.bottom < energies) & (energies < self.top)
+        values = np.zeros(energies.shape)
+        values[inside] = self._density(energies[inside] + self._centre) / self._norm
+        return values
+
+    @cached_property
+    def polygon(self) -> Curve:
+        """The centred band, with more knots where it bends."""
+        span = self.top - self.bottom
+        ends = np.unique((self.breakpoints / span).round(9)) * span
+        starts, lengths = ends[:-1] + 1e-9 * span, np.diff(ends) - 2e-9 * span
+        starts, lengths = starts[lengths > 0], lengths[lengths > 0]
+        samples = self.density(starts + lengths * np.array([[0], [0.5], [1]]))
+        sag = np.abs([0.5, -1, 0.5] @ samples) * self.width
+        sides = np.minimum(np.sqrt(sag / _POLYGON_ERROR), 3 + _POLYGON_SIDES * lengths / span)
+        pieces = zip(starts, starts + lengths, sides.astype(int) + 2, strict=True)
+        energies = np.concatenate([np.linspace(*piece) for piece in pieces])
+        return Curve(energies, self.density(energies))
 
     def particle_hole_symmetric(self, delta: float) -> bool:
         return delta == 0 and self.symmetric

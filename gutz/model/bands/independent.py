@@ -15,9 +15,12 @@ from gutz.model.bands.placed import placed_band, unplaced
 from gutz.model.bands.thermal import ThermalBands
 from gutz.model.cell import Cell
 from gutz.model.crystal.equivalence import numbered
-from gutz.model.lattice import Lattice, Origin
+from gutz.model.crystal.hoppings import Hoppings
+from gutz.model.lattice import Along, Lattice, Origin
 from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.units import percent
+
+_ROUGH_STEPS = 48
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class IndependentBands(Lattice):
     mixed: tuple[tuple[int, ...], ...] = ()
     whole: Callable[[], Lattice] | None = field(default=None, compare=False)
     kinds: tuple[int, ...] = ()  # which the interaction tells apart
+    # Of the cell, before any level or width, if the bands are all that is in it.
+    hoppings: Hoppings | None = field(default=None, compare=False)
     bands_are_exact = True
 
     @classmethod
@@ -46,6 +51,10 @@ class IndependentBands(Lattice):
     @cached_property
     def lattice_means(self) -> tuple[float, ...]:  # type: ignore[override]
         return tuple(unplaced(band).mean for band in self.bands)
+
+    @property
+    def has_dispersion(self) -> bool:  # type: ignore[override]
+        return self.hoppings is not None
 
     @property
     def hopping_variance(self) -> float:
@@ -70,16 +79,19 @@ class IndependentBands(Lattice):
         """Whether orbitals that mix have different `labels`."""
         return any(labels[m] != labels[members[0]] for members in self.mixed for m in members)
 
-    def free_fillings(self, filling: float) -> Array:
-        def held(mu: float) -> Array:
-            return np.array([2 * band.states_below(mu - band.mean) for band in self.bands])
+    def _held(self, mu: float) -> Array:
+        return np.array([2 * band.states_below(mu - band.mean) for band in self.bands])
 
+    def free_fillings(self, filling: float) -> Array:
+        return self._held(self.free_fermi_level(filling))
+
+    def free_fermi_level(self, filling: float) -> float:
         low = min(band.mean + band.bottom for band in self.bands)
         high = max(band.mean + band.top for band in self.bands)
         for _ in range(50):
             middle = (low + high) / 2
-            low, high = (middle, high) if held(middle).sum() < filling else (low, middle)
-        return held(middle)
+            low, high = (middle, high) if self._held(middle).sum() < filling else (low, middle)
+        return middle
 
     def placed(self, levels: tuple[float, ...], widths: tuple[float, ...]) -> Lattice:
         whole = self.whole
@@ -100,6 +112,21 @@ class IndependentBands(Lattice):
 
     def medium(self, frequencies: Array) -> BandsMedium:
         return BandsMedium(self.distinct_bands, np.bincount(self.classes), frequencies[0])
+
+    def real_green(self, zeta: Array, rough: bool = False) -> Array:
+        known: dict[tuple[Band, bytes], Array] = {}
+        for band, own in zip(self.bands, zeta, strict=True):
+            if (key := (band, own.tobytes())) not in known:
+                curve = band.polygon.coarsened(_ROUGH_STEPS) if rough else band.polygon
+                known[key] = curve.green(own + 1e-13j * band.width)
+        return np.array([known[b, z.tobytes()] for b, z in zip(self.bands, zeta, strict=True)])
+
+    def along(self, points: Array) -> Along:
+        assert self.hoppings
+        bands = [self.bands[m] for m in self.cell.copy_of]
+        stretch = np.sqrt([band.width / unplaced(band).width for band in bands])
+        hopping = self.hoppings.with_levels(0 * stretch).at(points) * np.outer(stretch, stretch)
+        return Along(hopping, np.array([band.mean for band in bands]), self.cell.copy_of)
 
     def parted(self, classes: tuple[int, ...]) -> Lattice | None:
         if classes == self.classes or not self._parts(classes):

@@ -8,6 +8,7 @@ from gutz.model.arrays import Array, gauss_panels
 
 MIN_BANDWIDTH, MAX_BANDWIDTH = 0.01, 100
 _KNOT_DECIMALS = 10
+_BATCH_ELEMENTS = 2**16
 
 
 class Curve(NamedTuple):
@@ -39,6 +40,19 @@ class Curve(NamedTuple):
         middles = np.interp((mesh[1:] + mesh[:-1]) / 2, *self, left=0, right=0)
         return np.append(0, np.cumsum(middles * np.diff(mesh))) / self.weight
 
+    def coarsened(self, steps: int) -> "Curve":
+        """On evenly spaced knots. Each has the mean density of its surroundings."""
+        knots, step = np.linspace(*self.energies[[0, -1]], steps + 1, retstep=True)
+        edges = np.concatenate([knots[:1], knots[1:] - step / 2, knots[-1:]])
+        below = np.interp(edges, mesh := np.union1d(self.energies, edges), self.states_below(mesh))
+        return Curve(knots, np.diff(below) / np.diff(edges))
+
+    def green(self, z: Array) -> Array:
+        """∫ρ(ε)/(z − ε) dε of the normalised curve, at a flat array of z above the real axis."""
+        batches = np.array_split(z, z.size * len(self.energies) // _BATCH_ELEMENTS + 1)
+        parts = [hilbert_kernel(self.energies, batch) @ self.density for batch in batches]
+        return np.concatenate(parts) / self.weight
+
     def centred(self) -> "Curve":
         return Curve(self.energies - self.mean, self.density)
 
@@ -50,6 +64,16 @@ class Curve(NamedTuple):
         # Otherwise a knot and its twin's image would lie a rounding error apart.
         snapped = Curve(self.energies.round(_KNOT_DECIMALS), self.density)
         return summed([snapped, snapped.mirrored()])
+
+
+def hilbert_kernel(knots: Array, z: Array) -> Array:
+    """The K (z, knot) for which ∫ρ(ε)/(z − ε) dε = K @ ρ(knots), however close z is to the axis."""
+    middle, half = (knots[1:] + knots[:-1]) / 2, np.maximum(np.diff(knots) / 2, 1e-100)
+    u = (z[:, None] - middle) / half
+    # Over an interval, the integrals of 1 and of the line from −1 to 1.
+    even = 2 * np.arctanh(1 / u)
+    odd = u * even - 2
+    return (np.pad(even + odd, [(0, 0), (1, 0)]) + np.pad(even - odd, [(0, 0), (0, 1)])) / 2
 
 
 def on_mesh(curves: list[Curve], mesh: Array) -> Curve:

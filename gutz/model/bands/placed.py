@@ -11,6 +11,7 @@ class _PlacedBand(Band):
 
     def __init__(self, original: Band, level: float, width: float) -> None:
         vars(self).update(vars(original))
+        vars(self).pop("polygon", None)
         self.original, self._factor = original, width
         self.fingerprint = f"{original.fingerprint}*{width!r}{level:+}"
         self.mean = original.mean + level
@@ -24,6 +25,9 @@ class _PlacedBand(Band):
     def outline(self) -> tuple[Array, Array]:
         energies, density = self.original.outline()
         return (energies - self.original.mean) * self._factor + self.mean, density / self._factor
+
+    def density(self, energies: Array) -> Array:
+        return self.original.density(energies / self._factor) / self._factor
 
     def fermi_energy(self, filling: float) -> float:
         return self.original.fermi_energy(filling) * self._factor

@@ -26,10 +26,10 @@ class FreeSpectrum:
         # (class, level): states per spin and orbital
         states = (np.vstack(shares) * weights[:, None, None]).swapaxes(0, 1)
         self._states = states.reshape(len(levels), -1) / self._sizes[:, None]
-        self._known: dict[float, Array] = {}
+        self._known: dict[float, tuple[Array, float]] = {}
 
-    def fillings(self, electrons: float) -> Array:
-        """Of an orbital of each class at T = 0, with so many electrons in the cell."""
+    def filled(self, electrons: float) -> tuple[Array, float]:
+        """The filling of an orbital of each class at T = 0, and μ, with so many in the cell."""
         if electrons not in self._known:
             energies, total = self._energies, 2 * self._sizes @ self._states
             T = _SMEARING * np.ptp(energies)
@@ -43,7 +43,7 @@ class FreeSpectrum:
                 occupied = fermi((energies[near] - (mu := (low + high) / 2)) / T)
                 low, high = (mu, high) if total[near] @ occupied < wanted else (low, mu)
             held = self._states[:, full].sum(axis=1) + self._states[:, near] @ occupied
-            self._known[electrons] = 2 * held
+            self._known[electrons] = 2 * held, float(mu)
         return self._known[electrons]
 
     def sketches(self) -> list[Curve]:

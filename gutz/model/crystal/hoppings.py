@@ -68,6 +68,10 @@ class Hoppings(Dispersion):
     def is_real(self) -> bool:
         return bool(np.abs(self.matrices.imag).max() <= 2 * self.rounding)
 
+    def at(self, points: Array) -> Array:
+        """H(k), for `points` (k, 3) in units of the reciprocal vectors."""
+        return np.tensordot(np.exp(2j * np.pi * points @ self.vectors.T), self.matrices, 1)
+
     def sampled(self, points: int) -> tuple[Array, Array]:
         """On a lattice rule. With real hoppings, H(−k) = H(k)*, so half of one twice as fine."""
         is_real = self.is_real

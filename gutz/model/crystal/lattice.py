@@ -13,9 +13,11 @@ from gutz.model.bands.band import Band
 from gutz.model.crystal.dispersion import Dispersion, FixedMesh
 from gutz.model.crystal.equivalence import LocalProbe, cell_of, numbered
 from gutz.model.crystal.free import FreeSpectrum
+from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.crystal.medium import CrystalMedium
+from gutz.model.crystal.real_axis import smoothed_green
 from gutz.model.crystal.thermal import ThermalCrystal
-from gutz.model.lattice import Lattice, Origin
+from gutz.model.lattice import Along, Lattice, Origin
 from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.units import EV, percent
 
@@ -75,6 +77,11 @@ class Crystal(Lattice):
         means = self.class_levels[self.class_of[:count]] - added
         self.lattice_means = tuple(means[self._firsts].tolist())
         self._samples: dict[int, Sample] = {}
+        self.has_dispersion = isinstance(hamiltonian, Hoppings)
+        # For each orbital of the Hamiltonian, as in `Along`.
+        self.rows = np.append(self.cell.copy_of, [len(self._firsts)] * self.cell.ligands).astype(
+            int
+        )
 
         effort = _USUAL_EFFORT / (hamiltonian.orbitals**2 + 6) / _FEWEST_POINTS
         self.usual_mesh = max(int(np.log2(effort)), 3)
@@ -85,6 +92,8 @@ class Crystal(Lattice):
             side = np.prod(sides) ** (1 / len(sides))
             share = _COARSE_BELOW / side * max(_COARSE_SIDE / side, 1)
             self.lowest_T = float(f"{share * self.class_widths[own,].max():.2g}")
+        spacing = self.class_widths.max() / self.points(self.usual_mesh) ** 0.5
+        self.smoothing = float(f"{max(spacing, 2 * self.lowest_T):.2g}")
 
     def _class_means(self, values: Array) -> Array:
         return np.bincount(self.class_of, values) / np.bincount(self.class_of)
@@ -140,7 +149,10 @@ class Crystal(Lattice):
         return self._free_on(self.finest_mesh if self.cell.exchanges_charge else self.usual_mesh)
 
     def free_fillings(self, filling: float) -> Array:
-        return self._free.fillings(filling * len(self.cell.sites))[self.classes,]
+        return self._free.filled(filling * len(self.cell.sites))[0][self.classes,]
+
+    def free_fermi_level(self, filling: float) -> float:
+        return self._free.filled(filling * len(self.cell.sites))[1]
 
     @cached_property
     def class_bands(self) -> tuple[Band, ...]:
@@ -209,6 +221,13 @@ class Crystal(Lattice):
     def medium(self, frequencies: Array) -> CrystalMedium:
         moments = self._hopping.second_moments + np.diag(self._hopping.levels**2)
         return CrystalMedium(self, moments, frequencies)
+
+    def real_green(self, zeta: Array, rough: bool = False) -> Array:
+        return smoothed_green(self, zeta, rough)
+
+    def along(self, points: Array) -> Along:
+        assert isinstance(self._hopping, Hoppings)
+        return Along(self._hopping.at(points), self.class_levels[self.class_of], self.rows)
 
     def quasiparticles(self, classes: tuple[int, ...]) -> Quasiparticles | None:
         own = np.take(classes, self.cell.copy_of).tolist()

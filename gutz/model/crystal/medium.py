@@ -10,24 +10,22 @@ where ⟨⟩ is the mean over k and over the orbitals a of class c.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gutz.model.arrays import Array
+from gutz.model.crystal.resolvent import batches, invert, resolvents
 from gutz.model.medium import Cavity, Medium
 from gutz.model.quasiparticles import MESH_GOAL, MESH_PROMISE
 
 if TYPE_CHECKING:
     from gutz.model.crystal.lattice import Crystal
 
-_BATCH_ELEMENTS = 2**14  # of G at a time, which then fits the processor's cache
 # Meshes this much coarser than the usual one aim at MESH_GOAL, and each finer one at twice as much.
 _CHEAP = 5
 # Two meshes may agree by accident. So the two before must agree too, if this much less well.
 _CONFIRMED = 100
-_SMALL = 12  # orbitals. Up to here LAPACK's overhead for each matrix outweighs its speed
 
 
 class _Mesh(NamedTuple):
@@ -57,9 +55,9 @@ class CrystalMedium(Medium):
         for number in np.unique(needed).tolist():
             mesh, chosen = self._mesh(number), np.flatnonzero(needed == number)
             own = zeta[self._crystal.class_of][:, chosen]
-            for some, points, matrices in _batches(own, mesh.hopping):
+            for some, points, matrices in batches(own, mesh.hopping):
                 # Pivots and ζ both lie in the upper half plane, so no branch of ln is crossed.
-                ratios = _invert(matrices) / own[:, some, None]
+                ratios = invert(matrices) / own[:, some, None]
                 total[chosen[some]] += np.log(ratios).sum(axis=0) @ mesh.weights[points]
             sizes, inverse = self._member.sum(axis=1), 1 / zeta[:, chosen]
             total[chosen] -= sizes @ (inverse * (mesh.lacking @ inverse)) / 2
@@ -89,11 +87,7 @@ class CrystalMedium(Medium):
         dressing = np.zeros(own.shape, dtype=complex)  # ∫dk X_aa
         bubble = np.zeros((len(own), *own.shape), dtype=complex)  # ∫dk G_ab G_ba, or (X_aa/ζ)²
         diagonal = np.diag_indices(len(own))
-        for some, points, green in _batches(own, mesh.hopping):
-            if len(own) <= _SMALL:
-                _invert(green)
-            else:
-                green = np.linalg.inv(green.T).T
+        for some, points, green in resolvents(own, mesh.hopping):
             transposed, weights = green.swapaxes(0, 1), mesh.weights[points]
             X = np.sum(mesh.hopping[:, :, None, points] * transposed, axis=1)
             products = green * transposed
@@ -118,28 +112,3 @@ class CrystalMedium(Medium):
             by_class = self._mean @ lacking @ self._member.T
             self._meshes[number] = _Mesh(np.moveaxis(hopping, 0, 2).copy(), weights, by_class)
         return self._meshes[number]
-
-
-def _batches(zeta: Array, hopping: Array) -> Iterator[tuple[slice, slice, Array]]:
-    """Some frequencies, some points, and ζ − T there, as (orbital, orbital, frequency, k)."""
-    orbitals, _, count = hopping.shape
-    matrices = max(_BATCH_ELEMENTS // orbitals**2, 16)
-    stride = max(matrices // count, 1)
-    for some in (slice(first, first + stride) for first in range(0, zeta.shape[1], stride)):
-        diagonal = np.eye(orbitals)[..., None, None] * zeta[:, some, None]
-        for points in (slice(first, first + matrices) for first in range(0, count, matrices)):
-            yield some, points, diagonal - hopping[:, :, None, points]
-
-
-def _invert(matrices: Array) -> Array:
-    """In place, over the first two axes, by Gauss–Jordan. Returns the pivots.
-
-    With Im ζ > 0 none of them vanishes.
-    """
-    pivots = np.empty(matrices.shape[1:], dtype=complex)
-    for a, row in enumerate(matrices):
-        pivots[a], column = row[a], matrices[:, a].copy()
-        column[a], matrices[:, a], row[a] = 0, 0, 1
-        row *= 1 / pivots[a]
-        matrices -= column[:, None] * row
-    return pivots

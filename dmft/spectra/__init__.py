@@ -1,0 +1,123 @@
+"""From a finished point to real frequencies. Nothing is sampled.
+
+`evidence` gathers each class's data and their noise, `prior` says which self-energies may be, and
+`continuation` picks one. The lattice then makes the spectrum, so band edges stay sharp.
+"""
+
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dmft.loop import checkpoint as checkpoints
+from dmft.loop.stopping import estimate
+from dmft.point.problem import Problem
+from dmft.point.result import Solution, shown_classes
+from dmft.spectra import evidence
+from dmft.spectra.continuation import Continued, continued
+from dmft.spectra.gaps import is_undecided
+from dmft.spectra.prior import Scales
+from dmft.spectra.stored import require_same_point
+from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.observables import Record
+from gutz.model.spectrum import Dressed, local_spectra
+
+ERROR_BAND = (
+    "The error band covers the noise of the data. It cannot cover the prior of the analytic "
+    "continuation, which smooths whatever the data do not resolve."
+)
+_POOR_FIT = 4.0  # χ² for each datum
+
+
+@threadpool_limits.wrap(1)
+def continue_point(model: Model, T: float, point: Record, checkpoint: Record | None) -> Dressed:
+    """Only a Monte Carlo point's `checkpoint` has the whole covariance of its noise."""
+    require_same_point(model, T, point)
+    problem, solution = _solution(Problem(model, T), point, checkpoint)
+    atoms, copy_of = problem.atoms, model.cell.copy_of
+    kinds = atoms.classes[::2] if solution is None else shown_classes(problem, solution)
+    # The first orbital of the result that each class has.
+    orbitals = {kind: int(np.argmax(kinds[copy_of] == kind)) for kind in kinds.tolist()}
+    mu = float(point["chemical_potential"]) - atoms.origin
+    fillings = np.atleast_1d(point.get("orbital_filling", model.filling))
+    distinct = fillings[np.unique(copy_of, return_index=True)[1]]
+    atomic = problem.start.atomic_spectra([distinct[own,].sum() for own, _ in model.sites])
+
+    self_energies, greens = {}, {}
+    for kind, orbital in orbitals.items():
+        if solution is None:
+            data, greens[kind] = evidence.from_record(problem, point, orbital)
+        else:
+            data, greens[kind] = evidence.from_solution(problem, solution, kind)
+        poles, residues = atomic[kind]
+        self_energies[kind] = continued(data, Scales(T, model.width, poles - mu, residues))
+    zeta = partial(_zeta, problem, mu, self_energies, kinds)
+
+    knots = next(iter(self_energies.values())).prior.knots
+    blur = 1j * np.gradient(knots)  # so that no peak falls between two knots
+    sketch = local_spectra(model, lambda omega: zeta(omega)[0] + blur, knots, rough=True)[copy_of]
+    doubts = {
+        "The data are too noisy to tell a gap at the Fermi level from a dip": [
+            m for kind, m in orbitals.items() if is_undecided(greens[kind], T, knots, sketch[m])
+        ],
+        "No smooth self-energy fits the data within their errors": [
+            m for kind, m in orbitals.items() if self_energies[kind].misfit > _POOR_FIT
+        ],
+    }
+    attrs = {"method": "dmft"} | model.attrs | {"error_band": ERROR_BAND}
+    attrs |= {x: point.attrs[x] for x in ("solver", "tolerance", "seed") if x in point.attrs}
+    if warning := "\n".join(_warnings(model, point, solution is not None, doubts)):
+        attrs["warning"] = warning
+    converged = bool(point["converged"])
+    return Dressed(model, T, lambda x: zeta(x)[0], converged, attrs, partial(zeta, drawn=True))
+
+
+def _solution(
+    problem: Problem, point: Record, checkpoint: Record | None
+) -> tuple[Problem, Solution | None]:
+    """The problem of the phase that the point is in, and what its loop ended with."""
+    if problem.atoms.ordered and not point["magnetization"] > 0:
+        problem = problem.paramagnet
+    if checkpoint is None or len(checkpoint["field"]) != len(problem.symmetrise) + 1:
+        return problem, None
+    best = estimate(problem, checkpoints.from_record(checkpoint).pool)
+    found = problem.reported["double_occupancy"] @ best.solution[: problem.atoms.scalars]
+    # It may be that of a longer run, or the lattice's file may have changed.
+    if abs(found - point["double_occupancy"]) > 3 * point["double_occupancy_err"]:
+        return problem, None
+    return problem, Solution(best.solution, best.covariance)
+
+
+def _zeta(
+    problem: Problem,
+    mu: float,
+    self_energies: dict[int, Continued],
+    kinds: Array,
+    omega: Array,
+    drawn: bool = False,
+) -> Array:
+    """As (1 or draw, row, ω)."""
+    atoms = problem.atoms
+    own = {kind: atoms.levels[kind] + x(omega, drawn=drawn) for kind, x in self_energies.items()}
+    levels = [own[kind] for kind in kinds.tolist()]
+    levels += [0 * levels[0] + atoms.ligand_level] * bool(atoms.ligand_states)
+    return omega + mu - np.stack(levels, axis=1)
+
+
+def _warnings(
+    model: Model, point: Record, has_covariance: bool, doubts: dict[str, list[int]]
+) -> list[str]:
+    lines = point.attrs.get("warning", "").splitlines()
+    if not point["converged"]:
+        lines.append(f"The point has not converged: {point.attrs['reason']}.")
+    if point["chemical_potential_err"] > max(model.U / 4, 10 * point["T"]):
+        lines.append(
+            "The filling leaves the chemical potential, and so ω = 0, open within the gap."
+        )
+    if not has_covariance and point.attrs.get("solver") != "ed":
+        lines.append("Without the point's checkpoint, its errors are taken as independent.")
+    for text, orbitals in doubts.items():
+        where = f", in orbital{'s' * (len(orbitals) > 1)} {', '.join(str(m + 1) for m in orbitals)}"
+        lines += [f"{text}{where * model.lists_orbitals}."] * bool(orbitals)
+    return lines

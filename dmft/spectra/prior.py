@@ -1,0 +1,140 @@
+"""The self-energies among which the continuation chooses. Each is causal, and has one of two forms:
+
+    plain     Σ(z) = Σ_H + Γ(z)
+    nested    Σ(z) = Σ_H + W/(z − c − Γ(z)),      with  Γ(z) = ∫dε p(ε)/(z − ε).
+
+A metal's Σ is smooth. A Mott insulator's has a sharp pole, which the nested form makes from a
+smooth Γ. The density p is a default shape times the exponential of a random walk in ε. The walk's
+stride is the one number that says how rough p may be.
+
+The parameters are unit normals: the steps of the walk, those of the default shape, and last Σ_H,
+and for the nested form W and c.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmft.spectra.evidence import SelfEnergyData
+from gutz.model.arrays import Array
+from gutz.model.bands.linear_density import hilbert_kernel
+
+_KNOTS = 201
+# The rest is in band widths. How far p reaches beyond the isolated site's poles, and the width of
+# its tail there, or of the Hubbard band around each.
+_MARGIN, _TAIL, _HUBBARD_BAND = 4.0, 1.1, 0.9
+# Within this of the Fermi level, scattering fades as ε² + π²T², and the walk is so much brisker.
+_FERMI_LIQUID, _BRISKER = 0.4, 10.0
+_STRONG, _FAINT = 0.02, 1e-7  # residues of the site's poles
+
+
+class Scales(NamedTuple):
+    T: float
+    width: float  # of the band
+    poles: Array  # of the isolated site's G, counted from μ
+    residues: Array
+
+
+class Prior:
+    def __init__(self, data: SelfEnergyData, scales: Scales, nested: bool) -> None:
+        self.data, self._nested, (T, width, poles, residues) = data, nested, scales
+        poles, residues = poles[residues > _FAINT], residues[residues > _FAINT]
+        self.knots = x = _mesh(T, width, poles, residues)
+        self._width, self._centre = width, float(residues @ poles)
+        self._lengths = np.convolve(np.diff(x), [0.5, 0.5])
+        self._kernel = hilbert_kernel(x, 1j * data.frequencies)
+
+        def bands(spread: float, power: int = 2) -> Array:
+            distance = np.abs(x[:, None] - poles) / (spread * width)
+            peaks = np.log(residues) - np.minimum(distance**power, 8 * distance**2) / 2
+            return (total := np.logaddexp.reduce(peaks, axis=1)) - total.max()
+
+        thermal = x**2 + (np.pi * T) ** 2
+        dip = np.log(thermal / (thermal + (_FERMI_LIQUID * width) ** 2))
+        if nested:
+            envelope, weight = bands(_HUBBARD_BAND, power=4), 0.75 * width**2  # three band variances
+            self._shapes = np.c_[np.ones(len(x)), dip / 2, envelope / 3]
+        else:
+            beyond = x - x.clip(*_strong_range(poles, residues))
+            envelope = np.maximum(-((beyond / (_TAIL * width)) ** 2) / 2, bands(_TAIL))
+            weight, self._shapes = data.weight, np.ones((len(x), 1))
+        default = np.exp(dip + envelope)
+        self._default = default * weight / (default @ self._lengths)
+
+        way = x / width + _BRISKER * _FERMI_LIQUID * np.arcsinh(
+            x / max(3 * T, _FERMI_LIQUID * width)
+        )
+        walk = np.tri(len(x), len(x) - 1, -1) * np.diff(way) ** 0.5
+        self._walk = walk - np.average(walk, axis=0, weights=default * self._lengths)
+        self.steps = walk.shape[1]
+        self._of_density = self.steps + self._shapes.shape[1]
+        self.size = self._of_density + 1 + 2 * nested
+
+    def _density(self, parameters: Array, stride: float) -> Array:
+        steps, shapes = parameters[: self.steps], parameters[self.steps : self._of_density]
+        exponent = stride * self._walk @ steps + self._shapes @ shapes
+        return self._default * np.exp(np.minimum(exponent, 100))
+
+    def _scalars(self, parameters: Array) -> tuple[float, float, float]:
+        """Σ_H, W and c. The last two mean nothing in the plain form."""
+        of_hartree, of_weight, of_centre = np.append(parameters[self._of_density :], [0, 0])[:3]
+        hartree = self.data.hartree + self._width * of_hartree
+        weight = self.data.weight * np.exp(np.clip(of_weight, -50, 50))
+        return hartree, weight, self._centre + 3 * self._width * of_centre
+
+    def self_energy(self, parameters: Array, stride: float, z: Array, kernel: Array) -> Array:
+        """`kernel` is that of `knots` at z."""
+        hartree, weight, centre = self._scalars(parameters)
+        gamma = kernel @ self._density(parameters, stride)
+        return hartree + (weight / (z - centre - gamma) if self._nested else gamma)
+
+    def _misfit(self, parameters: Array, stride: float) -> tuple[Array, Array, Array, Array]:
+        """The residuals, and then what their slopes need: Σ − Σ_H, p and ∂(1/G)/∂Σ over that at
+        the data."""
+        data, (hartree, weight, _) = self.data, self._scalars(parameters)
+        density = self._density(parameters, stride)
+        values = self.self_energy(parameters, stride, 1j * data.frequencies, self._kernel)
+        # The noise is Gaussian in G. So the difference in G is taken, and divided by G².
+        factor = 1 / (1 + data.green * (data.values - values))
+        difference = (data.values - values) * factor
+        weight = weight if self._nested else self._lengths @ density
+        rows = np.r_[difference.real, difference.imag, data.hartree - hartree, data.weight - weight]
+        return data.whitening @ rows, values - hartree, density, factor**2
+
+    def residuals(self, parameters: Array, stride: float) -> Array:
+        """The data less the fit, in independent standard errors."""
+        return self._misfit(parameters, stride)[0]
+
+    def slopes(self, parameters: Array, stride: float) -> Array:
+        """−∂residuals/∂parameters."""
+        _, dynamic, density, factor = self._misfit(parameters, stride)
+        of_density = density[:, None] * np.c_[stride * self._walk, self._shapes]
+        values, tail = self._kernel @ of_density, np.zeros((2, self.size))
+        of_hartree = np.full(len(dynamic), self._width)
+        tail[0, self._of_density] = self._width
+        if self._nested:
+            tail[1, -2] = weight = self._scalars(parameters)[1]
+            outer = (dynamic**2 / weight)[:, None]
+            values = np.c_[outer * values, of_hartree, dynamic, 3 * self._width * outer]
+        else:
+            tail[1, :-1], values = self._lengths @ of_density, np.c_[values, of_hartree]
+        values *= factor[:, None]
+        return self.data.whitening @ np.vstack([values.real, values.imag, tail])
+
+
+def _strong_range(poles: Array, residues: Array) -> tuple[float, float]:
+    """The poles but for a few per cent at either end, and the Fermi level."""
+    order = np.argsort(poles)
+    ends = np.searchsorted(np.cumsum(residues[order]) / residues.sum(), [_STRONG, 1 - _STRONG])
+    low, high = poles[order][ends]
+    return min(low, 0), max(high, 0)
+
+
+def _mesh(T: float, width: float, poles: Array, residues: Array) -> Array:
+    """Dense on the scale of T at the Fermi level, and sparse where only faint poles lie."""
+    low, high = _strong_range(poles, residues)
+    ends = min(poles.min(), 0) - _MARGIN * width, max(poles.max(), 0) + _MARGIN * width
+    fine = np.union1d(np.linspace(*ends, 2001), (T * np.sinh(np.linspace(-9, 9, 201))).clip(*ends))
+    near = fine.clip(low - width, high + width)
+    way = 0.35 * np.arcsinh(fine / (3 * T)) + near / width + np.arcsinh((fine - near) / width)
+    return np.interp(np.linspace(way[0], way[-1], _KNOTS), way, fine)

@@ -1,0 +1,87 @@
+"""A Gutzwiller state's quasiparticles. They have no lifetime, so ζ = 1/g with a few real poles:
+
+    g(ω) = Σ_p w_p/(ω − e_p).
+
+`ghost` has w = R² and e = Λ. The others have one pole for each orbital, with w = Z and e = −Zν/B,
+where ν gives the quasiparticles their fillings q. On a whole H(k), B_cd = R_c R_d/T.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array, fermi
+from gutz.model.crystal.equivalence import numbered
+from gutz.model.hamiltonian import Model
+from gutz.model.lattice import Along, Lattice
+
+_DEAD = 1e-8  # a pole with less weight makes a band that no mesh of ω can show
+_ALIKE = 1e-4  # in Z and q, for equivalent orbitals
+_LEVELS_IN_T = 3
+_MISFIT = 1e-3  # in q
+
+
+class Poles(NamedTuple):
+    """Both are (row, pole), with the rows of `Lattice.real_green`."""
+
+    weights: Array
+    energies: Array
+
+    def zeta(self, omega: Array) -> Array:
+        distance = omega - self.energies[..., None]
+        weights = np.where(self.weights > _DEAD, self.weights, 0)[..., None]
+        green = np.sum(weights / np.where(distance, distance, 1e-50), axis=1)
+        return 1 / np.where(green, green, 1e-50) + 0j
+
+    def bands(self, cell: Along) -> tuple[Array, Array]:
+        """The eigenvalues of e + R T(k) R and their spectral weights, as (k, band)."""
+        weights, energies = (np.vstack([x, s * x]) for x, s in zip(self, (1, -1), strict=True))
+        R = np.sqrt(weights[cell.rows])
+        # (orbital, orbital and pole)
+        embedding = (np.eye(len(R))[..., None] * R).reshape(len(R), -1)
+        levels = np.diag(energies[cell.rows].ravel())
+        values, vectors = np.linalg.eigh(levels + embedding.T @ cell.hopping @ embedding)
+        return values, np.sum(np.abs(embedding @ vectors) ** 2, axis=1)
+
+
+def poles_of(model: Model, T: float, state: dict[str, Array]) -> tuple[Poles, Lattice, bool]:
+    """From a method's own values at this T. Then the lattice to use, and whether ν was found."""
+    lattice = model.lattice
+    if "_poles" in state:
+        return Poles(state["_residues"][None], state["_poles"][None]), lattice, True
+    if model.may_order:
+        Z = state["quasiparticle_weight"].reshape(1, 1)
+        return Poles(Z, -Z * state.get("_gap", 0)), lattice, True
+    if model.is_one_band:
+        Z, logit = state["quasiparticle_weight"], np.log(model.filling / (2 - model.filling))
+        state = state | {"orbital_quasiparticle_weight": Z[None], "_logit": np.array([logit])}
+    Z, logit = state["orbital_quasiparticle_weight"], state["_logit"]
+    classes = _classes(lattice, np.array([Z, fermi(logit)]))
+    lattice = lattice.parted(classes) or lattice
+    free = lattice.quasiparticles(classes) or lattice.quasiparticles(classes := lattice.classes)
+    assert free
+    firsts, rows = [classes.index(label) for label in range(max(classes) + 1)], list(classes)
+    Z, logit = Z[firsts], logit[firsts]
+    if model.cell.ligands:
+        Z, logit, rows = np.append(Z, 1), np.append(logit, state["_ligand_logit"]), [*rows, len(Z)]
+
+    mesh, (first, second) = free.usual_mesh, free.pairs
+    # A k mesh resolves no T below the spacing of its widest band's levels.
+    warm = max(T, _LEVELS_IN_T * free.level_spacing(mesh) * Z[: len(firsts)].max(), 1e-12)
+    B = np.sqrt(Z[first] * Z[second]) / warm
+    if "beta_star" in state and not free.is_k_sum:
+        B = np.atleast_1d(state["beta_star"])[firsts]
+    B, q, holes = np.minimum(B, free.coldest), fermi(-logit), fermi(logit)
+    guess = logit + B[: len(Z)] * free.widths * (q - holes) / 2
+    arguments = (x[None] for x in (B, q, holes, guess, 0 * q, 0 * q))
+    (nu,), band = free.at_filling(*arguments, np.array([mesh]))  # type: ignore[call-arg]
+    energies = -nu * np.divide(Z, B[: len(Z)], out=np.full(len(Z), warm), where=B[: len(Z)] > 0)
+    is_found = bool(np.abs(band.filling[0] - q).max() < _MISFIT)
+    return Poles(Z[rows, None], energies[rows, None]), lattice, is_found
+
+
+def _classes(lattice: Lattice, values: Array) -> tuple[int, ...]:
+    """The lattice's own, unless `values`, which are (quantity, orbital), tell twins apart."""
+    are_alike = np.abs(values[:, None] - values[..., None]).max(axis=0) < _ALIKE
+    are_alike &= np.equal.outer(lattice.classes, lattice.classes)
+    return numbered(are_alike.argmax(axis=1).tolist())

@@ -1,0 +1,91 @@
+"""Spectra, from what any method makes of the orbitals' self-energies.
+
+    A_a(ω) = −Im ∫dk [(ζ(ω) − T(k))⁻¹]_aa / π,    ζ_a(ω) = ω + μ − ε_a − Σ_a(ω + i0).
+
+In an antiferromagnet ζ is that of a site's majority spin. The other sublattice has −ζ(−ω)*.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gutz.model.arrays import Array
+from gutz.model.checks import checked_list, finite_number
+from gutz.model.hamiltonian import Model
+from gutz.model.lattice import Along
+from gutz.model.observables import Record, add_orbital_axis
+
+# From real ω to ζ, as (…, row, ω). The rows are those of `Lattice.real_green`.
+Zeta = Callable[[Array], Array]
+_LARGEST_FREQUENCY = 1e12
+
+
+class Dressed(NamedTuple):
+    """One method's electrons at one point."""
+
+    model: Model
+    T: float
+    zeta: Zeta
+    converged: bool
+    attrs: dict[str, Any]
+    draws: Zeta | None = None  # of the noise in ζ, along a first axis
+
+    def record(self, omega: Array) -> Record:
+        model, (rising, position) = self.model, np.unique(omega, return_inverse=True)
+        columns = {"spectral_function": local_spectra(model, self.zeta, rising)}
+        if self.draws:
+            usual, drawn = (local_spectra(model, x, rising, True) for x in (self.zeta, self.draws))
+            columns["spectral_function_err"] = np.mean((drawn - usual) ** 2, axis=0) ** 0.5
+        record = Record(attrs=dict(self.attrs)).add("omega", omega=omega)
+        if model.lattice.smoothing:
+            record.attrs["smoothing"] = model.lattice.smoothing
+        record.add(U=model.U, delta=model.delta, T=self.T, converged=self.converged)
+        if not model.lists_orbitals:
+            return record.add("omega", **{name: x[0, position] for name, x in columns.items()})
+        add_orbital_axis(record, model.cell)
+        chosen = np.ix_(model.cell.copy_of, position)
+        return record.add("orbital", "omega", **{name: x[chosen] for name, x in columns.items()})
+
+    def along(self, points: Array, omega: Array, width: float) -> Array:
+        """A(k, ω) of all orbitals together, as (k, ω). Each band is at least `width` wide."""
+        hopping, _, rows = cell_along(self.model, points)
+        zeta = self.zeta(omega)
+        if self.model.may_order:
+            zeta = np.vstack([zeta, -self.zeta(-omega).conj()])
+        diagonal = np.eye(len(rows)) * (zeta[rows].T + 1j * width)[:, None]
+        traces = [np.linalg.inv(diagonal - each).trace(axis1=1, axis2=2) for each in hopping]
+        return -np.imag(traces) / np.pi / (1 + self.model.may_order)
+
+
+def checked_frequencies(omega: Any) -> Array:
+    def checked(value: object) -> float:
+        if abs(number := finite_number("each of omega", value)) > _LARGEST_FREQUENCY:
+            raise ValueError(f"omega must lie within ±{_LARGEST_FREQUENCY:g}, not {number:g}")
+        return number
+
+    return checked_list("omega", omega, checked)
+
+
+def local_spectra(model: Model, zeta: Zeta, omega: Array, rough: bool = False) -> Array:
+    """As (…, distinct orbital, ω), at rising `omega`."""
+    own, lattice = zeta(omega), model.lattice
+    if model.lattice.bands_are_exact and not (model.may_order or own.imag.any()):
+        each = zip(model.bands, np.moveaxis(own.real, -2, 0), strict=True)
+        return np.stack([band.density(z) for band, z in each], axis=-2)
+    factor: Any = 1
+    if model.may_order:
+        # G = ζ̄ ∫ρ/(z² − ε²), with z² = ζζ̄.
+        own, other = (x + 1e-13j * model.width for x in (own, -zeta(-omega).conj()))
+        own = 1j * np.sqrt(-own * other)
+        factor = other / own
+    green = np.array([lattice.real_green(z, rough) for z in own.reshape(-1, *own.shape[-2:])])
+    return np.maximum(-np.imag(factor * green.reshape(*own.shape[:-2], -1, len(omega))) / np.pi, 0)
+
+
+def cell_along(model: Model, points: Array) -> Along:
+    """An antiferromagnet's cell has both sublattices. The second is the second row."""
+    one = model.lattice.along(points)
+    if not model.may_order:
+        return one
+    return Along(one.hopping * (1 - np.eye(2)), one.levels.repeat(2), np.arange(2))

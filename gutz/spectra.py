@@ -1,0 +1,63 @@
+"""The front door to the Gutzwiller methods' spectra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gutz.lattices import LatticeLike
+from gutz.methods import METHODS, checked_method, own_values
+from gutz.methods.poles import Poles, poles_of
+from gutz.model.hamiltonian import Model
+from gutz.model.point import checked_temperature
+from gutz.model.spectrum import Dressed, checked_frequencies
+from gutz.options import MODEL_OPTIONS, build_model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def spectrum(
+    U: float,
+    delta: float | None,
+    T: float,
+    omega: float | Iterable[float],
+    method: str = "ghost",
+    *,
+    lattice: LatticeLike = "bethe",
+    **options: Any,
+) -> xr.Dataset:
+    """A(ω) of each orbital for one spin, with `omega` counted from the chemical potential.
+
+    The options are those of `solve`. `ghost` has Hubbard bands, and a total weight near 1. "bound"
+    and "tdvp" have the quasiparticles alone, whose weight is Z. An antiferromagnet shows a site's
+    majority spin.
+
+    >>> spectrum(2, 0, 0.02, [0, 0.5, 1.2]).spectral_function.values.round(3).tolist()
+    [0.637, 0.0, 0.597]
+    """
+    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+    model, frequencies = build_model(U, delta, lattice, **of_model), checked_frequencies(omega)
+    return quasiparticles(model, T, method, options)[0].record(frequencies).to_dataset()
+
+
+def quasiparticles(
+    model: Model, T: float, method: str, options: dict[str, Any]
+) -> tuple[Dressed, Poles]:
+    method = checked_method(method, options, model)
+    T = checked_temperature(T, METHODS[method].lowest_T)
+    values, attrs = own_values(model, np.array([T]), method, options)
+    state = {name: column[0] for name, column in values.items()}
+    poles, lattice, is_found = poles_of(model, T, state)
+    converged = bool(state["converged"]) and is_found
+    remarks = [attrs["warning"]] if "warning" in attrs else []
+    if not converged:
+        remarks.append(f"{method} has not converged, so this spectrum cannot be trusted.")
+    elif state.get("stalled") and (poles.weights < 0.01).any():
+        remarks.append("The tdvp flow has stalled, so an orbital's quasiparticles are fading away.")
+    if remarks:
+        attrs["warning"] = "\n".join(remarks)
+    return Dressed(replace(model, lattice=lattice), T, poles.zeta, converged, attrs), poles
