@@ -51,7 +51,10 @@ def continue_point(model: Model, T: float, point: Record, checkpoint: Record | N
         else:
             data, greens[kind] = evidence.from_solution(problem, solution, kind)
         poles, residues = atomic[kind]
-        self_energies[kind] = continued(data, Scales(T, model.width, poles - mu, residues))
+        scales = Scales(
+            T, model.width, poles - mu, residues, greens[kind].may_be_gapped(model.width)
+        )
+        self_energies[kind] = continued(data, scales)
     zeta = partial(_zeta, problem, mu, self_energies, kinds)
 
     knots = next(iter(self_energies.values())).prior.knots

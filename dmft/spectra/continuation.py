@@ -66,7 +66,7 @@ def continued(data: SelfEnergyData, scales: Scales) -> Continued:
         return Continued(priors[0], [])
     paths = list(map(_path, priors))
     plain, nested = bests = [max(path, key=lambda fit: fit.evidence) for path in paths]
-    form = int(nested.evidence > plain.evidence + _DECISIVE)
+    form = int(nested.evidence > plain.evidence + (-_DECISIVE if scales.gapped else _DECISIVE))
     prior, best = priors[form], bests[form]
 
     path = [fit for fit in paths[form][::-1] if fit.stride <= best.stride]

@@ -14,6 +14,7 @@ from gutz.model.observables import Record
 
 _DENSE, _SPARSE = 8, 24  # the first frequencies, and those that are spaced geometrically
 _FAINT = 20  # in errors of G(τ)
+_GAPPED, _COLD = 0.01, 5  # A and β, in inverse band widths
 _TIMES = 24  # in each half of (0, β)
 # Errors below which no datum is trusted: in units of what the basis leaves, and as shares of W and
 # of a Σ whose errors are all that is known of its noise.
@@ -35,6 +36,13 @@ class GreenData(NamedTuple):
     times: Array
     values: Array
     whitening: Array
+
+    def may_be_gapped(self, width: float) -> bool:
+        """Whether β|G(β/2)|/π, the mean of A near the Fermi level, is far below a metal's."""
+        beta, errors = self.times[0] + self.times[-1], np.linalg.inv(self.whitening)
+        middle = np.argmin(np.abs(self.times - beta / 2))
+        least = -self.values[middle] - 2 * np.linalg.norm(errors[middle])
+        return bool(beta * least / np.pi < _GAPPED / width and beta * width > _COLD)
 
 
 def from_solution(
@@ -93,15 +101,15 @@ def from_record(problem: Problem, point: Record, orbital: int) -> tuple[SelfEner
 def _of_rare_events(basis: Basis, green: Array, covariance: Array) -> Array:
     """In a gap G(τ) is measured by rare events, and a run that misses some has too little scatter.
 
-    So where G is faint, every shape is taken to be as uncertain as the worst one. And what G lacks
-    of having a positive spectrum is noise too.
+    So where G is faint, noise of the same size is added that has no correlation in τ. And what G
+    lacks of having a positive spectrum is noise too.
     """
     functions = basis.table
-    errors = np.abs(np.vecdot(functions @ covariance, functions)) ** 0.5
-    faint = functions[-functions @ green < _FAINT * errors]
-    there = faint.T @ faint * basis.beta / len(functions)
+    variances = np.abs(np.vecdot(functions @ covariance, functions))
+    is_faint = -functions @ green < _FAINT * variances**0.5
+    strength = is_faint * variances / np.sum(functions**2, axis=1) * basis.beta / len(functions)
     acausal = green - basis.nearest_causal(green)
-    return np.linalg.norm(there @ covariance @ there, 2) * there + np.outer(acausal, acausal)
+    return (functions.T * strength) @ functions + np.outer(acausal, acausal)
 
 
 def _chosen(count: int) -> Array:

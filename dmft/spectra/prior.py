@@ -25,6 +25,7 @@ _KNOTS = 201
 _MARGIN, _TAIL, _HUBBARD_BAND = 4.0, 1.1, 0.9
 # Within this of the Fermi level, scattering fades as ε² + π²T², and the walk is so much brisker.
 _FERMI_LIQUID, _BRISKER = 0.4, 10.0
+_DEEPER = 3  # the power of that dip, if G(τ) suggests a gap
 _STRONG, _FAINT = 0.02, 1e-7  # residues of the site's poles
 
 
@@ -33,11 +34,12 @@ class Scales(NamedTuple):
     width: float  # of the band
     poles: Array  # of the isolated site's G, counted from μ
     residues: Array
+    gapped: bool
 
 
 class Prior:
     def __init__(self, data: SelfEnergyData, scales: Scales, nested: bool) -> None:
-        self.data, self._nested, (T, width, poles, residues) = data, nested, scales
+        self.data, self._nested, (T, width, poles, residues, gapped) = data, nested, scales
         poles, residues = poles[residues > _FAINT], residues[residues > _FAINT]
         self.knots = x = _mesh(T, width, poles, residues)
         self._width, self._centre = width, float(residues @ poles)
@@ -52,13 +54,16 @@ class Prior:
         thermal = x**2 + (np.pi * T) ** 2
         dip = np.log(thermal / (thermal + (_FERMI_LIQUID * width) ** 2))
         if nested:
-            envelope, weight = bands(_HUBBARD_BAND, power=4), 0.75 * width**2  # three band variances
+            envelope, weight = (
+                bands(_HUBBARD_BAND, power=4),
+                0.75 * width**2,
+            )  # three band variances
             self._shapes = np.c_[np.ones(len(x)), dip / 2, envelope / 3]
         else:
             beyond = x - x.clip(*_strong_range(poles, residues))
             envelope = np.maximum(-((beyond / (_TAIL * width)) ** 2) / 2, bands(_TAIL))
             weight, self._shapes = data.weight, np.ones((len(x), 1))
-        default = np.exp(dip + envelope)
+        default = np.exp(dip * (_DEEPER if gapped else 1) + envelope)
         self._default = default * weight / (default @ self._lengths)
 
         way = x / width + _BRISKER * _FERMI_LIQUID * np.arcsinh(

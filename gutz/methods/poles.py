@@ -15,7 +15,7 @@ from gutz.model.crystal.equivalence import numbered
 from gutz.model.hamiltonian import Model
 from gutz.model.lattice import Along, Lattice
 
-_DEAD = 1e-8  # a pole with less weight makes a band that no mesh of ω can show
+_DEAD = 1e-4  # a pole with less weight makes a band that no mesh of ω can show
 _ALIKE = 1e-4  # in Z and q, for equivalent orbitals
 _LEVELS_IN_T = 3
 _MISFIT = 1e-3  # in q

@@ -19,7 +19,7 @@ from gutz.options import build_model
 _SWEEPS_PER_EFFORT = 8192
 # Times the squared number of lines: the sweeps that a change needs to go round the circle.
 _SWEEPS_TO_DIFFUSE = 2
-_SWEEPS_OF_A_SPELL = 1.5  # times the number of lines, as in Sr2RuO4 at 58 K
+_SWEEPS_OF_A_SPELL = 2.5  # times the number of lines. In Sr2RuO4 at 58 K they last 1.3 to 3
 # In β·(bath width). The configurations that G can miss are of third order in Δ.
 _TOO_HOT_TO_MATTER = 1.5
 
