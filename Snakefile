@@ -25,6 +25,7 @@ if plan:
         input:
             RECEIPT,
             rules.merge.output,
+            rules.spectra.output,
             rules.scorecard.output,
             rules.figures.output,
             rules.page.output,

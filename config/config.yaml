@@ -25,6 +25,7 @@ methods: auto         # a list from tdvp, bound and ghost; auto takes all that c
 ghost:
   B: 3                # auxiliary orbitals: 1, 3 or 5
 curve_points: 60      # temperatures along the lines of the figures
+k_path: []            # corners for A(k, omega), such as [G 0 0 0, X 1/2 0 0]; or those of a .win file
 
 dmft:
   solver: auto        # segment, matrix, triqs or ed; auto takes triqs where it is installed

@@ -19,6 +19,7 @@ grid:
   U: 7.87
   filling: 14
   kelvin: [580, 1200, 2400, 4800, 9600, 19200, 38400]
+k_path: [L 1/2 1/2 1/2, G 0 0 0, X 1/2 0 1/2, W 1/2 1/4 3/4, K 3/8 3/8 3/4, G 0 0 0]
 methods: [tdvp, bound]
 dmft:
   solver: segment

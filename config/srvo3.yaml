@@ -8,6 +8,7 @@ grid:
   U: 4
   filling: 1
   kelvin: [290, 580, 1000, 2000, 3500, 6000, 12000, 24000]
+k_path: [R 1/2 1/2 1/2, G 0 0 0, X 1/2 0 0, M 1/2 1/2 0, G 0 0 0]
 methods: [tdvp, bound]
 dmft:
   solver: matrix

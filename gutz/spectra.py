@@ -57,7 +57,7 @@ def quasiparticles(
     if not converged:
         remarks.append(f"{method} has not converged, so this spectrum cannot be trusted.")
     elif state.get("stalled") and (poles.weights < 0.01).any():
-        remarks.append("The tdvp flow has stalled, so an orbital's quasiparticles are fading away.")
+        remarks.append("The flow has stalled, so quasiparticles are missing.")
     if remarks:
         attrs["warning"] = "\n".join(remarks)
     return Dressed(replace(model, lattice=lattice), T, poles.zeta, converged, attrs), poles

@@ -16,6 +16,7 @@ from gutz.model.hamiltonian import (
 )
 
 _NOISE_OF_ORDER = 5  # in samples. It is less in the cold, and far more next to T_N.
+_USUAL_ERROR_OF_Z = 0.006  # in a metal, at the default tolerance
 
 
 class Entry(NamedTuple):
@@ -39,10 +40,14 @@ class Entry(NamedTuple):
     def function(self, name: str) -> Callable[..., Any]:
         return partial(getattr(import_module(self.module), name), **self.options)
 
-    def seconds(self, model: Model, T: float, tolerance: float) -> float:
+    def seconds(
+        self, model: Model, T: float, tolerance: float, weight_tolerance: float | None = None
+    ) -> float:
         noise = _NOISE_OF_ORDER if model.may_order else 1
         # The noise of E grows with the band's width, and the tolerance does not.
         samples = noise * (max(round(model.width, 6), 1) * Settings.tolerance / tolerance) ** 2
+        if weight_tolerance and self.monte_carlo:
+            samples = max(samples, (_USUAL_ERROR_OF_Z / weight_tolerance) ** 2)
         return sum(self.cost(model.width / T, samples, len(site.orbitals)) for site in model.sites)
 
 

@@ -50,8 +50,8 @@ def poles_of(model: Model, T: float, state: dict[str, Array]) -> tuple[Poles, La
     if "_poles" in state:
         return Poles(state["_residues"][None], state["_poles"][None]), lattice, True
     if model.may_order:
-        Z = state["quasiparticle_weight"].reshape(1, 1)
-        return Poles(Z, -Z * state.get("_gap", 0)), lattice, True
+        weights = state["quasiparticle_weight"].reshape(1, 1)
+        return Poles(weights, -weights * state.get("_gap", 0)), lattice, True
     if model.is_one_band:
         Z, logit = state["quasiparticle_weight"], np.log(model.filling / (2 - model.filling))
         state = state | {"orbital_quasiparticle_weight": Z[None], "_logit": np.array([logit])}
@@ -74,7 +74,7 @@ def poles_of(model: Model, T: float, state: dict[str, Array]) -> tuple[Poles, La
     B, q, holes = np.minimum(B, free.coldest), fermi(-logit), fermi(logit)
     guess = logit + B[: len(Z)] * free.widths * (q - holes) / 2
     arguments = (x[None] for x in (B, q, holes, guess, 0 * q, 0 * q))
-    (nu,), band = free.at_filling(*arguments, np.array([mesh]))  # type: ignore[call-arg]
+    (nu,), band = free.at_filling(*arguments, np.array([mesh]))
     energies = -nu * np.divide(Z, B[: len(Z)], out=np.full(len(Z), warm), where=B[: len(Z)] > 0)
     is_found = bool(np.abs(band.filling[0] - q).max() < _MISFIT)
     return Poles(Z[rows, None], energies[rows, None]), lattice, is_found

@@ -59,6 +59,12 @@ _DESCRIPTIONS = {
     "self_energy_imag": ("D", "imaginary part of the self-energy"),
     "spectral_function": ("1/D", "spectral function of one spin"),
     "real_omega": ("D", "energy, counted from the chemical potential"),
+    "k": ("1", "share of the way along the path"),
+    "path_omega": ("D", "energy, counted from the chemical potential"),
+    "path_spectral_function": ("1/D", "DMFT's A(k, omega) of one spin, summed over all orbitals"),
+    "free_band": ("D", "band without interaction, counted from its own Fermi level"),
+    "quasiparticle_band": ("D", "energy of a Gutzwiller quasiparticle"),
+    "quasiparticle_residue": ("1", "spectral weight of that quasiparticle"),
     "iteration": ("1", "DMFT iteration"),
     "residual": ("1", "largest relative change that self-consistency asks for"),
 }

@@ -19,6 +19,7 @@ from gutz.model.observables import Record, add_orbital_axis
 # From real ω to ζ, as (…, row, ω). The rows are those of `Lattice.real_green`.
 Zeta = Callable[[Array], Array]
 _LARGEST_FREQUENCY = 1e12
+_TAIL = 4e-3  # of an orbital's weight, at either end
 
 
 class Dressed(NamedTuple):
@@ -46,6 +47,18 @@ class Dressed(NamedTuple):
         add_orbital_axis(record, model.cell)
         chosen = np.ix_(model.cell.copy_of, position)
         return record.add("orbital", "omega", **{name: x[chosen] for name, x in columns.items()})
+
+    def extent(self) -> tuple[float, float]:
+        """The energies between which all but the tails of the spectra lie, with a margin."""
+        model = self.model
+        levels = [*model.levels, *[model.lattice.ligand_level] * bool(model.cell.ligands)]
+        reach = 2 * model.orbitals * model.U + np.ptp(levels) + 6 * model.width + 5 * self.T
+        omega = model.width * np.sinh(np.linspace(-1, 1, 801) * np.arcsinh(reach / model.width))
+        spectra = local_spectra(model, self.zeta, omega, rough=True) * np.gradient(omega)
+        below = spectra.cumsum(axis=1)
+        inside = omega[((below > _TAIL) & (below[:, -1:] - below > _TAIL)).any(axis=0)]
+        low, high = inside.min(initial=-model.width / 2), inside.max(initial=model.width / 2)
+        return low - 0.1 * (high - low), high + 0.1 * (high - low)
 
     def along(self, points: Array, omega: Array, width: float) -> Array:
         """A(k, ω) of all orbitals together, as (k, ω). Each band is at least `width` wide."""

@@ -4,6 +4,7 @@ from gutzbench.figures import figure_title, parse_figure_name
 from gutzbench.store.series import parse_point_name
 from gutzbench.symbols import Scales
 
+POINT = r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+"
 CATEGORIES = {"figure": "The paper's figures", "diagnostics": "Diagnostics"}
 
 
@@ -30,4 +31,14 @@ def figure_data(wildcards):
         if launch.request.option("delete_all_output"):
             return []
         return local(str(plan.series["dmft"].path(parse_point_name(point))))
+    if kind in ("spectra", "dispersion"):
+        return RUN / ("spectra.nc" if point.startswith("delta") else f"spectra/{point}.nc")
     return RUN / "benchmark.nc"
+
+
+def point_files(wildcards):
+    """Those of every DMFT method. Deleting the spectra must not take them along."""
+    if launch.request.option("delete_all_output"):
+        return []
+    point = parse_point_name(wildcards.point)
+    return [local(str(series.path(point))) for series in plan.series.values()]

@@ -9,6 +9,8 @@ FIGURE_NAMES = figure_names(
     orbitals=plan.shows_orbitals,
     neel=bool(plan.transitions),
     bands=plan.shows_bands,
+    spectra=True,
+    path=bool(plan.k_path),
 )
 if plan.diagnosed_point:
     FIGURE_NAMES.append(f"diagnostics_{plan.diagnosed_point.stem}")
@@ -18,6 +20,7 @@ if plan.diagnosed_point:
 rule figures:
     input:
         rules.merge.output,
+        rules.spectra.output,
     output:
         png=[reported_figure(name) for name in FIGURE_NAMES],
         pdf=[FIGURES / f"{name}.pdf" for name in FIGURE_NAMES],

@@ -4,6 +4,9 @@ from gutzbench.digests import short_digest, source_digest
 from gutzbench.launch.snakefile import series_of
 
 RECEIPT = RUN / plan.receipt_file.relative_to(plan.folder)
+PLAN = untracked(lambda: [plan.config.model_dump_json(), plan.lattice, str(plan.results)])
+CONFIG_DIGEST = short_digest(repr(plan.config.portable()))
+CODE_DIGESTS = [source_digest(package) for package in ("gutz", "dmft", "gutzbench")]
 
 
 # The files that the jobs compute are no outputs, so the merge depends on their checksums in here.
@@ -55,11 +58,9 @@ rule merge:
         mem_mb=500,
     params:
         job=JOB,
-        arguments=untracked(
-            lambda: [plan.config.model_dump_json(), plan.lattice, str(plan.results)]
-        ),
-        config=short_digest(repr(plan.config.portable())),
-        code=[source_digest(package) for package in ("gutz", "dmft", "gutzbench")],
+        arguments=PLAN,
+        config=CONFIG_DIGEST,
+        code=CODE_DIGESTS,
     shell:
         "{params.job} merge {params.arguments:q} > {log:q} 2>&1"
 
@@ -110,7 +111,7 @@ rule point_file:
         RUN / "logs" / "targets" / "{series}" / "{point}.log",
     wildcard_constraints:
         series="|".join(series_of(launch) if launch else ()) or "(?!)",
-        point=r"U[-+.\de]+_delta[-+.\de]+_T[-+.\de]+",
+        point=POINT,
     localrule: True
     conda:
         own_environment

@@ -27,5 +27,6 @@ onerror:
 
 include: "common.smk"
 include: "merge.smk"
+include: "spectra.smk"
 include: "figures.smk"
 include: "published.smk"

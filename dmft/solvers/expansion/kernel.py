@@ -108,7 +108,7 @@ def sample(
                         shifts.shift_each(blocks, chain, tally, flavour)
                 for _ in range(int(pace.swaps_per_sweep + 1 - uniform(chain.random))):
                     swaps.swap(blocks, levels, swap_choices, chain, tally)
-            if mirrors is not None:
+            if mirrors is not None and levels is not None:
                 reflections.reflect(blocks, levels, mirrors, chain, tally, pace.reflections)
             if sums.histogram.shape[2] or probe.functions:
                 take_snapshot(blocks, levels, chain, snapshot)

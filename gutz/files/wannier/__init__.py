@@ -24,15 +24,19 @@ from gutz.model.crystal.hoppings import Hoppings
 _SEEDNAME = re.compile(r"(.*)_(?:hr|tb)\.dat", re.DOTALL)
 
 
-def shifts_path(path: Path) -> Path | None:
-    """The `seedname_wsvec.dat` that belongs to this file, if there is one."""
+def beside(path: Path, ending: str) -> Path | None:
+    """The file with this one's seedname and that ending, if there is one."""
     seed = _SEEDNAME.fullmatch(path.name)
-    return beside if seed and (beside := path.with_name(f"{seed[1]}_wsvec.dat")).is_file() else None
+    return other if seed and (other := path.with_name(seed[1] + ending)).is_file() else None
+
+
+def shifts_path(path: Path) -> Path | None:
+    return beside(path, "_wsvec.dat")
 
 
 def wannier_texts(path: Path) -> tuple[Text, Text | None]:
-    beside = shifts_path(path)
-    shifts = read_text(beside, MAX_HAMILTONIAN_BYTES) if beside else None
+    shifts_file = shifts_path(path)
+    shifts = read_text(shifts_file, MAX_HAMILTONIAN_BYTES) if shifts_file else None
     return read_text(path, MAX_HAMILTONIAN_BYTES), shifts
 
 
@@ -49,13 +53,13 @@ def _hamiltonian(path: Path, rows: Rows, shifts: str | None) -> HamiltonianFile:
     values, warnings = _weighted(path, rows)
     hoppings = _assembled(rows, values)
     origin = f"Wannier90, {len(rows.weights)} lattice vectors"
-    if shifts is not None and (beside := shifts_path(path)):
-        if are_applied(beside, shifts, rows):
-            origin += f" that already hold the shifts of {beside.name}"
+    if shifts is not None and (shifts_file := shifts_path(path)):
+        if are_applied(shifts_file, shifts, rows):
+            origin += f" that already hold the shifts of {shifts_file.name}"
         else:
-            hoppings = shifted(beside, shifts, rows, values)
-            _require_hermitian(beside, hoppings)
-            origin += f" with the shifts of {beside.name}"
+            hoppings = shifted(shifts_file, shifts, rows, values)
+            _require_hermitian(shifts_file, hoppings)
+            origin += f" with the shifts of {shifts_file.name}"
     matrices = (hoppings.matrices + hoppings.adjoint) * 0.5
     return HamiltonianFile(replace(hoppings, matrices=matrices), origin, warnings)
 

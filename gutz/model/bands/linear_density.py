@@ -42,7 +42,7 @@ class Curve(NamedTuple):
 
     def coarsened(self, steps: int) -> "Curve":
         """On evenly spaced knots. Each has the mean density of its surroundings."""
-        knots, step = np.linspace(*self.energies[[0, -1]], steps + 1, retstep=True)
+        knots, step = np.linspace(self.energies[0], self.energies[-1], steps + 1, retstep=True)
         edges = np.concatenate([knots[:1], knots[1:] - step / 2, knots[-1:]])
         below = np.interp(edges, mesh := np.union1d(self.energies, edges), self.states_below(mesh))
         return Curve(knots, np.diff(below) / np.diff(edges))

@@ -10,6 +10,7 @@ _COMMANDS = {
     "run": "run the workflow in this folder; takes the arguments of snakemake",
     "init": "write a commented config.yaml",
     "solve": "compute one curve or point, and print it",
+    "spectrum": "compute the spectral function at one point, and print it",
     "neel": "compute the Neel temperature at each U, and print it",
     "quench": "follow a sudden change of U in real time, and print it",
     "status": "show which points are done, running, failed or unconverged",
@@ -19,7 +20,7 @@ INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    listing = "\n".join(f"  {name:<8}{summary}" for name, summary in _COMMANDS.items())
+    listing = "\n".join(f"  {name:<10}{summary}" for name, summary in _COMMANDS.items())
     parser = argparse.ArgumentParser(
         prog="gutzbench",
         description="Finite-temperature Gutzwiller approximations, benchmarked against DMFT.",

@@ -25,6 +25,8 @@ from gutzbench.store.datasets import with_kelvin, write_dataset
 from gutzbench.store.records import write_atomically
 from gutzbench.symbols import double_counting_lines, lattice_warnings
 
+_MOST_STEPS = 100_000
+
 
 def new_parser(command: str, description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"gutzbench {command}", description=description)
@@ -68,6 +70,15 @@ def temperatures_of(arguments: argparse.Namespace, model: Model) -> list[float]:
     return [
         kelvin and values.temperature_in_ev(kelvin) for kelvin in dict.fromkeys(arguments.kelvin)
     ]
+
+
+def steps_of(steps: int | None, usual: int, listed: list[float] | None, flag: str) -> int:
+    """How many even steps to take, unless values were `listed` with that `flag`."""
+    if listed and steps is not None:
+        raise ValueError(f"--steps is for even steps, and does not go with {flag}")
+    if steps is not None and not 1 <= steps <= _MOST_STEPS:
+        raise ValueError(f"--steps must lie between 1 and {_MOST_STEPS}, not {steps}")
+    return steps or usual
 
 
 def check_output(output: Path | None) -> None:

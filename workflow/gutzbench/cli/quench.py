@@ -8,7 +8,6 @@ from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
 from gutzbench.config import values
 
 _USUAL_END, _USUAL_STEPS = 10.0, 20
-_MOST_STEPS = 100_000
 
 
 def main(words: list[str]) -> None:
@@ -40,12 +39,7 @@ def main(words: list[str]) -> None:
 
 
 def _times(listed: list[float] | None, until: float, steps: int | None) -> list[float]:
-    if listed:
-        if steps is not None:
-            raise ValueError("--steps goes with --until, and not with --times")
-        return listed
-    if until <= 0:
+    steps = calculation.steps_of(steps, _USUAL_STEPS, listed, "--times")
+    if not listed and until <= 0:
         raise ValueError(f"--until must be positive, not {until:g}")
-    if steps is not None and not 1 <= steps <= _MOST_STEPS:
-        raise ValueError(f"--steps must lie between 1 and {_MOST_STEPS}, not {steps}")
-    return [*map(values.tidy, np.linspace(0, until, (steps or _USUAL_STEPS) + 1))]
+    return listed or [*map(values.tidy, np.linspace(0, until, steps + 1))]

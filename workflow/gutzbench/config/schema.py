@@ -17,6 +17,7 @@ from dmft.api import checked_dmft_temperature
 from dmft.point.settings import LOWEST_T
 from dmft.solvers import SOLVERS
 from gutz.files.density.source import DensityFile
+from gutz.files.k_path import KPath, corner_texts, path_of_corners, read_k_path, win_path
 from gutz.lattices import LATTICES, find_lattice, is_file_name
 from gutz.methods import METHODS
 from gutz.model.checks import checked_name
@@ -93,11 +94,13 @@ class Config(Section):
     methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = ("auto",)
     ghost: Ghost = Ghost()
     curve_points: Annotated[int, count(2, 2000)] = 60
+    k_path: Annotated[tuple[str, ...], BeforeValidator(lambda x: corner_texts(x or []))] = ()
     dmft: Dmft = Dmft()
     overlay: Annotated[tuple[str, ...], BeforeValidator(_overlays)] = ()
     partial: bool = False
     _warnings: tuple[str, ...] = PrivateAttr(())
     _overlays: tuple[Overlay, ...] = PrivateAttr(())
+    _path: KPath | None = PrivateAttr(None)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -108,6 +111,11 @@ class Config(Section):
     def overlays(self) -> tuple[Overlay, ...]:
         """As they were when the config was read."""
         return self._overlays
+
+    @property
+    def path_in_zone(self) -> KPath | None:
+        """From `k_path`, or else from the `.win` file beside the Hamiltonian."""
+        return self._path
 
     @model_validator(mode="after")
     def _check_together(self, info: ValidationInfo) -> Self:
@@ -128,6 +136,7 @@ class Config(Section):
             model = self.hamiltonian(grid.U[-1], grid.delta[0])
         self._choose_methods(model)
         self._check_solvers(model)
+        self._find_path(model)
         if _is_left_as_default(info, "T") and not (grid.beta or grid.kelvin):
             self._fit_default_temperatures(model)
         self._check_temperatures(model)
@@ -139,6 +148,24 @@ class Config(Section):
                     read_overlay(Path(path), model, grid.delta) for path in self.overlay
                 )
         return self
+
+    def _find_path(self, model: Model) -> None:
+        if not model.lattice.has_dispersion:
+            if self.k_path:
+                raise ConflictError(
+                    "k_path",
+                    f"needs H(k) at any k, which the lattice {model.bands[0].name} does not give; "
+                    "that takes a Wannier90 file, with sites in place of orbitals that mix",
+                )
+            return
+        self._path = path_of_corners(self.k_path) if self.k_path else None
+        file = self.lattice if isinstance(self.lattice, str) else self.lattice["file"]
+        try:
+            if win := win_path(Path(file)):
+                self._path = read_k_path(win, self._path)
+        except ValueError as error:
+            # No number depends on it, so it is not worth a run.
+            self._warnings += (f"{error}; this file is ignored",)
 
     def _fit_default_temperatures(self, model: Model) -> None:
         width = float(f"{model.width:.1g}")

@@ -19,6 +19,8 @@ KINDS = {
     "figure": Kind("paper", "As in the paper", 2),
     "neel": Kind("neel", "The Néel line", 1),
     "bands": Kind("bands", "The bands", 1),
+    "spectra": Kind("spectra", "Spectra", 2),
+    "dispersion": Kind("dispersion", "The spectrum along a path", 2),
     "orbitals": Kind("orbitals", "Each orbital", 3),
     "methods": Kind("methods", "Every observable", 4),
     "errors": Kind("error_maps", "Where each method errs", 3),
@@ -36,9 +38,12 @@ def figure_names(
     orbitals: bool = False,
     neel: bool = False,
     bands: bool = False,
+    spectra: bool = False,
+    path: bool = False,
 ) -> list[str]:
     """All that can be drawn from the merged datasets, given their DMFT methods."""
     kinds = ["methods", "errors", *["hysteresis"] * ("dmft-insulator" in methods)]
+    kinds += ["spectra"] * spectra + ["dispersion"] * path
     names = []
     for delta in dopings:
         names.append(_PAPER_FIGURES.get(delta, f"figure_delta{delta:.12g}"))

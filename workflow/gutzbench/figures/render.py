@@ -80,7 +80,9 @@ def _png(figure: Figure) -> bytes:
     canvas, buffer = cast(FigureCanvasAgg, figure.canvas), io.BytesIO()
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image = image.quantize(method=Image.Quantize.FASTOCTREE)
+    # The fast way would leave a few steps of an image's shades.
+    has_shades = any(axes.images for axes in figure.axes)
+    image = image.quantize(method=Image.Quantize["MAXCOVERAGE" if has_shades else "FASTOCTREE"])
     # Each colour has become the mean of those near it, and so the background a shade of grey.
     palette = np.reshape(image.getpalette() or [], (-1, 3))
     palette[cast(int, image.getpixel((0, 0)))] = 255

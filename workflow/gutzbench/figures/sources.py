@@ -14,7 +14,7 @@ from gutzbench.symbols import is_dmft
 
 @dataclass(frozen=True)
 class Sources:
-    path: Path  # benchmark.nc, or the file of one point or of quenches
+    path: Path  # benchmark.nc, or the file of one point, of its spectra, or of quenches
     overlay: Sequence[Datum] = ()
 
     @cached_property
@@ -30,6 +30,11 @@ class Sources:
     @cached_property
     def bands(self) -> xr.Dataset:
         return read_dataset(self.path.with_name("bands.nc"))
+
+    @cached_property
+    def spectra(self) -> xr.Dataset:
+        is_own = "spectral_function" in self.data
+        return self.data if is_own else read_dataset(self.path.with_name("spectra.nc"))
 
     @cached_property
     def methods(self) -> list[str]:

@@ -32,6 +32,7 @@ _SECONDS_BY_GHOST_ORBITALS = {1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0, 4: 3.0, 5: 8.0}  # for a whole curve
 _SECONDS_ON_A_CRYSTAL = 3.0  # for a whole curve, and each orbital of the cell
 _AT_ONCE = 0.01
+_MOST_SPECTRA = 6  # values of U
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # finding T_N costs about as much as this many temperatures
 
@@ -41,7 +42,7 @@ class Plan:
         """`config` names its solver."""
         self.config, self.grid, self.results = config, config.grid, results
         self.model = config.hamiltonian(self.grid.U[-1], self.grid.delta[0])
-        self.lattice = self.model.lattice.fingerprint
+        self.lattice, self.k_path = self.model.lattice.fingerprint, config.path_in_zone
 
     def model_at(self, U: float, delta: float) -> Model:
         """Without reading the lattice's file again."""
@@ -177,7 +178,8 @@ class Plan:
         if isinstance(task, NeelTask):
             tolerance = min(task.series.settings.tolerance, Settings.tolerance)
             return 2 * solver.seconds(model, point.T, tolerance) if task.U else _AT_ONCE
-        return solver.seconds(model, point.T, task.series.settings_at(point).tolerance)
+        settings = task.series.settings_at(point)
+        return solver.seconds(model, point.T, settings.tolerance, settings.weight_tolerance)
 
     def typical_point(self, task: DmftTask) -> Point:
         if isinstance(task, PointTask):
@@ -215,6 +217,12 @@ class Plan:
         highest = min(max(self.grid.T[-1], 2 * self.grid.T[0]), MAX_TEMPERATURE)
         mesh = np.geomspace(lowest, highest, self.config.curve_points)
         return sorted({*map(tidy, mesh), *self.grid.T})
+
+    @property
+    def spectral_interactions(self) -> list[float]:
+        """The values of U whose spectra are drawn unasked."""
+        places = np.linspace(0, len(self.grid.U) - 1, _MOST_SPECTRA).round().astype(int)
+        return [self.grid.U[place] for place in np.unique(places)]
 
     @cached_property
     def diagnosed_point(self) -> Path | None:

@@ -70,6 +70,10 @@ def announcement(plan: Plan, asked_solver: str, pending: Sequence[Task]) -> Iter
     for axis in ("U", "delta", "T"):
         values = _listed(scales.shown(axis, getattr(grid, axis)).tolist())
         yield f"  {scales.name(axis):<5} = {values}{scales.unit(axis)}"
+    if plan.k_path:
+        yield f"  Path for A(k, omega): {' '.join(x for _, x in plan.k_path.sampled(2)[2])}"
+    elif plan.model.lattice.has_dispersion:
+        yield "  No A(k, omega) is drawn: set k_path, or put a .win file beside the Hamiltonian"
     yield f"  Methods: {', '.join([*config.methods, *plan.series])}"
     for method, series in plan.series.items():
         yield f"  Solver {series.solver}: {_work(plan, method, pending)}"

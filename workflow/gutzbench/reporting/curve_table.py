@@ -1,4 +1,4 @@
-"""One method's results over T, U or time, as tables for a terminal and as CSV."""
+"""One method's results over T, U, time or ω, as tables for a terminal and as CSV."""
 
 from collections import defaultdict
 from typing import Any
@@ -13,8 +13,9 @@ _HEADERS = SYMBOLS | {"chemical_potential": "mu", "average_sign": "sign"}
 _HEADERS |= {"neel_kelvin": "T_N (K)", "magnetization_jump": "jump of m"}
 _OF_A_QUENCH = {"kinetic_energy": "E_kin"}
 _FLAGS = ("stalled", "unphysical", "converged")
-_ENERGIES = ("U", "T", "energy", "kinetic_energy", "chemical_potential", "neel_temperature")
-_AXES = ("U", "delta", "T", "kelvin", "time")
+_ENERGIES = {"U", "T", "omega", "energy", "kinetic_energy", "chemical_potential"}
+_ENERGIES |= {"neel_temperature"}
+_AXES = ("U", "delta", "T", "kelvin", "time", "omega")
 
 
 def printed_curve(curve: xr.Dataset) -> str:
@@ -31,8 +32,12 @@ def printed_curve(curve: xr.Dataset) -> str:
     of_site = {name + end: x + end for name, x in short.items() for end in ("", "_err")}
     of_site |= {name: name for name in _FLAGS if name in curve and curve[name].dims}
     blocks = [("", of_site)]
-    if "orbital" in curve.dims:
+    if "omega" in axes:
+        blocks = [("", _of_spectra(curve))]
+    elif "orbital" in curve.dims:
         blocks += [(title, _of_orbitals(own)) for title, own in _orbitals_by_site(curve)]
+    for name in table.filter(regex=r"^spectral_function(_\d+)?$"):
+        table[name] = table[name].round(6)
     for name in table.filter(like="_err"):
         table[name] = table[name].map("{:.1e}".format).replace("nan", "")
     tables = []
@@ -70,6 +75,19 @@ def _of_orbitals(orbitals: list[int]) -> dict[str, str]:
         for m in orbitals
         for end in ("", "_err")
         if name.startswith("orbital_")
+    }
+
+
+def _of_spectra(curve: xr.Dataset) -> dict[str, str]:
+    """Equivalent orbitals share a column."""
+    names = {"": ""}
+    if "orbital" in curve.dims:
+        names = {f"_{x[0]}": f"_{','.join(map(str, x))}" for x in equivalent_orbitals(curve)}
+    unit = " (1/eV)" * Scales(curve.attrs).in_kelvin
+    return {
+        f"spectral_function{end}{m}": f"A{shown}{end}{unit}"
+        for m, shown in names.items()
+        for end in ("", "_err")
     }
 
 

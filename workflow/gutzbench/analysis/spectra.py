@@ -1,0 +1,131 @@
+"""The spectra of every method of a run at one temperature, and A(k, ω) along its path."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from dmft.spectra import ERROR_BAND, continue_point
+from gutz.methods.poles import Poles
+from gutz.model.arrays import Array
+from gutz.model.observables import Record, add_orbital_axis
+from gutz.model.point import Point
+from gutz.model.spectrum import Dressed, cell_along
+from gutz.spectra import quasiparticles
+from gutzbench.analysis.provenance import provenance
+from gutzbench.planning.plan import Plan
+from gutzbench.store.datasets import with_kelvin
+from gutzbench.store.records import DamagedFileError, read_record
+from gutzbench.store.series import checkpoint_path
+from gutzbench.symbols import Scales, method_name
+
+_FREQUENCIES, _DENSE = 500, 0.4  # they are evenly spaced within this many band widths of μ
+_K_POINTS, _K_FREQUENCIES = 181, 320
+_BEYOND_THE_BANDS = 0.5  # of their span, in A(k, ω)
+
+Key = tuple[str, float, float]  # the method, U and δ
+
+
+class _Solved(NamedTuple):
+    dressed: Dressed
+    poles: Poles | None  # of a Gutzwiller method
+    extent: tuple[float, float]
+
+
+def spectra(plan: Plan, U: Sequence[float], delta: Sequence[float], T: float) -> xr.Dataset:
+    axes: dict[str, Any] = {"method": [*plan.config.methods, *plan.series], "U": U, "delta": delta}
+    keys: list[Any] = list(product(*axes.values()))
+    solved = {key: one for key in keys if (one := _solved(plan, T, key))}
+    omega = _frequencies([one.extent for one in solved.values()], plan.model.width)
+
+    record = Record(attrs=provenance(plan, {}) | {"error_band": ERROR_BAND})
+    shape = [len(axis) for axis in axes.values()]
+    last = {"orbital": len(plan.model.cell.copy_of)} if plan.model.lists_orbitals else {}
+    last["omega"] = len(omega)
+    for name in ("spectral_function", "spectral_function_err"):
+        record.add(*axes, *last, **{name: np.full([*shape, *last.values()], np.nan, np.float32)})
+    record.add(*axes, converged=np.full(shape, False), computed=np.full(shape, False))
+    for key, one in solved.items():
+        own, index = one.dressed.record(omega), np.unravel_index(keys.index(key), shape)
+        for name in record.variables.keys() & own.add(computed=True).variables.keys():
+            record[name][index] = own[name]
+        if "smoothing" in own.attrs:
+            record.attrs["smoothing"] = own.attrs["smoothing"]
+    for name, axis in (axes | {"omega": omega}).items():
+        record.add(name, **{name: axis})
+    if plan.model.lists_orbitals:
+        add_orbital_axis(record, plan.model.cell)
+    if plan.k_path:
+        _add_path(record, plan, axes, solved)
+    record.attrs["remarks"] = json.dumps(_remarks(plan, solved))
+    return with_kelvin(record.add(T=T).to_dataset())
+
+
+def _solved(plan: Plan, T: float, key: Key) -> _Solved | None:
+    """None for a DMFT point that a partial run lacks."""
+    (method, U, delta), poles = key, None
+    model = plan.model_at(U, delta)
+    if method not in plan.series:
+        dressed, poles = quasiparticles(model, T, method, plan.config.options(method))
+    elif (path := plan.series[method].path(Point(U, delta, T))).exists() or not plan.config.partial:
+        try:
+            checkpoint = read_record(checkpoint_path(path))
+        except (FileNotFoundError, DamagedFileError):
+            checkpoint = None
+        dressed = continue_point(model, T, read_record(path), checkpoint)
+    else:
+        return None
+    return _Solved(dressed, poles, dressed.extent())
+
+
+def _frequencies(extents: list[tuple[float, float]], width: float) -> Array:
+    scale = _DENSE * width
+    low, high = np.arcsinh(np.array([np.min(extents), np.max(extents)]) / scale)
+    step = (high - low) / _FREQUENCIES
+    return scale * np.sinh(step * np.arange(np.floor(low / step), np.ceil(high / step) + 1))
+
+
+def _add_path(record: Record, plan: Plan, axes: dict[str, Any], solved: dict[Key, _Solved]) -> None:
+    assert plan.k_path
+    points, way, corners = plan.k_path.sampled(_K_POINTS)
+    hopping, levels, _ = plan.model.lattice.along(points)
+    bands = np.linalg.eigvalsh(hopping + np.diag(levels))
+    fillings = [plan.model_at(0, delta).filling for delta in axes["delta"]]
+    free = np.array([bands - plan.model.lattice.free_fermi_level(n) for n in fillings])
+    margin = _BEYOND_THE_BANDS * max(np.ptp(free), plan.model.width)
+    ends = np.clip([free.min() - margin, free.max() + margin], *record["omega"][[0, -1]] * 1.2)
+    omega, step = np.linspace(ends[0], ends[1], _K_FREQUENCIES, retstep=True)
+
+    shape, cell = [len(axis) for axis in axes.values()], cell_along(plan.model, points)
+    weight = np.full((*shape[1:], len(points), len(omega)), np.nan, np.float32)
+    most = len(cell.rows) * max(x.poles.weights.shape[1] for x in solved.values() if x.poles)
+    quasi = np.full((2, *shape, len(points), most), np.nan, np.float32)
+    for key, (dressed, poles, _) in solved.items():
+        index = tuple(list(axis).index(x) for axis, x in zip(axes.values(), key, strict=True))
+        if key[0] == "dmft":
+            weight[index[1:]] = dressed.along(points, omega, step)
+        elif poles:
+            own = np.array(poles.bands(cell))
+            quasi[:, index[0], index[1], index[2], :, : own.shape[-1]] = own
+    record.add("k", k=way).add("path_omega", path_omega=omega)
+    record.add("U", "delta", "k", "path_omega", path_spectral_function=weight)
+    record.add("delta", "k", "band", free_band=free.astype(np.float32))
+    record.add(*axes, "k", "branch", quasiparticle_band=quasi[0], quasiparticle_residue=quasi[1])
+    record.attrs["k_corners"] = json.dumps(corners)
+
+
+def _remarks(plan: Plan, solved: dict[Key, _Solved]) -> list[tuple[float, str]]:
+    """Each warning once for each δ, with the method and the values of U that it concerns."""
+    where: dict[tuple[float, str, str], list[float]] = defaultdict(list)
+    for (method, U, delta), one in solved.items():
+        for line in one.dressed.attrs.get("warning", "").splitlines():
+            where[delta, method, line].append(U)
+    scales = Scales(plan.model_attrs)
+    return [
+        (delta, f"{method_name(method)} at {scales.phrase('U', U)}: {line}")
+        for (delta, method, line), U in where.items()
+    ]

@@ -1,0 +1,101 @@
+"""The methods' spectra over one another, with a row for each U and a column for each orbital."""
+
+import json
+import math
+from itertools import product
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gutzbench.analysis.orbitals import equivalent_orbitals
+from gutzbench.figures import style
+from gutzbench.figures.sheet import Sheet
+from gutzbench.figures.sources import Sources
+from gutzbench.figures.style import Look
+from gutzbench.symbols import is_ordered, method_name
+
+_MOST_COLUMNS = 4
+_VISIBLE = 5e-4  # of the highest peak
+_REFERENCE: Look = {"color": "k", "linewidth": 1.1, "zorder": 3}
+_BAND: Look = {"color": "0.78", "linewidth": 4, "solid_capstyle": "butt"}
+_HEADROOM, _ABOVE_DMFT = 1.12, 2.0  # a Gutzwiller peak is cut off at this many times DMFT's
+
+
+def draw(sources: Sources, delta: float | None = None) -> Figure:
+    data = plane_of(sources, delta)
+    groups: list[list[int]] = [[]]
+    if "orbital" in data.dims:
+        groups = equivalent_orbitals(data[["spectral_function"]])
+    blocks = math.ceil(len(groups) / _MOST_COLUMNS)
+    columns, rows = math.ceil(len(groups) / blocks), blocks * data.sizes["U"]
+    height = 1.8 if rows == 1 else 1.2 if rows < 4 else 0.85
+    sheet = Sheet(style.COLUMN if columns == 1 else style.PAGE, [height] * rows, columns)
+    looks, peaks = method_looks(data), data.spectral_function.fillna(0)
+    peaks = peaks.max([dim for dim in peaks.dims if dim != "omega"]).values
+    shown = data.omega.values[peaks >= _VISIBLE * peaks.max()]
+    for row, (U, block) in zip(sheet.grid, product(data["U"].values, range(blocks)), strict=True):
+        tops = []
+        for axes, index in zip(row, range(block * columns, (block + 1) * columns), strict=True):
+            axes.set_xlim(shown[[0, -1]] + np.array([-0.04, 0.04]) * np.ptp(data.omega.values))
+            axes.set_visible(index < len(groups))
+            if index < len(groups):
+                chosen = {"U": U} | ({"orbital": groups[index][0]} if groups[index] else {})
+                tops.append(_draw_panel(axes, data.sel(chosen), looks))
+                if groups[index] and (blocks > 1 or data["U"][0] == U):
+                    axes.set_title(style.orbitals_label(data, groups[index]))
+        row[0].set(ylim=(0, _HEADROOM * max(tops)), ylabel=style.in_unit("A(ω)", data, -1))
+        row[0].yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        row[0].text(0.03, 0.92, style.setting("U", U, data), transform=row[0].transAxes, va="top")
+    for axes in sheet.grid[-1]:
+        axes.set_xlabel(f"energy from μ, {style.in_unit('ω', data)}")
+    key = [(method_name(method), look) for method, look in looks.items()]
+    note = "The band shows DMFT's noise, and cannot cover the prior of its continuation."
+    if "smoothing" in data.attrs:
+        note += f" The k sum spreads each band energy over {data.smoothing:g} eV."
+    return sheet.finish(
+        f"{heading(data)}, {'majority' if is_ordered(data.attrs) else 'one'} spin",
+        below=[*key, ("its standard error", _BAND)] if key[-1][1] is _REFERENCE else key,
+        note=f"{note} {remarks(data)}",
+    )
+
+
+def plane_of(sources: Sources, delta: float | None) -> xr.Dataset:
+    """The file of a single point has only one δ."""
+    data = sources.spectra
+    return data.isel(delta=0) if delta is None else data.sel(delta=delta)
+
+
+def method_looks(data: xr.Dataset) -> dict[str, Look]:
+    """The reference comes last."""
+    others = [method for method in data.method.values.tolist() if method != "dmft"]
+    looks = {x: style.line_look(index) | {"linewidth": 0.8} for index, x in enumerate(others)}
+    return looks | {"dmft": _REFERENCE}
+
+
+def heading(data: xr.Dataset) -> str:
+    T = style.setting("T", float(data["T"]), data)
+    return f"{style.heading(data, float(data.delta))}\n{T}"
+
+
+def remarks(data: xr.Dataset) -> str:
+    lines = [text for delta, text in json.loads(data.remarks) if delta == float(data.delta)]
+    if not data.computed.all():
+        lines.append("A DMFT point that is not yet computed is left out.")
+    return " ".join(lines).replace("$", r"\$")
+
+
+def _draw_panel(axes: Axes, data: xr.Dataset, looks: dict[str, Look]) -> float:
+    """Returns the height that it needs."""
+    omega, peaks = data.omega.values, {}
+    axes.axvline(0, color="0.8", linewidth=0.5, zorder=0)
+    for method, look in looks.items():
+        own = data.sel({"method": method})
+        values, errors = own.spectral_function.values, own.spectral_function_err.values
+        axes.plot(omega, values, **look)
+        peaks[method] = float(np.nan_to_num(values).max())
+        if method == "dmft":
+            axes.fill_between(omega, values - errors, values + errors, color=_BAND["color"], lw=0)
+    return min(max(peaks.values()), _ABOVE_DMFT * peaks["dmft"] or np.inf) or 1.0
