@@ -11,16 +11,13 @@ import dmft
 from benchmarks.timing import show
 from tests.support.reference import crystal_options, dmft_row, model_options, table
 
-WEIGHT = "quasiparticle_weight"
 SYMBOLS = {"double_occupancy": "d", "energy": "E", "local_moment": "moment", "magnetization": "m"}
-SYMBOLS[WEIGHT] = "Z"
 
 
 class Case(NamedTuple):
     point: tuple[float, float, float]
     model: dict[str, Any] = {}  # noqa: RUF012
     reference: Any = None  # without one, each seed is set against the mean of the others
-    is_for_weight: bool = False  # then Z is judged too
 
     def has_reference(self, name: str) -> bool:
         return self.reference is not None and name in self.reference
@@ -49,11 +46,6 @@ def shell(**changes: float) -> Case:
     return Case(point, model_options(row))
 
 
-def cold_weight(number: int) -> Case:
-    row = table("cold-weight").iloc[number]
-    return Case((row.U, row.filling / row.orbitals - 1, row["T"]), model_options(row), row, True)
-
-
 CASES = {
     "hot": one_band(2, 0, 1),
     "cold metal": one_band(1, 0, 0.02),
@@ -79,9 +71,6 @@ CASES = {
     "d shell, Hund's metal": shell(),
     "d shell, half filled": shell(U=3, J=0.5, filling=5, T=0.05),
     "d shell, high spin": shell(U=4, J=0.6, T=0.05),
-    "Z, one band": cold_weight(0),
-    "Z, Hund's metal": cold_weight(1),
-    "Z, doped Mott insulator": Case((4, -0.1, 0.005), is_for_weight=True),
 }
 
 
@@ -89,7 +78,7 @@ def solved(case: Case, tolerance: float, seed: int) -> dict[str, tuple[float, fl
     result = dmft.solve(*case.point, tolerance=tolerance, seed=seed, **case.model)
     if not result.converged:
         raise RuntimeError(f"{case.point}, seed {seed}: {result.reason}")
-    names = [x for x in SYMBOLS if x in result and (x != WEIGHT or case.is_for_weight)]
+    names = [x for x in SYMBOLS if x in result]
     return {x: (float(result[x]), float(result[f"{x}_err"])) for x in names}
 
 

@@ -27,7 +27,7 @@ _SHELLS = {
     "high-spin insulator": {"U": 2, "J": 0.3, "filling": 5},
     "the same, deeper": {"U": 3, "J": 0.5, "filling": 5, "T": 0.05},
 }
-# Kanamori metals on the Bethe lattice, for Σ. Each changes the last row of `cold-weight`.
+# Kanamori metals on the Bethe lattice, for Σ. Each changes the second row of `cold-weight`.
 _HUNDS = {
     f"β = {beta}, n = {model['filling']}, J = {model['J']}": model | {"T": 1 / beta}
     for model in (
@@ -49,7 +49,7 @@ class Case(NamedTuple):
 def cases(models: str, tolerance: float) -> Iterator[Case]:
     if models in ("shell", "hund"):
         name, changes = ("shell-dmft", _SHELLS) if models == "shell" else ("cold-weight", _HUNDS)
-        row = table(name).iloc[0 if models == "shell" else -1]
+        row = table(name).iloc[0 if models == "shell" else 1]
         return (
             _self_consistent(label, pd.Series({**row, **x}), tolerance, models == "hund")
             for label, x in changes.items()

@@ -36,8 +36,8 @@ def spectrum(
     and "tdvp" have the quasiparticles alone, whose weight is Z. An antiferromagnet shows a site's
     majority spin.
 
-    >>> spectrum(2, 0, 0.02, [0, 0.5, 1.2]).spectral_function.values.round(3).tolist()
-    [0.637, 0.0, 0.597]
+    >>> spectrum(2, 0, 0.02, [0, 0.4, 1.2]).spectral_function.values.round(3).tolist()
+    [0.637, 0.0, 0.444]
     """
     of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
     model, frequencies = build_model(U, delta, lattice, **of_model), checked_frequencies(omega)

@@ -3,7 +3,7 @@
 At each stride, the most probable parameters x minimise χ² + |x|². The stride with the highest
 Bayesian evidence tells which form to take, what χ² can be reached, and how many parameters the data
 fix. That fit still follows some of the noise. So the stride is then shortened until χ² has grown
-by one and a half for each of those parameters.
+by up to 1.5 for each of those parameters.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,8 @@ from gutz.model.bands.linear_density import hilbert_kernel
 
 _STRIDES = 0.02 * 2 ** (np.arange(18) / 2)
 _PAST_THE_BEST, _DECISIVE = 2.0, 4.0  # in the logarithm of the evidence
-_SLACK = 1.5
+_HOT = 0.2  # in band widths
+_SLACK, _MANY = 1.5, 10  # with fewer parameters than that, the slack shrinks
 _DRAWS, _SCATTER_OF_STRIDE = 24, 0.35
 _STEPS, _CORRECTIONS, _ABSURD = 40, 3, 1e6
 _NO_SCATTERING = 1e-10  # W, in squared band widths
@@ -66,12 +67,15 @@ def continued(data: SelfEnergyData, scales: Scales) -> Continued:
         return Continued(priors[0], [])
     paths = list(map(_path, priors))
     plain, nested = bests = [max(path, key=lambda fit: fit.evidence) for path in paths]
-    form = int(nested.evidence > plain.evidence + (-_DECISIVE if scales.gapped else _DECISIVE))
+    # Only a cold metal's Σ has little to do with the isolated site's.
+    is_cold_metal = not scales.gapped and scales.T < _HOT * scales.width
+    form = int(nested.evidence > plain.evidence + (_DECISIVE if is_cold_metal else -_DECISIVE))
     prior, best = priors[form], bests[form]
 
     path = [fit for fit in paths[form][::-1] if fit.stride <= best.stride]
     # Where χ² shows that the errors are too small, the slack grows with it.
-    allowed = best.misfit + _SLACK * best.fixed * max(best.misfit / len(data.whitening), 1)
+    slack = _SLACK * best.fixed * min(best.fixed / _MANY, 1)
+    allowed = best.misfit + slack * max(best.misfit / len(data.whitening), 1)
     logarithms = np.log([(fit.misfit + 1e-9, fit.stride) for fit in path]).T
     stride = np.exp(np.interp(np.log(allowed), np.maximum.accumulate(logarithms[0]), logarithms[1]))
     fit = _fitted(prior, stride, min(path, key=lambda fit: abs(np.log(fit.stride / stride))))

@@ -42,26 +42,24 @@ class Prior:
         self.data, self._nested, (T, width, poles, residues, gapped) = data, nested, scales
         poles, residues = poles[residues > _FAINT], residues[residues > _FAINT]
         self.knots = x = _mesh(T, width, poles, residues)
-        self._width, self._centre = width, float(residues @ poles)
+        self._width, self._centre = width, 0.0
         self._lengths = np.convolve(np.diff(x), [0.5, 0.5])
         self._kernel = hilbert_kernel(x, 1j * data.frequencies)
-
-        def bands(spread: float, power: int = 2) -> Array:
-            distance = np.abs(x[:, None] - poles) / (spread * width)
-            peaks = np.log(residues) - np.minimum(distance**power, 8 * distance**2) / 2
-            return (total := np.logaddexp.reduce(peaks, axis=1)) - total.max()
 
         thermal = x**2 + (np.pi * T) ** 2
         dip = np.log(thermal / (thermal + (_FERMI_LIQUID * width) ** 2))
         if nested:
-            envelope, weight = (
-                bands(_HUBBARD_BAND, power=4),
-                0.75 * width**2,
-            )  # three band variances
+            # Γ is the isolated site's, and three band variances spread over the Hubbard bands.
+            self._centre, own_poles, own_residues = _second_fraction(poles, residues, width)
+            residues = np.append(0.75 * width**2 * residues, own_residues)
+            spread = np.maximum(_HUBBARD_BAND * width, self._lengths)[:, None]
+            distances = (x[:, None] - np.append(poles, own_poles)) / spread
+            envelope, weight = _peaks(distances, residues, 4), residues.sum()
             self._shapes = np.c_[np.ones(len(x)), dip / 2, envelope / 3]
         else:
+            satellites = _peaks((x[:, None] - poles) / (_TAIL * width), residues, 2)
             beyond = x - x.clip(*_strong_range(poles, residues))
-            envelope = np.maximum(-((beyond / (_TAIL * width)) ** 2) / 2, bands(_TAIL))
+            envelope = np.maximum(-((beyond / (_TAIL * width)) ** 2) / 2, satellites)
             weight, self._shapes = data.weight, np.ones((len(x), 1))
         default = np.exp(dip * (_DEEPER if gapped else 1) + envelope)
         self._default = default * weight / (default @ self._lengths)
@@ -125,6 +123,28 @@ class Prior:
             tail[1, :-1], values = self._lengths @ of_density, np.c_[values, of_hartree]
         values *= factor[:, None]
         return self.data.whitening @ np.vstack([values.real, values.imag, tail])
+
+
+def _peaks(distances: Array, residues: Array, power: int) -> Array:
+    """The logarithm of a sum of peaks, which is 0 at its top. A higher `power` flattens each."""
+    exponents = np.minimum(np.abs(distances) ** power, 8 * distances**2) / 2
+    total = np.logaddexp.reduce(np.log(residues) - exponents, axis=1)
+    return total - total.max()
+
+
+def _second_fraction(poles: Array, residues: Array, width: float) -> tuple[float, Array, Array]:
+    """The isolated site's c, and the poles and residues of its Γ, by two of Lanczos's steps."""
+    bins = np.unique(
+        np.round(poles / max(np.ptp(poles) / _KNOTS, width / 100)), return_inverse=True
+    )[1]
+    merged = np.bincount(bins, residues)
+    energies, start = np.bincount(bins, residues * poles) / merged, np.sqrt(merged)
+    if len(energies) < 2:
+        return float(energies[0]), energies[:0], energies[:0]
+    basis = np.linalg.qr(np.c_[start, energies * start], mode="complete")[0]
+    matrix = basis.T * energies @ basis
+    levels, vectors = np.linalg.eigh(matrix[2:, 2:])
+    return float(matrix[1, 1]), levels, (matrix[1, 2:] @ vectors) ** 2 + 1e-100
 
 
 def _strong_range(poles: Array, residues: Array) -> tuple[float, float]:

@@ -73,8 +73,8 @@ def poles_of(model: Model, T: float, state: dict[str, Array]) -> tuple[Poles, La
         B = np.atleast_1d(state["beta_star"])[firsts]
     B, q, holes = np.minimum(B, free.coldest), fermi(-logit), fermi(logit)
     guess = logit + B[: len(Z)] * free.widths * (q - holes) / 2
-    arguments = (x[None] for x in (B, q, holes, guess, 0 * q, 0 * q))
-    (nu,), band = free.at_filling(*arguments, np.array([mesh]))
+    arguments = [x[None] for x in (B, q, holes, guess, 0 * q, 0 * q, np.array(mesh))]
+    (nu,), band = free.at_filling(*arguments)
     energies = -nu * np.divide(Z, B[: len(Z)], out=np.full(len(Z), warm), where=B[: len(Z)] > 0)
     is_found = bool(np.abs(band.filling[0] - q).max() < _MISFIT)
     return Poles(Z[rows, None], energies[rows, None]), lattice, is_found

@@ -72,10 +72,10 @@ def temperatures_of(arguments: argparse.Namespace, model: Model) -> list[float]:
     ]
 
 
-def steps_of(steps: int | None, usual: int, listed: list[float] | None, flag: str) -> int:
-    """How many even steps to take, unless values were `listed` with that `flag`."""
+def steps_of(steps: int | None, usual: int, listed: list[float] | None, *flags: str) -> int:
+    """How many even steps to take. `flags` are the one for those, and the one for a list."""
     if listed and steps is not None:
-        raise ValueError(f"--steps is for even steps, and does not go with {flag}")
+        raise ValueError(f"--steps goes with {flags[0]}, and not with {flags[1]}")
     if steps is not None and not 1 <= steps <= _MOST_STEPS:
         raise ValueError(f"--steps must lie between 1 and {_MOST_STEPS}, not {steps}")
     return steps or usual

@@ -39,7 +39,7 @@ def main(words: list[str]) -> None:
 
 
 def _times(listed: list[float] | None, until: float, steps: int | None) -> list[float]:
-    steps = calculation.steps_of(steps, _USUAL_STEPS, listed, "--times")
+    steps = calculation.steps_of(steps, _USUAL_STEPS, listed, "--until", "--times")
     if not listed and until <= 0:
         raise ValueError(f"--until must be positive, not {until:g}")
     return listed or [*map(values.tidy, np.linspace(0, until, steps + 1))]

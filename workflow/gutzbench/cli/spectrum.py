@@ -53,7 +53,9 @@ def main(words: list[str]) -> None:
     arguments = parser.parse_args([*of_point, *words])
 
     calculation.check_output(arguments.output)
-    steps = calculation.steps_of(arguments.steps, _USUAL_STEPS, arguments.omega, "--omega")
+    steps = calculation.steps_of(
+        arguments.steps, _USUAL_STEPS, arguments.omega, "--between", "--omega"
+    )
     if arguments.between and not arguments.between[0] < arguments.between[1]:
         raise ValueError("--between takes the lower energy first")
     checked_frequencies(arguments.omega or arguments.between or 0)

@@ -1,0 +1,88 @@
+"""The command `spectrum`, and the spectra of a run."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dmft
+import gutz
+import gutzbench
+from gutzbench.cli import main
+from support import ROOT
+from support.project import Project
+
+WIN = "begin kpoint_path\nG 0 0 0 $X 0.5 0 0\n$X 0.5 0 0 M 0.5 0.5 0\nend kpoint_path\n"
+
+
+def test_the_command_gives_the_functions_values(tmp_path, capsys):
+    words = ["-U", "2", "--filling", "0.8", "--beta", "10", "--between", "-1", "2", "--steps", "30"]
+    assert main(["spectrum", *words, "-o", str(tmp_path / "out.csv")]) == 0
+    assert "method ghost" in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "out.csv")
+    expected = gutz.spectrum(2, -0.2, 0.1, np.linspace(-1, 2, 31)).spectral_function
+    np.testing.assert_allclose(table.spectral_function, expected, atol=1e-8)
+
+
+def test_the_command_finds_a_method_and_a_range_that_suit_the_model(tmp_path, capsys):
+    words = ["-U", "1", "-T", "0.1", "--orbitals", "2", "--levels", "0", "3"]
+    assert main(["spectrum", *words, "-o", str(tmp_path / "out.nc")]) == 0
+    assert "A_2" in capsys.readouterr().out
+    values = gutzbench.load(tmp_path / "out.nc").spectral_function
+    np.testing.assert_allclose(values.integrate("omega"), 1, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--between 1 -1", "lower energy first"),
+        ("--omega 0 --steps 3", "--steps goes with --between"),
+        ("--steps 0", "--steps must lie"),
+        ("--point nowhere.nc", "no such file"),
+        ("--method bound --seed 1", "does not apply"),
+    ],
+)
+def test_bad_options_get_one_line(words, message, capsys):
+    assert main(["spectrum", "-U", "1", "-T", "1", *words.split()]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_path_needs_a_hamiltonian(tmp_path):
+    with pytest.raises(ValueError, match=r"k_path: needs H\(k\) at any k"):
+        Project(tmp_path).configure(k_path=["G 0 0 0", "X 0.5 0 0"]).plan()
+
+
+def test_a_faulty_win_file_costs_only_its_figure(tmp_path):
+    shutil.copy(ROOT / "config/cuprate_hr.dat", tmp_path)
+    (tmp_path / "cuprate.win").write_text(WIN.replace("M 0.5", "M"))
+    lattice = {"file": str(tmp_path / "cuprate_hr.dat"), "sites": [[1]]}
+    plan = Project(tmp_path).configure(delta=0.6, lattice=lattice).plan()
+    assert not plan.k_path and "this file is ignored" in plan.config.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_run_draws_its_coldest_spectra_and_any_other_is_a_target(tmp_path):
+    shutil.copy(ROOT / "config/cuprate_hr.dat", tmp_path)
+    (tmp_path / "cuprate.win").write_text(WIN)
+    lattice = {"file": "cuprate_hr.dat", "sites": [[1]]}
+    project = Project(tmp_path).configure(U=6, delta=0.6, T=[0.5, 1], lattice=lattice)
+    assert "Path for A(k, omega): G $X M" in project.run()
+    folder, stored = tmp_path / "results" / "test", project.fingerprints()
+    page, data = (folder / "index.html").read_text(), gutzbench.load(folder / "spectra.nc")
+    assert 'id="spectra_delta0.6"' in page and 'id="dispersion_delta0.6"' in page
+    assert data["T"] == 0.5 and data.converged.all()
+    top = data.free_band.isel(delta=0, band=-1)
+    assert top[0] < 0 < top[-1]  # the Fermi surface lies between Γ and M
+
+    project.run("results/test/figures/spectra_U6_delta0.6_T1.png")
+    assert project.fingerprints() == stored
+    warm = gutzbench.load(folder / "spectra" / "U6_delta0.6_T1.nc").sel({"method": "dmft"})
+    (file,), lattice = project.files("*_T1.nc"), lattice | {"file": tmp_path / "cuprate_hr.dat"}
+    again = dmft.spectrum(6, 0.6, 1, warm.omega.values, point=file, lattice=lattice)
+    assert "checkpoint" not in again.attrs.get("warning", "")
+    np.testing.assert_allclose(warm.spectral_function[0, 0], again.spectral_function, atol=1e-5)
+    printed = project.command(
+        "spectrum", "--point", file, "--lattice", "cuprate_hr.dat", "--sites", 1, "--omega", 0
+    )
+    assert "cannot cover the prior" in printed
