@@ -34,39 +34,40 @@ class Scales(NamedTuple):
     width: float  # of the band
     poles: Array  # of the isolated site's G, counted from μ
     residues: Array
-    gapped: bool
+    gapped: bool  # whether G(τ) allows a gap at the Fermi level
 
 
 class Prior:
     def __init__(self, data: SelfEnergyData, scales: Scales, nested: bool) -> None:
-        self.data, self._nested, (T, width, poles, residues, gapped) = data, nested, scales
-        poles, residues = poles[residues > _FAINT], residues[residues > _FAINT]
+        is_seen, T, width = scales.residues > _FAINT, scales.T, scales.width
+        poles, residues = scales.poles[is_seen], scales.residues[is_seen]
+        self.data, self._nested, self._width = data, nested, width
         self.knots = x = _mesh(T, width, poles, residues)
-        self._width, self._centre = width, 0.0
         self._lengths = np.convolve(np.diff(x), [0.5, 0.5])
         self._kernel = hilbert_kernel(x, 1j * data.frequencies)
 
+        # The default shape is exp(dip + envelope). `_shapes` are the ways in which it may change.
         thermal = x**2 + (np.pi * T) ** 2
         dip = np.log(thermal / (thermal + (_FERMI_LIQUID * width) ** 2))
+        self._centre, own_poles, own_residues = _second_fraction(poles, residues, width)
         if nested:
             # Γ is the isolated site's, and three band variances spread over the Hubbard bands.
-            self._centre, own_poles, own_residues = _second_fraction(poles, residues, width)
             residues = np.append(0.75 * width**2 * residues, own_residues)
             spread = np.maximum(_HUBBARD_BAND * width, self._lengths)[:, None]
             distances = (x[:, None] - np.append(poles, own_poles)) / spread
             envelope, weight = _peaks(distances, residues, 4), residues.sum()
             self._shapes = np.c_[np.ones(len(x)), dip / 2, envelope / 3]
         else:
+            # It is flat between the site's strong poles.
             satellites = _peaks((x[:, None] - poles) / (_TAIL * width), residues, 2)
-            beyond = x - x.clip(*_strong_range(poles, residues))
-            envelope = np.maximum(-((beyond / (_TAIL * width)) ** 2) / 2, satellites)
-            weight, self._shapes = data.weight, np.ones((len(x), 1))
-        default = np.exp(dip * (_DEEPER if gapped else 1) + envelope)
+            beyond = (x - x.clip(*_strong_range(poles, residues))) / (_TAIL * width)
+            envelope, weight = np.maximum(-(beyond**2) / 2, satellites), data.weight
+            self._shapes = np.ones((len(x), 1))
+        default = np.exp(dip * (_DEEPER if scales.gapped else 1) + envelope)
         self._default = default * weight / (default @ self._lengths)
 
-        way = x / width + _BRISKER * _FERMI_LIQUID * np.arcsinh(
-            x / max(3 * T, _FERMI_LIQUID * width)
-        )
+        near = np.arcsinh(x / max(3 * T, _FERMI_LIQUID * width))
+        way = x / width + _BRISKER * _FERMI_LIQUID * near
         walk = np.tri(len(x), len(x) - 1, -1) * np.diff(way) ** 0.5
         self._walk = walk - np.average(walk, axis=0, weights=default * self._lengths)
         self.steps = walk.shape[1]
@@ -92,8 +93,7 @@ class Prior:
         return hartree + (weight / (z - centre - gamma) if self._nested else gamma)
 
     def _misfit(self, parameters: Array, stride: float) -> tuple[Array, Array, Array, Array]:
-        """The residuals, and then what their slopes need: Σ − Σ_H, p and ∂(1/G)/∂Σ over that at
-        the data."""
+        """The residuals. Then, for their slopes: Σ − Σ_H, p, and (G/G of the data)²."""
         data, (hartree, weight, _) = self.data, self._scalars(parameters)
         density = self._density(parameters, stride)
         values = self.self_energy(parameters, stride, 1j * data.frequencies, self._kernel)
