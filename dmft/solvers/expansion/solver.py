@@ -82,9 +82,10 @@ def _with_unseen_spell(measured: Measurement, impurity: Impurity, share: float) 
     """
     site, lowest = impurity.site, impurity.basis.to_frequencies[0].imag
     weights = np.pad(np.kron(np.eye(len(site.sizes)), lowest), [(0, 0), (site.scalars, 0)])
+    shares = share / np.where(site.sizes > 4, 2, 1)  # three orbitals seldom freeze at once
     # The other observables follow G(iω₀) as they do in the chain.
     along = weights @ measured.covariance
-    jumps = along * (share * weights @ measured.mean / np.vecdot(along, weights))[:, None]
+    jumps = along * (shares * (weights @ measured.mean) / np.vecdot(along, weights))[:, None]
     return replace(measured, covariance=measured.covariance + jumps.T @ jumps)
 
 
