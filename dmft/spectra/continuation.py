@@ -68,7 +68,7 @@ def continued(data: SelfEnergyData, scales: Scales) -> Continued:
     paths = list(map(_path, priors))
     plain, nested = bests = [max(path, key=lambda fit: fit.evidence) for path in paths]
     # Only a cold metal's Σ has little to do with the isolated site's.
-    is_cold_metal = not scales.gapped and scales.T < _HOT * scales.width
+    is_cold_metal = not scales.gapped and _HOT * scales.width > scales.T
     form = int(nested.evidence > plain.evidence + (_DECISIVE if is_cold_metal else -_DECISIVE))
     prior, best = priors[form], bests[form]
 

@@ -76,7 +76,7 @@ class Prior:
 
     def _density(self, parameters: Array, stride: float) -> Array:
         steps, shapes = parameters[: self.steps], parameters[self.steps : self._of_density]
-        exponent = stride * self._walk @ steps + self._shapes @ shapes
+        exponent = stride * (self._walk @ steps) + self._shapes @ shapes
         return self._default * np.exp(np.minimum(exponent, 100))
 
     def _scalars(self, parameters: Array) -> tuple[float, float, float]:
@@ -111,8 +111,10 @@ class Prior:
     def slopes(self, parameters: Array, stride: float) -> Array:
         """−∂residuals/∂parameters."""
         _, dynamic, density, factor = self._misfit(parameters, stride)
-        of_density = density[:, None] * np.c_[stride * self._walk, self._shapes]
-        values, tail = self._kernel @ of_density, np.zeros((2, self.size))
+        rows = np.vstack([self._kernel.real, self._kernel.imag, self._lengths]) * density
+        rows = np.hstack([stride * (rows @ self._walk), rows @ self._shapes])
+        real, imag = np.split(rows[:-1], 2)
+        values, tail = real + 1j * imag, np.zeros((2, self.size))
         of_hartree = np.full(len(dynamic), self._width)
         tail[0, self._of_density] = self._width
         if self._nested:
@@ -120,7 +122,7 @@ class Prior:
             outer = (dynamic**2 / weight)[:, None]
             values = np.c_[outer * values, of_hartree, dynamic, 3 * self._width * outer]
         else:
-            tail[1, :-1], values = self._lengths @ of_density, np.c_[values, of_hartree]
+            tail[1, :-1], values = rows[-1], np.c_[values, of_hartree]
         values *= factor[:, None]
         return self.data.whitening @ np.vstack([values.real, values.imag, tail])
 

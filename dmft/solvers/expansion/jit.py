@@ -2,10 +2,12 @@
 
 import hashlib
 import pickle
+import tempfile
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -16,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No function here allocates, so reference counting (_nrt) is pure overhead in the inner loop.
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_PATIENCE = 40  # seconds to wait for another process that is compiling the same
 
 
 def inner(function: Function) -> Function:
@@ -50,11 +53,41 @@ class _CacheOfThisProcessor(FunctionCache):
         sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
         stamp = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
         self._cache_file = _ForgivingFiles(self.cache_path, name, stamp)
+        self._turn: IO[str] | None = None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Of the jobs that start together on one machine, one compiles and the others load."""
+        if (found := super().load_overload(signature, context)) is None:
+            self._turn = _taken_turn(f"{self.cache_path} {signature}")
+            found = super().load_overload(signature, context)
+            if found is not None and self._turn:
+                self._turn.close()
+        return found
 
     def save_overload(self, *signature_and_code: Any) -> None:
         # On a full disk the code is still there for this process.
         with suppress(OSError):
             super().save_overload(*signature_and_code)
+        if self._turn:
+            self._turn.close()
+
+
+def _taken_turn(task: str) -> IO[str] | None:
+    """A lock in the machine's own temporary folder, as shared disks may have none that works.
+
+    If it cannot be had, the process goes on without it.
+    """
+    name, end = hashlib.sha256(task.encode()).hexdigest()[:16], time.monotonic() + _PATIENCE
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        lock = Path(tempfile.gettempdir(), f"gutzbench-{name}.lock").open("a")  # noqa: SIM115
+        while time.monotonic() < end:
+            with suppress(BlockingIOError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return lock
+            time.sleep(0.1)
+    return None
 
 
 class _ForgivingFiles(IndexDataCacheFile):

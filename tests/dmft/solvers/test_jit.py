@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -57,3 +58,10 @@ def test_a_full_disk_costs_only_the_cache(run):
 def test_two_kinds_of_processor_share_no_file(run, tmp_path):
     assert run() == run(NUMBA_CPU_NAME="generic") == COMPILED
     assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.rglob("*.nbc"))) == 2
+
+
+@pytest.mark.slow
+def test_of_two_processes_that_start_together_only_one_compiles(run, tmp_path):
+    (tmp_path / "small.py").write_text(MODULE.format(before=""))
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(lambda _: run(), range(2))) == [COMPILED, LOADED]
