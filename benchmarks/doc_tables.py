@@ -244,6 +244,38 @@ def neel_line() -> Rows:
     yield ["Figure 1's points below T_N", *(f"T ≤ {max(T):g}" if len(T) else "" for T in below)]
 
 
+def _width_about_zero(omega: np.ndarray, inside: np.ndarray) -> float:
+    """Of the stretch of ω around 0 that is `inside`."""
+    outside = omega[~inside & (np.abs(omega) > 0.01)]  # beyond ghost's faint peak in a gap
+    return float(outside[outside > 0].min() - outside[outside < 0].max())
+
+
+def spectra() -> Rows:
+    """The width of a metal's peak at half its height, or of a gap at a twentieth of the bands'."""
+    methods = ("dmft", "ghost", "tdvp", "bound")
+    yield ["Point", "Width of", "DMFT", *(f"`{method}`" for method in methods[1:])]
+    points = [("", 1, 0), ("", 2, 0), ("", 4, -0.2), ("", 3, 0), ("", 4, 0), ("nio", 7.87, 0.75)]
+    for run, U, delta in points:
+        data = gutzbench.load(PUBLISHED / run / "spectra.nc").sel(U=U, delta=delta)
+        values = data.spectral_function.sum("orbital") if run else data.spectral_function
+        omega, cells = data.omega.values, []
+        has_gap = values.loc["dmft"].interp(omega=0) < 0.01
+        for method in methods:
+            own = values.loc[method].values if method in data.method else None
+            if own is None or not own.any():
+                cells.append("" if own is None else "no spectrum")
+            elif not has_gap:
+                width = _width_about_zero(omega, own > np.interp(0, omega, own) / 2)
+                cells.append(f"{width:.2f}")
+            elif np.interp(0.02, omega, own) > 0.01:
+                cells.append("a metal")
+            else:
+                edge = min(own[omega < 0].max(), own[omega > 0].max()) / 20
+                cells.append(f"{_width_about_zero(omega, own < edge):.1f}")
+        where = "NiO, in eV" if run else f"U = {U:g}, δ = {delta:g}".replace("-", "−")
+        yield [where, "the gap" if has_gap else "the peak", *cells]
+
+
 TABLES: dict[str, Callable[[], Rows]] = {
     table.__name__: table
     for table in (
@@ -257,6 +289,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
         three_dimensions,
         against_reference,
         pulls,
+        spectra,
     )
 }
 

@@ -76,17 +76,16 @@ def draw(name: str, sources: Sources) -> Figure:
 
 
 def _png(figure: Figure) -> bytes:
-    """In 256 colours, which look the same at a third of the size."""
+    """In 256 colours, which look the same at a third of the size, unless it has shades."""
     canvas, buffer = cast(FigureCanvasAgg, figure.canvas), io.BytesIO()
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    # The fast way would leave a few steps of an image's shades.
-    has_shades = any(axes.images for axes in figure.axes)
-    image = image.quantize(method=Image.Quantize["MAXCOVERAGE" if has_shades else "FASTOCTREE"])
-    # Each colour has become the mean of those near it, and so the background a shade of grey.
-    palette = np.reshape(image.getpalette() or [], (-1, 3))
-    palette[cast(int, image.getpixel((0, 0)))] = 255
-    image.putpalette(palette.ravel().tolist())
+    if not any(axes.images for axes in figure.axes):
+        image = image.quantize(method=Image.Quantize.FASTOCTREE)
+        # Each colour has become the mean of those near it, and so the background a shade of grey.
+        palette = np.reshape(image.getpalette() or [], (-1, 3))
+        palette[cast(int, image.getpixel((0, 0)))] = 255
+        image.putpalette(palette.ravel().tolist())
     image.save(buffer, "png", dpi=(figure.dpi, figure.dpi))
     return buffer.getvalue()
 

@@ -17,8 +17,8 @@ from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
 from gutzbench.symbols import is_ordered, method_name
 
-_MOST_COLUMNS = 4
-_VISIBLE = 5e-4  # of the highest peak
+_MOST_COLUMNS = 3
+_VISIBLE = 2e-3  # of the highest peak
 _REFERENCE: Look = {"color": "k", "linewidth": 1.1, "zorder": 3}
 _BAND: Look = {"color": "0.78", "linewidth": 4, "solid_capstyle": "butt"}
 _HEADROOM, _ABOVE_DMFT = 1.12, 2.0  # a Gutzwiller peak is cut off at this many times DMFT's
@@ -48,7 +48,7 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
                     axes.set_title(style.orbitals_label(data, groups[index]))
         row[0].set(ylim=(0, _HEADROOM * max(tops)), ylabel=style.in_unit("A(ω)", data, -1))
         row[0].yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        row[0].text(0.03, 0.92, style.setting("U", U, data), transform=row[0].transAxes, va="top")
+        row[0].text(0.04, 0.9, style.setting("U", U, data), transform=row[0].transAxes, va="top")
     for axes in sheet.grid[-1]:
         axes.set_xlabel(f"energy from μ, {style.in_unit('ω', data)}")
     key = [(method_name(method), look) for method, look in looks.items()]
