@@ -15,7 +15,7 @@ import dmft
 from benchmarks.timing import show
 from tests.support.reference import model_options, table
 
-# The columns of the table. The last is the variable at the first three frequencies.
+# The columns of the table. Im Σ is that at the first three frequencies.
 QUANTITIES = {"quasiparticle_weight": "Z"}
 QUANTITIES |= {f"self_energy_imag_{n}": f"Im Σ(iω{'₀₁₂'[n]})" for n in range(3)}
 

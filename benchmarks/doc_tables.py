@@ -19,7 +19,8 @@ from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import PUBLISHED, ROOT
 from gutzbench.symbols import SCORED, SYMBOLS, method_name
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / x / "README.md" for x in ("", "benchmarks", "dmft", "gutz/methods", "workflow")]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 Rows = Iterator[list[str]]
 
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -65,7 +65,9 @@ def test_the_example_configs_and_overlay_are_read(tmp_path):
             assert len(read_overlay(tmp_path / "example", build_model(2, 0), [0]).data) == 3
 
 
-@pytest.mark.parametrize("page", ["orbitals", "magnetism", "materials", "quench"])
+@pytest.mark.parametrize(
+    "page", ["methods", "dmft", "spectra", "orbitals", "magnetism", "materials", "quench"]
+)
 def test_the_first_example_of_a_page_runs(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     run_session(blocks(text(page))[0][1])
@@ -99,7 +101,7 @@ def test_every_stored_variable_and_score_is_documented():
             assert f"`{variable.removesuffix('_err')}`" in text("outputs")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', page.read_text()):
         file, _, anchor = link.partition("#")
@@ -110,7 +112,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_tables_of_results_are_those_of_the_published_data(page):
     assert page.read_text() == with_current_tables(page.read_text()), "run benchmarks.doc_tables"
 

@@ -10,7 +10,7 @@ The ligands' share of y is a function of G and x, and gets its part of C and R b
 
 The result is y + R δx. The step depends on the measured y through S = ∂δx/∂y, so the result's
 covariance is (1 + R S) C (1 + R S)ᵀ. That holds what the self-consistency feeds back and what the
-search for μ adds. docs/dmft.md has the whole derivation.
+search for μ adds. dmft/README.md has the whole derivation.
 """
 
 from dataclasses import dataclass
