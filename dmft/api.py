@@ -94,9 +94,11 @@ def spectrum(
         dressed = solve_dressed(model, T, solver, run, installation)
     else:
         from dmft.spectra import continue_point
-        from dmft.spectra.stored import stored_point
+        from dmft.spectra.stored import require_same_point, stored_point
 
-        dressed = continue_point(model, T, *stored_point(point))
+        result, checkpoint = stored_point(point)
+        require_same_point(model, T, result)
+        dressed = continue_point(model, T, result, checkpoint)
     return dressed.record(frequencies).to_dataset()
 
 

@@ -17,7 +17,6 @@ from dmft.spectra import evidence
 from dmft.spectra.continuation import Continued, continued
 from dmft.spectra.gaps import is_undecided
 from dmft.spectra.prior import Scales
-from dmft.spectra.stored import require_same_point
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
@@ -33,7 +32,6 @@ _POOR_FIT = 4.0  # χ² for each datum
 @threadpool_limits.wrap(1)
 def continue_point(model: Model, T: float, point: Record, checkpoint: Record | None) -> Dressed:
     """Only a Monte Carlo point's `checkpoint` has the whole covariance of its noise."""
-    require_same_point(model, T, point)
     problem, solution = _solution(Problem(model, T), point, checkpoint)
     atoms, copy_of = problem.atoms, model.cell.copy_of
     kinds = atoms.classes[::2] if solution is None else shown_classes(problem, solution)

@@ -86,3 +86,11 @@ def test_a_run_draws_its_coldest_spectra_and_any_other_is_a_target(tmp_path):
         "spectrum", "--point", file, "--lattice", "cuprate_hr.dat", "--sites", 1, "--omega", 0
     )
     assert "cannot cover the prior" in printed
+
+    # Stored points belong to the file's numbers, and not to its name.
+    (tmp_path / "cuprate_hr.dat").rename(tmp_path / "other_hr.dat")
+    project.configure(U=6, delta=0.6, T=[0.5, 1], lattice={"file": "other_hr.dat", "sites": [[1]]})
+    assert "No A(k, omega) is drawn" in project.run("spectra")
+    assert (
+        project.fingerprints() == stored and "k" not in gutzbench.load(folder / "spectra.nc").dims
+    )
