@@ -9,6 +9,7 @@ from gutz.model.arrays import Array
 _WINDOWS = (1 / 256, 1 / 64, 1 / 16)
 _REDUNDANT = 1e-6  # in variance, of a mixture of controls that each have 1
 _PLAINLY_BIASED = 6  # in standard errors
+_ALONE = 1e-9  # what rounding leaves of a leverage of 1
 
 
 def reweighted(sums: Array, weights: Array) -> Array:
@@ -57,10 +58,17 @@ def _covariance(sums: Array, window: int) -> Array:
 
 def _without_controls(bins: Array, controls: Array) -> Array:
     """Correct each bin with slopes fitted to all the others, so that no overfit hides noise."""
-    design = np.column_stack([np.ones(len(bins)), _trusted(controls)])
-    influence = np.linalg.solve(design.T @ design, design.T)
+    while True:
+        design = np.column_stack([np.ones(len(bins)), _trusted(controls)])
+        influence = np.linalg.solve(design.T @ design, design.T)
+        leverage = np.sum(design * influence.T, axis=1)
+        if leverage.max() < 1 - _ALONE:
+            break
+        # A control that varies in one bin alone has no slope in the others, so it is left out.
+        squares = (controls - controls.mean(axis=0)) ** 2
+        concentration = squares[leverage.argmax()] / (squares.sum(axis=0) + 1e-300)
+        controls = np.delete(controls, concentration.argmax(), axis=1)
     coefficients = influence @ bins
-    leverage = np.sum(design * influence.T, axis=1)
     left_out_residuals = (bins - design @ coefficients) / (1 - leverage)[:, None]
     return coefficients[0] + (1 - influence[0])[:, None] * left_out_residuals
 

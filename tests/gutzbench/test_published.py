@@ -109,7 +109,7 @@ def test_comes_from_a_clean_commit_and_from_its_config(run):
     # A key that came after the run had its default then.
     stored["model"] = {"double_counting": "auto"} | stored["model"]
     stored["dmft"] = {"weight_tolerance": None} | stored["dmft"]
-    assert stored == config.portable()
+    assert {"k_path": []} | stored == config.portable()
 
 
 def test_no_dataset_is_from_changed_code_and_no_folder_lacks_its_run():

@@ -47,3 +47,13 @@ def test_a_known_memory_covers_a_mode_too_faint_for_one_chain_to_show():
         return np.mean([each.covariance[1, 1] for each in averages]) / slow.mean(axis=1).var()
 
     assert claimed() < 0.4 < 0.55 < claimed(memory=1 / 16)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_control_that_varies_in_one_bin_alone_is_left_out(seed):
+    random = np.random.default_rng(seed)
+    useful, lone = random.normal(size=(256, 1)), np.eye(256)[:, [seed]]
+    bins = useful + 0.1 * random.normal(size=(256, 2))
+    average, without = chain_average(bins, np.c_[useful, lone]), chain_average(bins, useful)
+    np.testing.assert_allclose(average.mean, without.mean, atol=1e-3)
+    np.testing.assert_allclose(average.covariance, without.covariance, rtol=0.1, atol=1e-6)
