@@ -6,7 +6,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
-from gutz.model.medium import Cavity
+from gutz.model.medium import Cavity, geometric_mean
 
 
 class Linearised(NamedTuple):
@@ -48,7 +48,9 @@ class SelfConsistency:
 
     def logarithm(self, zeta: Array, mu: float) -> Array:
         """∫dk Tr ln(1 − T(k)/ζ) per site, for both spins."""
-        zeta = _geometric_mean(zeta) if self._staggered else self._with_ligands(zeta, mu)
+        zeta = (
+            geometric_mean(zeta[:1], zeta[1:]) if self._staggered else self._with_ligands(zeta, mu)
+        )
         return 2 * self._medium.logarithm(zeta)
 
     def update(self, hybridization: Array, green: Array, mu: float) -> Update:
@@ -76,15 +78,11 @@ class SelfConsistency:
         if not self._staggered:
             return self._medium.cavity(zeta)
         # G_σ = ζ_σ̄ ∫ρ/(z² − ε²) with z² = ζ↑ζ↓. So Δ_σ = ζ_σ Δ₀(z)/z, with the paramagnet's Δ₀.
-        z = _geometric_mean(zeta)
+        z = geometric_mean(zeta[:1], zeta[1:])
         uniform, slope, error = self._medium.cavity(z)
         share, identity = uniform / z, np.eye(2)[..., None]
         slope = identity * share + zeta[:, None] / zeta * (slope - share) / 2
         return Cavity(zeta * share, slope, error.repeat(2, axis=0))
-
-
-def _geometric_mean(zeta: Array) -> Array:
-    return 1j * np.sqrt(-zeta[:1] * zeta[1:])
 
 
 def _with_ligands_green(zeta: Array, hybridization: Array, slope: Array) -> tuple[Array, Array]:

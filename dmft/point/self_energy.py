@@ -33,7 +33,7 @@ _SUM_RULE_WEIGHT = 1e3
 _WEIGHT_OF_LOWEST, _WELL_MEASURED = 5, 0.25
 
 
-class Linearised(NamedTuple):
+class LinearDyson(NamedTuple):
     """Σ of one class. The last axis has the value, and then its slope by each unit normal noise."""
 
     values: Array  # (frequency, 1 + noise)
@@ -68,7 +68,7 @@ class Fits(NamedTuple):
 
 def linearised_dyson(
     problem: Problem, solution: Array, covariance: Array, kind: int, frequencies: Array
-) -> Linearised:
+) -> LinearDyson:
     """Σ = iω + μ − ε − Δ − 1/G, from the vector (scalars, G, Δ, μ) and its covariance."""
     basis, atoms = problem.basis, problem.atoms
     variances, directions = np.linalg.eigh(covariance)
@@ -80,7 +80,7 @@ def linearised_dyson(
     floor = TRUNCATION / np.abs(green[:, 0]) * np.sqrt(frequencies / frequencies[0])
     names = "hartree", "scattering"
     hartree, scattering = (atoms.listed(name)[kind] @ columns[: atoms.scalars] for name in names)
-    return Linearised(values, green[:, 0], floor, hartree, scattering, columns[-1])
+    return LinearDyson(values, green[:, 0], floor, hartree, scattering, columns[-1])
 
 
 def frequency_count(problem: Problem) -> int:
@@ -91,7 +91,8 @@ def frequency_count(problem: Problem) -> int:
 def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind: int) -> Dyson:
     count = frequency_count(problem)
     frequencies = (2 * np.arange(count) + 1) * np.pi / problem.basis.beta
-    values, _, floor, *tail, _ = linearised_dyson(problem, solution, covariance, kind, frequencies)
+    linear = linearised_dyson(problem, solution, covariance, kind, frequencies)
+    values, floor = linear.values, linear.floor
     parts = values[:, 1:].real, values[:, 1:].imag
     real, imag = (np.linalg.norm(np.c_[part, floor], axis=1) for part in parts)
 
@@ -100,7 +101,7 @@ def dyson_self_energy(problem: Problem, solution: Array, covariance: Array, kind
     normals = np.pad(_even_normals(random, len(solution))[::-1], [(0, 0), (1, 0)])
     draws = np.vstack([np.ones(1 + _DRAWS), normals])
     rounding = np.pad(random.standard_normal((count, _DRAWS, 2)) @ [1, 1j], [(0, 0), (1, 0)])
-    hartree, scattering = np.array(tail) @ draws
+    hartree, scattering = np.array([linear.hartree, linear.scattering]) @ draws
     return Dyson(
         frequencies,
         values @ draws + floor[:, None] * rounding,

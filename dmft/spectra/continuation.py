@@ -50,12 +50,9 @@ class Continued:
         """Σ(ω + i0), as (1 or draw, ω)."""
         if not self.fits:
             return np.full((_DRAWS if drawn else 1, len(omega)), self.prior.data.hartree + 0j)
-        parts = []
+        fits, parts = self.fits[1:] if drawn else self.fits[:1], []
         for z in np.array_split(omega + 1e-13j, len(omega) // 2000 + 1):
-            kernel, fits = (
-                hilbert_kernel(self.prior.knots, z),
-                self.fits[drawn : None if drawn else 1],
-            )
+            kernel = hilbert_kernel(self.prior.knots, z)
             parts.append([self.prior.self_energy(x.parameters, x.stride, z, kernel) for x in fits])
         values = np.hstack(parts)
         return values.real - 1j * np.abs(values.imag)  # rounding may have the wrong sign

@@ -61,7 +61,8 @@ def from_solution(
     noise = [values.real - mu, values.imag, hartree - mu, scattering - 2 * hartree[0] * hartree]
     floors = _FLOOR * np.r_[floor, floor, TRUNCATION * problem.width]
     floors = np.append(floors, _FLOOR_OF_WEIGHT * weight + TRUNCATION * problem.width**2)
-    whitening = _whitening(np.vstack(noise)[:, 1:] @ np.vstack(noise)[:, 1:].T, floors)
+    slopes = np.vstack(noise)[:, 1:]
+    whitening = _whitening(slopes @ slopes.T, floors)
 
     functions = basis.at_times(times := basis.beta * _shares_of_beta())
     in_time = _whitening(functions @ covariance[own, own] @ functions.T, _FLOOR * TRUNCATION)

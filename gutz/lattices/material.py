@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -106,7 +105,7 @@ class _Material:
         return Projected(self.file, hoppings, picked, key)
 
     def _bands(
-        self, cell: Cell, origin: Origin, approximation: str, **known: Any
+        self, cell: Cell, origin: Origin, approximation: str, hoppings: Hoppings | None = None
     ) -> IndependentBands:
         doubts = tuple(filter(None, [*self.doubts, self.projected.warning]))
         bands = self.projected.bands(self.read.origin, warnings=doubts, approximation=approximation)
@@ -119,7 +118,9 @@ class _Material:
             for s in own.mixing_sets(places)
         )
         mixed = tuple(tuple(sorted(map(int, s))) for s in sets if len(s) > 1)
-        return IndependentBands(bands, cell, self._with_atoms(origin, cell), mixed, **known)
+        return IndependentBands(
+            bands, cell, self._with_atoms(origin, cell), mixed, hoppings=hoppings
+        )
 
     def _whole(self) -> Lattice:
         local, sizes, name = (
@@ -131,8 +132,8 @@ class _Material:
         if self.read.electrons and not self.is_pick:
             filling = self.read.electrons / len(sizes)
             origin = replace(origin, remarks=file_in_words(self.read, len(sizes)), filling=filling)
-        sets, has_hoppings = local.mixing_sets(range(local.orbitals)), isinstance(local, Hoppings)
-        if has_hoppings and sizes == [len(sets)] == [local.orbitals]:
+        sets = local.mixing_sets(range(local.orbitals))
+        if isinstance(local, Hoppings) and sizes == [len(sets)] == [local.orbitals]:
             return self._bands(Cell.of_one_site(len(sets)), origin, "", hoppings=local)
         label = Label(name, self._key("whole", self.sites, self.is_pick), self.doubts)
         crystal = Crystal(local, sizes, label, origin)
@@ -140,7 +141,7 @@ class _Material:
         heading = f"Lattice {name}: {self.read.origin}, the whole H(k); unit: eV"
         crystal.origin = replace(self._with_atoms(origin, cell), remarks=(heading, *origin.remarks))
         mixes_unlike = any(np.ptp(crystal.class_of[s]) for s in sets)
-        if cell.exchanges_charge or mixes_unlike or not has_hoppings:
+        if cell.exchanges_charge or mixes_unlike or not isinstance(local, Hoppings):
             return crystal
         # The first site's bands would not be the mean over sites that interpolation has parted.
         if len(sizes) > 1 and LocalProbe(local, sizes).asymmetry(crystal.class_of.tolist()):

@@ -14,10 +14,10 @@ from gutz.model.arrays import Array, fermi
 from gutz.model.crystal.equivalence import numbered
 from gutz.model.hamiltonian import Model
 from gutz.model.lattice import Along, Lattice
+from gutz.model.quasiparticles import LEVELS_IN_T
 
 _DEAD = 1e-4  # a pole with less weight makes a band that no mesh of ω can show
 _ALIKE = 1e-4  # in Z and q, for equivalent orbitals
-_LEVELS_IN_T = 3
 _MISFIT = 1e-3  # in q
 
 
@@ -67,7 +67,7 @@ def poles_of(model: Model, T: float, state: dict[str, Array]) -> tuple[Poles, La
 
     mesh, (first, second) = free.usual_mesh, free.pairs
     # A k mesh resolves no T below the spacing of its widest band's levels.
-    warm = max(T, _LEVELS_IN_T * free.level_spacing(mesh) * Z[: len(firsts)].max(), 1e-12)
+    warm = max(T, LEVELS_IN_T * free.level_spacing(mesh) * Z[: len(firsts)].max(), 1e-12)
     B = np.sqrt(Z[first] * Z[second]) / warm
     if "beta_star" in state and not free.is_k_sum:
         B = np.atleast_1d(state["beta_star"])[firsts]

@@ -10,7 +10,14 @@ All ligands form the last class. They have Σ = 0, and their G_c is the mean ove
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from gutz.model.arrays import Array
+
+
+def geometric_mean(one: Array, other: Array) -> Array:
+    """Of the ζ of an antiferromagnet's two sublattices, in the upper half plane."""
+    return 1j * np.sqrt(-one * other)
 
 
 class Cavity(NamedTuple):

@@ -23,6 +23,7 @@ from gutz.model.arrays import Array
 LEAST_COMPRESSIBILITY = 1e-7
 # In band widths: the error of a k sum that is aimed at, and the one that is promised.
 MESH_GOAL, MESH_PROMISE = 1e-5, 1e-4
+LEVELS_IN_T = 3  # a k mesh resolves a T of this many spacings of its levels
 
 
 class Averages(NamedTuple):

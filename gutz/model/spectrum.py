@@ -14,6 +14,7 @@ from gutz.model.arrays import Array
 from gutz.model.checks import checked_list, finite_number
 from gutz.model.hamiltonian import Model
 from gutz.model.lattice import Along
+from gutz.model.medium import geometric_mean
 from gutz.model.observables import Record, add_orbital_axis
 
 # From real ω to ζ, as (…, row, ω). The rows are those of `Lattice.real_green`.
@@ -90,7 +91,7 @@ def local_spectra(model: Model, zeta: Zeta, omega: Array, rough: bool = False) -
     if model.may_order:
         # G = ζ̄ ∫ρ/(z² − ε²), with z² = ζζ̄.
         own, other = (x + 1e-13j * model.width for x in (own, -zeta(-omega).conj()))
-        own = 1j * np.sqrt(-own * other)
+        own = geometric_mean(own, other)
         factor = other / own
     green = np.array([lattice.real_green(z, rough) for z in own.reshape(-1, *own.shape[-2:])])
     return np.maximum(-np.imag(factor * green.reshape(*own.shape[:-2], -1, len(omega))) / np.pi, 0)

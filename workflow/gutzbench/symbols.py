@@ -98,6 +98,11 @@ def _numbered(kind: str, numbers: Sequence[int]) -> str:
     return f"{kind}{'s' * (len(numbers) > 1)} {listed}"
 
 
+def evenly_picked(values: Sequence[float], most: int) -> list[float]:
+    places = np.linspace(0, len(values) - 1, most).round().astype(int)
+    return [float(values[place]) for place in np.unique(places)]
+
+
 def counted(count: int, kind: str) -> str:
     return f"{count} {kind}{'s' * (count != 1)}"
 

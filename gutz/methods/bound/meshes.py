@@ -9,11 +9,10 @@ import numpy as np
 from gutz.methods.bound.descent import ROUGHNESS, Minima, descend, is_alive
 from gutz.methods.bound.functional import Functional, State, overwrite, select
 from gutz.model.arrays import Array
-from gutz.model.quasiparticles import Quasiparticles
+from gutz.model.quasiparticles import LEVELS_IN_T, Quasiparticles
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
 _COARSER_FOR_SEARCH = 4  # than the usual mesh
-_LEVELS_IN_T = 3
 # In band widths. F may be off by this much on the coarse mesh of the search.
 _SEARCH_ERROR = 3e-3
 # In band widths. From this T on, a minimum is extrapolated.
@@ -37,7 +36,7 @@ def warm_enough(
     lattice: Quasiparticles, T: Array, mesh: Array | int, chill: Array | float = 1
 ) -> Array:
     spacings = np.array([lattice.level_spacing(each) for each in range(lattice.finest_mesh + 1)])
-    return np.maximum(T, chill * _LEVELS_IN_T * spacings[mesh])
+    return np.maximum(T, chill * LEVELS_IN_T * spacings[mesh])
 
 
 def free_energy_at(minima: State, T: Array) -> Array:

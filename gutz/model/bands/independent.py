@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import zip_longest
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
+from gutz.model.bands.linear_density import Curve
 from gutz.model.bands.medium import BandsMedium
 from gutz.model.bands.placed import placed_band, unplaced
 from gutz.model.bands.thermal import ThermalBands
@@ -21,6 +22,11 @@ from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.units import percent
 
 _ROUGH_STEPS = 48
+
+
+@lru_cache(maxsize=64)
+def _rough_polygon(band: Band) -> Curve:
+    return band.polygon.coarsened(_ROUGH_STEPS)
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,7 @@ class IndependentBands(Lattice):
         known: dict[tuple[Band, bytes], Array] = {}
         for band, own in zip(self.bands, zeta, strict=True):
             if (key := (band, own.tobytes())) not in known:
-                curve = band.polygon.coarsened(_ROUGH_STEPS) if rough else band.polygon
+                curve = _rough_polygon(band) if rough else band.polygon
                 known[key] = curve.green(own + 1e-13j * band.width)
         return np.array([known[b, z.tobytes()] for b, z in zip(self.bands, zeta, strict=True)])
 

@@ -57,7 +57,7 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
         note += f" The k sum spreads each band energy over {data.smoothing:g} eV."
     return sheet.finish(
         f"{heading(data)}, {'majority' if is_ordered(data.attrs) else 'one'} spin",
-        below=[*key, ("its standard error", _BAND)] if key[-1][1] is _REFERENCE else key,
+        below=[*key, ("its standard error", _BAND)],
         note=f"{note} {remarks(data)}",
     )
 

@@ -11,6 +11,7 @@ import xarray as xr
 from gutzbench.symbols import (
     SYMBOLS,
     Scales,
+    evenly_picked,
     lattice_name,
     method_name,
     model_words,
@@ -149,8 +150,7 @@ def orbitals_label(data: xr.Dataset, alike: Sequence[int]) -> str:
 
 def spread(values: Sequence[float], favourite: float | None = None) -> list[float]:
     """As many of `values` as there are colours, evenly picked."""
-    picks = np.unique(np.linspace(0, len(values) - 1, len(COLOURS)).round().astype(int))
-    chosen = [float(values[i]) for i in picks]
+    chosen = evenly_picked(values, len(COLOURS))
     if favourite is not None and favourite in values:
         chosen[int(np.argmin(np.abs(np.subtract(chosen, favourite))))] = favourite
     return chosen

@@ -24,7 +24,7 @@ from gutzbench.config.values import tidy
 from gutzbench.digests import short_digest
 from gutzbench.store.series import Series
 from gutzbench.store.tasks import CurveTask, DmftTask, NeelTask, PointTask, Task, TransitionTask
-from gutzbench.symbols import Scales, double_counting_lines
+from gutzbench.symbols import Scales, double_counting_lines, evenly_picked
 
 POINT_LIST = "logs/points.txt"  # in the folder of a run
 # For each temperature of a curve. The other methods take under a millisecond.
@@ -221,8 +221,7 @@ class Plan:
     @property
     def spectral_interactions(self) -> list[float]:
         """The values of U whose spectra are drawn unasked."""
-        places = np.linspace(0, len(self.grid.U) - 1, _MOST_SPECTRA).round().astype(int)
-        return [self.grid.U[place] for place in np.unique(places)]
+        return evenly_picked(self.grid.U, _MOST_SPECTRA)
 
     @cached_property
     def diagnosed_point(self) -> Path | None:
