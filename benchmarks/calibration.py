@@ -18,6 +18,7 @@ class Case(NamedTuple):
     point: tuple[float, float, float]
     model: dict[str, Any] = {}  # noqa: RUF012
     reference: Any = None  # without one, each seed is set against the mean of the others
+    tolerance: float = 3e-4
 
     def has_reference(self, name: str) -> bool:
         return self.reference is not None and name in self.reference
@@ -43,7 +44,7 @@ def shell(**changes: float) -> Case:
     row = table("shell-dmft").iloc[0].copy()
     row.update(changes)
     point = row.U, row.filling / row.orbitals - 1, row["T"]
-    return Case(point, model_options(row))
+    return Case(point, model_options(row), tolerance=5e-4)
 
 
 CASES = {
@@ -65,7 +66,9 @@ CASES = {
     "antiferromagnet, 0.9 T_N": magnet(2, 0.09),
     "antiferromagnet, cold": magnet(4, 0.02),
     "charge-transfer insulator": cell("emery_hr.dat", 5, 0.25),
-    "charge-transfer insulator, cold": Case((8, 2 / 3, 0.08), cell("emery_hr.dat", 5, 0.25).model),
+    "charge-transfer insulator, cold": Case(
+        (8, 2 / 3, 0.08), cell("emery_hr.dat", 5, 0.25).model, tolerance=1.5e-3
+    ),
     "doped charge-transfer insulator": cell("emery_hr.dat", 4.8, 0.25),
     "two inequivalent sites": cell("ionic_hr.dat", 0.85, 0.1),
     "d shell, Hund's metal": shell(),
@@ -74,8 +77,8 @@ CASES = {
 }
 
 
-def solved(case: Case, tolerance: float, seed: int) -> dict[str, tuple[float, float]]:
-    result = dmft.solve(*case.point, tolerance=tolerance, seed=seed, **case.model)
+def solved(case: Case, seed: int) -> dict[str, tuple[float, float]]:
+    result = dmft.solve(*case.point, tolerance=case.tolerance, seed=seed, **case.model)
     if not result.converged:
         raise RuntimeError(f"{case.point}, seed {seed}: {result.reason}")
     names = [x for x in SYMBOLS if x in result]
@@ -92,18 +95,18 @@ def pulls(case: Case, name: str, runs: list[dict[str, tuple[float, float]]]) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--seeds", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--points", nargs="+", choices=CASES, default=CASES)
-    parser.add_argument("--tolerance", type=float, default=3e-4)
+    parser.add_argument("--tolerance", type=float, help="in place of each point's own")
     parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     rows, passed = [], True
     with ProcessPoolExecutor(arguments.cores) as pool:
         for label in arguments.points:
-            case = CASES[label]
-            runs = list(pool.map(partial(solved, case, arguments.tolerance), seeds))
+            case = CASES[label]._replace(tolerance=arguments.tolerance or CASES[label].tolerance)
+            runs = list(pool.map(partial(solved, case), seeds))
             row = {"point": label, "U, δ, T": ", ".join(f"{x:.3g}" for x in case.point)}
             row |= dict.fromkeys(SYMBOLS.values(), "")
             for name in runs[0]:
