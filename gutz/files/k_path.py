@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gutz.files.numbers import TRAILING_COMMENT
 from gutz.files.text import parse_number, read_text
 from gutz.files.wannier import beside
 from gutz.model.arrays import Array
 
 JUMP = "|"
-_MAX_BYTES, _MOST_CORNERS, _LONGEST_LABEL, _LARGEST = 50_000_000, 40, 12, 1e4
+_MAX_BYTES, _MOST_LEGS, _LONGEST_LABEL, _LARGEST = 50_000_000, 40, 12, 1e4
 _EXAMPLE = "as in [G 0 0 0, X 1/2 0 0]"
 
 
@@ -68,7 +69,7 @@ def win_path(hamiltonian: Path) -> Path | None:
 
 def read_k_path(win: Path, own: KPath | None = None) -> KPath | None:
     """The file's `kpoint_path`, or else `own` if there is one, in the file's `unit_cell_cart`."""
-    text = re.sub(r"[!#].*", "", read_text(win, _MAX_BYTES))
+    text = TRAILING_COMMENT.sub("", read_text(win, _MAX_BYTES))
     try:
         if rows := [] if own else _block(text, "kpoint_path"):
             if odd := [row for row in rows if len(row) != 8]:
@@ -121,8 +122,8 @@ def _number(word: str) -> float:
 
 
 def _checked(legs: list[tuple[Corner, Corner]]) -> KPath:
-    if not 0 < len(legs) <= _MOST_CORNERS:
-        raise ValueError(f"a path has 1 to {_MOST_CORNERS} legs, {_EXAMPLE}")
+    if not 0 < len(legs) <= _MOST_LEGS:
+        raise ValueError(f"a path has 1 to {_MOST_LEGS} legs, {_EXAMPLE}")
     for start, end in legs:
         if np.allclose(start.point, end.point):
             raise ValueError(f"the corners {start.label!r} and {end.label!r} are the same point")

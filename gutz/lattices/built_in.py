@@ -37,7 +37,7 @@ def _gaussian(energy: Array) -> Array:
     return np.exp(-2 * energy**2)
 
 
-class Lattice(NamedTuple):
+class _Entry(NamedTuple):
     unit: str  # of energy
     density: Callable[[Array], Array]  # of states, up to a factor
     breakpoints: list[float]  # its band edges and van Hove points
@@ -45,11 +45,11 @@ class Lattice(NamedTuple):
 
 
 LATTICES = {
-    "bethe": Lattice("half-bandwidth D = 2t*", _semicircle, [-1, 1], 1 / 2),
-    "square": Lattice("half-bandwidth D = 4t", _square, [-1, 0, 1], 1 / 4),
-    "cubic": Lattice("half-bandwidth D = 6t", _cubic, [-1, -1 / 3, 1 / 3, 1], 1 / 6),
+    "bethe": _Entry("half-bandwidth D = 2t*", _semicircle, [-1, 1], 1 / 2),
+    "square": _Entry("half-bandwidth D = 4t", _square, [-1, 0, 1], 1 / 4),
+    "cubic": _Entry("half-bandwidth D = 6t", _cubic, [-1, -1 / 3, 1 / 3, 1], 1 / 6),
     # Authors scale its t* in different ways.
-    "hypercubic": Lattice("D = twice the Gaussian's standard deviation", _gaussian, [-4, -1, 1, 4]),
+    "hypercubic": _Entry("D = twice the Gaussian's standard deviation", _gaussian, [-4, -1, 1, 4]),
 }
 
 

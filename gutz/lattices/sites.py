@@ -35,7 +35,7 @@ def chosen_sites(source: DensityFile, read: HamiltonianFile, orbitals: int | Non
             f"{file}: has projectors on {read.projected} orbitals only, so orbital {last} cannot "
             "be correlated"
         )
-    if not (source.orbitals or source.sites) and (fault := _fault(file, read, sites)):
+    if not (source.orbitals or source.sites) and (fault := _fault(read, sites)):
         magnetic = spins.one_spin(file)
         raise ValueError(f"{magnetic}. It also {fault}" if magnetic else f"{file}: {fault}")
     if orbitals not in (None, size := max(map(len, sites))):
@@ -57,7 +57,7 @@ def _is_unparted(read: HamiltonianFile) -> bool:
     return read.hamiltonian.orbitals > _FEW and not (read.sites or read.atoms)
 
 
-def _fault(file: str, read: HamiltonianFile, sites: Sites) -> str:
+def _fault(read: HamiltonianFile, sites: Sites) -> str:
     """Why sites that the user did not name cannot be used."""
     hamiltonian, sizes = read.hamiltonian, list(map(len, sites))
     if any(len(site) > MAX_ORBITALS and site[0] in read.f_orbitals for site in sites):

@@ -82,7 +82,7 @@ def _column_parts(
 ) -> tuple[list[Part], list[str]]:
     source, doubts = reading.source, []
     groups, has_total = _column_groups(reading, found[0].rows, energy, others, wanted)
-    titles = [_title(reading, group[0]) for group in groups]
+    titles = [reading.name_of(group[0]) for group in groups]
     stems = titles if source.columns else [spin_of(title)[0] for title in titles]
     if not source.orbitals:
         are_shells = tuple(stems[:3]) == SHELLS[:3]
@@ -105,10 +105,6 @@ def _column_parts(
             ]
     chosen = [(groups[m], stems[m]) for m in source.picked(len(groups), wanted, stems)]
     return [Part("", _one_band(reading, found, energy, g[0]), g, n) for g, n in chosen], doubts
-
-
-def _title(reading: Reading, column: int) -> str:
-    return reading.names[column] if column < len(reading.names) else ""
 
 
 def _spin_pairs(titles: list[str], weights: list[float]) -> list[list[int]]:
@@ -165,7 +161,7 @@ def _column_groups(
     most = max(_FEW, wanted or 0, len(reading.source.orbitals))
     if not 0 < _named_orbitals(reading, left) <= most:
         left = columns.without_integrals(reading, rows, energy, left)[0]
-    titles = [_title(reading, i) for i in left]
+    titles = [reading.name_of(i) for i in left]
     pairs = _spin_pairs(titles, [reading.column(rows, i).sum() for i in left])
     groups = [[left[place] for place in pair] for pair in pairs]
     stems = [spin_of(titles[pair[0]])[0] for pair in pairs]

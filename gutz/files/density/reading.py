@@ -56,8 +56,11 @@ class Reading:
     def warn(self, row: Row, remark: str) -> None:
         self.warnings.append(self.table.about(row, remark))
 
+    def name_of(self, position: int) -> str:
+        return self.names[position] if position < len(self.names) else ""
+
     def title_of(self, position: int) -> str:
-        name = self.names[position][:20] if position < len(self.names) else ""
+        name = self.name_of(position)[:20]
         return f"{position + 1} {name!r}" if name else f"{position + 1}"
 
 

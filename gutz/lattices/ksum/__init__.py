@@ -43,7 +43,7 @@ def projection(hoppings: Hoppings, picked: Sequence[int]) -> Projection:
     """The densities of states of the `picked` orbitals, within the whole Hamiltonian."""
     histogram = converged_histogram(hoppings, picked)
     below, edges = histogram.below, histogram.edges
-    levels = hoppings.on_site.real.diagonal()[list(picked)]
+    levels = hoppings.levels[list(picked)]
     members: list[list[int]] = []
     for orbital, states in enumerate(below):
         for group in members:
