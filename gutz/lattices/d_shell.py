@@ -80,7 +80,7 @@ def origin_of_table(
 ) -> Origin:
     """For each of the model's orbitals: the file's name for it, its rank there, and its level."""
     labels = tuple(d_orbital(name) or re.sub(r"[^\w+-]+", "_", name)[:20] for name in names)
-    # Up to three that were not picked by name keep the attributes that they always had.
+    # A result lists the names only of more than three orbitals, or of those picked by name.
     is_asked = len(names) > 3 or any(isinstance(each, str) for each in source.orbitals)
     is_named = is_asked and all(labels) and len(set(labels)) == len(labels) > 1
     if not _are_five(source, [len(names)]):

@@ -38,7 +38,7 @@ def material(source: DensityFile, read: HamiltonianFile, orbitals: int | None) -
         if getattr(source, key):
             raise ValueError(f"{source.file}: is a Hamiltonian, and {key} is for tables")
     made = _material(source, read, chosen_sites(source, read, orbitals))
-    # Not only after the sum: the folder may have been named since.
+    # On every call, as the cache's folder may have been set since the k sum was done.
     if made.lattice.bands_are_exact:
         made.projected.keep()
     return made.lattice
@@ -70,7 +70,7 @@ class _Material:
                 warnings.warn(warning, InputWarning, stacklevel=2)
 
     def _doubt_on(self, site: Sequence[int]) -> str:
-        """That it may be no single atom."""
+        """A warning, if the site seems to be two atoms, or to hold both spins of an orbital."""
         if bond := bond_within(self.read, site):
             return (
                 f"{self.file}: orbitals {bond[0] + 1} and {bond[1] + 1} are taken as one atom, but "

@@ -1,4 +1,4 @@
-"""Signs that a Hamiltonian's orbitals are spinors, or single spins, and no orbitals with both."""
+"""Signs that a Hamiltonian is of spinors or of one spin, and so does not hold for both spins."""
 
 import re
 from collections.abc import Sequence
@@ -96,7 +96,7 @@ def spins_as_ligands(file: str, hamiltonian: Dispersion, sites: Sites) -> str:
 
 
 def _without_diagonal(matrices: Array) -> Array:
-    """Of the middle one, which is R = 0."""
+    """Without the levels: the diagonal of the middle matrix, which is that of R = 0."""
     matrices = matrices.copy()
     np.fill_diagonal(matrices[len(matrices) // 2], 0)
     return matrices

@@ -86,7 +86,7 @@ def _is_index(reading: Reading, rows: list[Row], numeric: list[int]) -> bool:
 
 
 def _is_named_swapped(reading: Reading, rows: list[Row], first: int, second: int) -> bool:
-    """The second column is named like an energy, but so it is by the title `Fermi energy`."""
+    """Whether the second column, named like an energy, is one: `Fermi energy` may be a title."""
     both = [reading.column(rows, position) for position in (first, second)]
     in_order = [is_ordered(column) and np.ptp(column) > 0 for column in both]
     is_density = bool(DENSITY.search(plain(reading.names[first])))

@@ -27,7 +27,7 @@ def d_orbital(name: str) -> str:
 
 
 def is_telling(name: str) -> bool:
-    """Whether it says more of an orbital than that it may be any of a d shell."""
+    """Whether it names one d orbital, as dxy does, or rules them all out, as px and t2g do."""
     bare = _usual(_PREFIX.sub("", _words(name)))
     return bool(d_orbital(name) or _NO_D_ORBITAL.fullmatch(bare))
 

@@ -13,7 +13,7 @@ from gutz.model.hamiltonian import MAX_ORBITALS
 from gutz.model.site.couplings import D_ORBITALS
 from gutz.model.units import EV
 
-# --orbitals is the model's number of them.
+# The options that are not spelled like their keys. --orbitals is taken: it is the model's count.
 _FLAGS = {"orbitals": "--pick", "d_order": "--d-order"}
 NO_F_SHELL = "a whole d shell or a part of one works, and an f shell does not"
 

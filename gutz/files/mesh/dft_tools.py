@@ -31,7 +31,7 @@ from gutz.files.wannier.rows import filled_lines
 from gutz.model.arrays import Array
 
 _SEPARATORS = str.maketrans("(),", "   ")
-# How many numbers the first lines have.
+# A digit for each of the first lines: how many numbers it has.
 _SHAPE = re.compile(r"1114+16")
 _TITLES = re.compile(r"(?:[ \t]*(?:[^\W\d].*)?\n)*")
 _SAMPLE = 20_000

@@ -51,7 +51,8 @@ def checked_weights(path: Path, weights: Array) -> Array:
 def divisions_of(weights: Array, points: Array | None = None) -> tuple[int, ...]:
     """The points along each direction. What is not known is guessed on the coarse side.
 
-    So the mesh is a cube unless the points show less, and the lightest stands only for itself.
+    So the mesh is a cube unless the points show fewer dimensions. In a wedge, the point with the
+    least weight is taken to stand for one point of the whole mesh.
     """
     total = round(1 / weights[weights > 0].min()) if len(set(weights)) > 1 else len(weights)
     sides = [2, 2, 2]

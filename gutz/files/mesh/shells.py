@@ -19,7 +19,7 @@ class Shell(NamedTuple):
 
 
 def sites_of(shells: Sequence[Shell], starts: Sequence[int]) -> tuple[Sites, tuple[str, ...]]:
-    """With a remark. People list oxygen as correlated to see its G, and give it no U."""
+    """The sites, and a remark on shells left out: people list oxygen only to see its G."""
     has_d = any(shell.angular_momentum > 1 for shell in shells)
     sites, left_out = [], []
     for shell, start in zip(shells, starts, strict=False):
