@@ -16,11 +16,11 @@ from benchmarks.timing import show, timed
 from dmft.api import solve_point
 from dmft.point.run import Run
 from dmft.point.settings import Settings
+from gutz.files.records import write_record
 from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG, ROOT
 from gutzbench.config import load_config
 from gutzbench.planning.plan import Plan
-from gutzbench.store.records import write_record
 
 SEGMENT = ("--config", "dmft={solver: segment}")
 

@@ -78,7 +78,8 @@ def spectrum(
     """A(ω) of each orbital for one spin, with `omega` counted from the chemical potential.
 
     The options are those of `solve`, and the point is solved first. But nothing is sampled if
-    `point` is the file in which a run stored it, or else a result of `solve`, which tells less.
+    `point` is the file in which a run stored it. A result of `solve` serves too, but gives a
+    rougher spectrum, because it does not record how its errors are correlated.
 
     `spectral_function_err` is what the Monte Carlo noise does to the spectrum. It cannot cover the
     prior of the analytic continuation. An antiferromagnet shows a site's majority spin.

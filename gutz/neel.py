@@ -12,7 +12,7 @@ from gutz.lattices import LatticeLike
 from gutz.methods import METHODS, checked_method
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
-from gutz.options import MODEL_OPTIONS
+from gutz.options import pop_model_options
 from gutz.transitions import check_can_order, neel_line
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def neel_temperature(
     >>> line.magnetization_jump.values.round(2).tolist()
     [0.0, 0.81]
     """
-    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+    of_model = pop_model_options(options)
     return neel_line(
         U, lattice, of_model, lambda model: solve_transition(model, method, options)
     ).to_dataset()

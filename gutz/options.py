@@ -35,6 +35,11 @@ _ROUNDING_OF_J = 5e-4
 _DIGITS_OF_A_THIRD = range(4, 13)
 
 
+def pop_model_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the model's keywords out of `options`, which keeps those of the method."""
+    return {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+
+
 def build_model(
     U: float,
     delta: float | None,

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gutz.lattices import LatticeLike
-from gutz.methods import METHODS, checked_method, own_values
+from gutz.methods import METHODS, checked_method, solve_states
 from gutz.methods.poles import Poles, poles_of
 from gutz.model.hamiltonian import Model
+from gutz.model.observables import Record
 from gutz.model.point import checked_temperature
 from gutz.model.spectrum import Dressed, checked_frequencies
-from gutz.options import MODEL_OPTIONS, build_model
+from gutz.options import build_model, pop_model_options
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,18 +40,22 @@ def spectrum(
     >>> spectrum(2, 0, 0.02, [0, 0.4, 1.2]).spectral_function.values.round(3).tolist()
     [0.637, 0.0, 0.444]
     """
-    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
-    model, frequencies = build_model(U, delta, lattice, **of_model), checked_frequencies(omega)
+    model = build_model(U, delta, lattice, **pop_model_options(options))
+    frequencies = checked_frequencies(omega)
     return quasiparticles(model, T, method, options)[0].record(frequencies).to_dataset()
 
 
 def quasiparticles(
-    model: Model, T: float, method: str, options: dict[str, Any]
+    model: Model, T: float, method: str, options: dict[str, Any], states: Record | None = None
 ) -> tuple[Dressed, Poles]:
+    """`states` are those of a curve through T, if one has been solved already."""
     method = checked_method(method, options, model)
     T = checked_temperature(T, METHODS[method].lowest_T)
-    values, attrs = own_values(model, np.array([T]), method, options)
-    state = {name: column[0] for name, column in values.items()}
+    # A curve's warning may be about other temperatures.
+    if states is None or "warning" in states.attrs or T not in states["T"]:
+        states = solve_states(model, np.array([T]), method, options)
+    index, attrs = states["T"].tolist().index(T), dict(states.attrs)
+    state = {name: states[name][index] for name in states.variables}
     poles, lattice, is_found = poles_of(model, T, state)
     converged = bool(state["converged"]) and is_found
     remarks = [attrs["warning"]] if "warning" in attrs else []

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from dmft.loop.errors import leaves_mu_open, scalars_of
 from dmft.loop.response import measure_covariances, share_of_effort
@@ -28,7 +27,7 @@ from dmft.point.problem import Problem
 from dmft.point.self_energy import weight_error
 from dmft.point.settings import Settings
 from dmft.point.site import KINETIC_ENERGY
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, block_diagonal
 
 # A longer or a noisier step, in relative change, could jump to the other branch where two coexist.
 _MAX_STEP = 0.7
@@ -90,7 +89,7 @@ def _sample(problem: Problem, solver: Solver, settings: Settings, state: State) 
         responses.append(
             measure_covariances(solver, impurity, problem.probed, own_effort, response_seed)
         )
-    response = np.array([block_diag(*replica) for replica in zip(*responses, strict=True)])
+    response = block_diagonal(responses)  # (replica, a, b)
     sign, is_stuck = min(x.sign for x in results), any(x.is_stuck for x in results)
     return Sample(state.effort, state.field, mean, covariance, effort, response, sign, is_stuck)
 

@@ -18,14 +18,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.functions.self_consistency import Linearised
 from dmft.loop.response import CellJacobian
 from dmft.loop.sample import Sample
 from dmft.point.problem import Problem
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, block_diagonal
 
 # Above this eigenvalue λ of M the step is damped, so that it follows the plain iteration away from
 # an unstable fixed point. A pure Newton step would converge on the one between metal and insulator,
@@ -142,7 +141,7 @@ class FixedPoint:
 
         # Then μ, along the self-consistent direction.
         direction = np.append(resummed @ (feedback[:, -1] + self._by_mu), 1)  # dx/dμ
-        n = np.pad(problem.reported["filling"], (0, len(iteration)))  # its weights among y
+        n = np.append(problem.reported["filling"], np.zeros(len(iteration)))  # its weights among y
         compressibility = float(n @ response @ direction)
         missing = problem.model.filling - n @ self._measured - n @ shift
         with_filling = propagator @ self._noise @ (n @ propagator)  # cov(y, n)
@@ -260,4 +259,4 @@ def _symmetry(problem: Problem, observables: int) -> tuple[Array, Array]:
     if not problem.symmetric:
         return np.eye(observables), np.zeros(observables)
     kept, fixed = problem.atoms.sites[0].half_filling()
-    return block_diag(kept, problem.symmetrise), np.pad(fixed, (0, observables - len(fixed)))
+    return block_diagonal([kept, problem.symmetrise]), np.pad(fixed, (0, observables - len(fixed)))

@@ -8,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import SeedSequence
-from scipy.linalg import block_diag
 
 from dmft.point.impurity import Impurity, Solver
 from dmft.point.problem import Problem
 from dmft.point.site import FILLING, KINETIC_ENERGY
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, block_diagonal
 
 _REPLICAS = 16  # for the jackknife
 _SWEEPS_PER_EFFORT = 128
@@ -82,7 +81,7 @@ class Jacobian:
         self.probes = self._local + len(green) * len(probed)
         # Where nothing was probed, Σ counts as fixed: δG = G²(δΔ − δμ).
         bubbles = (green @ basis.to_frequencies.T) ** 2
-        by_hybridization = block_diag(*map(basis.multiplication, bubbles))
+        by_hybridization = block_diagonal([*map(basis.multiplication, bubbles)])
         of_green = np.column_stack([by_hybridization, -basis.fit(bubbles.T).T.ravel()])
         self._unprobed = np.vstack([np.zeros((site.scalars, green.size + 1)), of_green])
         self._direct = -(site.sizes[:, None] * basis.parity * green).ravel()

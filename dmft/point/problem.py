@@ -4,14 +4,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from dmft.functions.basis import DISCRETISATION_ERROR, Basis
 from dmft.functions.self_consistency import SelfConsistency, Update
 from dmft.point.atoms import Atoms
 from dmft.point.impurity import Impurity
 from dmft.point.start import Start
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, block_diagonal
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 
@@ -130,7 +129,7 @@ class Problem:
         """`change`, or its columns, in units where 1 is far outside the linear regime."""
         widths = np.array([[band.width] for band in self.atoms.bands])
         scales = np.abs(self.on_frequencies(field[:-1])) + _SMALLEST_SCALE * widths
-        scaled = block_diag(*(self.basis.to_frequencies / scales[..., None]))
+        scaled = block_diagonal([*self.basis.to_frequencies / scales[..., None]])
         return np.concatenate([scaled @ change[:-1], change[-1:] / self.chemical_potential_scale])
 
     @property

@@ -69,6 +69,7 @@ def build_record(problem: Problem, settings: Settings, outcome: Outcome) -> Reco
     record.add("iteration", **{f"history_{name}": columns[name] for name in tracked})
     record.attrs = {
         **problem.model.attrs,
+        "lattice_fingerprint": model.lattice.fingerprint,
         "tolerance": settings.tolerance,
         "seed": settings.seed,
         "start": settings.start,

@@ -189,7 +189,9 @@ def _poles_and_moments(problem: Problem, dyson: Dyson) -> tuple[Array, Array, Ar
 def _probabilities(design: Array, targets: Array) -> Array:
     """For each column of `targets`, the p ≥ 0 with Σ p = 1 that brings design @ p closest to it."""
     stiffness = _SUM_RULE_WEIGHT * max(np.abs(design).max(), 1)
-    design = np.vstack([design, np.full(design.shape[1], stiffness)])
+    matters = design.any(axis=1)  # particle–hole symmetry leaves half of the rows empty
+    design = np.vstack([design[matters], np.full(design.shape[1], stiffness)])
+    targets = np.vstack([targets[matters], np.full(targets.shape[1], stiffness)])
     steps = 100 * design.shape[1]
-    found = [nnls(design, np.append(target, stiffness), maxiter=steps)[0] for target in targets.T]
+    found = [nnls(design, target, maxiter=steps)[0] for target in targets.T]
     return np.transpose(found) / np.sum(found, axis=1)

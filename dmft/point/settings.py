@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from numpy.random import SeedSequence
 
@@ -45,10 +46,14 @@ class Settings:
 
     def stream(self, point: Point, band: Band, iteration: int) -> SeedSequence:
         """Random numbers that no other seed, point, lattice, start or iteration shares."""
-        lattice = round(band.variance, 6), round(band.fermi_energy(0.5), 6)
-        identity = (self.seed, point.U, point.delta, point.T, lattice, self.start)
+        identity = (self.seed, point.U, point.delta, point.T, _signature(band), self.start)
         digest = hashlib.sha256(repr(identity).encode()).digest()
         return SeedSequence(int.from_bytes(digest), spawn_key=(iteration,))
+
+
+@lru_cache(maxsize=1)
+def _signature(band: Band) -> tuple[float, float]:
+    return round(band.variance, 6), round(band.fermi_energy(0.5), 6)
 
 
 def lowest_temperature(model: Model) -> float:

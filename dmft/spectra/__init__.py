@@ -39,7 +39,7 @@ def continue_point(model: Model, T: float, point: Record, checkpoint: Record | N
     orbitals = {kind: int(np.argmax(kinds[copy_of] == kind)) for kind in kinds.tolist()}
     mu = float(point["chemical_potential"]) - atoms.origin
     fillings = np.atleast_1d(point.get("orbital_filling", model.filling))
-    distinct = fillings[np.unique(copy_of, return_index=True)[1]]
+    distinct = fillings[model.cell.firsts]
     atomic = problem.start.atomic_spectra([distinct[own,].sum() for own, _ in model.sites])
 
     self_energies, greens = {}, {}
@@ -84,7 +84,7 @@ def _solution(
         return problem, None
     best = estimate(problem, checkpoints.from_record(checkpoint).pool)
     found = problem.reported["double_occupancy"] @ best.solution[: problem.atoms.scalars]
-    # It may be that of a longer run, or the lattice's file may have changed.
+    # The checkpoint may be that of a longer run.
     if abs(found - point["double_occupancy"]) > 3 * point["double_occupancy_err"]:
         return problem, None
     return problem, Solution(best.solution, best.covariance)

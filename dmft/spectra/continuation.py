@@ -111,8 +111,9 @@ def _fitted(
     r = residuals(x)
     for _ in range(_STEPS):
         slopes = trust * prior.slopes(x, stride)
-        right, singular, left = np.linalg.svd(slopes.T, full_matrices=False)
-        gain = right * (singular / (1 + singular**2)) @ left
+        # With the slopes S, the gain is Sᵀ(1 + SSᵀ)⁻¹. Here 1 + SSᵀ = RᵀR, and Q ends in R⁻¹.
+        Q, R = np.linalg.qr(np.vstack([slopes.T, np.eye(len(r))]))
+        gain = Q[: len(x)] @ Q[len(x) :].T
         step = gain @ (r + slopes @ x) - x
         change = slopes @ step
         if step @ step + change @ change < 1e-2 + 1e-4 * (r @ r):
@@ -120,8 +121,8 @@ def _fitted(
         if (better := _stepped(residuals, x, r, step, change, gain)) is None:
             break
         x, r = better
-    evidence = -(r @ r + x @ x + np.log1p(singular**2).sum()) / 2
-    return _Fit(stride, x, float(r @ r), evidence, np.sum(singular**2 / (1 + singular**2)))
+    evidence = -(r @ r + x @ x + np.log(R.diagonal() ** 2).sum()) / 2
+    return _Fit(stride, x, float(r @ r), evidence, np.sum(Q[: len(x)] ** 2))
 
 
 def _stepped(

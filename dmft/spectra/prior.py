@@ -11,6 +11,7 @@ The parameters are unit normals: the steps of the walk, those of the default sha
 and for the nested form W and c.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,8 @@ class Prior:
         self.knots = x = _mesh(T, width, poles, residues)
         self._lengths = np.convolve(np.diff(x), [0.5, 0.5])
         self._kernel = hilbert_kernel(x, 1j * data.frequencies)
+        # Re Γ, Im Γ and W, as (datum, knot).
+        self._integrals = np.vstack([self._kernel.real, self._kernel.imag, self._lengths])
 
         # The default shape is exp(dip + envelope). `_shapes` are the ways in which it may change.
         thermal = x**2 + (np.pi * T) ** 2
@@ -81,27 +84,30 @@ class Prior:
 
     def _scalars(self, parameters: Array) -> tuple[float, float, float]:
         """Σ_H, W and c. The last two mean nothing in the plain form."""
-        of_hartree, of_weight, of_centre = np.append(parameters[self._of_density :], [0, 0])[:3]
+        of_hartree, of_weight, of_centre, *_ = *parameters[self._of_density :].tolist(), 0, 0
         hartree = self.data.hartree + self._width * of_hartree
-        weight = self.data.weight * np.exp(np.clip(of_weight, -50, 50))
+        weight = self.data.weight * math.exp(min(max(of_weight, -50), 50))
         return hartree, weight, self._centre + 3 * self._width * of_centre
 
     def self_energy(self, parameters: Array, stride: float, z: Array, kernel: Array) -> Array:
         """`kernel` is that of `knots` at z."""
+        return self._of_gamma(parameters, z, kernel @ self._density(parameters, stride))
+
+    def _of_gamma(self, parameters: Array, z: Array, gamma: Array) -> Array:
         hartree, weight, centre = self._scalars(parameters)
-        gamma = kernel @ self._density(parameters, stride)
         return hartree + (weight / (z - centre - gamma) if self._nested else gamma)
 
     def _misfit(self, parameters: Array, stride: float) -> tuple[Array, Array, Array, Array]:
         """The residuals. Then, for their slopes: Σ − Σ_H, p, and (G/G of the data)²."""
         data, (hartree, weight, _) = self.data, self._scalars(parameters)
         density = self._density(parameters, stride)
-        values = self.self_energy(parameters, stride, 1j * data.frequencies, self._kernel)
+        values = self._of_gamma(parameters, 1j * data.frequencies, self._kernel @ density)
         # The noise is Gaussian in G. So the difference in G is taken, and divided by G².
         factor = 1 / (1 + data.green * (data.values - values))
         difference = (data.values - values) * factor
         weight = weight if self._nested else self._lengths @ density
-        rows = np.r_[difference.real, difference.imag, data.hartree - hartree, data.weight - weight]
+        tail = [data.hartree - hartree, data.weight - weight]
+        rows = np.concatenate([difference.real, difference.imag, tail])
         return data.whitening @ rows, values - hartree, density, factor**2
 
     def residuals(self, parameters: Array, stride: float) -> Array:
@@ -111,18 +117,18 @@ class Prior:
     def slopes(self, parameters: Array, stride: float) -> Array:
         """−∂residuals/∂parameters."""
         _, dynamic, density, factor = self._misfit(parameters, stride)
-        rows = np.vstack([self._kernel.real, self._kernel.imag, self._lengths]) * density
+        rows = self._integrals * density
         rows = np.hstack([stride * (rows @ self._walk), rows @ self._shapes])
-        real, imag = np.split(rows[:-1], 2)
+        real, imag = rows[:-1].reshape(2, len(dynamic), -1)
         values, tail = real + 1j * imag, np.zeros((2, self.size))
         of_hartree = np.full(len(dynamic), self._width)
         tail[0, self._of_density] = self._width
         if self._nested:
             tail[1, -2] = weight = self._scalars(parameters)[1]
             outer = (dynamic**2 / weight)[:, None]
-            values = np.c_[outer * values, of_hartree, dynamic, 3 * self._width * outer]
+            values = np.column_stack([outer * values, of_hartree, dynamic, 3 * self._width * outer])
         else:
-            tail[1, :-1], values = rows[-1], np.c_[values, of_hartree]
+            tail[1, :-1], values = rows[-1], np.column_stack([values, of_hartree])
         values *= factor[:, None]
         return self.data.whitening @ np.vstack([values.real, values.imag, tail])
 

@@ -7,36 +7,51 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gutz.files.records import DamagedFileError, read_if_whole, read_record
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_OF_THE_MODEL = ["lattice", "orbitals", "J", "interaction", "on_site_energies", "widths"]
+_OF_THE_MODEL = ["orbitals", "J", "interaction", "on_site_energies", "widths"]
 _OF_THE_MODEL += ["site_of_orbital", "ligands", "double_counting", "order"]
+_FAILED_CHECKSUM = (
+    "The point's checksum does not hold. Either its file is damaged, or it was renamed or taken "
+    "out of its folder."
+)
 
 
 def stored_point(point: xr.Dataset | str | os.PathLike[str]) -> tuple[Record, Record | None]:
     """Its result, and the checkpoint beside its file if there is one."""
     import xarray as xr
 
-    def read(path: Path) -> Record:
-        try:
-            return Record.from_dataset(
-                xr.load_dataset(path, engine="scipy", decode_timedelta=False)
-            )
-        except FileNotFoundError:
-            raise ValueError(f"{path}: no such file") from None
-        except (OSError, ValueError, TypeError, IndexError, KeyError):
-            raise ValueError(f"{path}: is damaged, or no file of a DMFT point") from None
-
     if isinstance(point, xr.Dataset):
         return _checked(Record.from_dataset(point), "point"), None
     if not isinstance(point, str | os.PathLike):
         raise ValueError(f"point must be a file or a result of solve, not {point!r}")
-    record, beside = _checked(read(Path(point)), point), Path(point).with_suffix(".checkpoint")
-    return record, read(beside) if beside.is_file() else None
+    path = Path(point).absolute()
+    try:
+        record = read_record(path)
+    except FileNotFoundError:
+        raise ValueError(f"{point}: no such file") from None
+    except (DamagedFileError, OSError):
+        record = _unverified(point)
+    return _checked(record, point), read_if_whole(path.with_suffix(".checkpoint"))
+
+
+def _unverified(point: str | os.PathLike[str]) -> Record:
+    """A result that the user saved has no checksum, and that of a moved file no longer holds."""
+    import xarray as xr
+
+    try:
+        record = Record.from_dataset(xr.load_dataset(point, engine="scipy", decode_timedelta=False))
+    except (OSError, ValueError, TypeError, IndexError, KeyError):
+        raise ValueError(f"{point}: is damaged, or no file of a DMFT point") from None
+    if "checksum" in record.attrs:
+        lines = [*record.attrs.get("warning", "").splitlines(), _FAILED_CHECKSUM]
+        record.attrs["warning"] = "\n".join(lines)
+    return record
 
 
 def _checked(point: Record, name: object) -> Record:
@@ -47,6 +62,10 @@ def _checked(point: Record, name: object) -> Record:
 
 def require_same_point(model: Model, T: float, point: Record) -> None:
     wanted: dict[str, Any] = {"U": model.U, "delta": model.delta, "T": T}
+    # A point belongs to the numbers in the lattice's file. Older ones know only its name.
+    own = model.lattice.fingerprint
+    if (stored := point.attrs.get("lattice_fingerprint")) != own:
+        wanted["lattice"] = model.attrs["lattice"]
     wanted |= {name: model.attrs.get(name) for name in _OF_THE_MODEL}
     for name, value in wanted.items():
         found = point[name].item() if name in point.variables else point.attrs.get(name)
@@ -60,3 +79,8 @@ def require_same_point(model: Model, T: float, point: Record) -> None:
                 f"{name} is {found} in the stored point, and {value} in the model; "
                 "give the options that the point was solved with"
             )
+    if stored not in (None, own):
+        raise ValueError(
+            f"{wanted['lattice']} is not the lattice that the point was solved on: its numbers, "
+            "or the options for reading it, have changed"
+        )

@@ -1,1 +1,1 @@
-"""Reading the files that users hand in. Internal: these names may change in any release."""
+"""The files that users hand in, and our own. Internal: these names may change in any release."""

@@ -7,10 +7,11 @@ folder that cannot be written, costs only the time to compute again.
 import hashlib
 import json
 import os
-import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from gutz.files.records import write_atomically
 
 CACHE_VARIABLE = "GUTZBENCH_CACHE"
 
@@ -29,15 +30,8 @@ def keep(key: str, value: Any) -> None:
     if not (path := _path(key)) or recall(key) is not None:
         return
     content = json.dumps(value, default=lambda array: array.tolist()).encode()
-    # Jobs on several nodes may write at once, and may have the same process id.
-    unfinished = path.with_name(f".{uuid.uuid4().hex}.tmp")
     with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            unfinished.write_bytes(_checksum(key, content) + b"\n" + content)
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        write_atomically(path, _checksum(key, content) + b"\n" + content)
 
 
 def _path(key: str) -> Path | None:

@@ -15,7 +15,7 @@ from gutz.model.hamiltonian import MAX_ORBITALS, ORDERS, Model, Scope
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record, curve_record
 from gutz.model.point import checked_temperature
-from gutz.options import MODEL_OPTIONS, build_model
+from gutz.options import build_model, pop_model_options
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,8 +85,7 @@ def solve(
     >>> round(curve.local_moment.item(), 4)
     2.5649
     """
-    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
-    model = build_model(U, delta, lattice, **of_model)
+    model = build_model(U, delta, lattice, **pop_model_options(options))
     return solve_curve(model, T, method, options).to_dataset()
 
 
@@ -118,21 +117,25 @@ def solve_curve(
     method = checked_method(method, options, model)
     entry = METHODS[method]
     temperatures = checked_list("T", T, lambda value: checked_temperature(value, entry.lowest_T))
-
-    values, attrs = own_values(model, temperatures, method, options)
-    shown = {name: column for name, column in values.items() if not name.startswith("_")}
-    return curve_record(model, temperatures, _completed(shown, model, temperatures), attrs)
+    return curve_of(model, solve_states(model, temperatures, method, options))
 
 
-def own_values(
-    model: Model, T: Array, method: str, options: dict[str, Any]
-) -> tuple[dict[str, Array], dict[str, Any]]:
-    """The arrays that the method itself returns, and the attributes of its result."""
+def solve_states(model: Model, T: Array, method: str, options: dict[str, Any]) -> Record:
+    """The arrays that the method itself returns, over T, with the attributes of its result."""
     values = import_module(METHODS[method].module).solve(model, T, **options)
     attrs = {"method": method, **model.attrs, **options}
     if warning := "\n".join([*values.pop("warnings", []), *model.lattice.mesh_warnings(T.min())]):
         attrs["warning"] = warning
-    return values, attrs
+    states = Record(attrs=attrs).add("T", T=T)
+    for name, column in values.items():
+        states.add(*("T", f"of_{name}")[: column.ndim], **{name: column})
+    return states
+
+
+def curve_of(model: Model, states: Record) -> Record:
+    shown = {name: states[name] for name in states.variables if not name.startswith("_")}
+    T = shown.pop("T")
+    return curve_record(model, T, _completed(shown, model, T), dict(states.attrs))
 
 
 def _completed(values: dict[str, Array], model: Model, T: Array) -> dict[str, Array]:

@@ -8,11 +8,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from gutz.methods.diagonal_projector import diagonal_site
 from gutz.methods.site_projector import ligand_site, small_site
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, block_diagonal
 from gutz.model.crystal.equivalence import numbered
 from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 from gutz.model.quasiparticles import Quasiparticles
@@ -48,15 +47,15 @@ class Projector:
         self.shares = np.array(shares)  # (part,): how many there are per site
 
         # (sector, class): the quasiparticles, their number per spin-orbital, and that of holes
-        self.electrons = block_diag(*(part.electrons for part in self.parts))
+        self.electrons = block_diagonal([part.electrons for part in self.parts])
         self.spin_orbitals = self.electrons.max(axis=0)  # (class,): within its own part
-        self.counted = block_diag(*(np.ones(part.electrons.shape) for part in self.parts))
+        self.counted = block_diagonal([np.ones(part.electrons.shape) for part in self.parts])
         self.occupation = self.electrons / self.spin_orbitals
         self.vacancy = self.counted - self.occupation
         self.charge = self.electrons.sum(axis=1)  # (sector,): N
         # (amplitude, sector) and (sector, part), as matrices of 0 and 1 and as indices
-        self.in_sector = block_diag(*(np.eye(len(x.electrons))[x.sector] for x in self.parts))
-        self.in_part = block_diag(*(np.ones((len(part.electrons), 1)) for part in self.parts))
+        self.in_sector = block_diagonal([np.eye(len(x.electrons))[x.sector] for x in self.parts])
+        self.in_part = block_diagonal([np.ones((len(part.electrons), 1)) for part in self.parts])
         self.sector, self.part = self.in_sector.argmax(axis=1), self.in_part.argmax(axis=1)
         self.members = self.in_sector @ self.in_part  # (amplitude, part)
         self.share = self.members @ self.shares  # (amplitude,)

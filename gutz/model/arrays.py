@@ -1,5 +1,6 @@
 """Array types, and the two array functions that everything else builds on."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,15 @@ Array = NDArray[Any]
 def fermi(x: Array | float) -> Array:
     """1/(eˣ + 1), without overflow and with full relative accuracy in the tail."""
     return 1 / (1 + np.exp(np.minimum(x, 700.0)))
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    """Of matrices, or of equal stacks of them. For small ones SciPy's takes ten times as long."""
+    ends = np.cumsum([block.shape[-2:] for block in blocks], axis=0)
+    result = np.zeros((*blocks[0].shape[:-2], *ends[-1]), np.result_type(*blocks))
+    for block, (row, column) in zip(blocks, ends, strict=True):
+        result[..., row - block.shape[-2] : row, column - block.shape[-1] : column] = block
+    return result
 
 
 @cache

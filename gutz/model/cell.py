@@ -41,6 +41,11 @@ class Cell:
         return np.concatenate(self.sites)
 
     @cached_property
+    def firsts(self) -> Array:
+        """The first orbital of a result that each distinct orbital stands for."""
+        return np.unique(self.copy_of, return_index=True)[1]
+
+    @cached_property
     def site_of(self) -> Array:
         """The site of each orbital of a result, counted from 1."""
         return np.repeat(np.arange(len(self.sites)) + 1, [len(site) for site in self.sites])

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gutz.files.records import write_record
 from gutz.model.observables import Record
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
@@ -17,7 +18,6 @@ from gutzbench.jobs.batch import work_through
 from gutzbench.planning.batches import kind_of, ticket_for, tickets_for
 from gutzbench.planning.plan import Plan
 from gutzbench.store.activity import activity
-from gutzbench.store.records import write_record
 from gutzbench.store.tasks import Ticket, is_finished
 from support.bands import write_density
 

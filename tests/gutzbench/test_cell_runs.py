@@ -12,6 +12,7 @@ from matplotlib import rc_context
 import gutzbench
 from dmft.entropy.branches import below_jump
 from dmft.entropy.temperatures import hot_enough
+from gutz.files.records import read_record, write_record
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
 from gutzbench.figures import render
@@ -21,7 +22,6 @@ from gutzbench.jobs import curve, merge, point, scorecard
 from gutzbench.planning.batches import tickets_for
 from gutzbench.planning.preflight import make_plan
 from gutzbench.store.datasets import write_dataset
-from gutzbench.store.records import read_record, write_record
 from support.cells import emery, random_material
 from support.meshes import archive_of, on_mesh, write_archive
 from support.project import Project

@@ -3,6 +3,7 @@
 import ctypes
 from pathlib import Path
 
+from gutz.files.records import read_record, write_record
 from gutz.model.observables import Record
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
@@ -10,7 +11,6 @@ from gutzbench.jobs.batch import work_through
 from gutzbench.planning.batches import ticket_for
 from gutzbench.planning.plan import Plan
 from gutzbench.store import activity
-from gutzbench.store.records import read_record, write_record
 
 AWAIT_A_HEARTBEAT = """
 sleep 0.1; touch started

@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import gutzbench
+from gutz.files.records import DamagedFileError, read_record, write_atomically, write_record
 from gutz.model.observables import Record
-from gutzbench.store.records import DamagedFileError, read_record, write_atomically, write_record
 from support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format-1"

@@ -26,7 +26,7 @@ rule spectra:
 
 
 # Any other point that is named as a target.
-rule point_spectra:
+use rule spectra as point_spectra with:
     input:
         point_files,
     output:
@@ -37,16 +37,3 @@ rule point_spectra:
         RUN / "logs" / "spectra" / "{point}.tsv"
     wildcard_constraints:
         point=POINT,
-    localrule: True
-    conda:
-        own_environment
-    resources:
-        runtime=60,
-        mem_mb=1000,
-    params:
-        job=JOB,
-        arguments=PLAN,
-        config=[CONFIG_DIGEST, short_digest(repr(plan.k_path))],
-        code=CODE_DIGESTS,
-    shell:
-        "{params.job} spectra {params.arguments:q} {output:q} > {log:q} 2>&1"

@@ -185,7 +185,9 @@ class Sampler:
         sums = self._run(count, sweeps, mesh=len(self._table))
         to_green = -basis.parity / (site.sizes[:, None] * basis.beta)
         histograms = np.array([sums.histogram[..., ::2], sums.histogram[..., 1::2]])
-        green, scattered = histograms @ self._table * to_green
+        # As one matrix, the product is several times faster than as a stack.
+        coefficients = histograms.reshape(-1, len(self._table)) @ self._table
+        green, scattered = coefficients.reshape(2, count, *to_green.shape) * to_green
         averages = self._blocks.averages
         self.dwell += sums.dwell[:, :-1].sum(axis=0)
         # Without any operator the site is isolated, and its averages are known.

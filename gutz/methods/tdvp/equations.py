@@ -7,9 +7,8 @@ of `gutz.model.quasiparticles`:
 
 The state is (a, u, B, m, β). The amplitudes are v = eᵃu, with a logarithm a for each sector and u
 of length near 1 within it. A large site has u = 1, which is left out. In the cold,
- m = ν/√(1 + (B_cc W)²) is a class's chemical potential over
-its width W. The constraints are written as logarithms too, so their multipliers stay regular in a
-Mott insulator and in an empty orbital.
+m = ν/√(1 + (B_cc W)²) is a class's chemical potential over its width W. The constraints are written
+as logarithms too, so their multipliers stay regular in a Mott insulator and in an empty orbital.
 
 Each constraint, and |u| = 1, pulls a stray state back, which changes nothing on the exact path. The
 pull is fast where the variables are fast anyway, and as slow as 1/β elsewhere. Either way no slow

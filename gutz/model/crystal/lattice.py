@@ -70,18 +70,16 @@ class Crystal(Lattice):
         self.cell = cell_of(own, sizes, hamiltonian.orbitals - count)
         # For each orbital of the Hamiltonian. The ligands' class is the last.
         self.class_of = np.array([*own, *[max(own) + 1] * self.cell.ligands])
-        self._firsts = np.unique(self.cell.copy_of, return_index=True)[1]
-        self.classes = tuple(self.class_of[self._firsts].tolist())
+        firsts = self.cell.firsts
+        self.classes = tuple(self.class_of[firsts].tolist())
         self.class_levels = self._class_means(hamiltonian.levels)
         self.ligand_level = float(self.class_levels[-1]) * bool(self.cell.ligands)
         means = self.class_levels[self.class_of[:count]] - added
-        self.lattice_means = tuple(means[self._firsts].tolist())
+        self.lattice_means = tuple(means[firsts].tolist())
         self._samples: dict[int, Sample] = {}
         self.has_dispersion = isinstance(hamiltonian, Hoppings)
         # For each orbital of the Hamiltonian, as in `Along`.
-        self.rows = np.append(self.cell.copy_of, [len(self._firsts)] * self.cell.ligands).astype(
-            int
-        )
+        self.rows = np.append(self.cell.copy_of, [len(firsts)] * self.cell.ligands).astype(int)
 
         effort = _USUAL_EFFORT / (hamiltonian.orbitals**2 + 6) / _FEWEST_POINTS
         self.usual_mesh = max(int(np.log2(effort)), 3)

@@ -64,7 +64,7 @@ def _summed(crystal: Crystal, zeta: Array, hopping: Array, weights: Array) -> Ar
     for factor, widths in ((2, 1), (-1, 2)):
         for some, points, inverse in resolvents(zeta + 1j * widths * crystal.smoothing, hopping):
             green[:, some] += factor * np.einsum("aafk->afk", inverse) @ weights[points]
-    firsts = np.unique(crystal.cell.copy_of, return_index=True)[1]
+    firsts = crystal.cell.firsts
     # A mesh has not the crystal's symmetry, so equivalent orbitals would differ by its noise.
     alike = np.equal.outer(crystal.class_of[firsts], crystal.class_of)
     alike &= (zeta[firsts, None] == zeta).all(axis=2)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gutz.files.records import read_record
 from gutz.model.arrays import Array
 from gutz.model.observables import Record, add_orbital_axis
 from gutz.model.point import Point
@@ -16,7 +17,6 @@ from gutzbench.analysis.dmft_curve import Curve, dmft_curve, transition_values
 from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import with_kelvin
-from gutzbench.store.records import read_record
 from gutzbench.symbols import SYMBOLS
 
 _ALWAYS = [

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from dmft.spectra import ERROR_BAND, continue_point
+from gutz.files.records import read_if_whole, read_record
 from gutz.methods.poles import Poles
 from gutz.model.arrays import Array
 from gutz.model.observables import Record, add_orbital_axis
@@ -19,7 +20,6 @@ from gutz.spectra import quasiparticles
 from gutzbench.analysis.provenance import provenance
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import with_kelvin
-from gutzbench.store.records import DamagedFileError, read_record
 from gutzbench.store.series import checkpoint_path
 from gutzbench.symbols import Scales, method_name
 
@@ -70,13 +70,13 @@ def _solved(plan: Plan, T: float, key: Key) -> _Solved | None:
     (method, U, delta), poles = key, None
     model = plan.model_at(U, delta)
     if method not in plan.series:
-        dressed, poles = quasiparticles(model, T, method, plan.config.options(method))
+        task = plan.curve_task(*key)
+        states = read_if_whole(checkpoint_path(task.path))
+        if states and states.attrs.pop("recipe") != task.recipe:
+            states = None  # of an earlier config
+        dressed, poles = quasiparticles(model, T, method, task.options, states)
     elif (path := plan.series[method].path(Point(U, delta, T))).exists() or not plan.config.partial:
-        try:
-            checkpoint = read_record(checkpoint_path(path))
-        except (FileNotFoundError, DamagedFileError):
-            checkpoint = None
-        dressed = continue_point(model, T, read_record(path), checkpoint)
+        dressed = continue_point(model, T, read_record(path), read_if_whole(checkpoint_path(path)))
     else:
         return None
     return _Solved(dressed, poles, dressed.extent())

@@ -14,6 +14,7 @@ from typing import Any
 
 import xarray as xr
 
+from gutz.files.records import write_atomically
 from gutz.lattices import LatticeLike
 from gutz.model.hamiltonian import Model
 from gutz.options import build_model
@@ -22,7 +23,6 @@ from gutzbench.config import values
 from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.progress import show_progress
 from gutzbench.store.datasets import with_kelvin, write_dataset
-from gutzbench.store.records import write_atomically
 from gutzbench.symbols import double_counting_lines, lattice_warnings
 
 _MOST_STEPS = 100_000

@@ -19,7 +19,7 @@ from gutzbench.planning.preflight import duration
 from gutzbench.store.tasks import DmftTask, Task
 
 # Guessed CPU seconds of the jobs that have no ticket.
-_SECONDS_OF_RULE = {"merge": 2, "scorecard": 1, "figures": 7, "figure": 2}
+_SECONDS_OF_RULE = {"merge": 2, "scorecard": 1, "spectra": 4, "figures": 7, "figure": 2}
 # Until about this much work is done, the time left follows the guess more than the clock.
 _TRUST_IN_GUESS = 20  # seconds
 _LINES_IN_A_LOG = 10

@@ -5,11 +5,11 @@ import os
 import shlex
 from pathlib import Path
 
+from gutz.files.records import write_atomically
 from gutz.lattices import LATTICES
 from gutzbench.bundle import DEFAULT_CONFIG, LOCAL_CONFIG
 from gutzbench.config.values import as_list
 from gutzbench.config.yaml_file import read_yaml
-from gutzbench.store.records import write_atomically
 
 
 def main(words: list[str]) -> None:

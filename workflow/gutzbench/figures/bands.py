@@ -24,7 +24,7 @@ def draw(sources: Sources) -> Figure:
     axes.set_ylim(bottom=0)
     axes.set_xlabel(f"energy {style.in_unit('ε', bands)}")
     axes.set_ylabel(f"states per spin {style.in_unit('ρ', bands, -1)}")
-    note = ". ".join(bands.description.splitlines()).replace("$", r"\$")
+    note = style.escaped(". ".join(bands.description.splitlines()))
     return sheet.finish(
         style.heading(bands),
         below=key.items() if len(key) > 1 or bands.sizes["orbital"] > 1 else (),

@@ -60,7 +60,7 @@ def draw(sources: Sources) -> Figure:
     return sheet.finish(
         f"{heading}, {where}. {style.reference_name(point)}\n{style.literal(outcome, 110)}",
         below=[(x, {"color": c}) for (x, _), c in zip(orbitals, cycle(style.COLOURS)) if x],
-        note=" ".join(point.attrs.get("warning", "").splitlines()).replace("$", r"\$"),
+        note=style.escaped(" ".join(point.attrs.get("warning", "").splitlines())),
     )
 
 

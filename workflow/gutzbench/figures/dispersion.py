@@ -63,4 +63,4 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
 
 def _typeset(label: str) -> str:
     parts = ("Γ" if x.lower().strip("\\") in ("g", "gm", "gamma") else x for x in label.split("|"))
-    return "|".join(parts).replace("$", r"\$")
+    return style.escaped("|".join(parts))

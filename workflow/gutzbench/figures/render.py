@@ -16,10 +16,10 @@ from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 from PIL import Image
 
+from gutz.files.records import write_atomically
 from gutzbench.figures import KINDS, parse_figure_name
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import STYLE
-from gutzbench.store.records import write_atomically
 
 
 def render_all(wanted: Mapping[str, Sources], folder: Path, cores: int = 1) -> None:
@@ -105,15 +105,16 @@ def _lean_fonts() -> Iterator[None]:
     A PDF has every glyph placed already, and cutting these tables down to the glyphs in use takes
     a third of a figure's time. Matplotlib has no setting for it.
     """
-    usual = subset.Options
+    usual = subset.load_font
 
-    def lean(**keywords: Any) -> subset.Options:
-        options = usual(**keywords)
-        options.drop_tables += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
-        return options
+    def lean(*arguments: Any, **keywords: Any) -> Any:
+        font = usual(*arguments, **keywords)
+        for table in {"GDEF", "GPOS", "GSUB", "MATH", "kern"} & set(font.keys()):
+            del font[table]
+        return font
 
-    subset.Options = lean
+    subset.load_font = lean
     try:
         yield
     finally:
-        subset.Options = usual
+        subset.load_font = usual

@@ -84,7 +84,7 @@ def remarks(data: xr.Dataset) -> str:
     lines = [text for delta, text in json.loads(data.remarks) if delta == float(data.delta)]
     if not data.computed.all():
         lines.append("A DMFT point that is not yet computed is left out.")
-    return " ".join(lines).replace("$", r"\$")
+    return style.escaped(" ".join(lines))
 
 
 def _draw_panel(axes: Axes, data: xr.Dataset, looks: dict[str, Look]) -> float:

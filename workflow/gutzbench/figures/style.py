@@ -100,8 +100,13 @@ def setting(axis: str, value: float, data: xr.Dataset) -> str:
 
 
 def literal(text: str, longest: int = 40) -> str:
-    """The user's text, safe from Matplotlib's math mode, and wrapped to fit."""
-    return "\n".join(textwrap.wrap(text, longest, max_lines=3)).replace("$", r"\$")
+    """The user's text, wrapped to fit."""
+    return escaped("\n".join(textwrap.wrap(text, longest, max_lines=3)))
+
+
+def escaped(text: str) -> str:
+    """Safe from Matplotlib's math mode."""
+    return text.replace("$", r"\$")
 
 
 def number(value: float) -> str:

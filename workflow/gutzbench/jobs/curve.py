@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from gutz.files.records import write_record
 from gutz.lattices import LatticeLike
-from gutz.methods import METHODS, solve_curve
+from gutz.methods import METHODS, curve_of, solve_states
 from gutz.neel import solve_transition
 from gutz.options import build_model
 from gutzbench.bundle import share_k_sums
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch
-from gutzbench.store.records import write_record
+from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import CurveTask, Ticket, TransitionTask, require_unchanged
 
 
@@ -35,9 +36,12 @@ def _compute(lattice: LatticeLike, task: CurveTask) -> None:
     # Loading is no part of the method's cost.
     import_module(METHODS[task.method].module)
     stopwatch = Stopwatch()
-    record = solve_curve(model, task.T, task.method, task.options)
+    states = solve_states(model, np.array(task.T), task.method, task.options)
+    record = curve_of(model, states)
     record.add("T", cpu_time=np.full(len(task.T), stopwatch.seconds() / len(task.T)))
-    record.attrs["recipe"] = recipe
+    record.attrs["recipe"] = states.attrs["recipe"] = recipe
+    # The spectra start from these, and need not solve the method again.
+    write_record(checkpoint_path(task.path), states)
     write_record(task.path, record, labelled=True)
     failed = record["T"][~record["converged"]].tolist()
     print(f"{task}:", f"not converged at T = {failed}" if failed else "done")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gutz.files.records import write_atomically
 from gutzbench.analysis.bands import bands
 from gutzbench.analysis.merge import merge
 from gutzbench.bundle import share_k_sums
@@ -9,7 +10,6 @@ from gutzbench.config.schema import Config
 from gutzbench.planning.plan import Plan
 from gutzbench.reporting.cost import cost_page
 from gutzbench.store.datasets import write_dataset
-from gutzbench.store.records import write_atomically
 from gutzbench.store.tasks import require_unchanged
 
 

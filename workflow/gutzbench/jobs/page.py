@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from gutz.files.records import write_atomically
 from gutzbench.reporting.pages import index_page
-from gutzbench.store.records import write_atomically
 
 
 def run(folder: str, *names: str) -> None:

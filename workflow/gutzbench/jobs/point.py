@@ -9,13 +9,13 @@ from pathlib import Path
 from dmft.api import checked_dmft_temperature, solve_neel, solve_point, warm_up
 from dmft.point.run import Run
 from dmft.solvers.cthyb.installation import Installation
+from gutz.files.records import read_record, set_aside_if_damaged, write_record
 from gutz.lattices import LatticeLike
 from gutz.model.observables import Record
 from gutz.options import build_model
 from gutzbench.bundle import share_k_sums
 from gutzbench.jobs.batch import work_through
 from gutzbench.reporting.progress import Stopwatch, iteration_line
-from gutzbench.store.records import read_record, set_aside_if_damaged, write_record
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import DmftTask, NeelTask, PointTask, Ticket, require_unchanged
 

@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from gutzbench.store.records import receipt, write_atomically
+from gutz.files.records import receipt, write_atomically
 
 
 def run(file_list: str, output: str, latency: str) -> None:

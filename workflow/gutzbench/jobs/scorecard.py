@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gutz.files.records import write_atomically
 from gutzbench.analysis.scores import scorecard
 from gutzbench.reporting.doubts import find_doubts
 from gutzbench.reporting.scorecard import (
@@ -13,7 +14,6 @@ from gutzbench.reporting.scorecard import (
 from gutzbench.reporting.summary import summary
 from gutzbench.reporting.tables import as_csv
 from gutzbench.store.datasets import read_dataset, write_dataset
-from gutzbench.store.records import write_atomically
 
 
 def run(benchmark_file: str) -> None:

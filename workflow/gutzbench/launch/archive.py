@@ -11,12 +11,12 @@ import yaml
 
 from gutz.files.density.formats.elk import representations_path
 from gutz.files.k_path import win_path
+from gutz.files.records import write_atomically
 from gutz.files.wannier import shifts_path
 from gutz.lattices import is_file_name
 from gutzbench.config import read_layers
 from gutzbench.digests import short_digest
 from gutzbench.launch.launch import Launch
-from gutzbench.store.records import write_atomically
 
 _READ_WITH_A_LATTICE = (shifts_path, win_path, representations_path)
 

@@ -10,6 +10,7 @@ from contextlib import ExitStack, chdir
 from pathlib import Path
 from typing import Any
 
+from gutz.files.records import read_attributes, receipt, write_atomically
 from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
 from gutzbench.datum import to_json
@@ -20,7 +21,6 @@ from gutzbench.planning.batches import is_costly, kind_of
 from gutzbench.planning.plan import POINT_LIST
 from gutzbench.planning.preflight import announcement, make_links, make_plan, require_solver, survey
 from gutzbench.store.activity import BusyError, claimed
-from gutzbench.store.records import read_attributes, receipt, write_atomically
 from gutzbench.store.series import parse_point_name
 from gutzbench.store.tasks import PointTask, is_finished
 

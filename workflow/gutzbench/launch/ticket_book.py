@@ -10,11 +10,11 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
+from gutz.files.records import write_atomically
 from gutzbench.digests import short_digest
 from gutzbench.launch.directives import LAUNCHES
 from gutzbench.planning.batches import kind_of, ticket_for, tickets_for
 from gutzbench.planning.plan import Plan
-from gutzbench.store.records import write_atomically
 from gutzbench.store.tasks import Task, Ticket, is_finished
 
 # In place of a launch, for files that no job of this run has computed.

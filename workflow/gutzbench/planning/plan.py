@@ -137,14 +137,14 @@ class Plan:
             for series in self.series.values()
             for point in self.points(series)
         ]
-        curves = [
-            CurveTask(
-                self.curve_file(*key), *key, self.dense_temperatures, **self._inputs(*key[:2])
-            )
-            for key in product(self.config.methods, self.grid.U, self.grid.delta)
-        ]
+        keys = product(self.config.methods, self.grid.U, self.grid.delta)
+        curves = [self.curve_task(*key) for key in keys]
         searches = {task.path: task for task in self.transitions.values()}
         return [*points, *curves, *searches.values()]
+
+    def curve_task(self, method: str, U: float, delta: float) -> CurveTask:
+        path, T = self.curve_file(method, U, delta), self.dense_temperatures
+        return CurveTask(path, method, U, delta, T, **self._inputs(method, U))
 
     @cached_property
     def transitions(self) -> dict[tuple[str, float], Task]:

@@ -6,11 +6,11 @@ from pathlib import Path
 from dmft.api import choose_solver
 from dmft.solvers import embedded_solver
 from dmft.solvers.cthyb.installation import Installation
+from gutz.files.records import read_attributes, set_aside_if_damaged
 from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
 from gutzbench.planning.batches import kind_of
 from gutzbench.planning.plan import Plan
-from gutzbench.store.records import read_attributes, set_aside_if_damaged
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import DmftTask, Task, is_finished
 from gutzbench.symbols import Scales, lattice_warnings, model_words

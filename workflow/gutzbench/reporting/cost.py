@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gutz.files.records import read_record
 from gutzbench.planning.plan import Plan
 from gutzbench.reporting.pages import caption, page
 from gutzbench.reporting.tables import rounded
-from gutzbench.store.records import read_record
 from gutzbench.store.tasks import CurveTask, NeelTask, PointTask
 from gutzbench.symbols import method_name
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from gutz.files.records import read_attributes
 from gutzbench.bundle import ROOT
 from gutzbench.figures import KINDS, figure_title, parse_figure_name
 from gutzbench.reporting.tables import rounded
-from gutzbench.store.records import read_attributes
 from gutzbench.symbols import Scales, is_dmft, method_name
 
 _SHRINK = 2.6  # pixels of a figure to one of the page, so that it prints at about its own size

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from gutz.files.records import DamagedFileError, read_record
 from gutzbench.store.activity import activity
-from gutzbench.store.records import DamagedFileError, read_record
 from gutzbench.store.series import checkpoint_path, log_path, place_of
 
 _STATES = ("done", "unconverged", "running", "failed", "waiting")

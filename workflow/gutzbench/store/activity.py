@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gutzbench.store.records import write_atomically
+from gutz.files.records import write_atomically
 
 _HEARTBEAT_SECONDS = 10
 _MISSED_BEATS = 6  # before a process on another host counts as dead

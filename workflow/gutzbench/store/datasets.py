@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from gutzbench.store.records import FORMAT_VERSION, check_format, write_atomically
+from gutz.files.records import FORMAT_VERSION, check_format, write_atomically
 from gutzbench.symbols import Scales
 
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from dmft.solvers import SOLVERS
+from gutz.files.records import DamagedFileError, parse_record, verified_bytes
 from gutz.model.hamiltonian import Model
 from gutz.model.point import Point
 from gutzbench.digests import short_digest, source_digest
-from gutzbench.store.records import DamagedFileError, parse_record, verified_bytes
 from gutzbench.store.series import Series, log_path, parse_point_name, place_of
 
 

@@ -7,6 +7,7 @@ import hashlib
 import io
 import os
 import re
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,8 @@ class DamagedFileError(ValueError):
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    # Jobs on several nodes may write at once, and may have the same process id.
+    unfinished = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with unfinished.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -80,6 +82,14 @@ def write_record(path: Path, record: Record, *, labelled: bool = False) -> None:
 
 def read_record(path: Path) -> Record:
     return parse_record(verified_bytes(path))
+
+
+def read_if_whole(path: Path) -> Record | None:
+    """For a file that one can do without."""
+    try:
+        return read_record(path)
+    except (FileNotFoundError, DamagedFileError):
+        return None
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
