@@ -1,11 +1,14 @@
 """The analytic continuation, against exact limits, sum rules and known spectra."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 import dmft
 from dmft.spectra import continue_point
 from support import ROOT
+from support.bands import write_density
 from support.spectra import (
     OMEGA,
     bethe_spectrum,
@@ -115,6 +118,22 @@ def test_a_point_of_format_1_has_a_spectrum():
     (file,) = ROOT.glob("tests/fixtures/format-1/*/U1_delta0_T1.nc")
     values = dmft.spectrum(1, 0, 1, OMEGA, point=file).spectral_function
     assert np.trapezoid(values * OMEGA**2, OMEGA) == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_point_whose_checksum_fails_is_read_with_a_warning(tmp_path):
+    (file,) = ROOT.glob("tests/fixtures/format-1/*/U1_delta0_T1.nc")
+    assert "checksum" not in dmft.spectrum(1, 0, 1, 0, point=file).attrs.get("warning", "")
+    assert "checksum" in dmft.spectrum(1, 0, 1, 0, point=shutil.copy(file, tmp_path)).warning
+
+
+def test_a_point_belongs_to_the_numbers_of_its_lattice_and_not_to_its_name(tmp_path):
+    file = write_density(tmp_path / "band.dat")
+    point = dmft.solve(1, 0, 1, lattice=file, tolerance=0.01)
+    copy = shutil.copy(file, tmp_path / "copy.dat")
+    assert dmft.spectrum(1, 0, 1, 0, lattice=copy, point=point).spectral_function > 0
+    write_density(file, high=1.2)
+    with pytest.raises(ValueError, match="is not the lattice that the point was solved on"):
+        dmft.spectrum(1, 0, 1, 0, lattice=file, point=point)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,9 @@ import pytest
 import dmft
 import gutz
 import gutzbench
+from gutzbench.analysis.spectra import spectra
 from gutzbench.cli import main
+from gutzbench.jobs import curve
 from support import ROOT
 from support.project import Project
 
@@ -59,6 +61,18 @@ def test_a_faulty_win_file_costs_only_its_figure(tmp_path):
     lattice = {"file": str(tmp_path / "cuprate_hr.dat"), "sites": [[1]]}
     plan = Project(tmp_path).configure(delta=0.6, lattice=lattice).plan()
     assert not plan.k_path and "this file is ignored" in plan.config.warnings[-1]
+
+
+def test_a_spectrum_never_starts_from_the_curve_of_another_config(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for lattice in ("bethe", "square"):
+        project = Project(tmp_path).configure(T=0.1, lattice=lattice, methods="bound", partial=True)
+        plan = project.plan()
+        if lattice == "bethe":
+            curve._compute(plan.lattice, plan.curve_task("bound", 2, 0))
+        found = spectra(plan, [2], [0], 0.1).sel({"method": "bound"}).squeeze()
+        fresh = gutz.spectrum(2, 0, 0.1, found.omega.values, method="bound", lattice=lattice)
+        np.testing.assert_allclose(found.spectral_function, fresh.spectral_function, atol=1e-5)
 
 
 @pytest.mark.slow
