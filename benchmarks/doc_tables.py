@@ -19,7 +19,8 @@ from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import PUBLISHED, ROOT
 from gutzbench.symbols import SCORED, SYMBOLS, method_name
 
-PAGES = [ROOT / x / "README.md" for x in ("", "benchmarks", "dmft", "gutz/methods", "workflow")]
+_NOTED = ("", "benchmarks", "dmft", "gutz/files", "gutz/methods", "tests", "workflow")
+PAGES = [ROOT / folder / "README.md" for folder in _NOTED]
 PAGES += sorted((ROOT / "docs").glob("*.md"))
 Rows = Iterator[list[str]]
 

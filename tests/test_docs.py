@@ -75,7 +75,8 @@ def test_the_first_example_of_a_page_runs(page, monkeypatch):
 
 def test_the_example_method_needs_one_line_in_the_table(monkeypatch):
     module = type(sys)("hartree")
-    module.solve = run_session(blocks(text("architecture"))[0][1])["solve"]
+    notes = (ROOT / "gutz" / "methods" / "README.md").read_text()
+    module.solve = run_session(blocks(notes)[0][1])["solve"]
     monkeypatch.setitem(sys.modules, "hartree", module)
     monkeypatch.setitem(METHODS, "hartree", Method("hartree"))
     shift = gutz.solve(2, 0, 0.3, method="hartree").energy - gutz.solve(0, 0, 0.3).energy
