@@ -91,11 +91,11 @@ class Jacobian:
         to_green = -(basis.parity[probed] / site.sizes[:, None]).ravel()
         row_scale = np.append(np.ones(self._local), to_green) / basis.beta
         self._scale = np.outer(row_scale, [1, *[-1] * len(functions)])
+        self._fields = np.r_[np.flatnonzero(site.places == FILLING), self._local : self.probes]
 
     def __call__(self, covariance: Array) -> Array:
         site, result = self._impurity.site, self._unprobed.copy()
-        fields = [*np.flatnonzero(site.places == FILLING), *range(self._local, len(covariance))]
-        result[self._places] = self._scale * covariance[:, fields]
+        result[self._places] = self._scale * covariance[:, self._fields]
         result[KINETIC_ENERGY] = self._impurity.kinetic_weights @ result[site.scalars :]
         result[KINETIC_ENERGY, :-1] += self._direct
         return result
@@ -110,11 +110,12 @@ class CellJacobian:
     def __init__(self, problem: Problem, field: Array, green: Array, probed: Array) -> None:
         each = zip(problem.impurities(field), problem.atoms.kinds, strict=True)
         self._own = [Jacobian(one, problem.by_class(green)[kinds], probed) for one, kinds in each]
-        self._places, self._shape = problem.places, (problem.atoms.scalars + len(green), len(field))
+        self._places = [np.ix_(*places) for places in problem.places]
+        self._shape = problem.atoms.scalars + len(green), len(field)
 
     def __call__(self, covariance: Array) -> Array:
         result, first = np.zeros(self._shape), 0
         for jacobian, places in zip(self._own, self._places, strict=True):
             block = slice(first, first := first + jacobian.probes)
-            result[np.ix_(*places)] = jacobian(covariance[block, block])
+            result[places] = jacobian(covariance[block, block])
         return result

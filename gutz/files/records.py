@@ -27,15 +27,17 @@ class DamagedFileError(ValueError):
     """The file is not what was written."""
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+def write_atomically(path: Path, content: bytes | str, *, durable: bool = True) -> None:
+    """A `durable` file outlasts a crash of the machine, at the price of waiting for the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     # Jobs on several nodes may write at once, and may have the same process id.
     unfinished = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with unfinished.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         unfinished.replace(path)
     except OSError as error:
         raise OSError(f"{path} cannot be written: {error.strerror}") from None
@@ -53,7 +55,9 @@ def check_format(path: Path, version: Any) -> None:
         )
 
 
-def write_record(path: Path, record: Record, *, labelled: bool = False) -> None:
+def write_record(
+    path: Path, record: Record, *, labelled: bool = False, durable: bool = True
+) -> None:
     """`labelled` adds units and long names, for a file that users open."""
     from scipy.io import netcdf_file
 
@@ -77,7 +81,7 @@ def write_record(path: Path, record: Record, *, labelled: bool = False) -> None:
                 setattr(variable, key, text)
         file.flush()
         content = buffer.getvalue()
-    write_atomically(path, _signed(path, content))
+    write_atomically(path, _signed(path, content), durable=durable)
 
 
 def read_record(path: Path) -> Record:

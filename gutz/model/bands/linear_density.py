@@ -70,10 +70,21 @@ def hilbert_kernel(knots: Array, z: Array) -> Array:
     """The K (z, knot) for which ∫ρ(ε)/(z − ε) dε = K @ ρ(knots), however close z is to the axis."""
     middle, half = (knots[1:] + knots[:-1]) / 2, np.maximum(np.diff(knots) / 2, 1e-100)
     u = (z[:, None] - middle) / half
-    # Over an interval, the integrals of 1 and of the line from −1 to 1.
-    even = 2 * np.arctanh(1 / u)
-    odd = u * even - 2
-    return (np.pad(even + odd, [(0, 0), (1, 0)]) + np.pad(even - odd, [(0, 0), (0, 1)])) / 2
+    # Over an interval, half the integrals of 1 and of the line from −1 to 1.
+    even = _arccoth(u)
+    odd = u * even - 1
+    kernel = np.zeros((len(z), len(knots)), complex)
+    kernel[:, 1:] = even + odd
+    kernel[:, :-1] += even - odd
+    return kernel
+
+
+def _arccoth(u: Array) -> Array:
+    """½ ln((u + 1)/(u − 1)). Real functions give it several times faster than NumPy's arctanh."""
+    x, y, result = np.abs(u.real), u.imag.copy(), np.empty(u.shape, complex)
+    result.real = np.copysign(np.log1p(4 * x / ((x - 1) ** 2 + y**2)), u.real) / 4
+    result.imag = np.arctan2(-2 * y, (x - 1) * (x + 1) + y**2) / 2
+    return result
 
 
 def on_mesh(curves: list[Curve], mesh: Array) -> Curve:

@@ -41,7 +41,7 @@ def _compute(lattice: LatticeLike, task: CurveTask) -> None:
     record.add("T", cpu_time=np.full(len(task.T), stopwatch.seconds() / len(task.T)))
     record.attrs["recipe"] = states.attrs["recipe"] = recipe
     # The spectra start from these, and need not solve the method again.
-    write_record(checkpoint_path(task.path), states)
+    write_record(checkpoint_path(task.path), states, durable=False)
     write_record(task.path, record, labelled=True)
     failed = record["T"][~record["converged"]].tolist()
     print(f"{task}:", f"not converged at T = {failed}" if failed else "done")

@@ -19,6 +19,8 @@ from gutzbench.reporting.progress import Stopwatch, iteration_line
 from gutzbench.store.series import checkpoint_path
 from gutzbench.store.tasks import DmftTask, NeelTask, PointTask, Ticket, require_unchanged
 
+_WORTH_KEEPING = 1  # CPU seconds. Waiting for the disk takes as long as a hot point's iteration
+
 
 def run(ticket_file: str, cores: str = "1") -> None:
     """Unless the ticket names the ranks, there is one for each core that Snakemake granted."""
@@ -79,7 +81,7 @@ def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None
     def save(state: Record) -> None:
         nonlocal seconds
         state.attrs["cpu_time"] = seconds = stopwatch.seconds()
-        write_record(saved, state)
+        write_record(saved, state, durable=seconds > _WORTH_KEEPING)
 
     def report(history: Sequence[dict[str, float]], objection: str) -> None:
         if len(history) > inherited:
