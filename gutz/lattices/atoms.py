@@ -63,7 +63,7 @@ def advice_on_sites(read: HamiltonianFile) -> str:
     """The correlated atoms are usually listed first, so it takes those that are like the first."""
     hamiltonian, atoms = read.hamiltonian, guessed_atoms(read)
     levels = [np.linalg.eigvalsh(hamiltonian.among(atom).on_site) for atom in atoms]
-    slack = _SAME_ELEMENT * hamiltonian.second_moments[atoms[0]].sum(axis=1).max() ** 0.5
+    slack = _SAME_ELEMENT * hamiltonian.deviations[atoms[0]].max()
     alike = [
         atom
         for atom, own in zip(atoms, levels, strict=True)
@@ -90,7 +90,7 @@ def advice_on_sites(read: HamiltonianFile) -> str:
 
 def _narrow(hamiltonian: Dispersion, atom: list[int]) -> list[int]:
     """An atom that is too large, without the wide bands of its s and p orbitals."""
-    deviations = hamiltonian.second_moments[atom].sum(axis=1) ** 0.5
+    deviations = hamiltonian.deviations[atom]
     is_wide = (deviations > _WIDE * deviations.min()) & (len(atom) > MAX_ORBITALS)
     return [m for m, wide in zip(atom, is_wide, strict=True) if not wide]
 

@@ -202,7 +202,7 @@ def _are_alike(hamiltonian: Dispersion, members: list[int]) -> bool:
 
 def _require_dispersion(file: str, hamiltonian: Dispersion, orbitals: list[int]) -> None:
     """One orbital may be flat, but not all. A semicircle is four standard deviations wide."""
-    width = 4 * hamiltonian.second_moments[orbitals].sum(axis=1).max() ** 0.5
+    width = 4 * hamiltonian.deviations[orbitals].max()
     if not MIN_BANDWIDTH <= width <= MAX_BANDWIDTH:
         raise ValueError(
             f"{file}: the hoppings make a bandwidth of about {width:.2g} eV, which must lie "

@@ -107,7 +107,7 @@ def _spin_pairs(hamiltonian: Dispersion) -> list[tuple[int, int]]:
     levels = hamiltonian.levels
     H = hamiltonian.with_levels(0 * levels).matrices
     partner = H.conj() if isinstance(hamiltonian, Hoppings) else H
-    deviation = hamiltonian.second_moments.sum(axis=1).max() ** 0.5
+    deviation = hamiltonian.deviations.max()
     for up, down in _pairings(hamiltonian.orbitals):
         unlike = np.abs([H[:, up][..., up] - partner[:, down][..., down], H[:, up][..., down]])
         apart = np.abs(levels[up] - levels[down]).max()

@@ -111,7 +111,7 @@ def test_the_summary_gives_the_means_and_the_doubts_on_one_screen(folder, benchm
     assert len(text.splitlines()) <= 25
     assert max(map(len, text.splitlines())) <= 100
     assert all(sentence in " ".join(text.split()) for sentence in doubts(benchmark))
-    assert text.endswith("No result is missing, unconverged or below a jump.\n")
+    assert text.endswith("missing, unconverged or cut off by a first-order transition.\n")
 
     cells = re.search(r"\(tdvp\)  (.*)", text)[1].split()
     assert [cell.endswith("*") for cell in cells] == [False, False, True] * 2

@@ -151,7 +151,7 @@ def _unit(reading: Reading, energy: int) -> str:
         if stated not in ("", told):
             raise ValueError(f"{path}: by its header the unit is {stated}, and not {told}")
         return told
-    if unit in ("Ha", "Ry"):
+    if unit not in ("", "eV"):
         reading.warnings.append(f"{path}: by {reason}, the unit is {unit}; U and T are in it too")
     return unit
 

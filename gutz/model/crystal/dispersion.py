@@ -63,10 +63,14 @@ class Dispersion(ABC):
     def levels(self) -> Array:
         return self.on_site.real.diagonal()
 
+    @property
+    def deviations(self) -> Array:
+        """The standard deviation of each orbital's band."""
+        return self.second_moments.sum(axis=1) ** 0.5
+
     def noise(self, orbitals: Sequence[int]) -> float:
         """An energy by which these orbitals' elements may differ and still be meant as equal."""
-        variance = self.second_moments[list(orbitals)].sum(axis=1).max()
-        return float(max(_NOISE * variance**0.5, 2 * self.rounding))
+        return float(max(_NOISE * self.deviations[list(orbitals)].max(), 2 * self.rounding))
 
     def coupled_sets(self, picked: Sequence[int]) -> list[list[int]]:
         """The orbitals that the `picked` ones can hop to, in sets that do not mix at any k."""

@@ -33,7 +33,7 @@ class LocalProbe:
         points = _POINTS >> (_POINTS * hamiltonian.orbitals**2 // _ELEMENTS).bit_length()
         self._matrices, self._weights = hamiltonian.sampled(points)
         self._levels, self._is_half = hamiltonian.levels[: self._count], hamiltonian.is_real
-        self._deviations = hamiltonian.second_moments[: self._count].sum(axis=1) ** 0.5
+        self._deviations = hamiltonian.deviations[: self._count]
         self._deviation, self._own_mesh = self._deviations.max(), hamiltonian.on_own_mesh()
         self._noise = hamiltonian.noise(range(self._count))
 

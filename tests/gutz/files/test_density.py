@@ -210,6 +210,7 @@ def test_the_unit_is_found_however_it_is_spelled(header, unit, read):
     ("content", "name", "warning"),
     [
         (SHAPES["Elk"], "TDOS.OUT", "the unit is Ha"),
+        ("# E (meV) dos\n-1 1\n1 1\n", "dos.dat", "the unit is meV; U and T are in it too"),
         (SHAPES["WIEN2k"], "case.dos1", "the unit is Ry"),
         (CLEAN + "1.1 -0.001\n", "dos", "line 5: negative densities were set to zero"),
         ("# Fermi energy\n1 1\n2 0.5\n", "dos", "line 1: column 2 .* was read as the density"),

@@ -19,7 +19,8 @@ from gutzbench.symbols import Scales, is_dmft, joined, name_and_key, observable_
 if TYPE_CHECKING:
     import xarray as xr
 
-KINDS = ("missing", "unconverged", "unphysical", "stalled", "below a jump")
+_CUT_OFF = "cut off by a first-order transition"
+KINDS = ("missing", "unconverged", "unphysical", "stalled", _CUT_OFF)
 _AXES = ("U", "delta", "T")
 _NOTE = "note"  # the kind of a doubt that lies in the model or the method, and in no point
 _WARNING = "warning"  # a line of that attribute. It comes early, as no mark in a figure repeats it
@@ -65,7 +66,7 @@ def find_doubts(dataset: xr.Dataset) -> list[Doubt]:
     on_triqs = "dmft-triqs" in parts or dataset.attrs.get("solver") == "triqs"
     if on_triqs and "neel_temperature" in dataset:
         finding = "The T_N that is listed for TRIQS comes from the solver segment."
-        found.append(Doubt(_NOTE, finding, "Only the embedded solvers can search for it."))
+        found.append(Doubt(_NOTE, finding, "Only the built-in solvers can search for it."))
     found += [Doubt(_WARNING, line) for line in dataset.attrs.get("warning", "").splitlines()]
     if approximation := dataset.attrs.get("approximation"):
         advice = "DMFT and every method share this approximation, so no score shows it."
@@ -130,7 +131,7 @@ class _Result:
         if (below := self.flag("below_jump", False)).any():
             lacking = "C" if np.isfinite(self.values["entropy"][below]).all() else "S, C or F"
             yield Doubt(
-                "below a jump",
+                _CUT_OFF,
                 f"{self.name}: no {lacking} {self.at(below)}.",
                 "The solution jumps to another branch at a higher T, and E cannot be integrated "
                 "across a jump." + " The solver ed gives S without an integral." * self.is_one_band,
