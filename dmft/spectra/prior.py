@@ -84,7 +84,7 @@ class Prior:
 
     def _scalars(self, parameters: Array) -> tuple[float, float, float]:
         """Σ_H, W and c. The last two mean nothing in the plain form."""
-        of_hartree, of_weight, of_centre, *_ = *parameters[self._of_density :].tolist(), 0, 0
+        of_hartree, of_weight, of_centre = [*parameters[self._of_density :].tolist(), 0, 0][:3]
         hartree = self.data.hartree + self._width * of_hartree
         weight = self.data.weight * math.exp(min(max(of_weight, -50), 50))
         return hartree, weight, self._centre + 3 * self._width * of_centre
