@@ -16,10 +16,19 @@ def pull(result, name, exact):
     return np.max(np.abs(result[name].values - exact) / (result[f"{name}_err"].values + 1e-12))
 
 
+def with_calibrated_errors(rows):
+    """Those from eight blocks are too small, as the fillings that symmetry fixes show."""
+    if "filling_1_err" not in rows:
+        return rows
+    alike = rows[rows.levels.str.fullmatch("[0 ]+")]
+    misses = (alike.filling_1 - alike.filling / alike.orbitals) / alike.filling_1_err
+    return rows.assign(**(rows.filter(like="_err") * np.mean(misses**2) ** 0.5))
+
+
 @pytest.mark.parametrize("name", ["orbitals-dmft", "orbitals-cthyb"])
 def test_agrees_with_the_tables(name):
     z = []
-    for _, row in table(name).iterrows():
+    for _, row in with_calibrated_errors(table(name)).iterrows():
         point = row.U, row.filling / row.orbitals - 1, row["T"]
         result = dmft.solve(*point, tolerance=7e-4, **model_options(row))
         assert result.converged, result.reason
