@@ -1,7 +1,7 @@
 """H(k) on a mesh, in the files of w2dynamics and of TRIQS/dft_tools."""
 
-import h5py
 import numpy as np
+import pytest
 
 
 def on_mesh(model, divisions):
@@ -76,7 +76,7 @@ def write_archive(path, dft_input, digits=1, **groups):
         else:
             group[name] = value
 
-    with h5py.File(path, "w") as file:
+    with pytest.importorskip("h5py").File(path, "w") as file:
         for name, content in {"dft_input": dft_input, **groups}.items():
             store(file, name, content)
     return path

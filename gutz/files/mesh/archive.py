@@ -51,7 +51,13 @@ class _Damaged(Exception):
 
 
 def load_archive(path: Path) -> Archive:
-    import h5py
+    try:
+        import h5py
+    except ImportError:
+        raise ValueError(
+            f"{path}: is an HDF5 file, and reading it needs h5py; install that, or use a Python "
+            "before 3.15, where it comes with gutzbench"
+        ) from None
 
     try:
         # As a stream it takes no lock, which fails on some clusters, or if the user has it open.

@@ -1,6 +1,7 @@
 """The HDF5 archive of TRIQS/dft_tools, against the sums that dft_tools defines on it."""
 
-import h5py
+import sys
+
 import numpy as np
 import pytest
 from scipy.stats import unitary_group
@@ -12,6 +13,7 @@ from gutz.options import build_model
 from support.meshes import archive_of, local_green, on_mesh, write_archive
 from support.wannier import hopping_model, random_hoppings
 
+h5py = pytest.importorskip("h5py")
 pytestmark = pytest.mark.filterwarnings("ignore:.*drops a hybridization")
 
 ORIGIN, X, Y = (0, 0, 0), (1, 0, 0), (0, 1, 0)
@@ -161,6 +163,13 @@ def test_its_fingerprint_follows_its_numbers_and_not_the_results_beside_them(pat
 def test_what_cannot_be_used_gets_one_line(changes, message, path):
     with pytest.raises(ValueError, match=f"^[^\n]*a.h5.*{message}[^\n]*$"):
         find_lattice(write_archive(path, PLAIN | changes))
+
+
+def test_without_h5py_the_error_says_what_to_install(path, monkeypatch):
+    write_archive(path, PLAIN)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ValueError, match="reading it needs h5py"):
+        find_lattice(path)
 
 
 def test_other_and_truncated_hdf5_files_are_named(path):
