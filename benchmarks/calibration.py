@@ -95,7 +95,7 @@ def pulls(case: Case, name: str, runs: list[dict[str, tuple[float, float]]]) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--points", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--tolerance", type=float, help="in place of each point's own")

@@ -5,7 +5,7 @@ A table stands between the lines `<!-- table: NAME -->` and `<!-- end -->`, and 
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -125,22 +125,15 @@ def against_reference() -> Rows:
     yield ["rms, in errors", *(f"{_rms(each):.1f}" for each in pulls)]
 
 
-def solver_pulls(first: str, second: str, name: str) -> xr.DataArray:
-    """(first − second)/joint error over the points of the TRIQS run at which both converged."""
-    data = published("paper-triqs")
-    methods = ["dmft" if solver == data.solver else f"dmft-{solver}" for solver in (first, second)]
-    one, other = (data.sel({"method": method}, drop=True) for method in methods)
-    pulls = (one[name] - other[name]) / np.hypot(one[f"{name}_err"], other[f"{name}_err"])
-    return pulls.where(one.converged & other.converged)
-
-
 def pulls() -> Rows:
-    yield ["Solvers", "Of", "Points", "rms", "Mean", "Worst"]
-    for pair in combinations(("triqs", "segment", "ed"), 2):
-        for name in SCORED:
-            z = solver_pulls(*pair, name)
-            scores = [f"{_rms(z):.2f}", f"{z.mean():+.2f}".replace("-", "−"), f"{abs(z).max():.1f}"]
-            yield ["`{}` − `{}`".format(*pair), SYMBOLS[name], f"{z.count():d}", *scores]
+    """(cthyb − `segment`)/joint error, between the two published runs of the default grid."""
+    theirs, ours = (published(run).sel({"method": "dmft"}) for run in ("paper-triqs", ""))
+    yield ["Pull of", "Points", "rms", "Mean", "Worst"]
+    for name in SCORED:
+        z = (theirs[name] - ours[name]) / np.hypot(theirs[f"{name}_err"], ours[f"{name}_err"])
+        mean = f"{float(z.mean()):+z.2f}".replace("-", "−")
+        scores = [f"{_rms(z):.2f}", mean, f"{abs(z).max():.1f}"]
+        yield [SYMBOLS[name], f"{z.count():d}", *scores]
 
 
 def scopes() -> Rows:
