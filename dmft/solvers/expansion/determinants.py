@@ -4,9 +4,11 @@ The inverse matrix is kept, with its times in no order. An update then appends a
 or moves the last ones into a gap. A `flavour` is a spin-orbital, or a spare place after those.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dmft.solvers.expansion.blocks import ENTER, LEAVE
 from dmft.solvers.expansion.jit import inner
@@ -15,6 +17,7 @@ from dmft.solvers.expansion.machine import (
     Lanes,
     index,
     interpolate,
+    lanes_equal,
     load,
     signs,
     store,
@@ -55,8 +58,8 @@ def no_lines(beta: float, table: Array, classes: Array, capacity: int) -> Lines:
 @inner
 def locate(lines: Lines, lag: float) -> tuple[int, float, float]:
     """The mesh interval of a time difference, and the signed weights of its two ends."""
-    sign = -1.0 if lag < 0 else 1.0
-    position = (lag + lines.beta if lag < 0 else lag) * lines.per_time
+    sign = math.copysign(1.0, lag)  # a branch on it would be mispredicted half of the time
+    position = (lag + (1 - sign) * (lines.beta / 2)) * lines.per_time
     node = index(position)
     right = (position - node) * sign
     return node, sign - right, right
@@ -81,12 +84,19 @@ def is_full(lines: Lines, flavour: int, spare: int) -> bool:
 
 
 @inner
+def slot_of(lines: Lines, flavour: int, end: int, time: float) -> int:
+    """The first that has this ENTER or LEAVE time, as one beyond the order may hold an old copy."""
+    slot = order = lines.order[flavour]
+    for first in range(0, order, LANES):
+        matches = lanes_equal(load(lines.times[flavour, end], first), time)
+        slot = min(slot, first + trailing_zeros(matches) if matches else order)
+    return index(slot)
+
+
+@inner
 def slots_of(lines: Lines, flavour: int, enter: float, leave: float) -> tuple[int, int]:
-    enter_slot = leave_slot = 0
-    for slot in range(lines.order[flavour]):
-        enter_slot = slot if lines.times[flavour, ENTER, slot] == enter else enter_slot
-        leave_slot = slot if lines.times[flavour, LEAVE, slot] == leave else leave_slot
-    return index(enter_slot), index(leave_slot)
+    enter_slot = slot_of(lines, flavour, index(ENTER), enter)
+    return enter_slot, slot_of(lines, flavour, index(LEAVE), leave)
 
 
 @inner

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
-from dmft.solvers.expansion.determinants import Lines, locate, slots_of
+from dmft.solvers.expansion.determinants import Lines, locate, slot_of
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import LANES, index, lane, load, pack, store, zeros
 from gutz.model.arrays import Array
@@ -58,7 +58,7 @@ def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Arr
     timeline, lines, times, gains = chain.timeline, chain.lines, chain.lines.times, snapshot.gains
     for event in range(1, timeline.events[0]):
         operator, time = timeline.operators[event], timeline.times[event]
-        slot = slots_of(lines, index(operator >> 1), time, time)[operator & 1]
+        slot = slot_of(lines, index(operator >> 1), index(operator & 1), time)
         gain = snapshot.energies[event] - snapshot.energies[event - 1]
         gains[operator >> 1, operator & 1, slot] = gain / 2
     for flavour in range(len(gains)):

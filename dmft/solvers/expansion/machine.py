@@ -128,6 +128,17 @@ def signs(_: Any, values: Any) -> Any:
 
 
 @intrinsic
+def lanes_equal(_: Any, values: Any, number: Any) -> Any:
+    """Bit i tells whether lane i is `number`."""
+
+    def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        equal = builder.fcmp_ordered("==", arguments[0], _gathered(builder, LANES * [arguments[1]]))
+        return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(_lanes, types.float64), build
+
+
+@intrinsic
 def interpolate(_: Any, table: Any, positions: Any) -> Any:
     """The table's values between its entries, linearly."""
 

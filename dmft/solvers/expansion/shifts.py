@@ -8,7 +8,7 @@ import math
 
 from dmft.solvers.expansion.blocks import Blocks
 from dmft.solvers.expansion.chain import Chain, Tally, tally_pieces
-from dmft.solvers.expansion.determinants import slide, sliding_factor, slots_of
+from dmft.solvers.expansion.determinants import slide, sliding_factor, slot_of
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
@@ -57,7 +57,7 @@ def _shift(blocks: Blocks, chain: Chain, tally: Tally, earlier: float, event: in
     start, stop = (old, new) if is_later else (new, old)
     inside = index(blocks.target[operator ^ is_later, timeline.blocks[first]])
     passed, last, action = walk(blocks, timeline, pieces, first, start, stop, inside)
-    slot = slots_of(lines, flavour, old, old)[end]
+    slot = slot_of(lines, flavour, end, old)
     factor = sliding_factor(lines, flavour, end, slot, new)
     chance = min(abs(factor) * math.exp(min(-action, LARGEST_EXPONENT)), 1.0)
     accepted = uniform(chain.random) < chance
