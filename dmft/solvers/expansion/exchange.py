@@ -18,9 +18,9 @@ from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
 from dmft.solvers.expansion.timeline import (
-    LARGEST_EXPONENT,
     adopt,
     ahead,
+    boltzmann_factor,
     interval_at,
     next_of,
     preceding,
@@ -90,7 +90,7 @@ def move(
     if loses != gains:
         rest = boost_without(chain, loses if chain.class_order[loses] == 1 else gains)
         boost = max(rest, chain.boost[gains]) / boost_without(chain, len(chain.boost))
-    odds = abs(ratio) * boost * math.exp(min(-action, LARGEST_EXPONENT))
+    odds = abs(ratio) * boost * boltzmann_factor(action)
     chance = min(odds * bias, 1.0)
     accepted = uniform(chain.random) < chance
     tally_pieces(tally, pieces, passed, chance, accepted)

@@ -96,7 +96,7 @@ def lane(_: Any, values: Any, which: Any) -> Any:
 
 @intrinsic
 def decay(_: Any, exponents: Any) -> Any:
-    """exp(−x) for x ≥ 0, to 3e-13. It is 2^(−n) exp(r), with |r| ≤ ln(2)/2 and Taylor's series."""
+    """exp(−x) for |x| ≤ 700, to 3e-13: 2^(−n) exp(r), with |r| ≤ ln(2)/2 and Taylor's series."""
 
     def build(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
         def constant(number: float) -> Any:
@@ -104,15 +104,16 @@ def decay(_: Any, exponents: Any) -> Any:
 
         x, wide = arguments[0], ir.VectorType(ir.IntType(64), LANES)
         x = builder.select(builder.fcmp_ordered("<", x, constant(700)), x, constant(700))
-        n = builder.fadd(builder.fmul(x, constant(1 / math.log(2))), constant(0.5))
-        n = builder.fptosi(n, _INTEGERS)
+        # The conversion rounds towards zero, so n is kept positive until it is done.
+        n = builder.fadd(builder.fmul(x, constant(1 / math.log(2))), constant(1024.5))
+        n = builder.sub(builder.fptosi(n, _INTEGERS), _INTEGERS([1024] * LANES))
         r = builder.fsub(builder.fmul(builder.sitofp(n, _VECTOR), constant(math.log(2))), x)
         series = constant(1 / math.factorial(10))
         for power in reversed(range(10)):
             series = builder.fmul(series, r, flags=_FAST)
             series = builder.fadd(series, constant(1 / math.factorial(power)), flags=_FAST)
         # A float's exponent starts at bit 52.
-        lowered = builder.shl(builder.zext(n, wide), wide([52] * LANES))
+        lowered = builder.shl(builder.sext(n, wide), wide([52] * LANES))
         return builder.bitcast(builder.sub(builder.bitcast(series, wide), lowered), _VECTOR)
 
     return _lanes(_lanes), build
@@ -192,9 +193,18 @@ def index(_: Any, number: Any) -> Any:
 
 @intrinsic
 def move_items(_: Any, array: Any, source: Any, destination: Any, count: Any) -> Any:
+    """Fewer than `BYTES` items are moved as that many, in one go. The array must have room."""
+
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         old, new = (_address(context, builder, array, arguments[0], at) for at in arguments[1:3])
-        cgutils.raw_memmove(builder, new, old, arguments[3], array.dtype.bitwidth // 8)
+        vector = ir.VectorType(context.get_data_type(array.dtype), BYTES).as_pointer()
+        is_few = builder.icmp_signed("<=", arguments[3], arguments[3].type(BYTES))
+        with builder.if_else(is_few) as (few, many):
+            with few:
+                items = builder.load(builder.bitcast(old, vector), align=1)
+                builder.store(items, builder.bitcast(new, vector), align=1)
+            with many:
+                cgutils.raw_memmove(builder, new, old, arguments[3], array.dtype.bitwidth // 8)
 
     return types.none(array, types.intp, types.intp, types.intp), build
 

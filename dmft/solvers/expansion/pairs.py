@@ -28,9 +28,9 @@ from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
 from dmft.solvers.expansion.timeline import (
-    LARGEST_EXPONENT,
     adopt,
     ahead,
+    boltzmann_factor,
     insert,
     interval_at,
     next_of,
@@ -90,7 +90,7 @@ def move(
 
     passed, last, action = walk(blocks, timeline, pieces, first, start, end, index(new))
     after = last if inserting else index(last + 1)
-    ratio = math.exp(min(-action, LARGEST_EXPONENT))
+    ratio = boltzmann_factor(action)
     if levels is not None:
         inner_block = pieces.new[passed]
         if not blocks.size[blocks.target[operator ^ 1, inner_block] if inserting else inner_block]:

@@ -17,7 +17,7 @@ from dmft.solvers.expansion.chain import WEIGHT, Chain, Tally, boost_without
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
-from dmft.solvers.expansion.timeline import LARGEST_EXPONENT, Timeline, interval_at
+from dmft.solvers.expansion.timeline import Timeline, boltzmann_factor, interval_at
 from gutz.model.arrays import Array
 
 
@@ -68,7 +68,7 @@ def reflect(
             if mirrors.counts[2 * a]:
                 boost = max(boost, chain.boost[chain.lines.classes[a]])
         boost /= boost_without(chain, len(chain.boost))
-        odds = abs(sign * old_sign) * boost * math.exp(min(new - old, LARGEST_EXPONENT))
+        odds = abs(sign * old_sign) * boost * boltzmann_factor(old - new)
         if uniform(chain.random) < odds:
             chain.weight[0] *= sign * old_sign / boost
             old, old_sign, has_moved = new, sign, True

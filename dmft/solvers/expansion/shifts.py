@@ -13,9 +13,9 @@ from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.timeline import (
-    LARGEST_EXPONENT,
     adopt,
     ahead,
+    boltzmann_factor,
     insert,
     interval_at,
     next_of,
@@ -59,7 +59,7 @@ def _shift(blocks: Blocks, chain: Chain, tally: Tally, earlier: float, event: in
     passed, last, action = walk(blocks, timeline, pieces, first, start, stop, inside)
     slot = slot_of(lines, flavour, end, old)
     factor = sliding_factor(lines, flavour, end, slot, new)
-    chance = min(abs(factor) * math.exp(min(-action, LARGEST_EXPONENT)), 1.0)
+    chance = min(abs(factor) * boltzmann_factor(action), 1.0)
     accepted = uniform(chain.random) < chance
     tally_pieces(tally, pieces, passed, chance, accepted)
     if not accepted:

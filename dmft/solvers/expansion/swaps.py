@@ -12,7 +12,7 @@ from dmft.solvers.expansion.chain import Chain, Tally, boost_without, tally_piec
 from dmft.solvers.expansion.generator import uniform
 from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
-from dmft.solvers.expansion.timeline import LARGEST_EXPONENT, Pieces, Timeline, adopt, walk
+from dmft.solvers.expansion.timeline import Pieces, Timeline, adopt, boltzmann_factor, walk
 from gutz.model.arrays import Array
 
 
@@ -42,7 +42,7 @@ def flip(blocks: Blocks, levels: Levels | None, chain: Chain, tally: Tally, flav
     """Fill or empty a spin-orbital that has no operator."""
     pieces = chain.pieces
     passed, action = _walk_round(blocks, chain, _drawn_state(blocks, chain) ^ (1 << flavour))
-    ratio = math.exp(min(-action, LARGEST_EXPONENT))
+    ratio = boltzmann_factor(action)
     if levels is not None:
         if not blocks.size[pieces.new[passed]]:
             return
@@ -103,7 +103,7 @@ def swap(blocks: Blocks, levels: Levels | None, choices: Array, chain: Chain, ta
             for source, power in ((a, -1), (index(partners[a]), 1)):
                 logarithm, sign = determinants.rebuild(lines, source, flavours + a)
                 action, ratio = action - power * logarithm, ratio * sign
-    if not _decide(chain, tally, passed, ratio * boost * math.exp(min(-action, LARGEST_EXPONENT))):
+    if not _decide(chain, tally, passed, ratio * boost * boltzmann_factor(action)):
         return
 
     _relabel(timeline, partners)

@@ -11,10 +11,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dmft.solvers.expansion.blocks import BLOCK, Blocks
 from dmft.solvers.expansion.jit import inner
-from dmft.solvers.expansion.machine import BYTES, halves_equal, index, move_items
+from dmft.solvers.expansion.machine import BYTES, decay, halves_equal, index, lane, move_items, pack
 from gutz.model.arrays import Array
 
-LARGEST_EXPONENT = 300.0  # of a move's odds, against overflow
+_LARGEST_EXPONENT = 300.0  # of a move's odds, against overflow
 
 
 class Timeline(NamedTuple):
@@ -33,17 +33,21 @@ class Pieces(NamedTuple):
 
 
 def empty_timeline(capacity: int, beta: float, identity: int, block: int) -> Timeline:
-    """`next_of` reads `BYTES` operators at a time, and so past the last."""
-    times = np.append(0, np.full(capacity, beta))
-    operators, blocks = (
-        np.full(capacity + 1 + BYTES, identity, np.uint8),
-        np.full(capacity + 1, block, BLOCK),
-    )
+    """`next_of` and `_shift` handle `BYTES` events at a time, and so go past the last."""
+    times = np.append(0, np.full(capacity + BYTES, beta))
+    operators, blocks = np.full(len(times), identity, np.uint8), np.full(len(times), block, BLOCK)
     return Timeline(np.ones(1, dtype=np.int64), times, operators, blocks)
 
 
 def room_for_pieces(capacity: int) -> Pieces:
     return Pieces(np.zeros(capacity + 1), *np.zeros((2, capacity + 1), dtype=BLOCK))
+
+
+@inner
+def boltzmann_factor(action: float) -> float:
+    """exp(−action). A call to the system's exp would cost more than the arithmetic."""
+    x = max(action, -_LARGEST_EXPONENT)
+    return lane(decay(pack(x, x, x, x)), 0)
 
 
 @inner
