@@ -64,23 +64,32 @@ def tenfold_grid() -> list[dict[str, Any]]:
     return [{"run": what, "seconds": value} | blank for what, value in seconds.items()]
 
 
+def side_by_side(other: Path) -> None:
+    """The order alternates, so that a drift of the machine's speed cancels."""
+    checkouts = {"here": ROOT, "there": other.absolute()}
+    rows = [
+        fresh_run(name, "--cores", "2", *SEGMENT, checkout=checkouts[name])
+        for name in ["here", "there", "there", "here"] * 3
+    ]
+    means = pd.DataFrame(rows).groupby("run").seconds.mean()
+    show(f"The default run takes {means.here / means.there:.2f} times as long as in {other}", rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--against", type=Path, help="time only the default run, and this checkout's"
     )
-    other, default = parser.parse_args().against, ("--cores", "2", *SEGMENT)
-    rows = [fresh_run("default, 2 cores", *default)]
-    if other:
-        rows.append(fresh_run(f"the same in {other}", *default, checkout=other.absolute()))
-    else:
-        quick = str(DEFAULT_CONFIG.with_name("quick.yaml"))
-        rows.append(fresh_run("default, 1 core", "--cores", "1", *SEGMENT))
-        rows += [
-            fresh_run("quick, 2 cores", "--cores", "2", "--configfile", quick),
-            *tenfold_grid(),
-        ]
-    show("Wall time", rows)
+    if other := parser.parse_args().against:
+        side_by_side(other)
+        return
+    quick = str(DEFAULT_CONFIG.with_name("quick.yaml"))
+    rows = [
+        fresh_run("default, 2 cores", "--cores", "2", *SEGMENT),
+        fresh_run("default, 1 core", "--cores", "1", *SEGMENT),
+        fresh_run("quick, 2 cores", "--cores", "2", "--configfile", quick),
+    ]
+    show("Wall time", rows + tenfold_grid())
 
 
 if __name__ == "__main__":
