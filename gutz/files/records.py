@@ -55,20 +55,13 @@ def check_format(path: Path, version: Any) -> None:
         )
 
 
-class _StaysOpen(io.BytesIO):
-    """SciPy writes a netCDF file as it closes it, and closing would discard what it wrote."""
-
-    def close(self) -> None:
-        pass
-
-
 def write_record(
     path: Path, record: Record, *, labelled: bool = False, durable: bool = True
 ) -> None:
     """`labelled` adds units and long names, for a file that users open."""
     from scipy.io import netcdf_file
 
-    buffer = _StaysOpen()
+    buffer = io.BytesIO()
     with netcdf_file(buffer, "w", version=2) as file:
         attrs = {"checksum": _BLANK_CHECKSUM, "format_version": FORMAT_VERSION} | record.attrs
         if labelled:
@@ -86,7 +79,9 @@ def write_record(
             boolean = {"dtype": "bool"} if kind == "b" else {}
             for key, text in ((record.describe(name) if labelled else {}) | boolean).items():
                 setattr(variable, key, text)
-    write_atomically(path, _signed(path, buffer.getvalue()), durable=durable)
+        file.flush()
+        content = buffer.getvalue()
+    write_atomically(path, _signed(path, content), durable=durable)
 
 
 def read_record(path: Path) -> Record:
