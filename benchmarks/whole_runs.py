@@ -53,7 +53,7 @@ def tenfold_grid() -> list[dict[str, Any]]:
         empty = wall_time("--dry-run")
         record = solve_point(build_model(2, 0), 0.1, "segment", Run(Settings()))
         for path in plan.point_files:
-            write_record(path, record, labelled=True)
+            write_record(path, record.add(cpu_time=1.0), labelled=True)
         wall_time("receipt", "--cores", "2")
         seconds = {
             "planning 1400 new points": empty,
