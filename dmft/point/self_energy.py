@@ -7,7 +7,7 @@ Every self-energy of the model is
 where Σ_H and W are local averages. For one band they are U n₀ and U² n₀(1 − n₀), with n₀ = n/2.
 At high T, or high ω, the second term is smaller than the noise of iω + μ − ε − Δ − 1/G. So the
 weights p on a fixed mesh of poles are fitted to that, each frequency counting by its error. The fit
-is not linear, so its errors come from repeating it on data that are drawn from their covariance.
+is not linear, so its errors come from repeating it, on the fitted Σ plus draws of the data's noise.
 
 Noise is clipped by p ≥ 0 on one side only, which would lower Z. So where Σ(iω₀) is well measured,
 the fit is held close to it.
@@ -137,7 +137,7 @@ def scatter(draws: Array) -> Array:
 
 
 def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
-    """The fit to each column of `dyson.values`."""
+    """The fit, and then its draws, as (frequency, 1 + draw)."""
     count, weight = len(dyson.frequencies), dyson.weight[0]
     poles, powers, moments, moment_errors = _poles_and_moments(problem, dyson)
     kernel: Array = 1 / (1j * dyson.frequencies[:, None] - poles)  # (frequency, pole)
@@ -158,7 +158,11 @@ def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
     scaled = (dyson.values - dyson.hartree) * weight / np.maximum(dyson.weight, weight / 2 + 1e-300)
     errors[len(fitted)] /= trust
     data = rows(scaled, moments + moment_errors * normals) / errors
-    probabilities = _probabilities(rows(weight * kernel, powers) / errors, data)
+    design = rows(weight * kernel, powers) / errors
+    best = _probabilities(design, data[:, :1])
+    # Noise may put the data beyond what p ≥ 0 allows. Draws about them would all give the same fit.
+    redrawn = design @ best + data[:, 1:] - data[:, :1]
+    probabilities = np.c_[best, _probabilities(design, redrawn)]
     return dyson.hartree + dyson.weight * (kernel @ probabilities)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import dmft
 from dmft.point.problem import Problem
-from dmft.point.self_energy import Dyson, causal_self_energy
+from dmft.point.self_energy import Dyson, causal_self_energy, scatter
 from gutz.options import build_model
 
 
@@ -82,12 +82,40 @@ def test_a_weight_tolerance_is_not_chased_in_a_gap():
     assert point.converged and point.chemical_potential_err > 1
 
 
+def fitted(problem, frequencies, values, error):
+    """With Σ_H = 0 and W = 1."""
+    errors, mu = np.full(len(frequencies), error * (1 + 1j)), problem.start.chemical_potential
+    dyson = Dyson(frequencies, values, errors, np.zeros(65), np.ones(65), mu, 0)
+    return causal_self_energy(problem, dyson)
+
+
 def test_clipped_noise_hardly_lowers_z():
     """A Fermi liquid is near the edge of what p ≥ 0 allows. A plain fit is off by 0.55 errors."""
     problem = Problem(build_model(2, -0.2, orbitals=2), 0.01)
     frequencies, poles = (2 * np.arange(60) + 1) * np.pi * 0.01, np.linspace(0.3, 2, 30)
     exact = np.mean(1 / (1j * frequencies[:, None] - np.append(poles, -poles)), axis=1)
     values = exact[:, None] + 0.002 * (np.random.default_rng(0).normal(size=(60, 65, 2)) @ [1, 1j])
-    errors, mu = np.full(60, 0.002 + 0.002j), problem.start.chemical_potential
-    dyson = Dyson(frequencies, values, errors, np.zeros(65), np.ones(65), mu, 0)
-    assert abs((causal_self_energy(problem, dyson) - values)[0].imag.mean()) < 0.3 * 0.002
+    measured = [np.roll(values, first, axis=1) for first in range(65)]
+    shifts = [(fitted(problem, frequencies, x, 0.002) - x)[0, 0].imag for x in measured]
+    assert abs(np.mean(shifts)) < 0.3 * 0.002
+
+
+def test_data_beyond_the_causal_limit_keep_their_error():
+    """At high T, noise may put |Im Σ(iω₀)| above W/ω₀, which no self-energy can reach."""
+    problem, error = Problem(build_model(2, -0.2, orbitals=2), 4), 0.002
+    frequencies = (2 * np.arange(16) + 1) * np.pi * 4
+    noise = np.random.default_rng(0).normal(size=(16, 64, 2)) @ [1, 1j]
+    values = -1j * (1 / frequencies[:, None] + 3 * error) + error * np.c_[np.zeros(16), noise]
+    lowest = fitted(problem, frequencies, values, error)[0].imag
+    assert lowest[0] == pytest.approx(-1 / frequencies[0], abs=0.1 * error)
+    # Half of the draws are clipped, which leaves 1/√2 of the noise.
+    assert 0.5 * error < scatter(lowest) < error
+
+
+@pytest.mark.slow
+def test_the_error_of_a_hot_weight_matches_its_scatter():
+    model = {"orbitals": 2, "J": 0.3, "interaction": "density"}
+    runs = [dmft.solve(2, 0, 4, seed=seed, **model) for seed in range(40)]
+    Z, errors = (np.array([x["quasiparticle_weight" + end] for x in runs]) for end in ("", "_err"))
+    assert 0.7 < np.sqrt(np.mean(((Z - Z.mean()) / errors) ** 2)) < 1.3
+    assert errors.min() > Z.std() / 2
