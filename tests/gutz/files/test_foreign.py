@@ -23,7 +23,8 @@ DATE = b"written on 20Dec2026 at 09:30:00 "
         ("a.eig", b"    1    1   -5.8\n    2    1    6.2\n", "band energies"),
         ("a_wsvec.dat", b"## " + DATE + b"with use_ws_distance=T\n 0 0 0 1 1\n", "shifts.*_hr.dat"),
         ("case.ctqmcout", b"13.605698\n10\n", "dmftproj.*converter"),
-        ("a_hr.dat.gz", gzip.compress(b"1\n"), "compressed.*unpack"),
+        # The bytes are part of the test's name, so a time stamp would differ between workers.
+        ("a_hr.dat.gz", gzip.compress(b"1\n", mtime=0), "compressed.*unpack"),
         ("a.h5", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
     ],
 )
