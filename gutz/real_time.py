@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from gutz.lattices import LatticeLike
 from gutz.model.checks import checked_list, finite_number
-from gutz.model.hamiltonian import Scope
 from gutz.model.observables import Record
 from gutz.model.point import checked_interaction, checked_temperature
+from gutz.model.scope import Scope
 from gutz.options import build_model
 
 if TYPE_CHECKING:

@@ -12,12 +12,12 @@ from gutz.model.hamiltonian import (
     MAX_FLIPPING_ORBITALS,
     MAX_ORBITALS,
     Model,
-    Scope,
 )
+from gutz.model.scope import Scope
 
 _NOISE_OF_ORDER = 5  # an order needs about so many times more samples, and far more next to T_N
 _USUAL_ERROR_OF_Z = 0.006  # in a metal, at the default tolerance
-_EVERY_MODEL = Scope(MAX_ORBITALS, crystals=True, magnetism=True)
+_EVERY_MODEL = Scope(MAX_ORBITALS, crystals=True)
 
 
 class Entry(NamedTuple):

@@ -11,10 +11,11 @@ import numpy as np
 from gutz.lattices import LatticeLike
 from gutz.model.arrays import Array
 from gutz.model.checks import checked_list, checked_name
-from gutz.model.hamiltonian import MAX_ORBITALS, Model, Scope
+from gutz.model.hamiltonian import MAX_ORBITALS, Model
 from gutz.model.limits import unphysical
 from gutz.model.observables import Record, curve_record
 from gutz.model.point import checked_temperature
+from gutz.model.scope import Scope
 from gutz.options import build_model, pop_model_options
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Method(NamedTuple):
     has_transition: bool = False
 
 
-_EVERY_MODEL = Scope(MAX_ORBITALS, crystals=True, magnetism=True)
+_EVERY_MODEL = Scope(MAX_ORBITALS, crystals=True)
 METHODS = {
     "tdvp": Method("gutz.methods.tdvp", scope=_EVERY_MODEL),
     "bound": Method("gutz.methods.bound", scope=_EVERY_MODEL, has_transition=True),
@@ -50,7 +51,6 @@ METHODS = {
         "gutz.methods.ghost",
         lowest_T=1e-3,
         options=("B",),
-        scope=Scope(magnetism=True),
         has_transition=True,
     ),
 }

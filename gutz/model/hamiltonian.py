@@ -1,4 +1,4 @@
-"""The Hamiltonian as one value, and which Hamiltonians a method or solver can do.
+"""The Hamiltonian as one value.
 
     H_loc = Σ_m ε_m n_m + U Σ_m n_m↑ n_m↓ + (U − 2J) Σ_{m≠m′} n_m↑ n_m′↓
             + (U − 3J) Σ_{m<m′,σ} n_mσ n_m′σ + spin flips + pair hopping
@@ -338,32 +338,3 @@ def site_couplings(lattice: Lattice, interaction: str) -> list[Couplings]:
 
 def _listed(numbers: Any) -> str:
     return " ".join(f"{number:.12g}" for number in numbers)
-
-
-@dataclass(frozen=True)
-class Scope:
-    """The models that a method or a solver can do. The default is one paramagnetic band."""
-
-    orbitals: int = 1  # at most
-    interactions: tuple[str, ...] = INTERACTIONS
-    crystals: bool = False  # lattices that are a whole H(k)
-    magnetism: bool = False  # a field, and the orders
-
-    def refusal(self, who: str, model: Model) -> str | None:
-        """Why `who`, such as "method 'ghost'", cannot do the model, or None if it can."""
-        if model.orbitals > self.orbitals:
-            most = "one band only" if self.orbitals == 1 else f"at most {self.orbitals} orbitals"
-            return f"{who} can do {most}, and the model has {model.orbitals} orbitals"
-        if not (self.crystals or model.lattice.bands_are_exact):
-            return f"{who} needs a density of states, and {model.bands[0].name} is a whole H(k)"
-        # Without J the interactions are one and the same.
-        if model.J and model.interaction not in self.interactions:
-            can = " or ".join(self.interactions)
-            return f"{who} can do the interaction {can}, and the model has {model.interaction}"
-        if model.is_polarised and not self.magnetism:
-            return f"{who} cannot do a field or an order"
-        return None
-
-    def check(self, who: str, model: Model) -> None:
-        if reason := self.refusal(who, model):
-            raise ValueError(reason)

@@ -6,7 +6,7 @@ import pytest
 
 import gutz
 from gutz.methods import METHODS
-from gutz.model.hamiltonian import Scope
+from gutz.model.scope import Scope
 from gutz.options import build_model
 from support.bands import write_density
 
@@ -60,8 +60,7 @@ def test_a_scope_refuses_in_one_line():
     segments = Scope(orbitals=3, interactions=("density",))
     assert segments.refusal("segment", build_model(3, 0, orbitals=2)) is None
     assert "kanamori" in segments.refusal("segment", build_model(3, 0, orbitals=2, J=0.5))
-    assert "field" in segments.refusal("segment", build_model(3, 0, field=0.1))
-    with pytest.raises(ValueError, match=r"ghost.*one band"):
+    with pytest.raises(ValueError, match=r"ghost.*one (band|orbital)"):
         gutz.solve(2, 0, 1, method="ghost", orbitals=2)
 
 
