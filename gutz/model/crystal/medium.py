@@ -38,9 +38,8 @@ class CrystalMedium(Medium):
     def __init__(self, meshes: Meshes, class_of: Array, frequencies: Array) -> None:
         """`class_of` is (block, orbital)."""
         self._meshes, self._class_of, hopping = meshes, class_of, meshes.hopping
-        self._per_orbital = SPINS / (
-            len(class_of) * len(meshes.cell.sites)
-        )  # spin-orbitals per site
+        # The spin-orbitals per site that each orbital of a block stands for.
+        self._per_orbital = SPINS / (len(class_of) * len(meshes.cell.sites))
         self._moments = hopping.second_moments + np.diag(hopping.levels**2)  # ∫dk |T_ab|²
         # These two are (block, class, orbital).
         self._member = 1.0 * (np.arange(class_of.max() + 1)[:, None] == class_of[:, None])
@@ -54,11 +53,12 @@ class CrystalMedium(Medium):
 
     def hybridization(self, zeta: Array) -> Hybridization:
         if not np.array_equal(zeta, self._last_zeta):
-            self._last, self._last_zeta = self._converged(zeta)[0], zeta.copy()
+            (self._last, self._needed), self._last_zeta = self._converged(zeta), zeta.copy()
         return self._last
 
     def logarithm(self, zeta: Array) -> Array:
-        needed, total = self._converged(zeta)[1], np.zeros(zeta.shape[1], dtype=complex)
+        self.hybridization(zeta)
+        needed, total = self._needed, np.zeros(zeta.shape[1], dtype=complex)
         for number in np.unique(needed).tolist():
             mesh, chosen = self._mesh(number), np.flatnonzero(needed == number)
             for own in zeta[self._class_of][..., chosen]:
@@ -103,7 +103,7 @@ class CrystalMedium(Medium):
 
     def _mesh(self, number: int) -> _Mesh:
         if number not in self._prepared:
-            hopping, weights = self._meshes.sample(number)
+            hopping, weights = self._meshes.irreducible(number, self._class_of)
             # A coarse mesh aliases some long hops to levels, which would leave a constant in Δ.
             levels = self._meshes.class_means(weights @ np.einsum("kaa->ka", hopping).real)
             hopping = hopping - np.diag(levels[self._meshes.class_of])

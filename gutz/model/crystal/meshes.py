@@ -7,7 +7,9 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import Cell
+from gutz.model.crystal.stars import stars
 from gutz.model.dispersion import Dispersion, FixedMesh
+from gutz.model.quasiparticles import MESH_GOAL
 
 _FEWEST_POINTS = 16
 # Points × (orbitals² + 6) of the usual mesh. A thermal average then takes about 50 ms.
@@ -30,6 +32,7 @@ class Meshes:
         self._hamiltonian, self.cell, self.class_of = hamiltonian, cell, class_of
         self.class_levels = self.class_means(hamiltonian.levels)
         self._samples: dict[int, OnMesh] = {}
+        self._irreducible: dict[bytes, OnMesh] = {}
 
         effort = _USUAL_EFFORT / (hamiltonian.orbitals**2 + 6) / _FEWEST_POINTS
         self.usual_mesh = max(int(np.log2(effort)), 3)
@@ -48,6 +51,23 @@ class Meshes:
         if (points := self.points(mesh)) not in self._samples:
             self._samples[points] = OnMesh(*self.hopping.sampled(points))
         return self._samples[points]
+
+    def irreducible(self, mesh: int, class_of: Array) -> OnMesh:
+        """One point of each star, for averages over these classes, which are (block, orbital).
+
+        Only a fixed mesh has stars. In a cold metal, the error of a sum is set by the number of
+        distinct points, so a symmetric mesh would gain nothing over the lattice rule.
+        """
+        if not self.fixed_points:
+            return self.sample(mesh)
+        if (key := class_of.tobytes()) not in self._irreducible:
+            hopping, weights = self.sample(mesh)
+            # The ligands' width may be that of a whole window of bands.
+            width = self.class_widths[self.class_of[: len(self.cell.copy_of)]].max()
+            first = stars(hopping, class_of, width, MESH_GOAL * width)
+            kept, star = np.unique(first, return_inverse=True)
+            self._irreducible[key] = OnMesh(hopping[kept], np.bincount(star, weights))
+        return self._irreducible[key]
 
     @cached_property
     def hopping(self) -> Dispersion:
