@@ -17,16 +17,24 @@ from gutz.model.observables import Record
 _ITERATIONS_TO_MELT = 20
 
 
-def run_loop(problem: Problem, run: Run, solver: Solver) -> Record:
-    state = State(problem.first_guess(run.settings.start))
+def run_loop(problem: Problem, run: Run, solver: Solver, threads: int = 1) -> Record:
+    """`threads` are the solver's. The result records the most that have sampled it, if several."""
+    state, most = State(problem.first_guess(run.settings.start)), 1
     # Near a transition, another machine's rounding may have picked the other phase.
     if run.checkpoint and checkpoint.fits(run.checkpoint, problem):
-        state = checkpoint.from_record(run.checkpoint)
+        state, most = checkpoint.from_record(run.checkpoint), run.checkpoint.attrs.get("threads", 1)
         run.report(state.history, state.reason)
     for state in iterate(problem, solver, run.settings, state):  # noqa: B020
-        run.save(checkpoint.to_record(state))
+        most = max(most, threads)
+        run.save(_with_threads(checkpoint.to_record(state), most))
         run.report(state.history, state.reason)
-    return record_of(problem, run.settings, state)
+    return _with_threads(record_of(problem, run.settings, state), most)
+
+
+def _with_threads(record: Record, threads: int) -> Record:
+    if threads > 1:
+        record.attrs["threads"] = threads
+    return record
 
 
 def keeps_order(solver: Solver, problem: Problem, settings: Settings) -> bool:

@@ -27,6 +27,7 @@ class Settings:
     start: str = "metal"
     max_iterations: int = 200
     weight_tolerance: float | None = None  # of each orbital's Z
+    threads: int = 1  # of the embedded solver. Another count draws other samples, as a seed does
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tolerance", checked_tolerance(self.tolerance))
@@ -34,7 +35,7 @@ class Settings:
             weight_tolerance = checked_tolerance(self.weight_tolerance, "weight_tolerance")
             object.__setattr__(self, "weight_tolerance", weight_tolerance)
         object.__setattr__(self, "start", checked_name("start", self.start, STARTS))
-        for name, lowest in (("seed", 0), ("max_iterations", 1)):
+        for name, lowest in (("seed", 0), ("max_iterations", 1), ("threads", 1)):
             object.__setattr__(self, name, checked_count(name, getattr(self, name), lowest))
 
     def excess(self, scalars: Mapping[str, float], T: float, orbitals: int) -> float:

@@ -1,6 +1,7 @@
 """What the embedded CT-QMC gives. `matrix` is `with_levels`, and `segment` is not."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dmft.loop import monte_carlo, stability, susceptibility
 from dmft.point.problem import Problem
@@ -14,15 +15,20 @@ from gutz.transitions import Transition
 
 
 def solve(problem: Problem, run: Run, _: object, *, with_levels: bool) -> Record:
-    return monte_carlo.run_loop(problem, run, _solver(with_levels, run.settings))
+    solver = _solver(with_levels, run.settings)
+    return monte_carlo.run_loop(problem, run, solver, solver.threads)
 
 
 def eigenvalues(problem: Problem, settings: Settings, *, with_levels: bool) -> Iterator[Stability]:
-    return stability.eigenvalues(_solver(with_levels, settings), problem, settings)
+    """The phase is decided on one thread, so that a point keeps it when it resumes on others."""
+    solver = replace(_solver(with_levels, settings), threads=1)
+    return stability.eigenvalues(solver, problem, settings)
 
 
 def transition(model: Model, settings: Settings, *, with_levels: bool) -> Transition:
-    return stability.transition(ExpansionSolver(with_levels), model, settings)
+    return stability.transition(
+        ExpansionSolver(with_levels, threads=settings.threads), model, settings
+    )
 
 
 def keeps_order(problem: Problem, settings: Settings, *, with_levels: bool) -> bool:
@@ -41,4 +47,5 @@ def warm_up(model: Model, settings: Settings, *, with_levels: bool) -> None:
 
 
 def _solver(with_levels: bool, settings: Settings) -> ExpansionSolver:
-    return ExpansionSolver(with_levels, for_self_energy=bool(settings.weight_tolerance))
+    for_self_energy = bool(settings.weight_tolerance)
+    return ExpansionSolver(with_levels, for_self_energy=for_self_energy, threads=settings.threads)

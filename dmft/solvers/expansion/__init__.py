@@ -8,6 +8,7 @@ and an exit, and the *order* is the number of lines.
     blocks        the site's states in blocks, and its operators as tables        (Python)
     proposals     which moves are offered, and how often                          (Python)
     machine       vector instructions
+    memory        arrays that no two threads share
     chain         its state, and its running sums
     timeline      the operators in order of time, and the site's block after each
     determinants  the bath's share of the weight
@@ -20,6 +21,6 @@ and an exit, and the *order* is the number of lines.
     swaps         moves that flip or exchange whole spin-orbitals
     estimators    G, and the response
     kernel        the chain
-    sampler       one chain, seen from Python
+    sampler       one chain and its copies, seen from Python
     solver        means and errors from a chain
 """

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,18 +32,23 @@ def part(function: Function) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk if there is a place to write."""
+    """Compile a function that Python calls, and keep it on disk if there is a place to write.
+
+    It releases Python's lock, so that several threads can run it at once.
+    """
     # Numba would watch only the function's own file, and not those of what it calls.
     sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
     version = _digest(*(path.read_bytes() for path in sources))
 
     # Numba's types take longer to find than a short call takes to run, and Python's tell the form.
     forms: dict[tuple[type, ...], Any] = {}
+    compiling = Lock()
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if (form := tuple(map(type, arguments))) not in forms:
-            forms[form] = _compiled(function, version, tuple(map(numba.typeof, arguments)))
+        with compiling:
+            if (form := tuple(map(type, arguments))) not in forms:
+                forms[form] = _compiled(function, version, tuple(map(numba.typeof, arguments)))
         return forms[form](*arguments)
 
     return cast(Function, call)
@@ -56,7 +62,7 @@ def _compiled(function: Callable[..., Any], version: str, types: tuple[Any, ...]
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     name = f"{function.__name__}_{_digest(version, processor, numba.config.CPU_NAME, types)}"
     function.__qualname__ = name
-    compiled = numba.njit(function, **_OPTIONS)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
     # With no folder to write to, or a full disk, the code still serves this process.
     with suppress(RuntimeError, OSError), ExitStack() as stack:
         compiled.enable_caching()
@@ -68,7 +74,7 @@ def _compiled(function: Callable[..., Any], version: str, types: tuple[Any, ...]
             stack.enter_context(FileLock(lock, timeout=_PATIENCE))
         with _undamaged(folder, name):
             compiled.compile(types)
-    return compiled if compiled.signatures else numba.njit(function, **_OPTIONS)
+    return compiled if compiled.signatures else numba.njit(function, nogil=True, **_OPTIONS)
 
 
 @contextmanager

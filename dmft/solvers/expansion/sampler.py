@@ -1,7 +1,16 @@
-"""One Markov chain: sets up the kernel's arrays, and turns its sums into physical quantities."""
+"""One Markov chain: sets up the kernel's arrays, and turns its sums into physical quantities.
 
+To use several cores, the chain is tuned once and then copied. Each copy gets its own random
+numbers, its own warm-up, its own thread, and a fixed share of the bins. So the result does not
+depend on how the threads are scheduled.
+"""
+
+import copy
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from threading import Event
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -22,6 +31,7 @@ from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
 from dmft.solvers.expansion.kernel import Pace, Sums, sample
 from dmft.solvers.expansion.machine import LANES
+from dmft.solvers.expansion.memory import own_copy, own_zeros
 from dmft.solvers.expansion.pairs import SCALARS, SIGNED_LENGTH
 from dmft.solvers.expansion.proposals import choose, mirrors, swaps
 from dmft.solvers.expansion.reflections import room_for_mirrors
@@ -29,6 +39,7 @@ from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS
 
+SWEEPS_PER_WARM_UP = 50  # a run is so many times as long as the warm-up of each of its chains
 # A class with few lines is reweighted (`Chain.boost`) until it has one in about this share of the
 # sweeps, split over the classes.
 _BUSY = 0.4
@@ -50,6 +61,8 @@ _LONG_EXCHANGES_PER_LINE = 3
 _REFLECTIONS = {2: 0.5, 3: 3.5}  # by orbitals: tries in a sweep whose two cuts fit
 _HISTOGRAM_ENTRIES = 2**17  # at a time, so that they stay in the processor's cache
 
+Result = TypeVar("Result")
+
 
 class Bins(NamedTuple):
     """Weighted sums over the moves of each bin, which is the first axis."""
@@ -61,6 +74,8 @@ class Bins(NamedTuple):
     green: Array  # (bin, class, l)
     scattered: Array  # (bin, class, l): F = (iω − Δ)G − 1
     controls: Array  # (bin, control): each averages to zero
+    dwell: Array  # (bin, block): the time spent in it
+    reversals: Array  # how many flips of all spins the bin should have seen
 
 
 class Sampler:
@@ -71,7 +86,9 @@ class Sampler:
         seed: SeedSequence,
         warm_up: int = 0,
         for_self_energy: bool = False,
+        chains: int = 1,
     ) -> None:
+        self.chains, self._abandoned = chains, Event()
         self._impurity, basis, classes = impurity, impurity.basis, impurity.site.classes
         self.blocks, self._levels = blocks, levels = tabulate(impurity, with_levels)
         self._proposals = choose(impurity, blocks, levels)
@@ -107,8 +124,7 @@ class Sampler:
             self._mirrors = room_for_mirrors(*mirrors(impurity, blocks), self.chain)
         self._no_probe = self._probe(np.zeros((0, 0, 0)), classes, np.ones(0), blocks.averages, 0)
         self._settling = int(2 * largest) + 10  # sweeps, until the lines have formed
-        self.dwell = np.zeros(len(blocks.size) - 1)  # the bins' weighted time in each block
-        self.reversals = 0.0  # how many flips of all spins the bins should have seen
+        self._take_own_arrays()
         self._run(1, self._settling)
         self._find_boosts()
         sums = self._run(1, _PILOT_SWEEPS)
@@ -132,7 +148,40 @@ class Sampler:
             self._move_walls(_SHARE_FOR_FREEZING, dwell)
         elif site.has_equal_spins and not has_hund and order > _ORDER_OF_COLD:
             self._move_walls(0.5 * (frozen > _FROZEN_FOR_WALLS), dwell)
-        self._run(1, warm_up // self.sweep_cost)
+        self._warm_up_of_copies = self._settling
+        self.warm_up(warm_up // self.sweep_cost)
+
+    def warm_up(self, sweeps: int) -> None:
+        """Copies do this each by itself, so that they forget their common start."""
+        if self.chains == 1:
+            self._run(1, sweeps)
+        self._warm_up_of_copies += sweeps
+
+    def _take_own_arrays(self) -> None:
+        self.chain, self._snapshot = own_copy(self.chain), own_copy(self._snapshot)
+        self._mirrors = own_copy(self._mirrors)
+
+    def _shared(self, count: int, work: Callable[["Sampler", int], Result]) -> list[Result]:
+        """What `work` gives for each chain, and for its share of `count` bins."""
+        if self.chains == 1:
+            return [work(self, count)]
+
+        def in_copy(place: int, seed: SeedSequence) -> Result:
+            own = copy.copy(self)
+            own._take_own_arrays()
+            own.chain.random[:] = first_state(seed)
+            own._run(1, self._warm_up_of_copies)
+            return work(own, (count + place) // self.chains)
+
+        seeds = SeedSequence(self.chain.random.tolist()).spawn(self.chains)
+        self.chain.random[:] = first_state(seeds[0].spawn(1)[0])
+        with ThreadPoolExecutor(self.chains) as pool:
+            try:
+                return list(pool.map(in_copy, range(self.chains), seeds))
+            except BaseException:
+                # Ctrl-C reaches only this thread, which must not wait for the others to finish.
+                self._abandoned.set()
+                raise
 
     def _move_walls(self, share: float, dwell: Array) -> None:
         """Add the moves that shift the moment's domain walls in τ, which local moves do slowly.
@@ -188,9 +237,13 @@ class Sampler:
                 return
 
     def bins(self, count: int, sweeps: int) -> Bins:
-        """`count` consecutive bins of `sweeps` sweeps each."""
+        """`count` bins of `sweeps` sweeps each, chain after chain."""
         chunk = max(_HISTOGRAM_ENTRIES // (2 * self.chain.lines.table.size), 1)
-        parts = [self._bins(min(chunk, count - done), sweeps) for done in range(0, count, chunk)]
+
+        def in_chunks(chain: Sampler, own: int) -> list[Bins]:
+            return [chain._bins(min(chunk, own - done), sweeps) for done in range(0, own, chunk)]
+
+        parts = [part for chunks in self._shared(count, in_chunks) for part in chunks]
         return Bins(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def _bins(self, count: int, sweeps: int) -> Bins:
@@ -202,8 +255,6 @@ class Sampler:
         coefficients = histograms.reshape(-1, len(self._table)) @ self._table
         green, scattered = coefficients.reshape(2, count, *to_green.shape) * to_green
         averages = self.blocks.averages
-        self.dwell += sums.dwell[:, :-1].sum(axis=0)
-        self.reversals += sums.scalars[:, REVERSALS].sum()
         # Without any operator the site is isolated, and its averages are known.
         from_atom = averages - self.blocks.probability @ averages
         return Bins(
@@ -214,6 +265,8 @@ class Sampler:
             green,
             scattered,
             np.hstack([sums.scalars[:, self._controls], sums.drift @ averages]),
+            sums.dwell[:, :-1],
+            sums.scalars[:, REVERSALS],
         )
 
     def short_run(self, sweeps: int) -> tuple[Array, float]:
@@ -258,8 +311,13 @@ class Sampler:
         return self._probed(probe, sweeps)
 
     def _probed(self, probe: Probe, sweeps: int) -> Array:
-        self._run(len(probe.moments), sweeps, probe=probe)
-        return (probe.moments + probe.moments.mT) / 2
+        def measured(chain: Sampler, replicas: int) -> Array:
+            own = own_copy(probe._replace(moments=probe.moments[:replicas]))
+            chain._run(replicas, sweeps, probe=own)
+            return own.moments
+
+        moments = np.concatenate(self._shared(len(probe.moments), measured))
+        return (moments + moments.mT) / 2
 
     def _probe(
         self, table: Array, groups: Array, signs: Array, averages: Array, replicas: int
@@ -282,10 +340,12 @@ class Sampler:
         )
 
     def _run(self, count: int, sweeps: int, mesh: int = 0, probe: Probe | None = None) -> Sums:
+        if self._abandoned.is_set():
+            raise CancelledError
         classes, blocks = len(self.chain.boost), len(self.blocks.size)
         shapes = [[SCALARS], [blocks], [blocks], [blocks], [classes]]
         shapes += [[len(self._snapshot.integrals)], [classes, 2 * mesh]]
-        sums = Sums(*(np.zeros((count, *shape)) for shape in shapes))
+        sums = Sums(*(own_zeros((count, *shape)) for shape in shapes))
         tables = self.blocks, self._levels, self._proposals, self._swaps, self._mirrors
         measured = sums, self._snapshot, probe or self._no_probe
         if not sample(*tables, self.pace, self.chain, sweeps, *measured):

@@ -1,4 +1,4 @@
-"""Means and errors from one chain, with its control variates regressed out."""
+"""Means and errors from the chains, with their control variates regressed out."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from numpy.random import SeedSequence
 from dmft.functions.basis import DISCRETISATION_ERROR
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.problem import Problem
-from dmft.solvers.expansion.sampler import Bins, Sampler
+from dmft.solvers.expansion.sampler import SWEEPS_PER_WARM_UP, Bins, Sampler
 from dmft.solvers.expansion.spin_states import with_unseen_directions, with_unseen_spin_states
 from dmft.solvers.statistics import chain_average, reweighted
 from gutz.model.arrays import Array
@@ -18,6 +18,7 @@ from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
+_SHORTEST_CHAIN = 4096  # sweeps. A short run leaves threads idle, as more chains would gain nothing
 # Times the squared number of lines: the sweeps that a change needs to go round the circle.
 _SWEEPS_TO_DIFFUSE = 2
 # Times the number of lines: the sweeps that a moment stays frozen. Sr2RuO4 at 58 K has 1.3 to 3.
@@ -31,11 +32,14 @@ class ExpansionSolver:
     with_levels: bool  # `matrix` has them, and `segment` has not
     max_effort: float = 400.0
     for_self_energy: bool = False  # if so, the chain is tuned for Σ, and not for E
+    threads: int = 1
 
     def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
         count = int(np.clip(256 * effort**0.5, 256, 1024))
         sweeps = int(_SWEEPS_PER_EFFORT * effort)
-        sampler = Sampler(impurity, self.with_levels, seed, sweeps // 50, self.for_self_energy)
+        chains = int(np.clip(sweeps // _SHORTEST_CHAIN, 1, min(self.threads, count)))
+        warm_up = sweeps // SWEEPS_PER_WARM_UP
+        sampler = Sampler(impurity, self.with_levels, seed, warm_up, self.for_self_energy, chains)
         bins = sampler.bins(count, round(sweeps / sampler.sweep_cost / count))
         observables = impurity.observables(bins.local, bins.kinetic, bins.green)
         residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []
@@ -49,24 +53,27 @@ class ExpansionSolver:
             share = _SWEEPS_FROZEN * sampler.order / sweeps
             measured = _with_unseen_freezing(measured, impurity, share)
         if impurity.site.model.lists_spins:
-            measured = with_unseen_directions(measured, impurity, sampler, sweeps)
+            measured = with_unseen_directions(measured, impurity, sampler, bins, sweeps)
         # Up to three orbitals, an insulator has two spin states at most, one swap apart.
         if impurity.site.orbitals > MAX_FLIPPING_ORBITALS and impurity.site.model.J:
-            return with_unseen_spin_states(measured, impurity, sampler, sweeps)
+            return with_unseen_spin_states(measured, impurity, sampler, bins, sweeps)
         return measured
 
     def moments(
         self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
     ) -> Array:
-        return Sampler(impurity, self.with_levels, seed).moments(replicas, sweeps, functions)
+        sampler = Sampler(impurity, self.with_levels, seed, chains=min(self.threads, replicas))
+        return sampler.moments(replicas, sweeps, functions)
 
     def spin_moments(
         self, impurity: Impurity, table: Array, sweeps: int, replicas: int, seed: SeedSequence
     ) -> Array:
         """The moment's domain walls make the noise, as for Σ, so the chain is tuned alike."""
-        sampler = Sampler(impurity, self.with_levels, seed, for_self_energy=True)
+        chains = min(self.threads, replicas)
+        sampler = Sampler(impurity, self.with_levels, seed, for_self_energy=True, chains=chains)
         # A chain starts from the isolated site, whose moment is frozen.
-        sampler.short_run(int(_SWEEPS_TO_DIFFUSE * sampler.order**2) + replicas * sweeps // 50 + 1)
+        to_diffuse = int(_SWEEPS_TO_DIFFUSE * sampler.order**2)
+        sampler.warm_up(to_diffuse + replicas * sweeps // SWEEPS_PER_WARM_UP + 1)
         return sampler.spin_moments(replicas, math.ceil(sweeps / sampler.sweep_cost), table)
 
     def compile_for(self, model: Model) -> None:

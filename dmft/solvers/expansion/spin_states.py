@@ -12,7 +12,7 @@ import numpy as np
 
 from dmft.point.impurity import Impurity, Measurement
 from dmft.point.site import KINETIC_ENERGY
-from dmft.solvers.expansion.sampler import Sampler
+from dmft.solvers.expansion.sampler import SWEEPS_PER_WARM_UP, Bins, Sampler
 from gutz.model.arrays import Array
 
 _CHECK_EVERY = 16  # sweeps
@@ -24,12 +24,12 @@ _NEGLIGIBLE, _MATTERS = 1e-7, 1e-5  # of a spin state's share
 
 
 def with_unseen_spin_states(
-    measured: Measurement, impurity: Impurity, sampler: Sampler, sweeps: int
+    measured: Measurement, impurity: Impurity, sampler: Sampler, bins: Bins, sweeps: int
 ) -> Measurement:
-    """`sampler` has just given `measured`, from so many `sweeps`."""
+    """`sampler` has just given `measured`, from these `bins` of so many `sweeps`."""
     site, beta, covariance = impurity.site, impurity.basis.beta, measured.covariance.copy()
     spins, energies = site.spins, site.hamiltonian.diagonal()
-    own = sampler.dwell / sampler.dwell.sum()
+    own = bins.dwell.sum(axis=0) / bins.dwell.sum()
     states = np.flatnonzero(site.electrons == round(own @ site.electrons))
     # The bath lowers a state by no more than about the kinetic energy, or Σ V²/(U/2).
     gain = (
@@ -42,7 +42,8 @@ def with_unseen_spin_states(
         if most < _NEGLIGIBLE:
             continue
         excess = spins - own @ spins
-        stay, exponent = _stay(sampler, rival, np.sign(excess[rival]) * excess - _RETURNED, sweeps)
+        weights = np.sign(excess[rival]) * excess - _RETURNED
+        stay, exponent = _stay(sampler, bins, rival, weights, sweeps)
         most = min(most, len(spins) * np.exp(-max(exponent, 0)))
         share = min(stay * (stay * sweeps > _PROMPT), most, 0.5)
         is_stuck |= bool(np.isinf(stay) and share > _MATTERS)
@@ -52,7 +53,7 @@ def with_unseen_spin_states(
 
 
 def with_unseen_directions(
-    measured: Measurement, impurity: Impurity, sampler: Sampler, sweeps: int
+    measured: Measurement, impurity: Impurity, sampler: Sampler, bins: Bins, sweeps: int
 ) -> Measurement:
     """Where the spins differ, no symmetry averages over the directions of a frozen moment.
 
@@ -61,7 +62,7 @@ def with_unseen_directions(
     flips, the moment may also be tilted.
     """
     site, blocks = impurity.site, sampler.blocks
-    own, moments = sampler.dwell / sampler.dwell.sum(), blocks.moment[:-1]
+    own, moments = bins.dwell.sum(axis=0) / bins.dwell.sum(), blocks.moment[:-1]
     occupation = site.occupation[:, blocks.fock_states[:-1, 0]].astype(int)  # (spin-orbital, block)
     partners = np.arange(len(site.classes)) ^ 1
     images, charges = (
@@ -87,8 +88,10 @@ def with_unseen_directions(
     for rival in rivals:
         # The chain has left once the rival's moment no longer dominates at its number of electrons.
         weights = is_as_full * ((moments == moments[rival]) - _DOMINANT)
-        stay, _ = _stay(sampler, rival, weights, sweeps)
-        events = min(sampler.reversals, 1) if rival == images[upright] else stay * sweeps > _PROMPT
+        stay, _ = _stay(sampler, bins, rival, weights, sweeps)
+        events = (
+            min(bins.reversals.sum(), 1) if rival == images[upright] else stay * sweeps > _PROMPT
+        )
         # A stay is exponentially distributed, so its square has the mean 2τ².
         variance += 1 if np.isinf(stay) else 2 * stay**2 * events
         is_stuck |= bool(np.isinf(stay))
@@ -96,10 +99,14 @@ def with_unseen_directions(
     return Measurement(measured.mean, covariance, measured.sign, is_stuck)
 
 
-def _stay(sampler: Sampler, start: int, weights: Array, sweeps: int) -> tuple[float, float]:
+def _stay(
+    sampler: Sampler, bins: Bins, start: int, weights: Array, sweeps: int
+) -> tuple[float, float]:
     """τ/t, weighted, from the block `start` until the blocks' `weights` have a negative mean.
 
-    With it comes βE until then. The run had so many `sweeps`, and τ may be infinite.
+    With it comes βE until then. The run had so many `sweeps`, and τ may be infinite. If it
+    had several chains, each further one may have begun in such a stay, and counts with the chance
+    that this outlasted its warm-up.
     """
     sampler.restart(start)
     stay = 0.0
@@ -107,7 +114,9 @@ def _stay(sampler: Sampler, start: int, weights: Array, sweeps: int) -> tuple[fl
     for _ in range(0, int(_PATIENCE * sweeps), _CHECK_EVERY):
         dwell, exponent = sampler.short_run(_CHECK_EVERY)
         if dwell @ weights / dwell.sum() < 0:
-            return stay / sampler.dwell.sum(), float(np.mean(exponents or 0))
+            share = stay / bins.dwell.sum()
+            outlasts = np.exp(-1 / (SWEEPS_PER_WARM_UP * share)) if share > 0 else 0
+            return share * (1 + (sampler.chains - 1) * outlasts), float(np.mean(exponents or 0))
         stay += dwell.sum()
         exponents.append(exponent)
     return np.inf, float(np.mean(exponents))

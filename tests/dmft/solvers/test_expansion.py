@@ -33,7 +33,7 @@ def test_one_band_agrees_with_the_exact_impurity(index, with_walls, monkeypatch)
 
 @pytest.mark.parametrize("index", range(16))
 def test_several_orbitals_agree_with_the_exact_impurity(index):
-    check_against_exact(table("orbitals-impurity").iloc[index])
+    check_against_exact(table("orbitals-impurity").iloc[index], threads=1 + index % 3)
 
 
 @pytest.mark.parametrize("index", range(6))
@@ -53,7 +53,7 @@ def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeyp
     row = table("orbitals-impurity").iloc[index]
     pace = Sampler(impurity_of(row), row.interaction == "kanamori", SeedSequence(0), 0, True).pace
     assert pace.long_exchanges and bool(pace.reflections) == (row.interaction == "kanamori")
-    check_against_exact(row, for_self_energy=True)
+    check_against_exact(row, for_self_energy=True, threads=1 + index % 3)
 
 
 @pytest.mark.slow
@@ -80,9 +80,10 @@ def check_against_exact(row, **options):
     assert 0.99 < measured.sign <= 1
 
 
-def test_errors_match_the_scatter_between_seeds():
-    impurity = impurity_of(table("impurity").iloc[1])
-    runs = [SEGMENT.measure(impurity, 2, SeedSequence(seed)) for seed in range(80)]
+@pytest.mark.parametrize("threads", [1, 4])
+def test_errors_match_the_scatter_between_seeds(threads):
+    impurity, solver = impurity_of(table("impurity").iloc[1]), replace(SEGMENT, threads=threads)
+    runs = [solver.measure(impurity, 2, SeedSequence(seed)) for seed in range(80)]
     scatter = np.std([run.mean[:2] for run in runs], axis=0, ddof=1)
     claimed = np.mean([np.diag(run.covariance)[:2] for run in runs], axis=0) ** 0.5
     np.testing.assert_allclose(scatter / claimed, 1, atol=0.25)

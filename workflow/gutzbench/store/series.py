@@ -32,6 +32,8 @@ class Series:
     def name(self) -> str:
         """Holds a digest of all that decides the result, so that no run overwrites another's."""
         decisive = {name: x for name, x in asdict(self.settings).items() if x is not None}
+        # Any number of threads gives a valid point.
+        del decisive["threads"]
         # A Monte Carlo point goes on from its checkpoint when its budget is raised.
         del decisive["max_iterations" if SOLVERS[self.solver].monte_carlo else "seed"]
         model = f"{self.lattice} {self.atom}".rstrip()
