@@ -16,7 +16,7 @@ _TEXTS = (
     ("", r"\AReal-space Hamiltonian in Wannier", "OpenMX's .HWR", _DCORE + "openmx2dcore"),
     ("", r"^ *#1:R1, 2:R2, 3:R3", "a matrix of RESPACK", _DCORE + "respack2wan90.py"),
     ("", r"^ *Matrix Dimension of H\(R\)", "the H(R) of ABACUS, whose orbitals overlap", _WRITE_HR),
-    ("", r"^ *begin +(unit_cell_cart|projections|kpoints)", "Wannier90's .win or .nnkp", _WRITE_HR),
+    ("", r"^ *begin +(unit_cell|proj|kpoint|explicit)", "Wannier90's .win or .nnkp", _WRITE_HR),
     (r"\.win", r"^ *num_wann", "Wannier90's input, .win", _WRITE_HR),
     (r"\.wout", r"\| +WANNIER90 +\|", "Wannier90's log, .wout", _WRITE_HR),
     (r"\.chk\.fmt", r"\A *written on", "Wannier90's checkpoint, .chk.fmt", _WRITE_HR),

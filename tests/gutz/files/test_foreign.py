@@ -18,6 +18,7 @@ DATE = b"written on 20Dec2026 at 09:30:00 "
         ("a.chk.fmt", DATE + b"\n4\n0\n", "checkpoint.*write_hr"),
         ("a.win", b"num_wann = 3\n", ".win.*write_hr"),
         ("input", b"Begin Projections\nV:d\nEnd Projections\n", ".win"),
+        ("a.win", b"begin explicit_kpath\n0 0 0\n0.25 0 0\n0.5 0.5 0\n", ".win"),
         ("a.amn", b"Created today\n  4  8  4\n 1 1 1 0.1 0.2\n", "projections.*write_hr"),
         ("a.mmn", b"Created today\n  4  8  6\n 1 2 0 0 0\n", "overlaps"),
         ("a.eig", b"    1    1   -5.8\n    2    1    6.2\n", ".eig"),
