@@ -19,7 +19,7 @@ HERMITIAN_DIGITS = 10
 Sites = tuple[tuple[int, ...], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class HamiltonianFile:
     """Orbitals are counted from 0. What the format does not hold is left empty."""
 
@@ -27,19 +27,19 @@ class HamiltonianFile:
     origin: str  # the format and its size, in a few words
     sites: Sites = ()  # the correlated atoms, if the file names them
     atoms: Sites = ()  # orbitals that share a centre, correlated or not
-    has_centres_apart: bool = False  # so that there may be several atoms, which cannot be told
-    spinors: str = ""  # who says that the orbitals are spinors
+    has_centres_apart: bool = False  # there may be several atoms, but it is not known which
+    spinors: str = ""  # the evidence that the orbitals are spinors, if there is any
     electrons: float | None = None  # in the cell
     remarks: tuple[str, ...] = ()  # what the reader made of the file, in sentences
-    # If the file has projectors: only so many orbitals are theirs. The others change with k.
+    # In an archive, the number of orbitals that have projectors. The others' basis changes with k.
     projected: int = 0
     digest: str = ""  # of the file's numbers, if `hamiltonian` had to be computed from them
     # The l of the first orbitals, as far as the file names it. Wannier90's hybrids have l < 0.
     angular_momenta: tuple[int, ...] = ()
     # The orbitals of `hamiltonian` as columns over the file's, if the file has local axes.
-    axes: Array | None = field(default=None, compare=False)
+    axes: Array | None = None
     # For the orbitals of each d shell, if the file says which of them is which.
-    conventions: dict[tuple[int, ...], Convention] = field(default_factory=dict, compare=False)
+    conventions: dict[tuple[int, ...], Convention] = field(default_factory=dict)
 
     @property
     def f_orbitals(self) -> list[int]:

@@ -1,9 +1,8 @@
 """Which files are Hamiltonians, and which reader each needs."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from gutz.files.beside import of_seedname
 from gutz.files.foreign import refuse_foreign
@@ -12,11 +11,11 @@ from gutz.files.mesh import archive
 from gutz.files.mesh.dft_tools import is_dft_tools, read_dft_tools
 from gutz.files.mesh.unfolding import unfolded
 from gutz.files.mesh.w2dynamics import is_w2dynamics, read_w2dynamics
-from gutz.files.text import first_bytes, first_lines, read_text
+from gutz.files.text import first_bytes, first_lines, read_text, stamp
 from gutz.files.wannier import read_hr, read_tb
 from gutz.files.wannier.rows import is_hr, is_tb
 
-# The first that knows a text reads it.
+# The first that recognises a text reads it.
 _READERS = {
     is_tb: read_tb,
     is_dft_tools: read_dft_tools,
@@ -27,21 +26,15 @@ _READERS = {
 
 def read_hamiltonian(path: Path) -> HamiltonianFile | None:
     """None for a table. An unchanged file gives the very same object again."""
+    return _read(path, *map(stamp, [path, *of_seedname(path)]))
+
+
+@lru_cache(maxsize=8)
+def _read(path: Path, *stamps: Hashable) -> HamiltonianFile | None:
     if (raw := first_bytes(path)).startswith(archive.SIGNATURE):
-        return _read(unfolded, path, archive.load_archive(path))
+        return unfolded(path, archive.load_archive(path))
     refuse_foreign(path, raw, head := first_lines(path))
     for is_format, reader in _READERS.items():
         if is_format(path, head):
-            others = (
-                (each, first_bytes(each, MAX_HAMILTONIAN_BYTES)) for each in of_seedname(path)
-            )
-            return _read(reader, path, read_text(path, MAX_HAMILTONIAN_BYTES), *others)
+            return reader(path, read_text(path, MAX_HAMILTONIAN_BYTES))
     return None
-
-
-@lru_cache(maxsize=4)
-def _read(
-    reader: Callable[[Path, Any], HamiltonianFile], path: Path, content: Hashable, *_: Hashable
-) -> HamiltonianFile:
-    """Cached on the content, and on that of the files beside it, so that a change is read."""
-    return reader(path, content)

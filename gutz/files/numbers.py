@@ -17,7 +17,7 @@ LARGEST_ENTRY = 99_999
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 _LONG_EXPONENT = re.compile(r"(\d\.\d+)([+-][1-3]\d\d)(?![\d.])")
 _DECIMALS = re.compile(r"\.(\d+)(?![\deEdD])")
-# Wannier90's last digit. Fewer decimals than the coarsest mark numbers that were typed, so exact.
+# The finest is Wannier90's last digit. Numbers coarser than the coarsest were typed, and are exact.
 FINEST_ROUNDING, _COARSEST_ROUNDING = 1e-6, 1e-4
 
 
@@ -27,7 +27,7 @@ def with_exponents(text: str) -> str:
 
 
 def below_titles(text: str, free_lines: int = 0) -> str:
-    """With its comments and titles blanked. The first `free_lines` count as titles in any case."""
+    """The text with its comments and titles blanked. The first `free_lines` are always titles."""
     text = TRAILING_COMMENT.sub("", text)
     for above, line in enumerate(_LINE.finditer(text)):
         words = line[0].split()

@@ -24,7 +24,7 @@ _BLANK_CHECKSUM = "sha256:" + "0" * 32
 _UNREADABLE = (OSError, ValueError, TypeError, LookupError, OverflowError, SyntaxError, MemoryError)
 # The name of an unfinished file ends in its writer's host and process, if it is of this release.
 _UNFINISHED = re.compile(r"\..+?\.(?:([0-9a-f]{8})-(\d+)-)?[0-9a-f]{8}\.tmp")
-_LONGEST_WRITE = 3600  # seconds. No more is known of a writer on another host
+_LONGEST_WRITE = 3600  # seconds. After this, a writer on another host counts as dead
 
 
 class DamagedFileError(ValueError):
@@ -141,24 +141,11 @@ def read_if_whole(path: Path) -> Record | None:
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
-    """Of any result, without loading xarray. Nothing, if it is missing or unreadable."""
-    from scipy.io import netcdf_file
-
+    """Those of any result, without loading xarray. Nothing, if it is missing or unreadable."""
     try:
-        with netcdf_file(io.BytesIO(path.read_bytes()), mmap=False) as file:
-            return _attributes(file)
+        return _parsed(path.read_bytes()).attrs
     except _UNREADABLE:
         return {}
-
-
-def _attributes(file: Any) -> dict[str, Any]:
-    """SciPy makes each an attribute of the file's object, and only its own are of other types."""
-    return {
-        name: x.decode() if isinstance(x, bytes) else x.tolist()
-        for name, x in vars(file).items()
-        if isinstance(x, bytes | np.generic | np.ndarray) and name[0] != "_"
-        if name != "version_byte"
-    }
 
 
 def set_aside_if_damaged(path: Path) -> str | None:
@@ -174,7 +161,7 @@ def set_aside_if_damaged(path: Path) -> str | None:
 
 
 def _signed(path: Path, content: bytes, checksum: str = _BLANK_CHECKSUM) -> bytes:
-    """With the right checksum in place of this one.
+    """The content with its true checksum in place of `checksum`.
 
     It covers the folder and file name too, so one point cannot pass for another.
     """
@@ -195,7 +182,11 @@ def _parsed(content: bytes) -> Record:
 
     record = Record()
     with netcdf_file(io.BytesIO(content), mmap=False) as file:
-        record.attrs |= _attributes(file)
+        # SciPy makes each an attribute of the file's object. Its own have other types, but for one.
+        for name, x in vars(file).items():
+            if isinstance(x, bytes | np.generic | np.ndarray) and name[0] != "_":
+                record.attrs[name] = x.decode() if isinstance(x, bytes) else x.tolist()
+        record.attrs.pop("version_byte", None)
         for name, variable in file.variables.items():
             kind = {"b": bool, "i": np.int32, "d": float}.get(variable.typecode(), "S1")
             record.add(*variable.dimensions, **{name: variable.data.astype(kind)})

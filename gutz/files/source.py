@@ -57,7 +57,7 @@ class LatticeFile:
         return chosen if len(chosen) > 1 else self.file
 
     def picked(self, names: Sequence[str], advice: str = "") -> tuple[int, ...]:
-        """The places of `orbitals` among the file's, whose `names` may be empty. From 0."""
+        """The places of `orbitals` among the file's, counted from 0. Their `names` may be empty."""
         picked, every = [], range(len(names))
         for orbital in self.orbitals:
             places = places_of(orbital, names) if isinstance(orbital, str) else [orbital - 1]

@@ -19,7 +19,7 @@ _PRINTED = 5e-4
 def summary_lines(rows: Sequence[Row]) -> set[int]:
     """The lines of the rows with a word such as Total or Mean, and of a last row that is a sum.
 
-    A word that comes back within two rows is the label of a series.
+    A word that recurs within two rows labels a series, and so does not count.
     """
     found = set()
     for place, row in enumerate(rows):

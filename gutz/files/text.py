@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -14,7 +14,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
 _BRACKETS = str.maketrans("（）［］", "()[]")
 _NUMBER_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "d": "e", ",": "."})
-_HEAD_BYTES = 2**14
+_HEAD_BYTES, _STAMPED_BYTES = 2**14, 5_000_000
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)")
 _THOUSANDS = re.compile(r"[+−–-]?[1-9]\d{0,2},\d{3}")
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
@@ -53,6 +53,14 @@ def first_bytes(path: Path, most: int = _HEAD_BYTES) -> bytes:
             return file.read(most)
     except OSError as error:
         raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def stamp(path: Path) -> Hashable:
+    """A key that changes when the file does, under which to cache what was read from it.
+
+    The time alone would not do, as some file systems keep only whole seconds.
+    """
+    return first_bytes(path, _STAMPED_BYTES), path.stat().st_size, path.stat().st_mtime_ns
 
 
 def _as_text(path: Path, raw: bytes) -> str:

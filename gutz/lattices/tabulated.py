@@ -2,17 +2,18 @@
 
 import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gutz.files.density import Density, density_texts, read_densities
+from gutz.files.density import Density, read_densities
+from gutz.files.density.formats.elk import representations_path
 from gutz.files.orbital_names import orbitals_named
 from gutz.files.source import LatticeFile
-from gutz.files.text import InputWarning
+from gutz.files.text import InputWarning, stamp
 from gutz.lattices.d_shell import origin_of_table
 from gutz.lattices.ksum import first_equals
 from gutz.model.bands.band import Band
@@ -27,13 +28,14 @@ _SAME_LEVEL = 1e-3
 
 
 def tabulated(source: LatticeFile, orbitals: int | None) -> IndependentBands:
-    return _lattice(source, *density_texts(source), orbitals)
+    files = filter(None, [path := Path(source.file), representations_path(path)])
+    return _lattice(source, orbitals, *map(stamp, files))
 
 
 @lru_cache(maxsize=8)
-def _lattice(source: LatticeFile, text: str, beside: str, orbitals: int | None) -> IndependentBands:
-    """Cached on the text, so that a changed file is read again, and an unchanged one warns once."""
-    read = read_densities(source, text, beside, orbitals)
+def _lattice(source: LatticeFile, orbitals: int | None, *stamps: Hashable) -> IndependentBands:
+    """Cached, so that an unchanged file is read once, and warns once."""
+    read = read_densities(source, orbitals)
     copies = 1 if len(read) > 1 else orbitals or 1
     bands, read = _bands(source, read) * copies, read * copies
     in_file = sorted(range(len(read)), key=lambda m: read[m].place)

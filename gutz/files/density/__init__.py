@@ -17,7 +17,7 @@ from gutz.files.density.reading import Block, Part, Reading
 from gutz.files.numbers import with_exponents
 from gutz.files.source import LatticeFile
 from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Row, Table
-from gutz.files.text import first_lines, listed, read_text
+from gutz.files.text import listed, read_text
 from gutz.files.units import units_said
 from gutz.model.bands.linear_density import Curve, summed
 
@@ -39,27 +39,17 @@ class Density(NamedTuple):
     place: tuple[int, int]  # its first line and column
 
 
-def density_texts(source: LatticeFile) -> tuple[str, str]:
-    """The file, and the one beside it that names its orbitals."""
-    path = Path(source.file)
-    if vasp.is_doscar(head := first_lines(path)):
-        return read_text(path, vasp.needed_bytes(source, head), may_exceed=True), ""
-    beside = elk.representations_path(path)
-    return read_text(path, MAX_TABLE_BYTES), read_text(beside, MAX_TABLE_BYTES) if beside else ""
-
-
-def read_densities(
-    source: LatticeFile, text: str, beside: str, wanted: int | None
-) -> list[Density]:
+def read_densities(source: LatticeFile, wanted: int | None) -> list[Density]:
     """One for each orbital, if the table tells orbitals apart. Otherwise one for all `wanted`."""
-    if vasp.is_doscar(text):
-        reading, blocks, layout = vasp.read_doscar(source, text)
+    if doscar := vasp.read_doscar(source):
+        reading, blocks, layout = doscar
         columns.find_columns(reading, blocks[0])
     else:
-        reading = Reading(source, Table(Path(source.file), with_exponents(text), _COMMENT))
+        text = with_exponents(read_text(path := Path(source.file), MAX_TABLE_BYTES))
+        reading = Reading(source, Table(path, text, _COMMENT))
         blocks, layout = _table_blocks(reading, wanted), None
         if not source.columns:
-            layout = espresso.layout(reading, blocks) or elk.layout(reading, blocks, beside)
+            layout = espresso.layout(reading, blocks) or elk.layout(reading, blocks)
     if layout and not source.columns:
         parts = layout.parts(reading, wanted)
     else:

@@ -1,4 +1,4 @@
-"""Which column holds the energy, and which may hold densities: as told, or as named."""
+"""Which column holds the energy, and which may hold densities, by the user or by the header."""
 
 import numpy as np
 

@@ -59,7 +59,7 @@ def spin_of(name: str) -> tuple[str, str]:
 
 
 def unit_in(name: str) -> str:
-    """In the name of the energy's column. The last counts, as E_V may be the valence band's top."""
+    """The last unit in a column's name: an earlier E_V may be the valence band's top."""
     glued = ENERGY.fullmatch(plain(name))
     found = _UNIT.findall(name.lower()) or [glued["unit"] or "" if glued else ""]
     return unit_spelled(found[-1])
@@ -113,7 +113,7 @@ def _names_energy(names: list[str]) -> bool:
 
 
 def _is_header(names: list[str], reading: Reading, is_comment: bool) -> bool:
-    """A comment may have the right number of words by chance."""
+    """A comment may have the right number of words by chance, so it must also name a column."""
     if any(parse_number(name) is not None or "=" in name for name in names):
         return False
     wanted = {name.lower() for name in reading.source.columns if isinstance(name, str)}

@@ -22,7 +22,7 @@ _PRINTED = 0.01
 _INTEGRATED = 0.1
 # Fewer rows than this may look like an integral by chance.
 _FEWEST_ROWS = 5
-# Up to so many orbitals' names are believed, even if one curve is the sum of the others.
+# Up to this many curves with orbitals' names are orbitals, even if one is the sum of the others.
 _BELIEVED = 3
 
 
@@ -100,7 +100,7 @@ def _column_layout(reading: Reading, blocks: list[Block]) -> Layout:
 
 
 def _is_integral(reading: Reading, rows: Block, density: int, column: int) -> bool:
-    """Up to a constant and a factor, as the density may be of one spin and the integral of two."""
+    """Whether `column` is a + b ∫ρ. The density may be of one spin, and the integral of both."""
     if len(rows) < _FEWEST_ROWS:
         return False
     values, given = reading.column(rows, density), reading.column(rows, column)
@@ -127,7 +127,7 @@ def _spin_pairs(
     """Each orbital's name, with the place of its curve or the places of its two spins.
 
     A spin down is named so, or has a negative weight. The n-th spin down belongs to the n-th
-    spin up, so that it may follow that one, or all may follow all.
+    spin up, so the spins may alternate, or all spins up may come first.
     """
     named = labels = [spin_of(title) for title in titles]
     downs = sum(weight < 0 for weight in weights)

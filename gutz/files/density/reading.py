@@ -1,4 +1,4 @@
-"""One file while it is read: its table, what its curves mean, and which the orbitals get."""
+"""The state of a density file while it is read, and which of its curves each orbital gets."""
 
 from dataclasses import dataclass, field
 

@@ -5,7 +5,6 @@ The converters have already multiplied the energies by `energy_unit`, so they ar
 """
 
 import hashlib
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from gutz.files.mesh.shells import Shell, spin_orbit_refusal
 from gutz.model.arrays import Array
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# Of H(k), also once it is unfolded. They take 16 bytes each.
+# The most elements that H(k) may have, also once it is unfolded. They take 16 bytes each.
 MAX_ELEMENTS = 2**24
 _SHELL_KEYS = ("atom", "sort", "l", "dim")
 
@@ -29,22 +28,19 @@ class Operation(NamedTuple):
     reverses_time: bool  # so that G is transposed first
 
 
-@dataclass(frozen=True)
-class Archive:
-    """Equal if its numbers are, so that it can be the key of a cache."""
-
-    digest: str
-    harmonics: tuple[tuple[tuple[complex, ...], ...], ...]  # the matrix T of each whole d shell
-    points: tuple[tuple[float, ...], ...]  # in reciprocal vectors, if the converter kept them
-    electrons: float = field(compare=False)  # in the window of bands
-    shells: list[Shell] = field(compare=False)  # the correlated ones
-    hopping: Array = field(compare=False)  # (k, band, band), filled up with zeros
-    bands: Array = field(compare=False)  # (k,): how many the window holds
-    projectors: Array = field(compare=False)  # (k, orbital, band), one shell after another
-    weights: Array = field(compare=False)  # (k,)
-    rotations: list[Array] = field(compare=False)  # each shell's local axes, in columns
-    operations: list[Operation] = field(compare=False)  # none if the mesh is the whole zone
-    potentials: list[Array] = field(compare=False)  # DCore's, for each shell; none if all vanish
+class Archive(NamedTuple):
+    digest: str  # of the numbers that a paramagnet depends on
+    electrons: float  # in the window of bands
+    shells: list[Shell]  # the correlated ones
+    hopping: Array  # (k, band, band), padded with zeros
+    bands: Array  # (k,): how many the window holds
+    projectors: Array  # (k, orbital, band), one shell after another
+    weights: Array  # (k,)
+    points: Array | None  # (k, 3), in reciprocal vectors, if the converter kept them
+    rotations: list[Array]  # each shell's local axes, in columns
+    harmonics: list[Array | None]  # each shell's matrix T, if it is a whole d shell
+    operations: list[Operation]  # none if the mesh is the whole zone
+    potentials: list[Array]  # DCore's, for each shell; none if all vanish
 
 
 def load_archive(path: Path) -> Archive:
@@ -76,7 +72,7 @@ def _damaged(path: Path, cause: str) -> ValueError:
 
 
 def _member(group: Any, name: str) -> Any:
-    """None if there is none. An older TRIQS fills up the places in a list to ten digits."""
+    """None if there is none. An older TRIQS pads the indices of a list to ten digits."""
     for part in name.split("/"):
         group = group.get(part, group.get(part.zfill(10))) if hasattr(group, "get") else None
     return group
@@ -88,8 +84,15 @@ def _kind(shells: list[Shell], i: int) -> int:
     return list(dict.fromkeys(kinds)).index(kinds[i])
 
 
+def _points(group: Any, count: int) -> Array | None:
+    """Only a wave vector needs them, so an archive without them is not damaged."""
+    stored = _member(group, "kpts")
+    is_usable = getattr(stored, "shape", ()) == (count, 3) and stored.dtype.kind in "iuf"
+    return stored[()] if is_usable and np.isfinite(stored).all() else None
+
+
 class _Reader:
-    """It keeps a digest of all that it reads."""
+    """It digests each array that it reads. Stored points are keyed on that, so keep the order."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._digest = path, hashlib.sha256()
@@ -121,27 +124,21 @@ class _Reader:
         # Every archive of DCore has a potential. One that vanishes must not change the digest.
         if potentials := self._potentials(file, group, shells):
             digest = self._digest.hexdigest()
+        projectors = np.hstack([padded[:, i, :size] for i, size in enumerate(sizes)])
         return Archive(
             digest,
-            tuple(self._harmonics(group, shells, i) for i in range(len(shells))),
-            self._points(group, count),
             float(electrons),
             shells,
             hopping.astype(complex),
             bands,
-            np.hstack([padded[:, i, :size] for i, size in enumerate(sizes)]).astype(complex),
+            projectors.astype(complex),
             weights,
+            _points(group, count),
             rotations,
+            [self._harmonics(group, shells, i) for i in range(len(shells))],
             operations,
             potentials,
         )
-
-    def _points(self, group: Any, count: int) -> tuple[tuple[float, ...], ...]:
-        """Only a wave vector needs them, so an archive is not damaged without them."""
-        stored = _member(group, "kpts")
-        if getattr(stored, "shape", ()) != (count, 3) or stored.dtype.kind not in "iuf":
-            return ()
-        return tuple(map(tuple, stored[()].tolist())) if np.isfinite(stored).all() else ()
 
     def _potentials(self, file: Any, group: Any, shells: list[Shell]) -> list[Array]:
         """DCore has one for each kind of shell, as (spin, orbital, orbital)."""
@@ -161,15 +158,13 @@ class _Reader:
             found.append(up)
         return found if any(map(np.any, found)) else []
 
-    def _harmonics(
-        self, group: Any, shells: list[Shell], i: int
-    ) -> tuple[tuple[complex, ...], ...]:
+    def _harmonics(self, group: Any, shells: list[Shell], i: int) -> Array | None:
         """Elk's converter has a T for each shell, and the others one for each kind of shell."""
         has_all = _member(group, f"T/{len(shells) - 1}") is not None
         name = f"T/{i if has_all else _kind(shells, i)}"
-        if shells[i][2:] != (2, 5) or getattr(_member(group, name), "shape", ())[:2] != (5, 5):
-            return ()
-        return tuple(map(tuple, self._array(group, name, 5, 5).tolist()))
+        is_d_shell = (shells[i].angular_momentum, shells[i].size) == (2, 5)
+        has_matrix = getattr(_member(group, name), "shape", ())[:2] == (5, 5)
+        return self._array(group, name, 5, 5) if is_d_shell and has_matrix else None
 
     def _operations(self, file: Any, shells: list[Shell]) -> list[Operation]:
         group = file.get("dft_symmcorr_input", file.get("SymmCorr"))

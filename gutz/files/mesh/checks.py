@@ -34,7 +34,7 @@ def fixed_mesh(path: Path, matrices: Array, weights: Array, rounding: float) -> 
 
 
 def grid_of(k: Array) -> Array | None:
-    """As `FixedMesh.grid`, for points (k, 3) along the reciprocal vectors, in turns or radians."""
+    """As `FixedMesh.grid`, for points (k, 3) in reciprocal vectors, or 2π times that."""
     for period in (1, 2 * np.pi):
         own = ((k - k[0]) / period + _SAME_POINT) % 1 - _SAME_POINT
         sides = (np.diff(np.sort(own, axis=0), axis=0) > _SAME_POINT).sum(axis=0) + 1
@@ -53,7 +53,7 @@ def checked_weights(path: Path, weights: Array) -> Array:
 
 
 def require_no_wedge(path: Path, weights: Array, correlated: int) -> None:
-    """A wedge serves one orbital. Several are turned into each other by the symmetries."""
+    """A wedge is enough for one orbital, but the symmetries turn several into each other."""
     if correlated > 1 and np.ptp(weights) > 1e-6 * weights.max():
         raise ValueError(
             f"{path}: its k points have unequal weights, as in an irreducible wedge, and it has no "

@@ -7,7 +7,7 @@
     perhaps a weight for each k point
     for each k point H(k): whole or its upper triangle; real parts first, or in pairs
 
-The converter is told which of these a file has. Here its length tells, and that H is Hermitian.
+The converter is told which layout a file has. Here that follows from its length, and from H = H†.
 """
 
 import re
@@ -31,12 +31,12 @@ from gutz.model.arrays import Array
 _SEPARATORS = str.maketrans("(),", "   ")
 # A digit for each of the first lines: how many numbers it has.
 _SHAPE = re.compile(r"1114+16")
-# So many letters tell the rounding. Stored points are keyed on it.
+# The rounding is taken from this many characters. Stored points are keyed on it.
 _SAMPLE = 20_000
 
 
 def is_dft_tools(path: Path, head: str) -> bool:
-    """By the shape of its first lines. A file with less than that, by its name."""
+    """It is known by the shape of its first lines, or if it is cut short, by its name."""
     lines = filled_lines(below_titles(head.translate(_SEPARATORS)))
     shape = "".join(str(min(len(cells), 9)) for cells in lines)
     return bool(_SHAPE.match(shape)) or (path.suffix.lower() == ".hk" and shape[:1] == "1")

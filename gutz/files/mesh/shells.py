@@ -19,10 +19,11 @@ class Shell(NamedTuple):
 
 
 def sites_of(shells: Sequence[Shell], starts: Sequence[int]) -> tuple[Sites, tuple[str, ...]]:
-    """The sites, and a remark on shells left out: people list oxygen only to see its G.
+    """The sites, and a remark on the shells that are left out. `starts` are their first orbitals.
 
-    The shells of one atom are one site. But no atom has two shells that are equivalent, so a file
-    that repeats a shell has not numbered its atoms.
+    Beside a d or f shell, s and p shells are left out: people list oxygen only to see its G. The
+    shells of one atom are one site. But a file that repeats a shell has not numbered its atoms, so
+    each repeat is another site.
     """
     has_d = any(shell.angular_momentum > 1 for shell in shells)
     sites: dict[tuple[int, int], list[int]] = {}

@@ -25,7 +25,7 @@ _OUT_OF_REACH = 20.0
 # In 1/eV. Projectors are printed with about eight digits.
 _SAME_GREEN = 1e-7
 # In eV. Shells that the archive calls equivalent differ by about this much, if made by VASP.
-_TWINS_ROUNDING = 1e-3
+_EQUIVALENT_SHELLS = 1e-3
 
 
 def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
@@ -56,16 +56,16 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
     if archive.potentials:
         remarks += ("DCore's local potential is added to the levels",)
     mesh = checks.fixed_mesh(path, matrices, weights, FINEST_ROUNDING)
-    if archive.points and not operations and np.allclose(weights, weights[0]):
-        mesh = replace(mesh, grid=checks.grid_of(np.array(archive.points)))
-    has_twins = len({shell[1:] for shell in archive.shells}) < len(archive.shells)
+    if archive.points is not None and not operations and np.allclose(weights, weights[0]):
+        mesh = replace(mesh, grid=checks.grid_of(archive.points))
+    has_equivalents = len({shell[1:] for shell in archive.shells}) < len(archive.shells)
     conventions = {
         tuple(range(start, start + 5)): convention
         for start, T in zip(starts, archive.harmonics, strict=False)
-        if T and (convention := archive_convention(np.array(T), bool(operations)))
+        if T is not None and (convention := archive_convention(T, bool(operations)))
     }
     return HamiltonianFile(
-        replace(mesh, rounding=_TWINS_ROUNDING) if has_twins else mesh,
+        replace(mesh, rounding=_EQUIVALENT_SHELLS) if has_equivalents else mesh,
         f"dft_tools archive, {count}",
         sites=sites,
         electrons=checked_electrons(path, archive.electrons, float(archive.weights @ bands)),
@@ -79,7 +79,7 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
 
 
 def _in_orbitals(path: Path, archive: Archive) -> tuple[Array, float]:
-    """W H W† as (k, orbital, orbital), and the level that fills it up where the window is small."""
+    """W H W† as (k, orbital, orbital), and the empty level that pads it where bands are missing."""
     bands, correlated = archive.bands, archive.projectors.shape[1]
     matrices = np.zeros((len(bands), bands.max(), bands.max()), dtype=complex)
     for size in np.unique(bands):
@@ -107,9 +107,9 @@ def _image(path: Path, matrices: Array, operation: Operation, starts: list[int])
 
 
 def _copies(images: Array, correlated: int) -> Array:
-    """For each image of one point, how many it stands for. That is 0 if an earlier one is like it.
+    """The multiplicity of each member of a k point's star, or 0 if an earlier one is alike.
 
-    They are alike if the correlated orbitals have the same G, whatever the ligands' basis.
+    Two are alike if the correlated orbitals have the same G, whatever the ligands' basis.
     """
     energies, states = np.linalg.eigh(images)
     own = states[:, :correlated]

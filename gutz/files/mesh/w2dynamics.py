@@ -22,7 +22,7 @@ from gutz.files.mesh import checks
 from gutz.files.numbers import Numbers, below_titles, filled_lines, rounding_of
 from gutz.model.arrays import Array
 
-# So many letters tell the rounding. Stored points are keyed on it.
+# The rounding is taken from this many characters. Stored points are keyed on it.
 _SAMPLE = 20_000
 # Coordinates that differ by less than this are one.
 _SAME_COORDINATE = 2e-4
@@ -36,7 +36,7 @@ class _Header(NamedTuple):
 
 
 def is_w2dynamics(path: Path, head: str) -> bool:
-    """By counts, a k point, and then pairs of numbers. A file with less than that, by its name."""
+    """It is known by counts, a k point and pairs of numbers, or if cut short, by its name."""
     if not (header := _header(head)) or not header.orbitals:
         return False
     sizes = [len(cells) for cells in filled_lines(below_titles(head))][header.lines :]
@@ -82,9 +82,9 @@ def read_w2dynamics(path: Path, text: str) -> HamiltonianFile:
 
 
 def _require_whole_mesh(path: Path, k: Array) -> None:
-    """It is its own mirror image about its centre, in any coordinates.
+    """Refuse a path or a wedge. In any coordinates, a whole mesh has a centre of inversion.
 
-    If it was folded into another zone, it is so once that is undone, in turns or in radians.
+    One that was folded into another zone has it once that is undone, with the period 1 or 2π.
     """
     for own in (k, *((k + _SAME_COORDINATE) % period for period in (1, 2 * np.pi))):
         along = np.sort((own - own.mean(axis=0)) @ np.sqrt([1, 2, 3]))

@@ -36,7 +36,7 @@ def hamiltonian_of(path: Path, rows: Rows) -> HamiltonianFile:
 
 
 def _hoppings(path: Path, rows: Rows) -> Hoppings:
-    """Exactly Hermitian."""
+    """H(R), checked to be Hermitian up to rounding, and then made exactly so."""
     R, (m, n) = rows.labels[:, :3], rows.labels[:, 3:].T - 1
     H = Hoppings.from_elements(R, m, n, rows.values, rows.orbitals, rows.rounding)
     misfit = np.abs(H.matrices - H.adjoint)

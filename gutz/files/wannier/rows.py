@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
 
 def is_hr(path: Path, head: str) -> bool:
-    """By its rows, or by two counts and then weights. A file with less than that, by its name."""
+    """It is known by its rows, by two counts and then weights, or if cut short, by its name."""
     lines = list(islice(filled_lines(below_titles(head, 1)), 3))
     integers = [len(cells) if all(map(str.isdecimal, cells)) else 0 for cells in lines]
     if _WHOLE_ROW.search(head) or (integers[:2] == [1, 1] and all(integers)):
@@ -44,7 +44,7 @@ def is_hr(path: Path, head: str) -> bool:
 
 
 def is_tb(path: Path, head: str) -> bool:
-    """By three vectors and two counts. A file with less than that, by its name and its date."""
+    """It is known by three vectors and two counts, or if cut short, by its name and date."""
     widths = [len(cells) for cells in islice(filled_lines(below_titles(head, 1)), 5)]
     is_begun = path.name.endswith("_tb.dat") and "written on " in head and widths[:1] == [3]
     return is_begun or widths == [3, 3, 3, 1, 1]
@@ -90,7 +90,7 @@ def _counts(numbers: Numbers) -> tuple[int, Array, str]:
 
 
 def _rounding(text: str, header: int, width: int) -> float:
-    """Of the rows with `width` cells that follow the first `header` numbers."""
+    """The last digit printed in the rows of `width` cells after the first `header` numbers."""
     lines = filled_lines(text)
     while header > 0:
         header -= len(next(lines))
@@ -121,7 +121,9 @@ def _checked(path: Path, table: Array, orbitals: int, weights: Array, rounding: 
     is_scattered = np.count_nonzero(np.diff(which)) >= len(own)
     is_doubtful = is_scattered or own[~vectors.any(axis=1)].max(initial=1) > 1
     if is_doubtful and not np.array_equal(own, weights):
-        raise ValueError(f"{path}: it is not clear whose the weights are; sort the rows by R")
+        raise ValueError(
+            f"{path}: it is not clear which R each of the weights belongs to; sort the rows by R"
+        )
     # A complex division would round differently on some machines.
     values = np.ascontiguousarray(table[:, 5:] / own[which, None]).view(complex)[:, 0]
     return Rows(orbitals, labels, values, weights, rounding)

@@ -45,7 +45,7 @@ class Win:
         return self.value(keyword).lstrip(".").startswith("t")
 
     def is_for(self, orbitals: int) -> bool:
-        """Unless it counts other orbitals, as after a later run with the same seedname."""
+        """False if it counts other orbitals, as it may after a later run with this seedname."""
         return parse_number(self.value("num_wann")) in (None, orbitals)
 
     def lines(self, block: str) -> list[str]:

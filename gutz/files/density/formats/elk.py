@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from gutz.files.density.reading import Block, Layout, Part, Reading
-from gutz.files.text import parse_number
+from gutz.files.tables import MAX_TABLE_BYTES
+from gutz.files.text import parse_number, read_text
 
 _TOTAL = re.compile(r"[TI]DOS\.OUT")
 _ATOM = re.compile(r".*PDOS_S(\d+)_A(\d+).*\.OUT")
@@ -29,7 +30,7 @@ def representations_path(path: Path) -> Path | None:
     return beside if _ATOM.fullmatch(path.name) and beside.is_file() else None
 
 
-def layout(reading: Reading, blocks: list[Block], representations: str) -> Layout | None:
+def layout(reading: Reading, blocks: list[Block]) -> Layout | None:
     """None for another code's file, and if the user has named the blocks."""
     name = reading.table.path.name
     atom = _ATOM.fullmatch(name)
@@ -52,23 +53,24 @@ def layout(reading: Reading, blocks: list[Block], representations: str) -> Layou
     parts = [Part(name, pair, [1]) for name, pair in zip(names, spins, strict=True)]
     if are_shells:
         return Layout(orbitals=parts, are_shells=True)
-    levels = _d_levels(representations, int(atom[1]), int(atom[2]))
+    levels = _d_levels(reading.table.path, int(atom[1]), int(atom[2]))
     if not (cubic := _with_cubic_names(reading, parts[_D], levels)):
         return Layout(orbitals=parts, advice=_ADVICE)
     parts[_D] = cubic
     return Layout(orbitals=parts)
 
 
-def _d_levels(representations: str, species: int, atom: int) -> list[float]:
+def _d_levels(path: Path, species: int, atom: int) -> list[float]:
     """The d blocks of one representation have equal numbers in ELMIREP.OUT."""
     title = rf"Species *: *{species} .*atom *: *{atom}\s*\n((?:.*lm.*\n?)+)"
-    section = re.search(title, representations)
+    beside = representations_path(path)
+    section = re.search(title, read_text(beside, MAX_TABLE_BYTES)) if beside else None
     cells = re.findall(r"l *= *2,.*: *(\S+)", section[1]) if section else []
     return [level for cell in cells if (level := parse_number(cell)) is not None]
 
 
 def _with_cubic_names(reading: Reading, parts: list[Part], levels: list[float]) -> list[Part]:
-    """Nothing unless the site is cubic. Its three are equal, as are its two: any order will do."""
+    """Empty unless the site is cubic. Then the t₂g curves are equal, as are the e_g curves."""
     same = np.isclose(np.c_[levels], levels, rtol=1e-7, atol=1e-6)
     sizes = same.sum(axis=1).tolist()
     if sorted(sizes) != [2, 2, 3, 3, 3] or len({len(b) for p in parts for b in p.blocks}) > 1:

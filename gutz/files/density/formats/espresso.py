@@ -12,7 +12,7 @@ from gutz.files.source import how_to_set
 _HEADER = re.compile(
     r"(ik )?E \(eV\)( l?dos(up|dw)?\(E\))+( pdos(up|dw)?\(E\)(_\d)?)*( Int dos\(E\))?"
 )
-# By their number.
+# By the size of the shell.
 _ORBITALS = {
     1: ("s",),
     3: ("pz", "px", "py"),

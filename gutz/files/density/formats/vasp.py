@@ -15,7 +15,7 @@ from gutz.files.numbers import with_exponents
 from gutz.files.orbital_names import SHELLS
 from gutz.files.source import LatticeFile, how_to_set
 from gutz.files.tables import MAX_TABLE_BYTES, Row, Table
-from gutz.files.text import listed
+from gutz.files.text import first_lines, listed, read_text
 
 # The number of rows has five places, so from 10,000 on it touches the eight decimals of E_min.
 _DOSCAR = re.compile(
@@ -26,7 +26,7 @@ _ORBITALS = (
     *("s", "py", "pz", "px", "dxy", "dyz", "dz2", "dxz", "dx2-y2"),
     *("fy3x2", "fxyz", "fyz2", "fz3", "fxz2", "fzx2", "fx3"),
 )
-# By their number. Four could also be s, py, pz and px, but VASP hardly ever stops at p.
+# Keyed on their number. Four could also be s, py, pz and px, but VASP hardly ever stops at p.
 _PROJECTIONS = {n: SHELLS[:n] for n in (1, 2, 3, 4)} | {n: _ORBITALS[:n] for n in (9, 16)}
 _SPINS, _NON_COLLINEAR = ("up", "down"), ("", "mx", "my", "mz")
 # A non-collinear row with f orbitals takes two lines, with so many numbers.
@@ -39,28 +39,16 @@ _SMEARED = 0.15
 _TOWERS = 10.0
 
 
-def is_doscar(text: str) -> bool:
-    return bool(_DOSCAR.match(text))
-
-
-def needed_bytes(source: LatticeFile, head: str) -> int:
-    """Enough to reach the last block that is wanted."""
-    rows = max(source.blocks, default=1) * (_extent(head)[1] + 1)
-    return min(MAX_TABLE_BYTES + rows * _LONGEST_ROW_BYTES, _MAX_BYTES)
-
-
-def _extent(text: str) -> tuple[int, int]:
-    """The lines before the first row, and the rows in a block."""
-    start = _DOSCAR.match(text)
-    assert start
-    return start[0].count("\n"), int(start[1] or start[2])
-
-
-def read_doscar(source: LatticeFile, text: str) -> tuple[Reading, list[Block], Layout | None]:
-    """The total, or the blocks that the user named: 2 is the first atom's."""
-    lines, (first, length) = text.split("\n"), _extent(text)
-    # Only the wanted blocks are parsed, as a DOSCAR may be huge.
-    reading = Reading(source, Table(Path(source.file), ""), names=["energy (eV)"])
+def read_doscar(source: LatticeFile) -> tuple[Reading, list[Block], Layout | None] | None:
+    """The total, or the blocks that the user named: 2 is the first atom's. None for other files."""
+    if not (start := _DOSCAR.match(first_lines(path := Path(source.file)))):
+        return None
+    # The line at which the rows start, and the number of rows in a block.
+    first, length = start[0].count("\n"), int(start[1] or start[2])
+    # A DOSCAR may be huge, so it is read only up to the last block that is wanted.
+    needed = MAX_TABLE_BYTES + max(source.blocks, default=1) * (length + 1) * _LONGEST_ROW_BYTES
+    lines = read_text(path, min(needed, _MAX_BYTES), may_exceed=True).split("\n")
+    reading = Reading(source, Table(path, ""), names=["energy (eV)"])
     blocks = [_block(reading, lines, first, length, number) for number in source.blocks or [1]]
     reading.remarks.append(f"VASP, block {' + '.join(map(str, source.blocks or [1]))}")
     if len({len(block[0].cells) for block in blocks}) > 1:
@@ -126,7 +114,7 @@ def _projections(
 
 
 def _is_magnetisation(reading: Reading, blocks: list[Block]) -> bool:
-    """Sixteen columns are orbitals, or four shells with a magnetisation, which they bound."""
+    """Whether sixteen columns are four shells with their magnetisations m, as |m| ≤ ρ shows."""
     rows = [row for block in blocks for row in block]
     shells = np.abs([reading.column(rows, i) for i in range(1, len(rows[0].cells))])
     shells = shells.reshape(-1, len(_NON_COLLINEAR), len(rows))
