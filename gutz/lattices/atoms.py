@@ -26,7 +26,7 @@ _SAME_BOND = 0.3
 _SAME_ELEMENT = 0.5
 # An s or p band is more than so many times as wide as the d band of its atom.
 _WIDE = 3
-_D_SHELL, _F_SHELL = 5, 7
+_D_SHELL, _F_SHELL = 5, 7  # orbitals
 # An on-site element rivals the hoppings if it has this share of the largest.
 _RIVAL = 0.5
 # Two layers have the same hoppings, within this share of the largest, and are joined by more.
@@ -37,7 +37,7 @@ _BETWEEN_ATOMS = 0.75
 
 @lru_cache(maxsize=4)
 def guessed_atoms(read: HamiltonianFile) -> list[list[int]]:
-    """Wannier90 lists an atom's orbitals together."""
+    """Each atom's orbitals. They are taken to follow one another, as Wannier90 lists them."""
     if known := read.sites or read.atoms:
         return [list(atom) for atom in known]
     every = list(range(read.hamiltonian.orbitals))
@@ -131,7 +131,7 @@ def _rest_positions(hoppings: Hoppings) -> Array:
 
 
 def advice_on_sites(read: HamiltonianFile) -> str:
-    """The correlated atoms are usually listed first, so it takes those that are like the first."""
+    """It proposes the atoms that are like the first, as the correlated ones usually come first."""
     hamiltonian, atoms = read.hamiltonian, guessed_atoms(read)
     heavy = [m for m, shell in enumerate(read.angular_momenta) if shell > 1]
     atoms = list(filter(None, ([m for m in atom if m in heavy] for atom in atoms))) or atoms

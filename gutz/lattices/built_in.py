@@ -49,7 +49,7 @@ def _cubic_pieces() -> tuple[Array, Array]:
 
 
 def _cubic(energy: Array) -> Array:
-    """The same to rounding, and fast enough for a rule that is made anew at every step."""
+    """`_cubic_integral`, interpolated to rounding: some rules are made anew at every step."""
     edges, series = _cubic_pieces()
     piece = np.searchsorted(edges[1:-1], np.abs(energy))
     local = 2 * (np.abs(energy) - edges[piece]) / np.diff(edges)[piece] - 1

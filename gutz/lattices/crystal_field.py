@@ -43,46 +43,51 @@ def in_local_bases(hamiltonian: Dispersion, sites: Sequence[Sequence[int]]) -> L
     correlated = [m for site in sites for m in site]
     hamiltonian, phases = _made_real(hamiltonian, hamiltonian.noise(correlated))
     order = correlated + [m for m in range(hamiltonian.orbitals) if m not in correlated]
-    sizes = list(map(len, sites))
     basis, rotated = np.eye(hamiltonian.orbitals, dtype=complex), [False] * len(sites)
-    by_green, with_residues = [], []
-    if max(sizes) > 1:
+    by_green: list[int] = []
+    with_residues: list[int] = []
+    if max(sizes := list(map(len, sites))) > 1:
         greens = LocalProbe(hamiltonian.among(order), sizes).site_greens()
         own = [_SiteBases(hamiltonian, *each) for each in zip(sites, greens, strict=True)]
         are_alike = np.array([[one.is_like(other) for one in own] for other in own])
         for alike in linked_sets(are_alike, range(len(sites))):
-            by_green += alike * _prefers_best_basis([own[i] for i in alike])
+            if _prefers_best_basis([own[i] for i in alike]):
+                by_green += alike
+        with_residues = [i for i, each in enumerate(own) if each.has_residue]
         for i, (site, each) in enumerate(zip(sites, own, strict=True)):
             basis[np.ix_(site, site)] = each.best if i in by_green else each.crystal_field
             rotated[i] = i in by_green or each.has_crystal_field
-            with_residues += [i] * each.has_residue
     bases = [(phases[:, None] * basis)[np.ix_(site, site)] for site in sites]
     return Local(hamiltonian.transformed(basis[:, order]), rotated, bases, by_green, with_residues)
 
 
 class _SiteBases:
-    """A site's two candidate bases, as columns, and what each leaves off the diagonal of G."""
+    """A site's two candidate bases, as columns, and what each leaves off the diagonal of G.
+
+    `green` is the site's G at a few complex energies, as (energy, orbital, orbital).
+    """
 
     def __init__(self, hamiltonian: Dispersion, site: Sequence[int], green: Array) -> None:
         own, noise = hamiltonian.among(site), hamiltonian.noise(site)
         block, residue = own.on_site, hamiltonian.residue(site)
         gap = np.diff(np.linalg.eigvalsh(block)).min(initial=np.inf)
         self.has_equal_levels = gap < _EQUAL_LEVELS * noise
-        # The root mean square of the hopping off the site, which is the same in every basis.
+        # G is measured against the rms hopping off the site, which is the same in every basis.
         leaving = hamiltonian.second_moments[list(site)].sum() - 2 * norm(np.triu(block, 1)) ** 2
         scale, adjoint = max(leaving / len(site), noise**2) ** 0.5, green.conj().swapaxes(1, 2)
-        # The Hermitian matrices A and B of G = A + iB, at each probe.
+        # The Hermitian matrices A and B of G = A + iB, at each energy.
         self._parts = scale * np.vstack([green + adjoint, 1j * (adjoint - green)]) / 2
 
-        # The hoppings show the orbitals' phases best, unless a flux makes them complex.
+        # First the orbitals' phases are taken out. The hoppings show them best, but for a flux.
         is_real = isinstance(own, Hoppings) and left_by_phases(own.matrices) <= residue
-        phases = least_imaginary(own.matrices if is_real else self._parts)
+        phases = _least_imaginary(own.matrices if is_real else self._parts)
         turned = block * np.outer(phases.conj(), phases)
         imaginary, left = np.abs(block.imag).max(), np.abs(turned.imag).max()
         self.has_residue = bool(imaginary > noise and noise < left <= residue)
         real = phases[:, None] * _eigenbasis(turned.real if left <= residue else turned, noise)
-        # Any other complex block is diagonalised as it is. Without spin-orbit coupling its
-        # eigenvectors are the real orbitals, up to phases that no result depends on.
+
+        # A complex block without a residue is diagonalised as it is. Without spin-orbit coupling
+        # its eigenvectors are the real orbitals, up to phases that no result depends on.
         on_site = turned.real if self.has_residue else block.real if imaginary <= noise else block
         self.has_crystal_field = bool(np.abs(np.triu(on_site, 1)).max() > noise)
         self.crystal_field: Array = np.eye(len(site))
@@ -90,19 +95,17 @@ class _SiteBases:
             self.crystal_field = real if self.has_residue else _eigenbasis(on_site, noise)
 
         if not is_real:
-            real = real * least_imaginary(self._in(real))
+            real = real * _least_imaginary(self._in(real))
         best = real @ _most_diagonal(self._in(real).real, noise / scale / 10)
         # In the order of the file's orbitals. Rounded, so that a tie falls alike on every machine.
         overlaps, every = np.abs(best).round(6) ** 2, range(len(site))
         self.best = best[:, max(permutations(every), key=lambda x: overlaps[every, x].sum())]
-        self.left_by_crystal_field, self.left_at_best = map(
-            self._left_by, (self.crystal_field, self.best)
-        )
 
     def _in(self, basis: Array) -> Array:
         return basis.conj().T @ self._parts @ basis
 
-    def _left_by(self, basis: Array) -> float:
+    def off_diagonal(self, basis: Array) -> float:
+        """√(Σ_m<n |A_mn|² + |B_mn|²) in this basis, with the mean taken over the energies."""
         return float(norm(np.triu(self._in(basis), 1)) / (len(self._parts) / 2) ** 0.5)
 
     def is_like(self, other: "_SiteBases") -> bool:
@@ -118,13 +121,13 @@ def _prefers_best_basis(alike: list[_SiteBases]) -> bool:
     levels, the crystal field would leave each with its axes from the file, and these may not
     correspond.
     """
-    usual, best = np.array([(site.left_by_crystal_field, site.left_at_best) for site in alike]).T
-    bearable = np.minimum(
-        np.maximum(_FAR_MORE * best, _NEGLIGIBLE), np.maximum(_MORE * best, _MUCH)
-    )
-    are_askew = np.ptp(usual) > max(_FAR_MORE * np.ptp(best), _NEGLIGIBLE / _FAR_MORE)
-    is_open = any(site.has_equal_levels for site in alike)
-    return bool((usual > bearable).any() or (is_open and are_askew))
+    usual = np.array([site.off_diagonal(site.crystal_field) for site in alike])
+    best = np.array([site.off_diagonal(site.best) for site in alike])
+    is_far_more = usual > np.maximum(_FAR_MORE * best, _NEGLIGIBLE)
+    is_much = usual > np.maximum(_MORE * best, _MUCH)
+    sites_differ = np.ptp(usual) > max(_FAR_MORE * np.ptp(best), _NEGLIGIBLE / _FAR_MORE)
+    has_equal_levels = any(site.has_equal_levels for site in alike)
+    return bool((is_far_more | is_much).any() or (has_equal_levels and sites_differ))
 
 
 def _most_diagonal(matrices: Array, noise: float) -> Array:
@@ -151,7 +154,7 @@ def _most_diagonal(matrices: Array, noise: float) -> Array:
     return basis
 
 
-def least_imaginary(matrices: Array) -> Array:
+def _least_imaginary(matrices: Array) -> Array:
     """The orbitals' `real_phases`, or none if the matrices are more nearly real as they are."""
     is_better = left_by_phases(matrices) < np.abs(matrices.imag).max()
     return real_phases(matrices) if is_better else np.ones(matrices.shape[1])
@@ -177,7 +180,7 @@ def real_phases(matrices: Array) -> Array:
 
 
 def _made_real(hamiltonian: Dispersion, noise: float) -> tuple[Dispersion, Array]:
-    """The Hamiltonian made real, if phases can do that, and those. It halves the k points."""
+    """H made real if phases can do that, and those phases. A real H needs half the k points."""
     unchanged = hamiltonian, np.ones(hamiltonian.orbitals)
     if not isinstance(hamiltonian, Hoppings) or np.abs(hamiltonian.matrices.imag).max() <= noise:
         return unchanged

@@ -34,18 +34,19 @@ _ASSUMED = Convention(frame_of(D_ORBITALS), "Wannier90's order, which is assumed
 
 
 class _Shell(NamedTuple):
-    """One site. The file's orbitals are in the order in which it has them."""
+    """One site. "The file's orbitals" are in the file's order, whatever order the user picked."""
 
     convention: Convention
     block: Array  # the on-site energies between the file's orbitals
     basis: Array  # the model's orbitals as columns over them
-    ranks: Sequence[int]  # the places among them of the site's, before it was rotated
+    ranks: Sequence[int]  # the place among them of each of the site's orbitals, before its rotation
     noise: float
 
 
 def origin_of_hamiltonian(
     source: LatticeFile, read: HamiltonianFile, sites: Sites, local: Local
 ) -> Origin:
+    """With each site's frame, from the user's order, or the file's, or else the assumed one."""
     if not _are_five(source, list(map(len, sites))):
         return Origin()
     shells, doubts, hamiltonian = [], [], read.hamiltonian
@@ -63,9 +64,8 @@ def origin_of_hamiltonian(
         if read.sites and own not in read.sites:
             doubts.append(f"site {number} is taken as a d shell, but is no shell of the file")
         if not convention.has_phases:
-            if (
-                np.abs(block.imag) > np.maximum(np.abs(block.real), hamiltonian.residue(site))
-            ).any():
+            allowed = np.maximum(np.abs(block.real), hamiltonian.residue(site))
+            if (np.abs(block.imag) > allowed).any():
                 faults.append(
                     f"the orbitals of site {number} mix, and have phases that hide their signs, on "
                     "which Slater's interaction then depends; make real Wannier functions"
@@ -80,7 +80,7 @@ def origin_of_hamiltonian(
 def origin_of_table(
     source: LatticeFile, names: Sequence[str], ranks: Sequence[int], levels: Array, noise: float
 ) -> Origin:
-    """For each of the model's orbitals: the file's name for it, its rank there, and its level."""
+    """Each of the model's orbitals has a name in the file, a rank among these, and a level."""
     labels = tuple(d_orbital(name) or re.sub(r"[^\w+-]+", "_", name)[:20] for name in names)
     # A result lists the names only of more than three orbitals, or of those picked by name.
     is_asked = len(names) > 3 or any(isinstance(each, str) for each in source.orbitals)
@@ -105,7 +105,7 @@ def origin_of_table(
 
 
 def doubt_on_levels(origin: Origin, levels: Sequence[float]) -> str:
-    """If the user's own `levels` seem to be meant for another order."""
+    """A warning, if the user's own `levels` seem to be meant for another order."""
     pair, frame = _pair(np.diag(levels), 0), (origin.frames or [np.eye(_SIZE)])[0]
     if pair is None or _is_eg(frame @ pair):
         return ""
@@ -143,7 +143,7 @@ def _origin(source: LatticeFile, shells: list[_Shell], doubts: list[str], fault:
             fault = fault or f"{contradiction}. If the order taken is right, say so: {confirm}"
         else:
             doubts = list(dict.fromkeys([*doubts, contradiction]))
-    # Without the crystal field's rotation, whose last digits depend on the machine.
+    # The key leaves out the crystal field's rotation, whose last digits depend on the machine.
     given = np.array([shell.convention.frame[:, shell.ranks] for shell in shells])
     digits = np.rint(np.array([given.real, given.imag]) * 1e4 + 0.123).astype("<i8")
     is_known = all(shell.convention.is_known for shell in shells) and not fault
@@ -177,7 +177,7 @@ def _contradiction(shell: _Shell) -> str:
 
 
 def _pair(block: Array, noise: float) -> Array | None:
-    """If the levels are three and two: the orbitals of those two, as columns."""
+    """The two orbitals that stand apart, as columns, if the levels split into three and two."""
     levels, vectors = np.linalg.eigh(block)
     for cut, pair in ((2, vectors[:, :2]), (3, vectors[:, 3:])):
         spread = max(np.ptp(levels[:cut]), np.ptp(levels[cut:]), noise)

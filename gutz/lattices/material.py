@@ -1,4 +1,9 @@
-"""From a Hamiltonian's file to its lattice: the whole H(k), or its bands where those are exact."""
+"""From a Hamiltonian's file to its lattice.
+
+In general that is a `Crystal`, with the whole H(k). But if all orbitals that mix are equivalent,
+their densities of states are exact and far cheaper, and it is `IndependentBands`. It is so too, as
+an approximation, if the user picks orbitals that mix with others.
+"""
 
 import hashlib
 import warnings
@@ -15,7 +20,7 @@ from gutz.files.source import LatticeFile
 from gutz.files.text import InputWarning
 from gutz.lattices import spins
 from gutz.lattices.atoms import advice_on_sites, bond_within
-from gutz.lattices.crystal_field import Local, in_local_bases
+from gutz.lattices.crystal_field import in_local_bases
 from gutz.lattices.d_shell import origin_of_hamiltonian
 from gutz.lattices.projected import Projected
 from gutz.lattices.sites import chosen_sites
@@ -50,18 +55,21 @@ def material(source: LatticeFile, read: HamiltonianFile, orbitals: int | None) -
 class _Material:
     def __init__(self, source: LatticeFile, read: HamiltonianFile, sites: Sites) -> None:
         self.file, self.read, self.sites = source.file, read, sites
-        self.correlated = [m for site in sites for m in site]
-        whole = read.hamiltonian
+        whole, self.correlated = read.hamiltonian, [m for site in sites for m in site]
         _require_dispersion(self.file, whole, self.correlated)
         # Orbitals that were not picked are no ligands: they are not in the model at all.
         self.is_pick = bool(source.orbitals)
         reached = {m for members in whole.mixing_sets(self.correlated) for m in members}
-        self.is_projection = self.is_pick and reached > set(self.correlated)
+        is_projection = self.is_pick and reached > set(self.correlated)
+        if self.is_pick and not is_projection:
+            self._local = in_local_bases(whole.among(sites[0]), [range(len(sites[0]))])
+        else:
+            self._local = in_local_bases(whole, sites)
         origin = origin_of_hamiltonian(source, read, sites, self._local)
         self.origin = replace(origin, remarks=read.remarks, bases=tuple(self._local.bases))
         doubts = [spins.one_spin(self.file), *map(self._doubt_on, sites)]
         self.doubts = tuple(filter(None, doubts))
-        self.lattice = self._picked_bands() if self.is_projection else self._whole()
+        self.lattice = self._picked_bands() if is_projection else self._whole()
         for warning in dict.fromkeys([*self.lattice.bands[0].warnings, self.lattice.approximation]):
             if warning:
                 warnings.warn(warning, InputWarning, stacklevel=2)
@@ -83,15 +91,8 @@ class _Material:
         advice = "" if is_told else spins.advice_on_copies(self.read.hamiltonian, site)
         return advice and f"{self.file}: the site is taken as one atom, but {advice}"
 
-    @cached_property
-    def _local(self) -> Local:
-        if self.is_pick and not self.is_projection:
-            own = self.read.hamiltonian.among(self.correlated)
-            return in_local_bases(own, [range(own.orbitals)])
-        return in_local_bases(self.read.hamiltonian, self.sites)
-
     def _key(self, *choices: object) -> str:
-        """From the file's numbers, and from no computed ones, which would depend on the machine."""
+        """It hashes the file's numbers, and no computed ones, which depend on the machine."""
         whole, local = self.read.hamiltonian, self._local
         if local.by_green or local.with_residues:
             choices += (local.by_green, local.with_residues)
@@ -112,6 +113,7 @@ class _Material:
     def _bands(
         self, cell: Cell, origin: Origin, approximation: str, hoppings: Hoppings | None = None
     ) -> IndependentBands:
+        """The lattice of the orbitals' projected densities of states."""
         doubts = tuple(filter(None, [*self.doubts, self.projected.warning]))
         bands = self.projected.bands(self.read.origin, warnings=doubts, approximation=approximation)
         # Picked orbitals may also mix by way of those that were not picked.
@@ -123,9 +125,8 @@ class _Material:
             for s in own.mixing_sets(places)
         )
         mixed = tuple(tuple(sorted(map(int, s))) for s in sets if len(s) > 1)
-        return IndependentBands(
-            bands, cell, self._with_atoms(origin, cell), mixed, hoppings=hoppings
-        )
+        origin = self._with_atoms(origin, cell)
+        return IndependentBands(bands, cell, origin, mixed, hoppings=hoppings)
 
     def _whole(self) -> Lattice:
         local, origin = self._local.hamiltonian, self.origin
@@ -136,6 +137,7 @@ class _Material:
             origin = replace(origin, remarks=(*origin.remarks, remark), filling=filling)
         sets = local.mixing_sets(range(local.orbitals))
         label = Label(name, self._key("whole", self.sites, self.is_pick), self.doubts)
+        # One site whose orbitals do not mix needs its H(k) only for some orders.
         if isinstance(local, Hoppings) and sizes == [len(sets)] == [local.orbitals]:
             bands = self._bands(Cell.of_one_site(len(sets)), origin, "", hoppings=local)
             return replace(bands, whole=cache(lambda: Crystal(local, sizes, label, bands.origin)))
@@ -146,13 +148,11 @@ class _Material:
         mixes_unlike = any(np.ptp(crystal.class_of[s]) for s in sets)
         if cell.exchanges_charge or mixes_unlike or not isinstance(local, Hoppings):
             return crystal
-        # Interpolation may have made the sites differ. The first one's bands are then not their
-        # mean.
+        # If interpolation has made the sites differ, the first one's bands are not their mean.
         if len(sizes) > 1 and LocalProbe(local, sizes).asymmetry(crystal.class_of.tolist()):
             return crystal
         bands = self._bands(cell, origin, origin.approximation(name), hoppings=local)
-        # The k sum may split orbitals that mix by its noise alone, which would act as orbital
-        # order.
+        # The k sum's noise may split orbitals that mix, and would then act as an orbital order.
         if any(np.ptp(np.take(bands.orbital_classes, s)) for s in bands.mixed):
             return crystal
         return replace(bands, whole=lambda: crystal)

@@ -5,10 +5,9 @@ from functools import lru_cache
 from gutz.files.hamiltonian_file import HamiltonianFile, Sites
 from gutz.files.source import NO_F_SHELL, LatticeFile, how_to_set_sites
 from gutz.lattices import spins
-from gutz.lattices.atoms import advice_on_sites, resting_together, sign_of_atoms
+from gutz.lattices.atoms import advice_on_sites, sign_of_atoms
 from gutz.lattices.crystal_field import in_local_bases
 from gutz.model.crystal.equivalence import LocalProbe, cell_of
-from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.hamiltonian import MAX_ORBITALS
 
 
@@ -27,11 +26,6 @@ def chosen_sites(source: LatticeFile, read: HamiltonianFile, orbitals: int | Non
     if not read.projected:
         # First, as spinors double the orbitals, and naming fewer would not help.
         spins.require_no_spin_orbit(file, hamiltonian, sites)
-        # A magnet has no Kramers pairs. There the sign is an atom whose orbitals hold both spins.
-        if isinstance(hamiltonian, Hoppings) and count % 2 == 0:
-            for atom in resting_together(hamiltonian):
-                if len(atom) >= MAX_ORBITALS:
-                    spins.require_no_spin_orbit(file, hamiltonian, (tuple(atom),))
         spins.require_no_spinors(file, read, sites[0] if source.orbitals else ())
     elif (last := max(map(max, sites)) + 1) > read.projected:
         raise ValueError(
@@ -60,7 +54,7 @@ def _t2g_with_eg(read: HamiltonianFile) -> Sites:
 
 
 def _fault(read: HamiltonianFile, sites: Sites) -> str:
-    """Why sites that the user did not name cannot be used."""
+    """Why the file's own `sites` cannot be taken unasked. Empty if they can."""
     hamiltonian, sizes = read.hamiltonian, list(map(len, sites))
     if any(len(site) > MAX_ORBITALS and set(site) & set(read.f_orbitals) for site in sites):
         return f"has an f shell; {NO_F_SHELL}"

@@ -1,4 +1,9 @@
-"""Signs that a Hamiltonian is of spinors or of one spin, and so does not hold for both spins."""
+"""Signs that a Hamiltonian is of spinors or of one spin, and so does not hold for both spins.
+
+A spinor file lists the spin as its fast index or as its slow one. Without spin-orbit coupling it
+consists of two copies that do not mix. With it, H is complex within an atom, and unless the DFT
+run was magnetic, it keeps the time reversal σ_y H(R)* σ_y = H(R) of Kramers pairs.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,15 +15,16 @@ from gutz.files.beside import other_spin
 from gutz.files.hamiltonian_file import HamiltonianFile, Sites
 from gutz.files.hamiltonians import read_hamiltonian
 from gutz.files.source import how_to_set, how_to_set_sites
+from gutz.lattices.atoms import resting_together
 from gutz.lattices.crystal_field import left_by_phases
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.dispersion import Dispersion, FixedMesh
 from gutz.model.hamiltonian import MAX_ORBITALS
 
-# Kramers partners may differ by this share of the imaginary elements that show them.
+# H has Kramers pairs if time reversal changes it by less than this share of its imaginary elements.
 _BROKEN_PAIRS = 0.3
-# Or by this share, if phases make all elements real. Any phases come near to pairs by chance.
+# The share is this if the orbitals' phases can make H real, as phases alone can mimic rough pairs.
 _EXACT_PAIRS = 0.02
 # Spin-orbit coupling joins the two spins by at most so many times its largest imaginary element.
 _SPIN_FLIPS = 3
@@ -26,7 +32,7 @@ _SPIN_FLIPS = 3
 _LEFT_BY_PHASES = 0.05
 # Two spins without spin-orbit coupling have the same hoppings, and the same level, up to these
 # shares of the bands' standard deviation.
-_TWIN_HOPPINGS, _TWIN_LEVELS = 0.02, 0.1
+_SAME_HOPPINGS, _SAME_LEVELS = 0.02, 0.1
 # As in Fe_up_hr.dat and wannier90.dn_hr.dat. VASP 6 writes wannier90.1_hr.dat.
 _ONE_SPIN = re.compile(
     r"(^|[._-])(spin_?)?(up|dn|dw|down)[._-]|^wannier90\.[12]_|\.dat(up|dn)$", re.IGNORECASE
@@ -72,53 +78,59 @@ def require_no_spinors(file: str, read: HamiltonianFile, picked: Sequence[int]) 
 
 
 def require_no_spin_orbit(file: str, hamiltonian: Dispersion, sites: Sites) -> None:
-    """Refuse spin-orbit coupling. It makes H complex within a site, or between Kramers partners.
+    # A magnet has no Kramers pairs, so the coupling may show only in the rest of a site's atom.
+    atoms = []
+    if isinstance(hamiltonian, Hoppings) and hamiltonian.orbitals % 2 == 0:
+        atoms = [[atom] for atom in resting_together(hamiltonian) if len(atom) >= MAX_ORBITALS]
+    for each in (sites, *atoms):
+        if sign := _sign_of_spin_orbit(hamiltonian, each):
+            raise ValueError(
+                f"{file}: has spin-orbit coupling, which the models lack: {sign}; "
+                "make real Wannier functions, without spinors"
+            )
 
-    A complex H alone does not prove it: a flux makes the hoppings between sites complex too, and
+
+def _sign_of_spin_orbit(hamiltonian: Dispersion, sites: Sequence[Sequence[int]]) -> str:
+    """Kramers pairs, or an element within a site that no phases make real. Empty without either.
+
+    A complex H alone proves nothing: a flux makes the hoppings between sites complex too, and
     orbitals may have any phases.
     """
     correlated = [m for site in sites for m in site]
     noise = hamiltonian.noise(correlated)
     if (imaginary := np.abs(hamiltonian.matrices.imag).max()) <= noise:
-        return
+        return ""
     member = np.array([np.isin(range(hamiltonian.orbitals), site) for site in sites])
-    within = member.T @ member
-    if isinstance(hamiltonian, Hoppings):
-        links = hamiltonian.matrices
-    else:
-        assert isinstance(hamiltonian, FixedMesh)
-        # An H(k) may have the phases of the atoms' positions, so only a site's own elements tell.
-        links = _local_moments(hamiltonian) * within
-    on_site = np.abs(hamiltonian.on_site.imag) * within
-    size = on_site.max()
-    is_by_phases = left_by_phases(links) <= max(noise, _LEFT_BY_PHASES * size)
+    same_site = member.T @ member
+    on_site = np.abs(hamiltonian.on_site.imag) * same_site
+    # An H(k) may have the phases of the atoms' positions, so only a site's own elements tell.
+    links = hamiltonian.matrices
+    if isinstance(hamiltonian, FixedMesh):
+        links = _local_moments(hamiltonian) * same_site
+    is_by_phases = left_by_phases(links) <= max(noise, _LEFT_BY_PHASES * on_site.max())
     share = _EXACT_PAIRS if is_by_phases else _BROKEN_PAIRS
-    if isinstance(hamiltonian, Hoppings):
-        has_pairs = _has_kramers_pairs(links, noise, share)
-        if not is_by_phases and _has_split_spins(hamiltonian, noise):
-            on_site = np.abs(hamiltonian.on_site.imag)
-            size, has_pairs = on_site.max(), True
-    else:
+
+    if isinstance(hamiltonian, FixedMesh):
         has_pairs = _is_reversed_by_spin_flips(hamiltonian, noise)
-    if size > noise:
-        has_pairs = has_pairs or _has_kramers_pairs(hamiltonian.on_site[None], noise, share)
-        left = min(size, left_by_phases(links * within))
-        if not has_pairs and left <= max(hamiltonian.residue(correlated), _LEFT_BY_PHASES * size):
-            return
-        m, n = divmod(int(on_site.argmax()), hamiltonian.orbitals)
-        sign = f"an imaginary on-site element of {size:.3g} eV joins orbitals {m + 1} and {n + 1}"
-    elif has_pairs and not (is_by_phases and _has_unpaired_levels(hamiltonian, noise)):
-        sign = f"its orbitals are Kramers pairs, with imaginary elements of {imaginary:.3g} eV"
+    elif not is_by_phases and _has_split_spins(hamiltonian, noise):
+        has_pairs, on_site = True, np.abs(hamiltonian.on_site.imag)
     else:
-        return
-    raise ValueError(
-        f"{file}: has spin-orbit coupling, which the models lack: {sign}; "
-        "make real Wannier functions, without spinors"
-    )
+        has_pairs = _has_kramers_pairs(links, noise, share)
+    if (size := on_site.max()) <= noise:
+        if not has_pairs or (is_by_phases and _has_unpaired_levels(hamiltonian, noise)):
+            return ""
+        return f"its orbitals are Kramers pairs, with imaginary elements of {imaginary:.3g} eV"
+
+    has_pairs = has_pairs or _has_kramers_pairs(hamiltonian.on_site[None], noise, share)
+    left = min(size, left_by_phases(links * same_site))
+    if not has_pairs and left <= max(hamiltonian.residue(correlated), _LEFT_BY_PHASES * size):
+        return ""
+    m, n = divmod(int(on_site.argmax()), hamiltonian.orbitals)
+    return f"an imaginary on-site element of {size:.3g} eV joins orbitals {m + 1} and {n + 1}"
 
 
 def advice_on_copies(hamiltonian: Dispersion, site: Sequence[int]) -> str:
-    """If the site has both an orbital and what may be its other spin."""
+    """What to set, if the site has both an orbital and what may be its other spin. Else empty."""
     pairs = _spin_pairs(hamiltonian)
     if not (twice := [(m + 1, n + 1) for m, n in pairs if m in site and n in site]):
         return ""
@@ -143,19 +155,18 @@ def require_no_spins_as_ligands(file: str, hamiltonian: Dispersion, sites: Sites
         )
 
 
-def _has_split_spins(hoppings: Hoppings, noise: float) -> bool:
-    """Whether H looks like a magnet's two spins, joined mainly by imaginary on-site terms."""
-    H, size = hoppings.matrices, np.abs(hoppings.on_site.imag).max()
-    if hoppings.orbitals < 4 or size <= noise or size < np.abs(H.imag).max():
+def _has_split_spins(hoppings: Dispersion, noise: float) -> bool:
+    """Whether H(R) looks like a magnet's two spins, joined mainly by imaginary on-site terms."""
+    H, on_site = hoppings.matrices, hoppings.on_site.imag
+    if hoppings.orbitals < 4 or (size := np.abs(on_site).max()) <= noise:
         return False
-    pairings = _pairings(hoppings.orbitals)
-    return any(
-        np.abs(H[:, up][..., down]).max() <= _SPIN_FLIPS * size for up, down in pairings
-    ) and (_has_kramers_pairs(1j * hoppings.on_site.imag[None], noise, _BROKEN_PAIRS))
+    flips = (np.abs(H[:, up][..., down]).max() for up, down in _pairings(hoppings.orbitals))
+    is_on_site = size >= np.abs(H.imag).max() and any(x <= _SPIN_FLIPS * size for x in flips)
+    return is_on_site and _has_kramers_pairs(1j * on_site[None], noise, _BROKEN_PAIRS)
 
 
 def _spin_pairs(hamiltonian: Dispersion) -> list[tuple[int, int]]:
-    """If the orbitals look like two spins without spin-orbit coupling: each with its copy."""
+    """Each orbital with its copy, if they look like two spins without spin-orbit coupling."""
     levels = hamiltonian.levels
     H = hamiltonian.with_levels(0 * levels).matrices
     partner = H.conj() if isinstance(hamiltonian, Hoppings) else H
@@ -163,7 +174,7 @@ def _spin_pairs(hamiltonian: Dispersion) -> list[tuple[int, int]]:
     for up, down in _pairings(hamiltonian.orbitals):
         unlike = np.abs([H[:, up][..., up] - partner[:, down][..., down], H[:, up][..., down]])
         apart = np.abs(levels[up] - levels[down]).max()
-        if unlike.max() <= _TWIN_HOPPINGS * deviation and apart <= _TWIN_LEVELS * deviation:
+        if unlike.max() <= _SAME_HOPPINGS * deviation and apart <= _SAME_LEVELS * deviation:
             return list(zip(up.tolist(), down.tolist(), strict=True))
     return []
 

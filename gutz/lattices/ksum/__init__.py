@@ -20,7 +20,7 @@ from gutz.model.crystal.hoppings import Hoppings
 
 # Rounding moves a band by up to this many units of the last digit, as several hoppings add up.
 _ROUNDED_DIGITS = 4
-# But never is more than this share of the bandwidth put down to it.
+# But rounding never explains more than this share of the bandwidth.
 _MOST_ROUNDING = 1e-4
 # Two samples of one density differ by less than this many of their errors.
 _SAME_WITHIN = 5.0
@@ -70,7 +70,8 @@ def first_equals(items: Sequence[Any], are_equal: Callable[[Any, Any], bool]) ->
 def _are_equal(histogram: Histogram, rounding: float, one: Array, other: Array) -> bool:
     """Whether two counts of states differ by no more than a shift that rounding explains.
 
-    In detail that can be told only up to the noise of the sum. The long waves tell it sharply.
+    Energy by energy they need agree only within the noise of the sum. The test on their lowest
+    Fourier components is sharper, as these have hardly any noise.
     """
     step = histogram.edges[1] - histogram.edges[0]
     inside = np.flatnonzero((np.maximum(one, other) > 0) & (np.minimum(one, other) < 1 - 1e-9))

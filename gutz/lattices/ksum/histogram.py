@@ -50,11 +50,8 @@ def converged_histogram(hoppings: Hoppings, picked: Sequence[int]) -> Histogram:
     sets = hoppings.coupled_sets(picked)
     elements = max(map(len, sets)) ** 2
     batch = min(_power_of_two(_BATCH_ELEMENTS / elements), _LARGEST_BATCH)
-    most = (
-        max(_power_of_two(_MOST_ELEMENTS / elements), _FEWEST_POINTS)
-        if elements > 9
-        else MOST_POINTS
-    )
+    affordable = max(_power_of_two(_MOST_ELEMENTS / elements), _FEWEST_POINTS)
+    most = affordable if elements > 9 else MOST_POINTS
     # Each batch has the energies and weights of each set.
     batches = zip(
         *(map(spectra, hamiltonians(hoppings.among(s), batch)) for s in sets), strict=True
@@ -64,7 +61,7 @@ def converged_histogram(hoppings: Hoppings, picked: Sequence[int]) -> Histogram:
     remaining = chain(first, batches)
 
     def states_below(points: int) -> Array:
-        """For the next so many points."""
+        """The states per spin below each edge, summed over the next `points` k points."""
         counts = np.zeros((len(picked), _BINS + 1))
         for each in islice(remaining, points // batch):
             for members, (energies, weights) in zip(sets, each, strict=True):
