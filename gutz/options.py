@@ -6,13 +6,16 @@ import warnings
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
+import numpy as np
+
 from gutz.files.source import NO_F_SHELL, as_list
 from gutz.files.text import InputWarning, parse_number, typed_number
+from gutz.files.wannier.win import number_of, words_of
 from gutz.lattices import LatticeLike, find_lattice
 from gutz.lattices.d_shell import doubt_on_levels
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.cell import numbered
-from gutz.model.checks import checked_name, finite_number, is_list
+from gutz.model.checks import checked_name, finite_number, is_list, within
 from gutz.model.double_counting import FORMULAS, DoubleCounting
 from gutz.model.hamiltonian import (
     INTERACTIONS,
@@ -25,26 +28,22 @@ from gutz.model.hamiltonian import (
 )
 from gutz.model.lattice import Lattice, Origin
 from gutz.model.magnetic import with_order
-from gutz.model.pattern import ZERO, Wavevector
+from gutz.model.pattern import Wavevector
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 from gutz.model.site.couplings import D_ORBITALS, Couplings
 
 # The keywords of `build_model`.
-MODEL_OPTIONS: tuple[str, ...] = (
-    "orbitals",
-    "J",
-    "interaction",
-    "levels",
-    "widths",
-    "double_counting",
-)
-MODEL_OPTIONS += ("field", "order", "wavevector", "spins")
+MODEL_OPTIONS: tuple[str, ...] = ("orbitals", "J", "interaction", "levels", "widths")
+MODEL_OPTIONS += ("double_counting", "field", "order", "wavevector", "spins")
 
 # J = U/3, typed to four digits, may exceed it by this fraction.
 _ROUNDING_OF_J = 5e-4
 # δ = −0.3333 means −1/3, but −0.333 is a doping that someone may want.
 _DIGITS_OF_A_THIRD = range(4, 13)
-_SPELLED = {"1/2": 0.5, "-1/2": -0.5, "½": 0.5, "+": 1.0, "-": -1.0}
+_SIGNS = dict.fromkeys(("1", "+1", "+", "up", "u", "↑"), 1)
+_SIGNS |= dict.fromkeys(("-1", "-", "down", "dn", "d", "↓"), -1)
+_PLAIN = str.maketrans({"½": "1/2", "−": "-", "–": "-"} | dict.fromkeys("()[];", " "))
+_NO_LIST = Mapping | Set | bytes  # though each can be iterated
 _ONE_NUMBER_OR_TWO = re.compile(r"(-?\d+),(0|[1-9]\d*)")
 
 
@@ -119,16 +118,18 @@ def checked_field(value: object) -> float:
 
 
 def checked_wavevector(value: object) -> Wavevector | None:
-    """Three entries, each 0 or ½. They may be spelled out, as in "1/2 1/2 0"."""
+    """Three entries, each 0 or ½, from a list or from text such as "(1/2, 1/2, 0)"."""
     if value is None:
         return None
-    given = _entries("wavevector", value)
-    if len(given) != len(ZERO):
+    if re.search("pi|π", text := _as_text("wavevector", value)):
+        raise ValueError("a wave vector is in units of the reciprocal vectors, so write 1/2 for pi")
+    if len(words := words_of(text, 3)) != 3:
         raise ValueError(
-            f"wavevector needs three entries, as in [0.5, 0.5, 0], and has {len(given)}"
+            f"wavevector needs three entries, and {text[:60]!r} is not three numbers; write it as "
+            "[1/2, 1/2, 0] (in a command: 1/2 1/2 0)"
         )
-    entries = [_SPELLED.get(str(x)) or typed_number("each entry of wavevector", x) for x in given]
-    if wrong := [entry for entry in entries if entry not in (0, 0.5, -0.5)]:
+    entries = [*map(number_of, words)]
+    if wrong := [entry for entry in entries if abs(entry) not in (0, 0.5)]:
         raise ValueError(
             f"each entry of wavevector must be 0 or 1/2, in units of the reciprocal vectors, not "
             f"{wrong[0]:g}; for a longer period, write a larger cell and give its spins"
@@ -137,20 +138,24 @@ def checked_wavevector(value: object) -> Wavevector | None:
 
 
 def checked_spins(value: object) -> tuple[int, ...] | None:
-    """Signs, each +1 or −1. They may be spelled out, as in "+ -"."""
+    """Signs, each +1 or −1, from a list or from text such as "+ -", "+-" or "up down"."""
     if value is None:
         return None
-    given = _entries("spins", value)
-    signs = [_SPELLED.get(str(x)) or typed_number("each of spins", x) for x in given]
-    if wrong := [sign for sign in signs if abs(sign) != 1]:
-        raise ValueError(f"each of spins must be 1 or -1, not {wrong[0]:g}")
-    return tuple(map(int, signs))
+    found = re.findall(r"[+-]?\d[\d.]*|[^\W\d]+|[^\s,]", _as_text("spins", value))
+    words = [word.removesuffix(".0") for word in found]
+    if wrong := [word for word in words if word not in _SIGNS]:
+        raise ValueError(
+            f"{wrong[0][:20]!r} is no sign; spins takes 1 or -1 for each site, as in [1, -1] "
+            "(in a command: 1 -1)"
+        )
+    return tuple(_SIGNS[word] for word in words)
 
 
-def _entries(name: str, value: object) -> list[Any]:
-    if isinstance(value, Mapping | Set | bytes):
+def _as_text(name: str, value: object) -> str:
+    """The entries in lower case and without brackets, whether they came as a list or as text."""
+    if isinstance(value, _NO_LIST):
         raise ValueError(f"{name} must be a list of numbers, not {value!r}")
-    return value.split() if isinstance(value, str) else as_list(value)
+    return " ".join(str(np.asarray(x)) for x in as_list(value)).lower().translate(_PLAIN).strip()
 
 
 def checked_double_counting(value: object) -> DoubleCounting:
@@ -159,7 +164,7 @@ def checked_double_counting(value: object) -> DoubleCounting:
     Numbers may be spelled out as in a config or a command. Text such as "8,10" stays text, as only
     the cell can tell whether it may mean two numbers.
     """
-    if is_list(value) and not isinstance(value, Mapping | Set | bytes):
+    if is_list(value) and not isinstance(value, _NO_LIST):
         return tuple(_potential("each entry of double_counting", x) for x in as_list(value))
     if isinstance(value, str) and parse_number(value) is None:
         try:
@@ -183,7 +188,7 @@ def _with_decimal_comma(pair: re.Match[str], sites: int) -> float:
 
 
 def _potential(name: str, value: object) -> float:
-    return _within(name, typed_number(name, value), -MAX_INTERACTION, MAX_INTERACTION)
+    return within(name, typed_number(name, value), -MAX_INTERACTION, MAX_INTERACTION)
 
 
 def _counted_by_site(
@@ -199,12 +204,6 @@ def _counted_by_site(
         return lattice, potentials[0]
     kinds = numbered(potentials[site - 1] for site in lattice.cell.site_of)
     return lattice.told_apart(kinds), potentials
-
-
-def _within(name: str, value: object, lowest: float, highest: float) -> float:
-    if not lowest <= (number := finite_number(name, value)) <= highest:
-        raise ValueError(f"{name} must lie between {lowest:g} and {highest:g}, not {number:g}")
-    return number
 
 
 def checked_orbitals(value: object) -> int:
@@ -271,9 +270,9 @@ def _per_orbital(
 ) -> tuple[float, ...]:
     if given is None:
         return (default,) * orbitals
-    if isinstance(given, str | dict | set):
+    if isinstance(given, str | _NO_LIST):
         raise ValueError(f"{name} must be a list of numbers, not {given!r}")
-    values = tuple(_within(f"each of {name}", x, *limits) for x in as_list(given))
+    values = tuple(within(f"each of {name}", x, *limits) for x in as_list(given))
     if len(values) != orbitals:
         raise ValueError(
             f"{name} needs one number for each orbital, so {orbitals}, and has {len(values)}"
@@ -282,7 +281,7 @@ def _per_orbital(
 
 
 def checked_ghost_orbitals(B: float) -> int:
-    """Here, so that a config can be checked without importing the method and SciPy."""
+    """It is here so that a config can be checked without importing the method and SciPy."""
     if isinstance(B, bool) or B not in (1, 3, 5):
         raise ValueError(f"B must be 1, 3 or 5, not {B!r}")
     return int(B)

@@ -14,7 +14,7 @@ SPIN_SIGNS = np.array([1, -1])  # σ of spin 0 and spin 1
 
 
 def numbered(labels: Iterable[Hashable]) -> tuple[int, ...]:
-    """From 0, in the order in which they first appear."""
+    """A number for each label, from 0 in the order in which they first appear."""
     numbers: dict[Hashable, int] = {}
     return tuple(numbers.setdefault(label, len(numbers)) for label in labels)
 
@@ -81,7 +81,7 @@ class Cell:
 
     @cached_property
     def mean_weights(self) -> Array:
-        """Of each distinct orbital, in the mean over the sites of each site's own mean."""
+        """Each distinct orbital's weight in a mean over a site's orbitals, and then over sites."""
         sites = self.distinct_sites
         return np.array([s.share / len(s.orbitals) for s in sites for _ in s.orbitals])
 
@@ -92,7 +92,7 @@ class Cell:
 
     @property
     def orbitals(self) -> int:
-        """All of them, with the ligands."""
+        """The number of orbitals in the cell, with the ligands."""
         return len(self.copy_of) + self.ligands
 
     @property

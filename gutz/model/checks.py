@@ -22,6 +22,12 @@ def finite_number(name: str, value: object) -> float:
     return float(value) + 0.0
 
 
+def within(name: str, value: object, lowest: float, highest: float) -> float:
+    if not lowest <= (number := finite_number(name, value)) <= highest:
+        raise ValueError(f"{name} must lie between {lowest:g} and {highest:g}, not {number:g}")
+    return number
+
+
 def checked_count(name: str, value: object, lowest: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
         raise ValueError(f"{name} must be a whole number, {lowest} or more, not {value!r}")

@@ -52,7 +52,7 @@ class FermiLiquid:
         nu = np.where(R != 0, mu, -np.abs(mu).max() - self._width)
         self._bands = R[lattice.pairs].prod(axis=0), nu, lattice.weights @ (q * (R != 0))
         density = lattice.fermi_surface(*self._bands).densities.sum() if R.any() else 0.0
-        self.of_bands = SOMMERFELD * float(density)  # their γ
+        self.of_bands = SOMMERFELD * float(density)  # γ of the rigid bands
 
     @property
     def sommerfeld(self) -> float:

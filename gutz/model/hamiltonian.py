@@ -59,7 +59,7 @@ class Model:
 
     @property
     def sites(self) -> tuple[DistinctSite, ...]:
-        """One of each kind."""
+        """One site of each kind. The others are equivalent to these."""
         return self.cell.distinct_sites
 
     @property
@@ -68,7 +68,7 @@ class Model:
 
     @property
     def orbitals(self) -> int:
-        """Those of the largest site."""
+        """The number of orbitals of the largest site."""
         return max(map(len, self.cell.sites))
 
     @property
@@ -128,12 +128,12 @@ class Model:
 
     @property
     def flips_spins(self) -> bool:
-        """Spin flips and pair hopping, which mix the Fock states."""
+        """Whether H_loc has spin flips and pair hopping, which mix the Fock states."""
         return bool(self.J) and self.interaction == "kanamori"
 
     @cached_property
     def couplings(self) -> list[Couplings]:
-        """Of each distinct site."""
+        """The density-density couplings of each distinct site."""
         every, kinds = site_couplings(self.lattice, self.interaction), self.cell.sites
         return [every[kinds.index(site.orbitals)] for site in self.sites]
 
@@ -144,7 +144,7 @@ class Model:
 
     @property
     def width(self) -> float:
-        """That of the widest band."""
+        """The width of the widest band."""
         return max(band.width for band in self.bands)
 
     @property
@@ -222,7 +222,7 @@ class Model:
         return np.append(own, self.lattice.ligand_level - self.field * spins)
 
     def polarisations(self, classes: tuple[int, ...] | None = None) -> Array:
-        """The magnetization is these times the filling of a spin-orbital in each class."""
+        """The p_c of m = Σ_c p_c q_c, where q_c is the filling of a spin-orbital in class c."""
         classes = classes or self.lattice.classes
         own = np.bincount(classes, np.kron(self.cell.shares, SPIN_SIGNS))
         spins = self.lattice.ligand_spins(classes) * (not self.site_fields)
@@ -231,9 +231,8 @@ class Model:
     def site_moments(self, fillings: Array) -> Array:
         """n↑ − n↓ of each site of the first cell, from fillings as (…, distinct orbital, spin)."""
         moments = fillings @ SPIN_SIGNS
-        return (
-            np.stack([moments[..., site].sum(axis=-1) for site in self.cell.sites], -1) * self.spins
-        )
+        of_sites = [moments[..., site].sum(axis=-1) for site in self.cell.sites]
+        return np.stack(of_sites, axis=-1) * self.spins
 
     @property
     def lattice_means(self) -> tuple[float, ...]:
@@ -269,7 +268,7 @@ class Model:
 
     @property
     def _names_pattern(self) -> bool:
-        """A density of states has only one antiferromagnet."""
+        """Whether results name q and `spins`. A density of states has only one antiferromagnet."""
         return self.order == ANTIFERROMAGNET and self.lattice.dispersion is not None
 
     @property
@@ -329,7 +328,7 @@ class Model:
 
 
 def site_couplings(lattice: Lattice, interaction: str) -> list[Couplings]:
-    """Of every site of the cell."""
+    """The density-density couplings of every site of the cell."""
     sizes = list(map(len, lattice.cell.sites))
     if interaction != SLATER:
         return list(map(kanamori, sizes))

@@ -29,7 +29,7 @@ class Naming:
     names: tuple[str, ...] = D_ORBITALS
     is_assumed: bool = True
     key: str = ""  # for the fingerprint
-    # These concern Slater's interaction alone.
+    # These concern Slater's interaction alone: the order that was taken, and warnings about it.
     account: str = f"The d orbitals are {', '.join(D_ORBITALS)} (Wannier90's order)"
     doubts: tuple[str, ...] = ()
     fault: str = ""  # why the sites are no d shells
@@ -45,7 +45,7 @@ class Origin:
     filling: float | None = None  # electrons per site, if the file has them
     # The off-diagonal hybridization of a site whose orbitals mix, over its diagonal one.
     dropped: float | None = None
-    # For sites of five orbitals: each one's as columns over `D_ORBITALS`. Else they are just those.
+    # For sites of five orbitals: each site's as columns over `D_ORBITALS`. By default, just those.
     frames: tuple[Array, ...] = ()
     # For each site: its orbitals in the local basis, as columns over those that the file has.
     bases: tuple[Array, ...] = ()
@@ -144,7 +144,7 @@ class Lattice(ABC):
 
     @property
     def fingerprint(self) -> str:
-        """It tells the lattice from every other in stored results."""
+        """The name under which its results are stored. No other lattice has the same."""
         return " ".join(band.fingerprint for band in self.bands) + self.origin.naming.key
 
     @property
@@ -169,7 +169,7 @@ class Lattice(ABC):
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """What a result says of it."""
+        """The attributes that a result gets from its lattice."""
         known = {"orbital_mixing": self.mixing, "dropped_hybridization": self.origin.dropped}
         known["k_points"] = self.k_points or None
         return {name: value for name, value in known.items() if value is not None}
@@ -240,8 +240,7 @@ class Lattice(ABC):
             fillings = self.free_fillings(filling)
             held = [fillings[list(site)] for site in self.cell.sites]
             held.append(np.array([filling * len(held) - sum(map(np.sum, held))]))
-            # Only now is it known which sites are equivalent, as the interaction may tell them
-            # apart.
+            # Which sites are equivalent is known only now, as the interaction may tell them apart.
             atoms, kinds = list(self.origin.atoms), [sorted(site) for site in self.cell.sites]
             for number, levels in enumerate(self.origin.levels):
                 first = kinds.index(kinds[number])

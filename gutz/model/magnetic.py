@@ -100,6 +100,7 @@ def _antiferromagnetic(model: Model, q: Wavevector | None, spins: tuple[int, ...
 
 @lru_cache(maxsize=16)
 def _polarised(lattice: Lattice, pattern: Pattern) -> Lattice:
+    """The cheapest kind of lattice that is exact for this pattern."""
     crystal = lattice
     if isinstance(lattice, IndependentBands):
         if pattern.copies == 1 and len(set(pattern.spins)) == 1:
@@ -112,7 +113,7 @@ def _polarised(lattice: Lattice, pattern: Pattern) -> Lattice:
 
 
 def _joins_opposite_signs(lattice: IndependentBands, pattern: Pattern) -> bool:
-    """Whether every hop does, so that the pattern's signs are the two sublattices."""
+    """Whether every hop joins opposite moments, so that their signs are the two sublattices."""
     own = lattice.dispersion
     assert own
     signs = np.take(pattern.spins, lattice.cell.site_of - 1)
@@ -122,9 +123,9 @@ def _joins_opposite_signs(lattice: IndependentBands, pattern: Pattern) -> bool:
 
 
 def hottest_order(model: Model) -> float:
-    """The Hartree approximation, which overrates the order, has none above (U + (M − 1) J)/4.
+    """A bound on T_N and T_C: even the Hartree approximation has no order above (U + (M − 1) J)/4.
 
-    With Slater's interaction, the repulsion within one orbital takes the place of U.
+    M is the number of orbitals. With Slater's interaction, U is the repulsion within one orbital.
     """
     exchange = (np.subtract(*couplings).sum(axis=1).max() for couplings in model.couplings)
     return _HOTTEST_ORDER * (model.U + model.J * float(max(exchange)))
@@ -142,7 +143,7 @@ def with_minority_spin(model: Model, zeta: Callable[[Array], Array]) -> Callable
 
 
 def rough_neel_temperature(model: Model) -> float:
-    """A smooth minimum of D²/4U and an exponential, fitted to DMFT on the Bethe lattice.
+    """T_N ≈ D [(4U/D)⁴ + (4.2 exp(1.5 D/U))⁴]^(−1/4), fitted to DMFT on the Bethe lattice.
 
     D is an orbital's width at the Fermi level, and U includes Hund's coupling. Each orbital adds
     its part in proportion to n(2 − n), with its filling n. Beyond one half-filled band, and for a
@@ -156,9 +157,9 @@ def rough_neel_temperature(model: Model) -> float:
 
 
 def widths_at_fermi_level(model: Model) -> Array:
-    """Of each distinct orbital. Ligands widen its spectrum, but not its band at the Fermi level.
+    """Each distinct orbital's width D. Ligands widen its spectrum, but not its band at μ.
 
-    So with them it is that of a semicircle with the same density of states there, if that is less.
+    So with ligands D is at most 2/πρ(μ), that of a semicircle with the same density of states.
     """
     widths = np.array([band.width for band in model.bands])
     if not model.cell.ligands:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gutz.model.checks import finite_number
+from gutz.model.checks import finite_number, within
 
 MAX_INTERACTION = 1e3
 MAX_TEMPERATURE = 1e8
@@ -27,10 +27,7 @@ class Point:
 
 
 def checked_interaction(value: object, name: str = "U") -> float:
-    U = finite_number(name, value)
-    if not 0 <= U <= MAX_INTERACTION:
-        raise ValueError(f"{name} must lie between 0 and {MAX_INTERACTION:g}, not {U:g}")
-    return U
+    return within(name, value, 0, MAX_INTERACTION)
 
 
 def checked_doping(value: object) -> float:
@@ -42,7 +39,4 @@ def checked_doping(value: object) -> float:
 
 
 def checked_temperature(value: object, lowest: float) -> float:
-    T = finite_number("T", value)
-    if not lowest <= T <= MAX_TEMPERATURE:
-        raise ValueError(f"T must lie between {lowest:g} and {MAX_TEMPERATURE:g}, not {T:g}")
-    return T
+    return within("T", value, lowest, MAX_TEMPERATURE)

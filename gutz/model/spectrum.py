@@ -12,7 +12,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import SPINS
-from gutz.model.checks import checked_list, finite_number
+from gutz.model.checks import checked_list, within
 from gutz.model.hamiltonian import Model
 from gutz.model.lattice import Spectra
 from gutz.model.observables import Record, add_orbital_axis, add_spin_axis
@@ -86,12 +86,8 @@ class Dressed(NamedTuple):
 
 
 def checked_frequencies(omega: Any) -> Array:
-    def checked(value: object) -> float:
-        if abs(number := finite_number("each of omega", value)) > _LARGEST_FREQUENCY:
-            raise ValueError(f"omega must lie within ±{_LARGEST_FREQUENCY:g}, not {number:g}")
-        return number
-
-    return checked_list("omega", omega, checked)
+    largest = _LARGEST_FREQUENCY
+    return checked_list("omega", omega, lambda x: within("each of omega", x, -largest, largest))
 
 
 def local_spectra(model: Model, zeta: Zeta, omega: Array, rough: bool = False) -> Spectra:

@@ -15,7 +15,7 @@ from gutz.model.site.atom import atom
 
 
 def infinite_temperature_entropy(filling: float, orbitals: float = 1) -> float:
-    """For so many orbitals per site, with the ligands."""
+    """−2M [n₀ ln n₀ + (1 − n₀) ln(1 − n₀)], for M `orbitals` per site, ligands included."""
     n0 = filling / (SPINS * orbitals)
     return -SPINS * orbitals * (n0 * math.log(n0) + (1 - n0) * math.log1p(-n0))
 
@@ -27,13 +27,11 @@ def high_temperature_series(model: Model) -> tuple[float, float]:
 
         dE/dβ = −2 n₀(1 − n₀) ∫dk Tr T² − Var H_loc + Cov(H_loc, N)² / Var N.
     """
-    lattice, n0, ligands = (
-        model.lattice,
-        model.occupation,
-        slice(max(model.lattice.classes) + 1, None),
-    )
+    lattice, n0 = model.lattice, model.occupation
+    # For each site and ligand: its number per site, and the probability, E and N of its states.
+    ligands, electrons = slice(max(lattice.classes) + 1, None), np.arange(2)
     each = zip(lattice.multiplicities[ligands], model.class_levels()[ligands], strict=True)
-    parts = [(share, np.array([1 - n0, n0]), np.array([0, x]), np.arange(2)) for share, x in each]
+    parts = [(share, np.array([1 - n0, n0]), level * electrons, electrons) for share, level in each]
     energy = variance = with_filling = 0.0
     for number, (orbitals, share) in enumerate(model.sites):
         site = atom(len(orbitals))
@@ -82,7 +80,7 @@ def with_sommerfeld(
 
 
 def _atomic_chemical_potential(U: float, filling: float, T: float) -> float:
-    """μ of an isolated site."""
+    """μ of an isolated site, from n = 2(x + x²y)/(1 + 2x + x²y) with x = e^(μ/T), y = e^(−U/T)."""
     if filling > 1:
         return U - _atomic_chemical_potential(U, 2 - filling, T)
     if filling == 1:

@@ -1,6 +1,7 @@
 """A lattice, seen through its density of states, and quadrature rules for integrals over it."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -17,52 +18,39 @@ _FLAT_STATES, _FLAT_SPAN = 4e-3, 1e-5
 _POLYGON_ERROR, _POLYGON_SIDES = 3e-5, 2000
 
 
+@dataclass(eq=False, repr=False)
 class Band:
-    """A normalised density of states, shifted to zero mean.
+    """A normalised density of states ρ(ε), shifted to zero mean.
 
     The mean is an on-site energy: correlations do not renormalise it. So every method works with
     the centred band, and `mean` is added to μ, and n × `mean` to the energies, at the very end.
-
-    `density` need not be normalised. It must be smooth between `breakpoints`, which span the band;
-    `singular` says that it may have a root or a logarithm at them. `fingerprint` tells the
-    band from every other in stored results, where its name does not. `origin` says where the
-    density came from, and `warnings` what had to be guessed or mended on the way.
-    `other_units` gives the lattice's other energy units, such as its hopping t, in units of D.
-    `level` is added to every energy. `mixing` is the share of the variance that comes from hopping
-    into other orbitals, if that is known, and `approximation` says when that makes results inexact.
-    `frustrated` says that the lattice is known not to be bipartite.
     """
 
-    def __init__(
-        self,
-        name: str,
-        unit: str,
-        density: Callable[[Array], Array],
-        breakpoints: Array,
-        *,
-        singular: bool = False,
-        fingerprint: str = "",
-        origin: str = "",
-        warnings: tuple[str, ...] = (),
-        other_units: Mapping[str, float] | None = None,
-        level: float = 0.0,
-        mixing: float | None = None,
-        approximation: str = "",
-        frustrated: bool = False,
-    ) -> None:
-        self.mixing, self.approximation, self.frustrated = mixing, approximation, frustrated
-        self.name, self.unit, self.fingerprint = name, unit, fingerprint or name
-        self._origin, self.warnings = origin, warnings
-        self.other_units = dict(other_units or {})
-        self._density = density
-        self._breakpoints = graded(breakpoints) if singular else breakpoints
+    name: str
+    unit: str  # of energy
+    _density: Callable[[Array], Array]  # ρ up to a factor
+    _breakpoints: Array  # they span the band, and ρ is smooth between them
+    _: KW_ONLY
+    singular: bool = False  # whether ρ may have a root or a logarithm at the breakpoints
+    level: float = 0.0  # it is added to every energy
+    fingerprint: str = ""  # it tells the band from all others in stored results; by default `name`
+    origin: str = ""  # where the density came from
+    warnings: tuple[str, ...] = ()  # what had to be guessed or mended on the way
+    other_units: Mapping[str, float] = field(default_factory=dict)  # such as t, in units of D
+    mixing: float | None = None  # the share of the variance from hopping into other orbitals
+    approximation: str = ""  # a warning, if that mixing makes results inexact
+    frustrated: bool = False  # whether the lattice is known not to be bipartite
+
+    def __post_init__(self) -> None:
+        self.fingerprint, breakpoints = self.fingerprint or self.name, self._breakpoints
+        self._breakpoints = graded(breakpoints) if self.singular else breakpoints
         energies, weights = gauss_panels(self._breakpoints, _ORDER)
-        weights = weights * density(energies)
+        weights = weights * self._density(energies)
         self._norm = weights.sum()
         weights /= self._norm
         mean = float(weights @ energies)
         self._centre = mean if abs(mean) > 1e-12 * np.ptp(breakpoints) else 0.0
-        self.mean = self._centre + level
+        self.mean = self._centre + self.level
         self.variance = float(weights @ (energies - self._centre) ** 2)
         self.bottom = float(breakpoints[0]) - self._centre
         self.top = float(breakpoints[-1]) - self._centre
@@ -87,7 +75,7 @@ class Band:
     def description(self) -> str:
         """One line, from which a user can tell whether this is the band that was meant."""
         low, high = self.bottom + self.mean, self.top + self.mean
-        origin = f"{self._origin}; " if self._origin else ""
+        origin = f"{self.origin}; " if self.origin else ""
         return (
             f"{self.name}: {origin}"
             f"energies {low:.6g} to {high:.6g}, mean {self.mean:.6g}, "
@@ -96,6 +84,7 @@ class Band:
 
     @cached_property
     def symmetric(self) -> bool:
+        """Whether ρ(−ε) = ρ(ε), judged by the first ten ∫ρ(ε) sin(jε/width) dε."""
         energies, weights = self.uniform_rule(self.width / 10)
         waves = np.sin(np.outer(np.arange(1, 11), energies / self.width))
         return bool(np.abs(waves @ weights).max() < 1e-9)
@@ -116,7 +105,7 @@ class Band:
 
     @cached_property
     def polygon(self) -> Curve:
-        """The centred band, with more knots where it bends."""
+        """The centred band as a piecewise linear curve, with more knots where it bends."""
         span = self.top - self.bottom
         ends = np.unique((self.breakpoints / span).round(9)) * span
         starts, lengths = ends[:-1] + 1e-9 * span, np.diff(ends) - 2e-9 * span

@@ -10,7 +10,7 @@ from gutz.model.arrays import Array, fermi
 from gutz.model.bands.band import Band
 from gutz.model.quasiparticles import settled
 
-# the tables reach up to this ln(1 + β·width). Beyond, the band is a Fermi liquid, or flat
+# The tables reach up to this ln(1 + β·width). Beyond it, the band is a Fermi liquid, or is flat.
 _REACH = 14
 _DEGREE = 13
 _FROZEN = 1e8  # beyond this β·width, K differs from its limit by rounding alone
@@ -52,7 +52,7 @@ class FreeBand:
 
     @cached_property
     def sommerfeld(self) -> float:
-        """γ. It is 0 in a gap, and NaN where it diverges."""
+        """γ = −β³ dK/dβ as T → 0. It is 0 in a gap, and NaN where it diverges."""
         beta = math.exp(_REACH) / self._width / np.array([1, 10])
         gamma = -(beta**3) * self(beta)[1]
         gamma *= gamma * self._width > _LEAST_SOMMERFELD
@@ -96,6 +96,12 @@ def exact_band_energy(band: Band, filling: float, beta: float) -> float:
 def thermal_averages(
     energies: Array, weights: Array, fermi_energy: float, filling: float, beta: Array
 ) -> tuple[Array, Array, Array]:
+    """K, dK/dβ and S of both spins at each β, on a rule for ∫ρ(ε) dε. The filling fixes μ.
+
+    K = 2∫ρ f ε,    dK/dβ = −2∫ρ f(1 − f)(ε − ε̄)²,    S = −2∫ρ [f ln f + (1 − f) ln(1 − f)],
+
+    where f is the Fermi function, and ε̄ is the mean of ε with the weight ρ f(1 − f).
+    """
     scaled = np.outer(beta, energies - fermi_energy)
     shift = _scaled_chemical_potential(scaled, weights, filling / 2)
     exponent = scaled - shift[:, None]

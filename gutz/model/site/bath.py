@@ -15,6 +15,8 @@ _IDLE = 1e-5  # a combination of parameters with less relative effect on Δ is l
 
 @dataclass(frozen=True)
 class Bath:
+    """Δ(iω) = Σ_l V_l²/(iω − ε_l), with the `levels` ε and the `couplings` V."""
+
     levels: Array
     couplings: Array
 

@@ -36,7 +36,7 @@ class Couplings(NamedTuple):
 
     @property
     def least_repulsion(self) -> float:
-        """That of any two electrons is U less this many J."""
+        """The weakest repulsion between two electrons is U less this many J."""
         return -float(min(np.min(self.opposite), np.min(self.parallel)))
 
     def means(self, U: float, J: float) -> tuple[float, float]:
