@@ -1,6 +1,13 @@
 import pytest
 
+from gutz.files.cache import CACHE_VARIABLE
 from support.wannier import hr_lines
+
+
+@pytest.fixture(autouse=True)
+def shared_k_sums(tmp_path_factory, monkeypatch):
+    """Many tests write the same hoppings, and their k sum is most of the cost."""
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path_factory.getbasetemp() / "k_sums"))
 
 
 @pytest.fixture
