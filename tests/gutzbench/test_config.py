@@ -1,4 +1,3 @@
-import argparse
 from pathlib import Path
 
 import pytest
@@ -7,7 +6,7 @@ from hypothesis import strategies as st
 
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
-from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
+from gutzbench.cli.options import Parser, lattice_of
 from gutzbench.config import load_config
 from gutzbench.config.layers import all_keys
 from gutzbench.config.schema import Config
@@ -109,8 +108,8 @@ def test_a_lattice_may_be_a_mapping(load, tmp_path):
 
 
 def test_the_options_of_a_command_name_the_same_lattice():
-    parser = argparse.ArgumentParser()
-    add_lattice_options(parser)
+    parser = Parser("solve", None)
+    parser.add_lattice()
     words = "--lattice a.dat --columns E 2 3 --window -1.5 2 --blocks 2 --bins"
     assert lattice_of(parser.parse_args(words.split())) == {
         "file": "a.dat",

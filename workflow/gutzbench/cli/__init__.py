@@ -1,10 +1,10 @@
-"""The `gutzbench` command. Each subcommand is a module with `main(arguments)`."""
+"""The `gutzbench` command. A subcommand's module is imported only when it is needed."""
 
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.metadata import version
+from pkgutil import resolve_name
 
 _COMMANDS = {
     "run": "run the workflow in this folder; takes the arguments of snakemake",
@@ -18,6 +18,8 @@ _COMMANDS = {
     "quench": "follow a sudden change of U in real time, and print it",
     "status": "show which points are done, running, failed or unconverged",
 }
+# Any other command is the function `main` in the module of its name.
+_ELSEWHERE = {"neel": "transition:neel", "curie": "transition:curie"}
 INTERRUPTED = 130
 
 
@@ -34,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("command", choices=_COMMANDS, help="each has its own --help")
     command = parser.parse_args(words[:1] or ["--help"]).command
     try:
-        import_module(f"gutzbench.cli.{command}").main(words[1:])
+        resolve_name("gutzbench.cli." + _ELSEWHERE.get(command, f"{command}:main"))(words[1:])
     except (ValueError, RuntimeError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, ValueError) else 1

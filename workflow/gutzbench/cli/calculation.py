@@ -2,23 +2,31 @@
 
 import argparse
 import os
-import re
 import shutil
 import signal
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from dmft.api import checked_dmft_temperature, choose_solver
+from dmft.point.settings import Settings
+from dmft.solvers.cthyb.installation import Installation
 from gutz.files.records import write_atomically
-from gutz.lattices import LatticeLike, find_lattice
+from gutz.lattices import find_lattice
+from gutz.methods import METHODS
+from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
+from gutz.model.observables import Record
+from gutz.model.point import Point
 from gutz.options import build_model
+from gutz.transitions import joint_warning
 from gutzbench.cli import INTERRUPTED
+from gutzbench.cli.options import DMFT_FLAGS, Parser, given, lattice_of, model_options_of
 from gutzbench.config import values
 from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.progress import show_progress
@@ -26,78 +34,121 @@ from gutzbench.store.datasets import with_kelvin, write_dataset
 from gutzbench.symbols import double_counting_lines, lattice_warnings
 
 _MOST_STEPS = 100_000
-_NEGATIVE = re.compile(r"-[\d.,½¼¾⅓⅔]|-+\+|-(inf|nan)", re.IGNORECASE)
 
 
-class Parser(argparse.ArgumentParser):
-    """argparse takes -2e-1, -1/4 or -+ for an option, but no word that starts with a space."""
-
-    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
-        words = [f" {word}" if _NEGATIVE.match(word) else word for word in args or ()]
-        return super().parse_known_args(words, namespace)
-
-
-def new_parser(command: str, description: str | None, other: str = "") -> argparse.ArgumentParser:
-    """`other` names a further kind of output."""
-    parser = Parser(prog=f"gutzbench {command}", description=description)
-    summary = f"also write this .csv or .nc file{other}"
-    parser.add_argument("-o", "--output", type=Path, help=summary)
+def new_parser(command: str, description: str | None, outputs: str = ".csv or .nc") -> Parser:
+    parser = Parser(command, description)
+    parser.add_argument("-o", "--output", type=Path, help=f"also write this file: {outputs}")
+    parser.set_defaults(outputs=outputs)
     return parser
 
 
-def add_doping_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "--delta", type=values.number, help="the doping of each orbital (default: the file's, or 0)"
-    )
-    add("--filling", type=values.number, help="or the electrons per site, with the ligands'")
+class Calculation:
+    """What a command's options ask for. A fault in them raises ValueError, before any work."""
+
+    scratch: Path  # a folder, while the calculation is `working`
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.arguments, output = arguments, arguments.output
+        if output and output.suffix.lower() not in (".csv", ".nc"):
+            raise ValueError(f"{output}: the output must end in {arguments.outputs}")
+        if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
+            raise ValueError(f"{output}: cannot write a file there")
+        self.lattice, self.model_options = lattice_of(arguments), model_options_of(arguments)
+        self.model = build_model(arguments.U, self._doping(), self.lattice, **self.model_options)
+        self.T = self._temperatures() if "T" in arguments else []
+        self.method = self._method() if "method" in arguments else ""
+        self.method_options = given(arguments, ["B"])
+
+    def _doping(self) -> float:
+        """What a filling means depends on the cell."""
+        if self.arguments.delta is not None:
+            return self.arguments.delta
+        lattice = find_lattice(self.lattice, self.model_options.get("orbitals"))
+        if self.arguments.filling is not None:
+            return values.doping_of(self.arguments.filling, lattice.cell)
+        return values.unasked_doping(lattice, "--filling") or 0
+
+    def _temperatures(self) -> list[float]:
+        T = self.arguments.T or map(values.temperature_of, self.arguments.beta or ())
+        if self.arguments.kelvin:
+            values.require_ev(self.model.bands[0])
+            # Unlike a grid, a curve may reach T = 0.
+            T = [kelvin and values.temperature_in_ev(kelvin) for kelvin in self.arguments.kelvin]
+        return list(dict.fromkeys(T))
+
+    def _method(self) -> str:
+        *preferred, last = self.arguments.usual_methods
+        usual = next((x for x in preferred if not METHODS[x].scope.refusal("", self.model)), last)
+        method = self.arguments.method or ("dmft" if self.arguments.solver else usual)
+        method = checked_name("method", method, (*METHODS, "dmft"))
+        foreign = ["B"] if method == "dmft" else ["solver", *DMFT_FLAGS, "susceptibility-tolerance"]
+        for name in given(self.arguments, foreign):
+            raise ValueError(f"--{name.replace('_', '-')} does not apply to the method {method}")
+        return method
+
+    def solver(self) -> tuple[str, Settings, Installation]:
+        """Also checks that DMFT can do the temperatures."""
+        self.T = [checked_dmft_temperature(self.model, T) for T in self.T]
+        chosen = given(self.arguments, DMFT_FLAGS)
+        of_triqs = {x.removeprefix("triqs_"): chosen.pop(x) for x in [*chosen] if "triqs_" in x}
+        settings, triqs = Settings(**chosen), Installation(**of_triqs, scratch=self.scratch)
+        return choose_solver(self.arguments.solver, self.model, triqs), settings, triqs
+
+    def dmft_points(self, solve: Callable[[float, str], Record]) -> tuple[list[Record], dict]:
+        """The point at each T, and their joint attributes. `solve` gets T and "point 1 of 3"."""
+        records = []
+        for number, T in enumerate(self.T, start=1):
+            records.append(record := solve(T, f"point {number} of {len(self.T)}"))
+            if not record["converged"]:
+                place = Point(self.model.U, self.model.delta, T)
+                warn(f"{place} is not converged: {record.attrs['reason']}")
+        reasons = "\n".join(dict.fromkeys(each.attrs["reason"] for each in records))
+        return records, joint_warning(records) | {"method": "dmft", "reason": reasons}
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Warns of what the lattice needs. Not even Ctrl-C leaves the scratch folder behind."""
+
+        def stop(*_: object) -> None:
+            # An exception raised while Numba compiles is printed and then ignored.
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            os.write(2, b"\ninterrupted\n")
+            os._exit(INTERRUPTED)
+
+        warn(*lattice_warnings(self.model))
+        in_kelvin = bool(given(self.arguments, ["kelvin"]))
+        with TemporaryDirectory(prefix="gutzbench-") as scratch, values.limits_in_ev(in_kelvin):
+            self.scratch, usual = Path(scratch), signal.signal(signal.SIGINT, stop)
+            try:
+                yield
+            finally:
+                signal.signal(signal.SIGINT, usual)
+                show_progress("")
+
+    def deliver(self, result: xr.Dataset, more: xr.Dataset | None = None) -> None:
+        """Prints and writes it. `more` is what no table can show, and only a .nc file holds."""
+        result, output = with_kelvin(result), self.arguments.output
+        print(printed_curve(result), end="")
+        if output and output.suffix.lower() == ".nc":
+            write_dataset(output, result.assign(more or {}))
+        elif output:
+            write_atomically(output, curve_as_csv(result))
+
+    def report(self, result: xr.Dataset, *models: Model) -> None:
+        """Delivers it below the description of its models, and above what it says of itself."""
+        describe(*models or [self.model])
+        self.deliver(result)
+        if "smoothing" in result.attrs:
+            print(f"The k sum smooths this spectrum by up to {result.smoothing:g} eV.")
+        for remark in filter(None, map(result.attrs.get, ("remark", "error_band"))):
+            print(remark)
+        warn(*result.attrs.get("warning", "").splitlines())
 
 
-def add_point_options(parser: argparse.ArgumentParser, temperatures: int | str) -> None:
-    """The doping, and T in any of its forms. `temperatures` is how many, as argparse counts."""
-    add_doping_options(parser)
-    add = parser.add_mutually_exclusive_group(required=True).add_argument
-    what = "the temperature" if temperatures == 1 else "one or more temperatures"
-    number = values.number if temperatures == 1 else values.listed_temperature
-    add("-T", "--T", type=number, nargs=temperatures, help=what)
-    add("--beta", type=number, nargs=temperatures, help="or as 1/T")
-    add("--kelvin", type=number, nargs=temperatures, help="or in K, for a lattice in eV")
-
-
-def model_of(arguments: argparse.Namespace, lattice: LatticeLike, **options: Any) -> Model:
-    """At the U and the doping that were given. What a filling means depends on the cell."""
-    found, delta = find_lattice(lattice, options.get("orbitals")), arguments.delta
-    if arguments.filling is not None:
-        delta = values.doping_of(arguments.filling, found.cell)
-    elif delta is None:
-        delta = values.unasked_doping(found, "--filling") or 0
-    return build_model(arguments.U, delta, lattice, **options)
-
-
-def temperatures_of(arguments: argparse.Namespace, model: Model) -> list[float]:
-    if not arguments.kelvin:
-        return list(dict.fromkeys(arguments.T or map(values.temperature_of, arguments.beta)))
-    values.require_ev(model.bands[0])
-    # Unlike a grid, a curve may reach T = 0.
-    return [
-        kelvin and values.temperature_in_ev(kelvin) for kelvin in dict.fromkeys(arguments.kelvin)
-    ]
-
-
-def steps_of(steps: int | None, usual: int, listed: list[float] | None, *flags: str) -> int:
-    """How many even steps to take. `flags` are the one for those, and the one for a list."""
-    if listed and steps is not None:
-        raise ValueError(f"--steps goes with {flags[0]}, and not with {flags[1]}")
-    if steps is not None and not 1 <= steps <= _MOST_STEPS:
-        raise ValueError(f"--steps must lie between 1 and {_MOST_STEPS}, not {steps}")
-    return steps or usual
-
-
-def check_output(output: Path | None, other: str = "") -> None:
-    if output and output.suffix.lower() not in (".csv", ".nc"):
-        raise ValueError(f"{output}: the output must end in .csv or .nc{other}")
-    if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
-        raise ValueError(f"{output}: cannot write a file there")
+def describe(*models: Model) -> None:
+    """They differ in U and J alone."""
+    print(*models[0].description, *double_counting_lines(models), sep="\n", flush=True)
 
 
 def warn(*texts: str) -> None:
@@ -106,36 +157,14 @@ def warn(*texts: str) -> None:
         print(f"warning: {text}", file=sys.stderr)
 
 
-@contextmanager
-def working_on(model: Model) -> Iterator[Path]:
-    """Warns of what the lattice needs, and yields a scratch folder that not even Ctrl-C leaves."""
-    warn(*lattice_warnings(model))
-    with TemporaryDirectory(prefix="gutzbench-") as scratch:
-
-        def stop(*_: object) -> None:
-            # An exception raised while Numba compiles is printed and then ignored.
-            shutil.rmtree(scratch, ignore_errors=True)
-            os.write(2, b"\ninterrupted\n")
-            os._exit(INTERRUPTED)
-
-        usual = signal.signal(signal.SIGINT, stop)
-        try:
-            yield Path(scratch)
-        finally:
-            signal.signal(signal.SIGINT, usual)
-            show_progress("")
+def checked_steps(steps: int | None, listed: list[float] | None, *flags: str) -> int | None:
+    """`flags` are the one for even steps, and the one for a list."""
+    if listed and steps is not None:
+        raise ValueError(f"--steps goes with {flags[0]}, and not with {flags[1]}")
+    if steps is not None and not 1 <= steps <= _MOST_STEPS:
+        raise ValueError(f"--steps must lie between 1 and {_MOST_STEPS}, not {steps}")
+    return steps
 
 
-def describe(*models: Model) -> None:
-    """They differ in U and J alone."""
-    print(*models[0].description, *double_counting_lines(models), sep="\n", flush=True)
-
-
-def deliver(result: xr.Dataset, output: Path | None, more: xr.Dataset | None = None) -> None:
-    """`more` is what no table can show, and only a .nc file holds."""
-    result = with_kelvin(result)
-    print(printed_curve(result), end="")
-    if output and output.suffix.lower() == ".nc":
-        write_dataset(output, result.assign(more or {}))
-    elif output:
-        write_atomically(output, curve_as_csv(result))
+def even_steps(ends: Sequence[float], steps: int) -> list[float]:
+    return [*map(values.tidy, np.linspace(ends[0], ends[1], steps + 1))]

@@ -4,16 +4,15 @@ from pathlib import Path
 
 from dmft.export import checked_archive, write_archive
 from dmft.spectra.stored import stored_point
-from gutzbench.cli import calculation
-from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
-from gutzbench.cli.model_options import add_model_options, model_options_of
+from gutzbench.cli.calculation import warn
+from gutzbench.cli.options import Parser, lattice_of, model_options_of
 from gutzbench.config import values
 
 
 def main(words: list[str]) -> None:
-    parser = calculation.Parser(
-        prog="gutzbench export",
-        description=__doc__,
+    parser = Parser(
+        "export",
+        __doc__,
         epilog="The point tells its model, so the defaults above are the point's own. Of a "
         "lattice's file it knows only the name: give --lattice if that file lies elsewhere, and "
         "the options with which it was read.",
@@ -23,8 +22,7 @@ def main(words: list[str]) -> None:
     add("-o", "--output", type=Path, required=True, help="the .h5 file to write")
     add("-T", "--T", type=values.number, help="which point, if the file has several")
     add("--n-iw", type=int, help="the positive frequencies (default: enough to fit the tails)")
-    add_model_options(parser)
-    add_lattice_options(parser)
+    parser.add_model()
     parser.set_defaults(lattice=None)
     arguments = parser.parse_args(words)
 
@@ -35,5 +33,5 @@ def main(words: list[str]) -> None:
     write_archive(arguments.point, arguments.output, T=arguments.T, n_iw=arguments.n_iw, **model)
     print(f"Wrote G_iw and Sigma_iw to {arguments.output}")
     if not point["converged"]:
-        calculation.warn(f"the point has not converged: {point.attrs['reason']}")
-    calculation.warn(*point.attrs.get("warning", "").splitlines())
+        warn(f"the point has not converged: {point.attrs['reason']}")
+    warn(*point.attrs.get("warning", "").splitlines())

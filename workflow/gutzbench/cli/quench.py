@@ -1,51 +1,34 @@
 """Follow one band in real time after a sudden change of U, and print it as a table."""
 
-import numpy as np
-
 import gutz
-from gutzbench.cli import calculation
-from gutzbench.cli.lattice_options import add_lattice_options, lattice_of
-from gutzbench.config import values
+from gutzbench.cli.calculation import Calculation, checked_steps, even_steps, new_parser, warn
+from gutzbench.cli.options import add
+from gutzbench.config.values import listed_number, number
 
-_USUAL_END, _USUAL_STEPS = 10.0, 20
+_USUAL_STEPS = 20
 
 
 def main(words: list[str]) -> None:
-    parser = calculation.new_parser("quench", __doc__)
-    add, number = parser.add_argument, values.number
-    add("-U", "--U", type=number, required=True, help="the interaction after the quench")
-    add("--U-before", type=number, default=0.0, help="and before it (default: 0)")
-    calculation.add_point_options(parser, 1)
-    when = parser.add_mutually_exclusive_group().add_argument
-    when(
-        "--times",
-        type=values.listed_number,
-        nargs="+",
-        metavar="TIME",
-        help="in 1/D, or in hbar/eV",
-    )
-    when("--until", type=number, default=_USUAL_END, help="or even steps up to this (default: 10)")
-    add("--steps", type=int, help=f"how many of those (default: {_USUAL_STEPS})")
-    add_lattice_options(parser)
+    parser = new_parser("quench", __doc__)
+    add(parser, {"--U-before U": "the interaction at first (default: 0)"}, type=number, default=0.0)
+    parser.add_point(U="the interaction after the quench")
+    either = parser.add_mutually_exclusive_group()
+    add(either, {"--times TIME ...": "in 1/D, or in hbar/eV"}, type=listed_number)
+    add(either, {"--until TIME": "or even steps up to this (default: 10)"}, type=number, default=10)
+    add(parser, {"--steps N": f"how many of those (default: {_USUAL_STEPS})"}, type=int)
+    parser.add_lattice()
     arguments = parser.parse_args(words)
 
-    calculation.check_output(arguments.output)
-    times = _times(arguments.times, arguments.until, arguments.steps)
-    lattice = lattice_of(arguments)
-    model = calculation.model_of(arguments, lattice)
-    (T,) = calculation.temperatures_of(arguments, model)
-    with calculation.working_on(model):
-        motion = gutz.quench(arguments.U_before, model.U, model.delta, T, times, lattice=lattice)
-    if "warning" in motion.attrs:
-        calculation.warn(motion.warning)
+    steps = checked_steps(arguments.steps, arguments.times, "--until", "--times") or _USUAL_STEPS
+    if arguments.until <= 0:
+        raise ValueError(f"--until must be positive, not {arguments.until:g}")
+    times, asked = (
+        arguments.times or even_steps((0, arguments.until), steps),
+        Calculation(arguments),
+    )
+    with asked.working():
+        point = asked.model.U, asked.model.delta, asked.T[0]
+        motion = gutz.quench(arguments.U_before, *point, times, lattice=asked.lattice)
+    asked.report(motion)
     if len(late := motion.time[~motion.converged]):
-        calculation.warn(f"from t = {float(late.min()):g}, the rounding of the first state shows")
-    calculation.describe(model)
-    calculation.deliver(motion, arguments.output)
-
-
-def _times(listed: list[float] | None, until: float, steps: int | None) -> list[float]:
-    steps = calculation.steps_of(steps, _USUAL_STEPS, listed, "--until", "--times")
-    if not listed and until <= 0:
-        raise ValueError(f"--until must be positive, not {until:g}")
-    return listed or [*map(values.tidy, np.linspace(0, until, steps + 1))]
+        warn(f"from t = {float(late.min()):g}, the rounding of the first state shows")

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from gutz.files.text import InputWarning
 from gutzbench.config.layers import Layers
 from gutzbench.config.schema import Config
-from gutzbench.config.yaml_file import read_yaml
+from gutzbench.config.yaml_file import Key, read_yaml
 
 # Commands and jobs all import this package. They print a band's warnings as lines of their own.
 warnings.simplefilter("ignore", InputWarning)
@@ -33,7 +33,12 @@ def load_config(
     try:
         return Config.model_validate(layers.values, context=layers.files)
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = first.get("ctx", {}).get("error", first["msg"])
-        key = getattr(cause, "key", tuple(part for part in first["loc"] if isinstance(part, str)))
+        key, cause = first_fault(error)
         raise ValueError(f"{layers.describe(key)}: {cause}") from None
+
+
+def first_fault(error: ValidationError) -> tuple[Key, object]:
+    """The key to blame, and the cause in our own words."""
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error", first["msg"])
+    return getattr(cause, "key", tuple(x for x in first["loc"] if isinstance(x, str))), cause

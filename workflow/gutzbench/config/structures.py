@@ -61,7 +61,10 @@ def _structure(given: Any, find: Callable[[Any], Any]) -> Structure:
         keys[key] = value
     if (lattice := keys.pop("lattice", None)) is None:
         raise ValueError(f"has no lattice; write {_EXAMPLE}")
-    numbers = {key: values.named_number(key, x) for key, x in keys.items() if x is not None}
+    numbers = {}
+    for key in filter(lambda key: keys[key] is not None, keys):
+        with values.fault_of(key):
+            numbers[key] = values.number(keys[key])
     if numbers.get("volume", 1) <= 0:
         raise ValueError(f"volume must be positive, not {numbers['volume']:g}")
     return Structure(lattice=find(lattice), **numbers)

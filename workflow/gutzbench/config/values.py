@@ -40,9 +40,11 @@ def number(value: Any) -> float:
         raise NumberError(f"{error}{hint}") from None
 
 
-def named_number(name: str, value: Any) -> float:
+@contextmanager
+def fault_of(name: str) -> Iterator[None]:
+    """Puts the name of a key or of a flag in front of any refusal."""
     try:
-        return number(value)
+        yield
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
