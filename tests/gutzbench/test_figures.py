@@ -235,10 +235,9 @@ def test_one_job_draws_the_same_files_on_any_number_of_cores(sources, tmp_path):
 
 
 def test_a_figure_that_fails_in_a_fork_fails_the_job(sources, tmp_path, monkeypatch):
-    parent = os.getpid()
-    monkeypatch.setattr(render, "render", lambda *_: os.getpid() == parent or os._exit(1))
+    monkeypatch.setattr(render, "draw", lambda *_: os._exit(1))
     wanted = dict.fromkeys(["cost", "methods_delta0"], sources())
-    with pytest.raises(ValueError, match="cost"):
+    with pytest.raises(ValueError, match="methods_delta0"):
         render.render_all(wanted, tmp_path, cores=2)
 
 

@@ -11,6 +11,7 @@ from gutz.model.arrays import Array
 from gutz.model.cell import Cell
 from gutz.model.double_counting import FORMULAS
 from gutz.model.hamiltonian import Model
+from gutz.model.observables import describe
 from gutz.model.pattern import in_words
 from gutz.model.units import EV, EV_PER_KELVIN, EV_PER_TESLA, energy_symbol
 
@@ -281,6 +282,11 @@ class Scales:
         """With a space in front. D goes without saying."""
         return {"U": f" {EV}", "T": " K"}.get(axis, "") if self.in_kelvin else ""
 
+    def unit_of(self, variable: str) -> str:
+        """Of a material's variable, such as "1/eV". A model's units go without saying."""
+        unit = describe(variable, EV)["units"]
+        return unit if self.in_kelvin and unit != "1" else ""
+
     def shown(self, axis: str, values: Any) -> Array:
         if self.name(axis) == "n":
             return np.round(self.cell.capacity * np.add(1, values), 10)
@@ -295,6 +301,12 @@ class Scales:
         words = [f"{value:.{digits}g}" for value in np.unique(self.shown(axis, values))]
         listed = f"{words[0]} to {words[-1]}" if len(words) > _LISTED else joined(words, "and")
         return f"{self.name(axis)} = {listed}{self.unit(axis)}"
+
+
+def in_greek(text: str) -> str:
+    """A terminal's ASCII in the paper's signs."""
+    text = re.sub(r"\bdelta\b", "δ", re.sub(r"\bchi\b", "χ", text))
+    return re.sub(r"(?<=\s)-(?=\d)", "−", text)
 
 
 def glued(text: str, glue: str) -> str:

@@ -1,41 +1,36 @@
-"""Which figures a run has. A name's first word picks the module that draws it."""
+"""Which figures a run has. A name's first word is its kind, and picks the module that draws it."""
 
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
 
-from gutzbench.symbols import Scales
+from gutzbench.axes import has_equation_of_state
+from gutzbench.symbols import Scales, in_greek
 
-_PAPER_FIGURES = {0.0: "figure1", -0.2: "figure2"}
-
-
-class Kind(NamedTuple):
-    module: str  # has `draw(sources)`, or `draw(sources, delta)`
-    title: str
-    effort: int  # relative CPU time, to share figures out among processes
-
-
-# By the first word of a figure's name. Its caption is workflow/report/<word>.rst.
+# The title of each kind, in the order of the page. Its caption is workflow/report/<kind>.rst.
 KINDS = {
-    "figure": Kind("paper", "As in the paper", 2),
-    "structures": Kind("structures", "Which structure is stable", 2),
-    "volume": Kind("volume", "The volume at zero pressure", 2),
-    "thermodynamics": Kind("thermodynamics", "Thermodynamics", 2),
-    "along": Kind("along", "Along the axes", 3),
-    "neel": Kind("transitions", "The Néel temperature", 1),
-    "curie": Kind("transitions", "The Curie temperature", 1),
-    "susceptibility": Kind("susceptibility", "The susceptibility", 2),
-    "chiq": Kind("susceptibility_path", "The susceptibility along a path", 2),
-    "bands": Kind("bands", "The bands", 1),
-    "spectra": Kind("spectra", "Spectra", 2),
-    "dispersion": Kind("dispersion", "The spectrum along a path", 2),
-    "orbitals": Kind("orbitals", "Each orbital", 3),
-    "methods": Kind("methods", "Every observable", 4),
-    "errors": Kind("error_maps", "Where each method errs", 3),
-    "cost": Kind("cost", "What accuracy costs", 2),
-    "hysteresis": Kind("hysteresis", "Hysteresis", 1),
-    "diagnostics": Kind("diagnostics", "One DMFT point", 2),
-    "quench": Kind("quench", "After a quench", 1),
+    "figure": "As in the paper",
+    "structures": "Which structure is stable",
+    "volume": "The volume at zero pressure",
+    "thermodynamics": "Thermodynamics",
+    "along": "Along the axes",
+    "neel": "The Néel temperature",
+    "curie": "The Curie temperature",
+    "susceptibility": "The susceptibility",
+    "chiq": "The susceptibility along a path",
+    "bands": "The bands",
+    "spectra": "Spectra",
+    "dispersion": "The spectrum along a path",
+    "orbitals": "Each orbital",
+    "methods": "Every observable",
+    "errors": "Where each method errs",
+    "cost": "What accuracy costs",
+    "hysteresis": "Hysteresis",
+    "diagnostics": "One DMFT point",
+    "quench": "After a quench",
 }
+JOINT_KINDS = ("structures", "volume", "along")  # of a run with axes, besides those of its cases
+_PAPER_FIGURES = {0.0: "figure1", -0.2: "figure2"}
 
 
 def figure_names(
@@ -76,8 +71,25 @@ def parse_figure_name(name: str) -> tuple[str, float | None]:
 
 def figure_title(name: str, scales: Scales) -> str:
     kind, delta = parse_figure_name(name)
-    title = f"Figure {name[-1]}" if name in _PAPER_FIGURES.values() else KINDS[kind].title
-    if delta is None:
-        return title
-    doping = scales.phrase("delta", delta, 6).replace("delta", "δ").replace("= -", "= −")
-    return f"{title}, {doping}"
+    title = f"Figure {name[-1]}" if name in _PAPER_FIGURES.values() else KINDS[kind]
+    return title if delta is None else f"{title}, {in_greek(scales.phrase('delta', delta, 6))}"
+
+
+def joint_figures(
+    dopings: Iterable[float], axes: Collection[str], of_structures: Mapping[Any, Any]
+) -> dict[str, str]:
+    """The dataset that each is drawn from, by its name."""
+    files = {f"along_delta{delta:.12g}": "benchmark.nc" for delta in dopings}
+    if "structure" in axes:
+        files["structures"] = "structures.nc"
+    if has_equation_of_state(of_structures):
+        files["volume"] = "structures.nc"
+    return files
+
+
+def remove_figures(folder: Path, kinds: Iterable[str]) -> None:
+    """Those that an earlier config of the same name has left would pass for the present one's."""
+    for kind in kinds:
+        for end in ("", "[12]", "_delta*", "_U*"):
+            for file in folder.glob(f"figures/{kind}{end}.p[dn][fg]"):
+                file.unlink()

@@ -1,6 +1,7 @@
 """The coldest results along each axis that a run has besides U, δ and T, an axis to a column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gutz.model.arrays import Array
 from gutzbench.axes import axes_of, phrase
-from gutzbench.figures import marks, style
+from gutzbench.figures import style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
@@ -34,8 +35,8 @@ def draw(sources: Sources, delta: float) -> Figure:
     interactions = evenly_picked(data["U"].values.tolist(), _MOST_INTERACTIONS)
     letters = _LETTERS // max(len(varied), 2)
     T = float(data["T"].min())
-    sheet, has_hollow = Sheet([1.3] * len(observables), len(varied)), False
-    for column, axis in zip(sheet.grid.T, varied, strict=True):
+    sheet = Sheet([1.3] * len(observables), len(varied))
+    for column, axis in zip(sheet.stacks, varied, strict=True):
         others = {other: labels[0] for other, labels in own.items() if other != axis}
         line = data.sel(others | {"delta": delta, "T": T})
         # Structures are drawn against their volumes, unless two share one.
@@ -45,32 +46,20 @@ def draw(sources: Sources, delta: float) -> Figure:
         x = _place_along(column, line, "volume" if by_volume else axis, letters)
         if others:
             column[0].set_title(style.literal(f"for {phrase(others, data.attrs)}", letters))
-        for axes, observable in zip(column, observables, strict=True):
-            for index, U in enumerate(interactions):
-                has_hollow |= _draw_at(axes, x, line.sel(U=U), observable, dashes, index)
-    for axes, observable in zip(sheet.grid[:, 0], observables, strict=True):
-        axes.set_ylabel(style.axis_label(observable, data))
-    above = [
-        (style.setting("U", U, data), {"color": style.COLOURS[i], "marker": style.MARKERS[i]})
-        for i, U in enumerate(interactions)
-    ]
+        for (axes, name), (index, U) in product(
+            zip(column, observables, strict=True), enumerate(interactions)
+        ):
+            for method, look in dashes.items():
+                y = line[name].sel({"method": method, "U": U})
+                axes.plot(x, y, color=style.COLOURS[index], **look)
+            dmft = line.sel({"method": "dmft", "U": U})
+            y, error, converged = (dmft[each].values for each in (name, f"{name}_err", "converged"))
+            sheet.dmft_points(axes, x, y, error, converged, style.point_look(index))
+    sheet.label_rows(style.axis_label(name, data) for name in observables)
+    above = [(style.setting("U", U, data), style.point_look(i)) for i, U in enumerate(interactions)]
     below = [(method_name(method), look) for method, look in dashes.items()]
-    below.append((style.reference_name(data), {"marker": "o", "linestyle": ""}))
-    below += [("not converged", {"marker": "o"} | marks.HOLLOW)] if has_hollow else []
     title = f"{style.setting('delta', delta, data)}, {style.setting('T', T, data)}"
-    return sheet.finish(title, above=above, below=below)
-
-
-def _draw_at(
-    axes: Axes, x: Array, data: xr.Dataset, observable: str, dashes: Mapping[str, Look], index: int
-) -> bool:
-    """Every method at the U of this index. Returns whether a point of DMFT is unconverged."""
-    colour, dmft = style.COLOURS[index], data.sel({"method": "dmft"})
-    for method, look in dashes.items():
-        axes.plot(x, data[observable].sel({"method": method}), color=colour, **look)
-    y, error = dmft[observable].values, dmft[f"{observable}_err"].values
-    look = {"color": colour, "marker": style.MARKERS[index]}
-    return marks.dmft_points(axes, x, y, error, dmft.converged.values, look)
+    return sheet.finish(title, above, [*below, (style.reference_name(data), style.POINT)])
 
 
 def _place_along(column: Sequence[Axes], line: xr.Dataset, axis: str, letters: int) -> Array:

@@ -1,7 +1,5 @@
 """What each method's accuracy costs."""
 
-from itertools import cycle
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -19,15 +17,9 @@ _STAR: Look = {"color": "k", "marker": "*", "markersize": 6, "linestyle": ""}
 def draw(sources: Sources) -> Figure:
     card = scorecard(sources.data, SCORED)
     sheet = Sheet([1.4] * len(SCORED))
-    shades = cycle(zip(style.COLOURS, style.MARKERS, strict=True))
-    looks: list[Look] = [
-        {"color": colour, "marker": marker, "markersize": 4.5, "linestyle": ""}
-        for _, (colour, marker) in zip(card.method.values, shades, strict=False)
-    ]
+    looks = [_STAR | style.point_look(i) | {"markersize": 4.5} for i in range(card.sizes["method"])]
     key = list(zip(map(method_name, card.method.values), looks, strict=True))
     key.append((f"{style.reference_name(sources.data)}:\nits own standard error", _STAR))
-    if card.unphysical.any():
-        key.append(("has unphysical values", style.HALO))
 
     # Over (method, δ), with DMFT as the last method.
     seconds = np.vstack([card.cpu_time, card.dmft_cpu_time])
@@ -35,7 +27,7 @@ def draw(sources: Sources) -> Figure:
         scores = card.sel(observable=observable)
         errors = np.vstack([scores.mean_error, scores.dmft_error.mean("method")]).clip(_FLOOR)
         marks.log_axis(axes, "x", *marks.padded(seconds, 0.1))
-        axes.set_ylabel(f"mean {style.distance_label(observable, card)}")
+        axes.set_ylabel(f"mean {style.short_label(observable, card, '|Δ{}|')}")
         if not scores.points.sum():
             axes.text(0.5, 0.5, "no DMFT value", ha="center", transform=axes.transAxes)
             axes.set_yticks([])
@@ -45,7 +37,8 @@ def draw(sources: Sources) -> Figure:
         axes.set_axisbelow(True)
         for x, y, look in zip(seconds, errors, [*looks, _STAR], strict=True):
             axes.plot(x, y, **look)
-        if (unphysical := scores.unphysical.values > 0).any():
-            axes.plot(seconds[:-1][unphysical], errors[:-1][unphysical], **style.HALO)
+        outside = scores.unphysical.values > 0
+        x, y = seconds[:-1][outside], errors[:-1][outside]
+        sheet.mark(axes, x, y, "has unphysical values", style.HALO)
     axes.set_xlabel("CPU seconds per point")
     return sheet.finish(f"{style.heading(sources.data)}\none marker for each filling", below=key)

@@ -38,9 +38,8 @@ def draw(sources: Sources) -> Figure:
 
     orbitals = _distinct_orbitals(point)
     for (_, part), colour in zip(orbitals, cycle(style.COLOURS)):
-        tau, G, spread = part.tau.values, part.green_function.values, part.green_function_err.values
-        green.fill_between(tau, -G - spread, -G + spread, color=colour, alpha=0.3, lw=0)
-        green.plot(tau, -G, color=colour)
+        G, error = part.green_function.values, part.green_function_err.values
+        marks.band(green, part.tau.values, -G, error, colour)
         for axes, name in ((real, "self_energy_real"), (imaginary, "self_energy_imag")):
             _draw_with_errors(axes, part, "omega", name, _POINTS | {"color": colour})
     green.set(xlabel=style.in_unit("τ", point, -1), ylabel="$-G(τ)$")

@@ -11,15 +11,14 @@ from matplotlib.image import AxesImage
 
 from gutz.model.arrays import Array
 from gutzbench.figures import marks, spectra, style
-from gutzbench.figures.sheet import BAR_ROOM, Sheet, wrapped
+from gutzbench.figures.sheet import BAR_ROOM, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
 from gutzbench.symbols import is_dmft, method_name
 
 _MOST_COLUMNS = 3
-_ROWS = 3  # for each U
 _FREE: Look = {"color": "k", "linewidth": 0.6, "linestyle": style.DASHES[2]}
-_PALE: Look = {"color": "0.7", "linewidth": 4, "solid_capstyle": "butt"}
+_PALE: Look = style.BAND | {"color": "0.7"}
 _FAINT = 0.02  # a quasiparticle with less weight is not drawn
 _DARKEST = 99.8  # the percentile of A from which the shade is darkest
 _CONTRAST = 300  # between the ends of the logarithmic shades, so that the Hubbard bands show
@@ -33,8 +32,7 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
     if "k" not in data.dims:
         raise ValueError("A(k, omega) needs a Hamiltonian's hoppings, and k_path or a .win file")
     parts = _columns(data)
-    blocks, columns = wrapped(len(parts), _MOST_COLUMNS)
-    sheet = Sheet([1.8] * _ROWS * blocks, columns)
+    sheet = Sheet([1.8] * 3, len(parts), _MOST_COLUMNS)
     looks = {x: look for x, look in spectra.method_looks(data).items() if not is_dmft(x)}
     way, omega, corners = data.k.values, data.path_omega.values, json.loads(data.k_corners)
     windows = (omega[0], omega[-1]), _near_mu(data)
@@ -42,31 +40,26 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
     darkest, darkest_near = (np.percentile(x, _DARKEST) or 1 for x in (wide, near))
     logarithmic = LogNorm(darkest / _CONTRAST, darkest)
     linear, root = Normalize(0, darkest_near), PowerNorm(0.5, 0, darkest_near)
-    # Each column has a stack of three panels.
-    stacks = sheet.grid.reshape(blocks, _ROWS, columns).swapaxes(1, 2).reshape(-1, _ROWS)
-    for index, stack in enumerate(stacks):
+    for index, (title, part) in enumerate(parts.items()):
+        whole, close, lines = stack = sheet.stacks[index]
         for axes, window in zip(stack, (*windows, windows[1]), strict=True):
-            axes.set(ylim=window, visible=index < len(wide))
+            axes.set_ylim(window)
             marks.path_axis(axes, corners)
             axes.axhline(0, color="0.6", linewidth=0.4)
-    for index, ((whole, close, lines), title) in enumerate(zip(stacks, parts, strict=False)):
         whole.set_title(title)
         _shade(whole, wide[index].clip(darkest / _CONTRAST), "magma_r", logarithmic)
         _shade(close, near[index], "magma_r", linear)
         _shade(lines, near[index], "Greys", root).set_alpha(0.5)
         lines.plot(way, data.free_band.values, **_FREE)
         for method, look in looks.items():
-            own = parts[title].sel({"method": method})
-            lines.plot(
-                way, own.quasiparticle_band.where(own.quasiparticle_residue > _FAINT), **look
-            )
+            own = part.sel({"method": method})
+            bands = own.quasiparticle_band.where(own.quasiparticle_residue > _FAINT)
+            lines.plot(way, bands, **look)
+    sheet.label_rows([f"energy from μ, {style.in_unit('ω', data)}"])
     for row, axes in enumerate(sheet.grid[:, 0]):
-        axes.set_ylabel(f"energy from μ, {style.in_unit('ω', data)}")
-        if row % _ROWS < _ROWS - 1:
-            label = style.in_unit("A(k, ω)", data, -1)
-            sheet.colour_bar(row, axes.images[0], label).ax.yaxis.set_major_formatter("{x:g}")
-    for axes in sheet.grid[-1]:
-        axes.set_xlabel("$k$")
+        if axes.images[0].norm is not root:
+            bar = sheet.colour_bar(row, axes.images[0], style.in_unit("A(k, ω)", data, -1))
+            bar.ax.yaxis.set_major_formatter("{x:g}")
     key = [("DMFT", _PALE), ("the bands at $U$ = 0", _FREE)]
     note = (
         "DMFT's A(k, ω) of one spin, summed over all orbitals: the whole spectrum, the part "
@@ -77,6 +70,7 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
     return sheet.finish(
         spectra.heading(data),
         below=key + [(method_name(method), look) for method, look in looks.items()],
+        x_label="$k$",
         note=f"{note} {spectra.remarks(data)}",
         right=BAR_ROOM,
     )

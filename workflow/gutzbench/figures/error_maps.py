@@ -11,7 +11,7 @@ from gutzbench.figures import error_lines, marks, style
 from gutzbench.figures.sheet import BAR_ROOM, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import EXTENSIVE, SUSCEPTIBILITIES, Scales
+from gutzbench.symbols import CRITICAL, EXTENSIVE, SUSCEPTIBILITIES, Scales
 
 _LEVELS = np.array([1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1])
 # Others take the levels as they are.
@@ -29,9 +29,9 @@ _MISSING: Look = _STALLED | {"color": _UNKNOWN, "linewidth": 6}
 def draw(sources: Sources, delta: float) -> Figure:
     plane = sources.data.sel(delta=[delta])
     methods = [method for method in plane.method.values if method != "dmft"]
-    scales, observables = Scales(plane.attrs), [x for x in scored(plane) if "T" in plane[x].dims]
     # χ spans decades and has a figure of its own.
-    observables = [x for x in observables if x not in SUSCEPTIBILITIES]
+    observables = [x for x in scored(plane) if x not in (*CRITICAL, *SUSCEPTIBILITIES)]
+    scales = Scales(plane.attrs)
     if 1 in (plane.sizes["U"], plane.sizes["T"]):
         return error_lines.draw(plane, methods, observables)
     if not scales.in_kelvin:
@@ -41,7 +41,7 @@ def draw(sources: Sources, delta: float) -> Figure:
     U_edges, T_edges = _cell_edges(U), np.exp(_cell_edges(np.log(T)))
     sheet = Sheet([1.65] * len(observables), len(methods))
     colours = colormaps["viridis"].with_extremes(bad=_UNKNOWN)
-    key: dict[str, Look] = {"within two DMFT errors": _DOT}
+    sheet.key["within two DMFT errors"] = _DOT
 
     for index, (row, observable) in enumerate(zip(sheet.grid, observables, strict=True)):
         orbitals = float(scales.cell.shares.sum()) if observable in EXTENSIVE else 1
@@ -52,31 +52,28 @@ def draw(sources: Sources, delta: float) -> Figure:
             distance, unphysical = compared["distance"][column], compared["unphysical"][column]
             mesh = axes.pcolormesh(U_edges, T_edges, distance.T / orbitals, cmap=colours, norm=norm)
             marks.log_axis(axes, "y", T_edges[0], T_edges[-1])
-            if unphysical.any():
-                i, j = np.nonzero(unphysical)
-                axes.plot(U[i], T[j], **_CROSS)
-                key["unphysical"] = _CROSS
+            i, j = np.nonzero(unphysical)
+            sheet.mark(axes, U[i], T[j], "unphysical", _CROSS)
             i, j = np.nonzero(distance <= 2 * compared["joint_error"][column])
             axes.plot(U[i], T[j], markersize=1.6, markeredgewidth=0, **_DOT)
             if np.isnan(distance).any():
-                key["missing, unconverged, undefined or lost in DMFT's noise"] = _MISSING
-        label = style.distance_label(observable, plane) + (" per orbital" if orbitals > 1 else "")
+                sheet.key["missing, unconverged, undefined or lost in DMFT's noise"] = _MISSING
+        label = style.short_label(observable, plane, "|Δ{}|")
+        label += " per orbital" if orbitals > 1 else ""
         bar = sheet.colour_bar(index, mesh, label)
         bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
-        row[0].set_ylabel(style.axis_label("T", plane))
+    sheet.label_rows([style.axis_label("T", plane)])
 
-    notes = []
-    for top, bottom, method in zip(sheet.grid[0], sheet.grid[-1], methods, strict=True):
+    for top, method in zip(sheet.grid[0], methods, strict=True):
         top.set_title(style.column_title(method, len(methods)))
-        bottom.set_xlabel(style.short_label("U", plane))
         if "stalled" in plane and (stalled := plane.stalled.loc[method].values.any((1, 2))).any():
             spans = np.column_stack([U_edges[:-1], U_edges[1:], np.full(len(U), np.nan)])[stalled]
             above: Look = {"transform": top.get_xaxis_transform(), "clip_on": False}
             top.plot(spans.ravel(), np.full(spans.size, 1.012), scalex=False, **_STALLED | above)
-            key["stalled at these $U$"] = _STALLED
-            notes.append(style.stalled_note(method, plane))
+            sheet.key["stalled at these $U$"] = _STALLED
+            sheet.notes.append(style.stalled_note(method, plane))
     title = f"{style.heading(plane, delta)}\ndistance from {style.reference_name(plane)}"
-    return sheet.finish(title, below=key.items(), note=" ".join(notes), right=BAR_ROOM)
+    return sheet.finish(title, x_label=style.short_label("U", plane), right=BAR_ROOM)
 
 
 def _levels(observable: str, distances: Array) -> Array:

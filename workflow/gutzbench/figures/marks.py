@@ -41,6 +41,12 @@ def log_axis(axes: Axes, which: Literal["x", "y"], low: float, high: float) -> N
     bare_ticks(axes, which, multiples(*range(1, 10)) if stride == 1 else multiples(1), "minor")
 
 
+def band(axes: Axes, x: Array, y: Array, error: Array, colour: str) -> None:
+    """A line, within a pale band of one error."""
+    axes.fill_between(x, y - error, y + error, color=colour, alpha=0.3, linewidth=0)
+    axes.plot(x, y, color=colour)
+
+
 def path_axis(axes: Axes, corners: Sequence[tuple[float, str]]) -> None:
     """Along a path through the zone, given each corner's share of the way and its label."""
     axes.set_xlim(0, 1)
@@ -87,11 +93,3 @@ def error_bars(axes: Axes, x: Array, y: Array, error: Array, look: Look) -> None
     heights = np.column_stack([y - error, y, y + error, np.full(len(y), np.nan)]).ravel()
     bars: Look = {"linestyle": "-", "linewidth": 0.6, "markevery": MIDDLES, "zorder": 3}
     axes.plot(np.repeat(x, 4), heights, **look | bars)
-
-
-def dmft_points(axes: Axes, x: Array, y: Array, error: Array, converged: Array, look: Look) -> bool:
-    """Returns whether any point is hollow, which marks it as unconverged."""
-    error_bars(axes, x, y, error, look)
-    if (doubtful := ~converged & np.isfinite(y)).any():
-        axes.plot(x[doubtful], y[doubtful], zorder=3.5, **look | HOLLOW)
-    return bool(doubtful.any())

@@ -11,12 +11,12 @@ from gutzbench.symbols import observables_of
 
 def draw(sources: Sources, delta: float) -> Figure:
     methods, observables = sources.methods, observables_of(sources.data.attrs)
-    sheet, panels = Sheet([1.4] * len(observables), len(methods)), Panels(sources, delta)
-    for row, observable in zip(sheet.grid, map(panels.comparable, observables), strict=True):
-        for axes, method in zip(row, methods, strict=True):
-            panels.draw(axes, observable, {method: "-"})
-        row[0].set_ylabel(style.axis_label(observable, sources.data))
-    for top, bottom, method in zip(sheet.grid[0], sheet.grid[-1], methods, strict=True):
-        top.set_title(style.column_title(method, len(methods)))
-        bottom.set_xlabel(style.axis_label("T", sources.data))
-    return panels.finish(sheet, [("method of the column", {})])
+    sheet = Sheet([1.4] * len(observables), len(methods))
+    panels = Panels(sheet, sources, delta)
+    observables = [*map(panels.comparable, observables)]
+    for stack, method in zip(sheet.stacks, methods, strict=True):
+        stack[0].set_title(style.column_title(method, len(methods)))
+        for axes, observable in zip(stack, observables, strict=True):
+            panels.draw(axes, observable, only_method=method)
+    sheet.label_rows(style.axis_label(observable, sources.data) for observable in observables)
+    return panels.finish(lines=[("method of the column", {})])

@@ -1,9 +1,8 @@
 """An observable against T: methods as lines, DMFT as points, and the user's data on top."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from copy import copy
-from typing import Any
+from collections.abc import Callable, Sequence
+from itertools import cycle
 
 import numpy as np
 import xarray as xr
@@ -12,64 +11,45 @@ from matplotlib.figure import Figure
 
 from gutz.model.arrays import Array
 from gutz.model.limits import exact_limits, violations
-from gutz.model.observables import MOLAR_PER_EV
 from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Key, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import Scales, cell_of
+from gutzbench.symbols import Scales, method_name
 
 _OVERLAY_MARKERS = ("x", "+", "*", "1", "2", "3", "4", "|")
 _OTHER_U = "0.4"
 _LIMIT: Look = {"color": "0.3", "linewidth": 0.6, "linestyle": (0, (1, 1.6)), "zorder": 1.2}
-# What a note says of a material's energies, by whether they are the correlation energies.
-_ABOUT_ENERGIES = {
-    True: "The correlation energies (corr) are what to add to the DFT energy of a site.",
-    False: "The energies count from this file's zero: do not compare them between Hamiltonians.",
-}
+_MISSING: Look = {"marker": "$?$", "linestyle": "", "markeredgewidth": 0, "markersize": 5}
 _RING: Look = {"marker": "o", "linestyle": "", "markersize": 7, "markerfacecolor": "none"}
+_CORRELATION = "The correlation energies (corr) are what to add to the DFT energy of a site."
+_FILES_ZERO = "The energies count from this file's zero: do not compare them between Hamiltonians."
 
-
-class _Curves:
-    """One method at one δ, as plain arrays over (U, T). Orbital m has its own, such as X_m."""
-
-    def __init__(self, data: xr.Dataset, method: str, delta: float, U: list[float]) -> None:
-        part = data.sel({"method": method, "delta": delta, "U": U})
-        self.T = Scales(data.attrs).shown("T", part["T"].values)
-        self.values = {name: part.variables[name].values for name in part}
-        for name in [str(name) for name in part if "orbital" in part.variables[name].dims]:
-            stem, error, _ = name.partition("_err")
-            for index, m in enumerate(part.orbital.values):
-                self.values[f"{stem}_{m}{error}"] = self.values[name][..., index]
-        # C/T has the unit of γ.
-        factor = MOLAR_PER_EV if Scales(data.attrs).in_kelvin else 1
-        for end in ("", "_err"):
-            heat = self.values.get(f"specific_heat{end}", np.nan)
-            self.values[f"heat_over_T{end}"] = factor * heat / part["T"].values
-        self.outside = violations(self.values, delta, cell_of(data.attrs))
+Curve = dict[str, Array]  # of one method at one U and δ: its variables over T, and T as shown
 
 
 class Panels:
-    """Draws the panels of one δ, and remembers what their legend has to explain."""
+    """The panels of one δ on a sheet. Each U has a colour, and each method a dash."""
 
-    def __init__(self, sources: Sources, delta: float, room: float = 0) -> None:
-        """`room` is a share of the axis of T that stays free on its left."""
+    def __init__(
+        self,
+        sheet: Sheet,
+        sources: Sources,
+        delta: float,
+        methods: Sequence[str] = (),
+        view: Callable[[xr.Dataset], xr.Dataset] = lambda data: data,
+    ) -> None:
+        """Without `methods`, all are drawn. `view` may derive other variables from a dataset."""
         self.interactions = U = style.spread(sources.data["U"].values.tolist(), favourite=4.0)
-        self._reference = _Curves(sources.data, "dmft", delta, U)
-        self._curves = {name: _Curves(sources.curves, name, delta, U) for name in sources.methods}
+        self.dashes = dict(zip(methods or sources.methods, style.DASHES, strict=False))
+        self._sheet, self._delta, self._whole = sheet, delta, sources.data
+        self._data, lines = (view(x.sel(delta=delta, U=U)) for x in (sources.data, sources.curves))
+        self._scales = Scales(self._data.attrs)
+        self._planes = {method: lines.sel({"method": method}) for method in self.dashes}
+        self._planes["dmft"] = self._data.sel({"method": "dmft"})
         self._overlay = [datum for datum in sources.overlay if datum.point.delta == delta]
-        self._overlaid = {datum.observable for datum in self._overlay}
-        self._data, self._scales = sources.data, Scales(sources.data.attrs)
-        temperatures = np.append(sources.curves["T"], [d.point.T for d in self._overlay])
-        self._temperatures = self._scales.shown("T", temperatures)
-        self._hottest, self._room, self._is_linear = np.inf, room, False
-        self._limits = exact_limits(delta, self._scales.cell)
-        self._title = style.heading(sources.data, delta)
-        self._reference_name = style.reference_name(sources.data)
-        self._key: dict[str, Look] = {}
+        self._temperatures = np.append(lines["T"], [datum.point.T for datum in self._overlay])
         self._overlay_key: dict[str, Look] = {}
-        self._stalled: dict[float, str] = {}  # U: method
-        self._notes: dict[str, None] = {}
 
     def comparable(self, observable: str) -> str:
         """A material's correlation energy in place of its E or F, whose zero is the file's.
@@ -78,136 +58,124 @@ class Panels:
         """
         if observable not in ("energy", "free_energy") or not self._scales.in_kelvin:
             return observable
-        name, is_overlaid = f"correlation_{observable}", observable in self._overlaid
-        can = f"{name}_err" in self._reference.values and not is_overlaid
-        self._notes[_ABOUT_ENERGIES[can]] = None
-        return name if can else observable
-
-    def below(self, T: float, is_linear: bool = False) -> "Panels":
-        """The same, with the data up to this temperature, and if asked with a linear axis."""
-        cold = copy(self)
-        cold._hottest, cold._room = float(self._scales.shown("T", T)), 0
-        cold._is_linear = is_linear
-        return cold
+        is_overlaid = any(datum.observable == observable for datum in self._overlay)
+        can = f"correlation_{observable}_err" in self._data and not is_overlaid
+        self._sheet.notes.append(_CORRELATION if can else _FILES_ZERO)
+        return f"correlation_{observable}" if can else observable
 
     def draw(
-        self, axes: Axes, observable: str, dashes: Mapping[str, Any], only_U: float | None = None
+        self,
+        axes: Axes,
+        observable: str,
+        *,
+        only_method: str = "",
+        only_U: float | None = None,
+        hottest: float = np.inf,
+        is_linear: bool = False,
+        room: float = 0,
     ) -> None:
-        """`dashes` names the methods to draw, with the line style of each."""
-        shown = self._temperatures[self._temperatures <= self._hottest]
-        low, high = marks.padded(shown, 0.025)
-        if self._is_linear:
-            axes.set_xlim(0, 1.03 * shown.max())
+        """The axis of T is usually logarithmic. A share `room` of it stays free on the left."""
+        T = self._scales.shown("T", self._temperatures[self._temperatures <= hottest])
+        low, high = marks.padded(T, 0.025)
+        if is_linear:
+            axes.set_xlim(0, 1.03 * T.max())
         else:
-            marks.log_axis(axes, "x", low * (low / high) ** (self._room / (1 - self._room)), high)
-        if (shown == 0).any():
+            marks.log_axis(axes, "x", low * (low / high) ** (room / (1 - room)), high)
+        if (T == 0).any():
             axes.tick_params(axis="y", pad=5.5)  # room for the rings on the edge
-        rows = [row for row, U in enumerate(self.interactions) if only_U in (None, U)]
-        for row in rows:
-            for method, dash in dashes.items():
-                self._draw_line(axes, observable, method, row, dash)
-            self._draw_reference(axes, observable, row)
-        self._highlight(axes, observable, [self._curves[method] for method in dashes], rows)
-        self._draw_overlay(axes, observable, only_U)
+        dashes = {only_method: "-"} if only_method else self.dashes
+        for row, U in enumerate(self.interactions):
+            for method in [*dashes, "dmft"] if only_U in (None, U) else ():
+                curve = self._curve(method, row, observable, hottest)
+                if method == "dmft":
+                    self._draw_points(axes, curve, observable, row)
+                else:
+                    look = {"color": style.COLOURS[row], "linestyle": dashes[method]}
+                    _draw_line(axes, curve["T"], curve[observable], look)
+                self._highlight(axes, curve, observable, "" if method == "dmft" else "-")
+        self._draw_overlay(axes, observable, only_U, hottest)
 
-    def _draw_line(self, axes: Axes, observable: str, method: str, row: int, dash: Any) -> None:
-        curves = self._curves[method]
-        shown = self._hottest >= curves.T
-        y = curves.values[observable][row, shown]
-        look: Look = {"color": style.COLOURS[row], "linestyle": dash}
-        # A value without a neighbour would make no line.
-        known = np.pad(np.isfinite(y), 1)
-        if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
-            look |= {"marker": "_", "markersize": 8, "markevery": alone.tolist()}
-        axes.plot(curves.T[shown], y, **look)
-        if "stalled" in curves.values and curves.values["stalled"][row].any():
-            self._stalled[self.interactions[row]] = method
+    def _curve(self, method: str, row: int, observable: str, hottest: float) -> Curve:
+        plane = self._planes[method].variables
+        shown = plane["T"].values <= hottest
+        names = plane.keys() & {observable, f"{observable}_err", "converged", "computed"}
+        curve = {name: plane[name].values[row, shown] for name in names}
+        return curve | {"T": self._scales.shown("T", plane["T"].values[shown])}
 
-    def _draw_reference(self, axes: Axes, observable: str, row: int) -> None:
-        shown = self._hottest >= self._reference.T
-        T = self._reference.T[shown]
-        y, error, converged, computed = (
-            self._reference.values[name][row, shown]
-            for name in (observable, f"{observable}_err", "converged", "computed")
-        )
-        colour = style.COLOURS[row]
-        look: Look = {"color": colour, "marker": style.MARKERS[row]}
-        if marks.dmft_points(axes, T, y, error, converged, look):
-            self._key["not converged"] = {"marker": "o"} | marks.HOLLOW
-        if len(missing := T[~computed]):
-            height = np.full(len(missing), 0.045 + 0.04 * row)
-            look = {"marker": "$?$", "linestyle": "", "markeredgewidth": 0, "markersize": 5}
-            axes.plot(missing, height, color=colour, transform=axes.get_xaxis_transform(), **look)
-            self._key["DMFT point missing"] = look
+    def _draw_points(self, axes: Axes, curve: Curve, observable: str, row: int) -> None:
+        T, y, error = curve["T"], curve[observable], curve[f"{observable}_err"]
+        self._sheet.dmft_points(axes, T, y, error, curve["converged"], style.point_look(row))
+        missing = T[~curve["computed"]]
+        height = np.full(len(missing), 0.045 + 0.04 * row)
+        own = {"color": style.COLOURS[row], "transform": axes.get_xaxis_transform()}
+        self._sheet.mark(axes, missing, height, "DMFT point missing", _MISSING, **own)
 
-    def _highlight(
-        self, axes: Axes, observable: str, lines: list[_Curves], rows: list[int]
-    ) -> None:
+    def _highlight(self, axes: Axes, curve: Curve, observable: str, dash: str) -> None:
         """The values that this observable cannot have, and the limit that they pass."""
-        for side, limit in zip(("below", "above"), self._limits.get(observable, ()), strict=False):
-            found = False
-            for curves in (*lines, self._reference):
-                outside = curves.outside[observable][side][rows] & (self._hottest >= curves.T)
-                if outside.any():
-                    y = np.where(outside, curves.values[observable][rows], np.nan)
-                    joined = "" if curves is self._reference else "-"
-                    axes.plot(*_one_line(curves.T, y), linestyle=joined, **style.HIGHLIGHT)
-                    found = True
-            if found:
-                axes.axhline(float(limit), **_LIMIT)
-                self._key |= {"unphysical": style.HIGHLIGHT, "exact limit": _LIMIT}
+        cell = self._scales.cell
+        for side, outside in violations(curve, self._delta, cell).get(observable, {}).items():
+            if outside.any():
+                y = np.where(outside, curve[observable], np.nan)
+                self._sheet.mark(axes, curve["T"], y, "unphysical", style.HIGHLIGHT, linestyle=dash)
+                limit = float(exact_limits(self._delta, cell)[observable][side == "above"])
+                if not any(line.get_gid() == side for line in axes.lines):
+                    axes.axhline(limit, gid=side, **_LIMIT)
+                self._sheet.key["exact limit"] = _LIMIT
 
-    def _draw_overlay(self, axes: Axes, observable: str, only_U: float | None) -> None:
+    def _draw_overlay(
+        self, axes: Axes, observable: str, only_U: float | None, hottest: float
+    ) -> None:
         labels = sorted({datum.label for datum in self._overlay})
+        markers = dict(zip(labels, cycle(_OVERLAY_MARKERS)))
         colours = dict(zip(self.interactions, style.COLOURS, strict=False))
         groups = defaultdict(list)
         for datum in self._overlay:
-            U, T = datum.point.U, float(self._scales.shown("T", datum.point.T))
-            if datum.observable == observable and only_U in (None, U) and self._hottest >= T:
+            U, T = datum.point.U, datum.point.T
+            if datum.observable == observable and only_U in (None, U) and hottest >= T:
                 groups[datum.label, colours.get(U, _OTHER_U)].append((T, datum.value, datum.error))
         for (label, colour), rows in groups.items():
             T, value, error = np.transpose(rows)
-            marker = _OVERLAY_MARKERS[labels.index(label) % len(_OVERLAY_MARKERS)]
-            look: Look = {"marker": marker, "linestyle": "", "markersize": 5.5}
-            on_top: Look = {"color": colour, "clip_on": False}
-            edge = axes.get_xlim()[0]
-            marks.error_bars(axes, np.maximum(T, edge), value, error, look | on_top)
-            if len(ground := value[T == 0]):
-                axes.plot(np.full(len(ground), edge), ground, zorder=3, **_RING | on_top)
-                self._key["$T$ = 0, on the left edge"] = _RING
+            x = np.maximum(self._scales.shown("T", T), axes.get_xlim()[0])
+            look: Look = {"marker": markers[label], "linestyle": "", "markersize": 5.5}
+            on_top: Look = {"color": colour, "clip_on": False, "zorder": 3}
+            marks.error_bars(axes, x, value, error, look | on_top)
+            ground = x[T == 0], value[T == 0]
+            self._sheet.mark(axes, *ground, "$T$ = 0, on the left edge", _RING, **on_top)
             if colour == _OTHER_U:
                 label, look = f"{label} (other U)", look | {"color": colour}
             self._overlay_key[style.literal(label, 24)] = look
 
-    def finish(self, sheet: Sheet, lines: Key, note: str = "") -> Figure:
-        """The colours go above the panels, and the kinds of lines and points below."""
+    def add_inset(self, axes: Axes, place: tuple[float, float, float, float], name: str) -> Axes:
+        """`place` is the left, bottom, width and height, as shares of the panel."""
+        inset = axes.inset_axes(place)
+        inset.tick_params(labelsize=6, pad=2)
+        inset.set_ylabel(style.short_label(name, self._data), fontsize=7, labelpad=1)
+        inset.set_xlabel(style.short_label("T", self._data), fontsize=7, labelpad=0)
+        return inset
+
+    def finish(self, note: str = "", lines: Key = ()) -> Figure:
+        """The colours go above the panels. `lines` may replace the methods in the legend below."""
+        data, flows = self._data, {x: y.stalled for x, y in self._planes.items() if "stalled" in y}
         colours = []
-        for U, c, m in zip(self.interactions, style.COLOURS, style.MARKERS, strict=False):
-            label = style.setting("U", U, self._data) + (" †" if U in self._stalled else "")
-            colours.append((label, {"color": c, "marker": m}))
-        points: Key = [(self._reference_name, {"marker": "o", "linestyle": ""})]
-        stalled = sorted({*self._stalled.values()})
-        notes = [f"† {style.stalled_note(method, self._data)}" for method in stalled]
-        return sheet.finish(
-            self._title,
+        for row, U in enumerate(self.interactions):
+            stalled = [method for method, flow in flows.items() if flow.values[row].any()]
+            self._sheet.notes += [f"† {style.stalled_note(x, self._whole)}" for x in stalled]
+            label = style.setting("U", U, data) + (" †" if stalled else "")
+            colours.append((label, style.point_look(row)))
+        lines = lines or [(method_name(x), {"linestyle": dash}) for x, dash in self.dashes.items()]
+        points = (style.reference_name(data), style.POINT)
+        return self._sheet.finish(
+            style.heading(data, self._delta),
+            x_label=style.axis_label("T", data),
             above=colours,
-            below=[*lines, *points, *self._overlay_key.items(), *self._key.items()],
-            note=" ".join([note, *self._notes, *notes]).strip(),
+            below=[*lines, points, *self._overlay_key.items()],
+            note=note,
         )
 
 
-def add_inset(
-    axes: Axes, place: tuple[float, float, float, float], observable: str, data: xr.Dataset
-) -> Axes:
-    """`place` is the left, bottom, width and height, as shares of the panel."""
-    inset = axes.inset_axes(place)
-    inset.tick_params(labelsize=6, pad=2)
-    inset.set_ylabel(style.short_label(observable, data), fontsize=7, labelpad=1)
-    inset.set_xlabel(style.short_label("T", data), fontsize=7, labelpad=0)
-    return inset
-
-
-def _one_line(T: Array, rows: Array) -> tuple[Array, Array]:
-    """Several curves as one, with a gap after each."""
-    with_gaps = np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan)
-    return np.tile(np.append(T, np.nan), len(rows)), with_gaps.ravel()
+def _draw_line(axes: Axes, T: Array, y: Array, look: Look) -> None:
+    """A value without a neighbour would make no line, so it gets a dash."""
+    known = np.pad(np.isfinite(y), 1)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        look = look | {"marker": "_", "markersize": 8, "markevery": alone.tolist()}
+    axes.plot(T, y, **look)

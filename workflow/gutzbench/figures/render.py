@@ -2,7 +2,8 @@
 
 import io
 import multiprocessing
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -17,47 +18,30 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from gutz.files.records import write_atomically
-from gutzbench.figures import KINDS, parse_figure_name
+from gutzbench.figures import parse_figure_name
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import STYLE
 
+# Each module has `draw(sources)` or `draw(sources, delta)`. Most are named for their kind.
+_MODULES = {"figure": "paper", "neel": "transitions", "curie": "transitions"}
+_MODULES |= {"chiq": "susceptibility_path", "errors": "error_maps"}
+_SLOWEST = ("methods", "errors", "orbitals", "dispersion")
+
 
 def render_all(wanted: Mapping[str, Sources], folder: Path, cores: int = 1) -> None:
-    """Draws the figures of these names, in this process and at most `cores` − 1 forks of it."""
-    if "fork" not in multiprocessing.get_all_start_methods():
-        cores = 1
+    """Draws the figures of these names, in this process or in at most `cores` forks of it."""
     for sources in wanted.values():
         sources.data  # noqa: B018 (read once, and refuse a damaged file before any work)
-    own, *others = _shares(wanted, cores)
-
-    def work(names: list[str]) -> None:
+    # With the slowest first, the processes finish together.
+    names = sorted(wanted, key=lambda name: not name.startswith(_SLOWEST))
+    if (cores := min(cores, len(names))) < 2:
         for name in names:
             render(name, wanted[name], folder)
-            print(f"drew {folder / name}", flush=True)
-
-    forks = [multiprocessing.get_context("fork").Process(target=work, args=[s]) for s in others]
-    for fork in forks:
-        fork.start()
-    try:
-        work(own)
-    finally:
-        for fork in forks:
-            fork.join()
-    for fork, names in zip(forks, others, strict=True):
-        if fork.exitcode:
-            raise ValueError(f"could not draw all of {', '.join(names)}")
-
-
-def _shares(names: Collection[str], cores: int) -> list[list[str]]:
-    """The largest figure first, each to the process that has least to do."""
-
-    def effort(name: str) -> int:
-        return KINDS[parse_figure_name(name)[0]].effort
-
-    shares: list[list[str]] = [[] for _ in range(max(1, min(cores, len(names))))]
-    for name in sorted(names, key=effort, reverse=True):
-        min(shares, key=lambda share: sum(map(effort, share))).append(name)
-    return shares
+        return
+    with ProcessPoolExecutor(cores, multiprocessing.get_context("fork")) as pool:
+        for name, job in [(x, pool.submit(render, x, wanted[x], folder)) for x in names]:
+            if error := job.exception():
+                raise ValueError(f"could not draw {name}: {error}") from error
 
 
 def render(name: str, sources: Sources, folder: Path) -> None:
@@ -67,11 +51,12 @@ def render(name: str, sources: Sources, folder: Path) -> None:
         figure = draw(name, sources)
         write_atomically(folder / f"{name}.png", _png(figure))
         write_atomically(folder / f"{name}.pdf", _pdf(figure))
+    print(f"drew {folder / name}", flush=True)
 
 
 def draw(name: str, sources: Sources) -> Figure:
     kind, delta = parse_figure_name(name)
-    module = import_module(f"gutzbench.figures.{KINDS[kind].module}")
+    module = import_module(f"gutzbench.figures.{_MODULES.get(kind, kind)}")
     return module.draw(sources) if delta is None else module.draw(sources, delta)
 
 

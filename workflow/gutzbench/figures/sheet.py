@@ -7,7 +7,10 @@ than drawing them. Here only the legends and the visible labels are measured, on
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -19,7 +22,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from gutzbench.figures.marks import bare_ticks
+from gutz.model.arrays import Array
+from gutzbench.figures.marks import HOLLOW, bare_ticks, error_bars
 from gutzbench.figures.style import COLUMN, PAGE, Look
 from gutzbench.symbols import glued
 
@@ -34,23 +38,22 @@ _LINE = 0.14  # the height of a line of text
 _NOTE_LETTER = 0.052  # the mean width of a letter in a note
 
 
-def wrapped(panels: int, most_columns: int) -> tuple[int, int]:
-    """The rows and columns of the smallest even grid."""
-    rows = math.ceil(panels / most_columns)
-    return rows, math.ceil(panels / rows)
-
-
 class Sheet:
     def __init__(
         self,
         heights: Sequence[float],
-        columns: int = 1,
+        count: int = 1,
+        most_columns: int | None = None,
         *,
         stacked: bool = True,
         wide: bool = False,
     ) -> None:
-        """`heights` are those of the rows. `stacked` panels have their labels only at the left
-        and at the bottom of the grid, and share y along a row."""
+        """`count` stacks of panels with these `heights`, side by side. Too many go on below.
+
+        `stacked` panels share y along a row, and have labels only at the left and at the bottom.
+        """
+        blocks = math.ceil(count / (most_columns or count))
+        columns, heights = math.ceil(count / blocks), [*heights] * blocks
         width = PAGE if wide or columns > 1 else COLUMN
         self.figure = Figure(figsize=(width, sum(heights)))
         FigureCanvasAgg(self.figure)
@@ -65,16 +68,51 @@ class Sheet:
         for axes in self.grid.flat:
             # A fixed number of ticks, so that the labels stay as measured when the panel moves.
             axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+        stacks = np.hstack(np.split(self.grid, blocks)).T
+        self.stacks = stacks[:count]
+        for axes in stacks[count:].flat:
+            axes.set_visible(False)
+        self.key: dict[str, Look] = {}  # the marks that the legend below has to explain
+        self.notes: list[str] = []
+
+    def mark(self, axes: Axes, x: Array, y: Array, label: str, look: Look, **own: Any) -> None:
+        """Any such points get an entry in the legend, without what is their `own`, as a colour."""
+        if len(x):
+            axes.plot(x, y, **look | own)
+            self.key.setdefault(label, look)
+
+    def dmft_points(
+        self, axes: Axes, x: Array, y: Array, error: Array, converged: Array, look: Look
+    ) -> None:
+        """With error bars, and hollow where they have not converged."""
+        error_bars(axes, x, y, error, look)
+        hollow, own = ~converged & np.isfinite(y), look | {"zorder": 3.5}
+        self.mark(axes, x[hollow], y[hollow], "not converged", HOLLOW | {"marker": "o"}, **own)
+
+    def label_rows(self, labels: Iterable[str]) -> None:
+        """From the top, and over again for each further block."""
+        for axes, label in zip(self.grid[:, 0], cycle(labels)):
+            axes.set_ylabel(label)
 
     def finish(
-        self, title: str, *, above: Key = (), below: Key = (), note: str = "", right: float = 0.0
+        self,
+        title: str,
+        above: Key = (),
+        below: Key = (),
+        *,
+        x_label: str = "",
+        note: str = "",
+        right: float = 0.0,
     ) -> Figure:
         """Lays everything out. `right` is room to leave beside the panels."""
         figure, grid = self.figure, self.grid
+        for axes in (grid[-1] if self._stacked else grid.flat) if x_label else ():
+            axes.set_xlabel(x_label)
+        note = " ".join(dict.fromkeys([note, *self.notes])).strip()
         head = [self._text(title, 8), self._legend(list(above))]
         letters = int((self._width - 2 * _MARGIN) / _NOTE_LETTER)
         note = textwrap.fill(glued(note, "\N{NO-BREAK SPACE}"), letters)
-        foot = [self._legend(list(below)), self._text(note, 6.5)]
+        foot = [self._legend([*below, *self.key.items()]), self._text(note, 6.5)]
         head_heights, foot_heights = ([self._room(x) for x in part] for part in (head, foot))
 
         if self._stacked:

@@ -1,6 +1,6 @@
 """The data that figures are drawn from, read when first needed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,17 +16,16 @@ from gutzbench.symbols import is_dmft
 class Sources:
     path: Path  # benchmark.nc, or the file of one point, of its spectra, or of quenches
     overlay: Sequence[Datum] = ()
-    view: Callable[[xr.Dataset], xr.Dataset] = lambda data: data  # of the points and the lines
 
     @cached_property
     def data(self) -> xr.Dataset:
-        return self.view(read_dataset(self.path))
+        return read_dataset(self.path)
 
     @cached_property
     def curves(self) -> xr.Dataset:
         """The lines. A benchmark that was kept without its curves.nc gives them on its grid."""
         dense = self.path.with_name("curves.nc")
-        return self.view(read_dataset(dense)) if dense.exists() else self.data
+        return read_dataset(dense) if dense.exists() else self.data
 
     @cached_property
     def bands(self) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """The methods' spectra over one another, with a row for each U and a column for each orbital."""
 
 import json
+import math
 from itertools import product
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gutzbench.analysis.orbitals import equivalent_orbitals
 from gutzbench.figures import style
-from gutzbench.figures.sheet import Sheet, wrapped
+from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
 from gutzbench.symbols import is_ordered, method_name, spin_names
@@ -19,7 +20,7 @@ from gutzbench.symbols import is_ordered, method_name, spin_names
 _MOST_COLUMNS = 3
 _VISIBLE = 2e-3  # of the highest peak
 _REFERENCE: Look = {"color": "k", "linewidth": 1.1, "zorder": 3}
-_BAND: Look = {"color": "0.78", "linewidth": 4, "solid_capstyle": "butt"}
+_BAND: Look = style.BAND | {"color": "0.78"}
 _HEADROOM, _ABOVE_DMFT = 1.12, 2.0  # a Gutzwiller peak is cut off at this many times DMFT's
 
 
@@ -28,7 +29,8 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
     groups: list[list[int]] = [[]]
     if "orbital" in data.dims:
         groups = equivalent_orbitals(data[["spectral_function"]])
-    blocks, columns = wrapped(len(groups), _MOST_COLUMNS)
+    blocks = math.ceil(len(groups) / _MOST_COLUMNS)
+    columns = math.ceil(len(groups) / blocks)
     rows = blocks * data.sizes["U"]
     height = 1.8 if rows == 1 else 1.2 if rows < 4 else 0.85
     has_spins = "spin" in data.dims
@@ -55,8 +57,6 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
         x, side = (0.96, "right") if shown[-1] > -3 * shown[0] else (0.04, "left")
         label = style.setting("U", U, data)
         row[0].text(x, 0.9, label, transform=row[0].transAxes, ha=side, va="top")
-    for axes in sheet.grid[-1]:
-        axes.set_xlabel(f"energy from μ, {style.in_unit('ω', data)}")
     key = [(method_name(method), look) for method, look in looks.items()]
     note = "The band shows DMFT's noise, and cannot cover the prior of its continuation."
     if "smoothing" in data.attrs:
@@ -66,6 +66,7 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
     return sheet.finish(
         f"{heading(data)}, {f'{first} above, {second} below' if has_spins else spins}",
         below=[*key, ("its standard error", _BAND)],
+        x_label=f"energy from μ, {style.in_unit('ω', data)}",
         note=f"{note} {remarks(data)}",
     )
 

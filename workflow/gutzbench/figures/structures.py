@@ -12,138 +12,108 @@ from matplotlib.ticker import MaxNLocator
 from gutz.model.arrays import Array
 from gutzbench.analysis.structures import reference_first, setting_words, settings
 from gutzbench.figures import marks, style
-from gutzbench.figures.sheet import Sheet
+from gutzbench.figures.sheet import Key, Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
-from gutzbench.symbols import Scales, evenly_picked, is_dmft
+from gutzbench.symbols import Scales, evenly_picked, in_greek, is_dmft
 
 _MOST_SETTINGS = 6
 _LINEAR_RANGE = 12  # temperatures that span a larger factor get a logarithmic axis
 _CROSSING: Look = {"color": "0.45", "linewidth": 0.6, "linestyle": style.DASHES[2]}
-_DOT: Look = {"linestyle": "", "markersize": 2}
-_STALLED: Look = marks.HOLLOW | {"markersize": 3.2}
+_STALLED: Look = marks.HOLLOW | {"marker": "o", "markersize": 3.2}
+_UNANSWERED: Look = {"marker": "x", "linestyle": "", "markersize": 4, "color": "k"}
 SMALL_HALO: Look = style.HALO | {"ms": 6}
 
 
-def draw(sources: Sources) -> Figure:
-    data = sources.data
-    methods, (rows, note) = reference_first(data), drawn_settings(data)
-    sheet, key = Sheet([2.0] * len(rows), len(methods)), dict[str, Look]()
-    names = data.structure.values.tolist()
-    order = np.argsort(data.volume.values) if "volume" in data.coords else range(len(names))
-    looks = dict(zip([names[i] for i in order], series_looks(len(names)), strict=True))
-    for row, setting in zip(sheet.grid, rows, strict=True):
-        for axes, method in zip(row, methods, strict=True):
-            key |= _draw_panel(axes, data.sel(setting | {"method": method}), looks)
-            temperature_axis(axes, data)
-            axes.set_title(panel_title(data, method, setting))
-        row[0].set_ylabel(energy_label("ΔF", data))
+class Comparison(Sheet):
+    """A sheet for structures.nc: a column for each method, and rows for each U, δ and so on."""
 
-    what = "Free energy" if "stable" in data else "Correlation free energy"
-    title = f"{what} per site, less that of {data.reference_structure}"
-    if "stable" not in data:
-        note += " Without DFT energies, this does not tell which structure is stable."
-    above = [(style.literal(name, 30), look) for name, look in looks.items()]
-    return sheet.finish(heading(data, title), above=above, below=key.items(), note=note.strip())
+    def __init__(self, data: xr.Dataset, heights: list[float], stacked: bool = True) -> None:
+        """`heights` are those of the rows of one setting."""
+        every, methods = settings(data), reference_first(data)
+        rows = [every[int(i)] for i in evenly_picked(range(len(every)), _MOST_SETTINGS)]
+        super().__init__(heights, len(rows) * len(methods), len(methods), stacked=stacked)
+        self.data, scales = data, Scales(data.attrs)
+        self.T, self.curve_T = (scales.shown("T", data[x].values) for x in ("T", "curve_T"))
+        # A material's structures differ by little, so its energies are in meV.
+        self.unit = 1e-3 if scales.in_kelvin else 1
+        self.energy_label = style.in_unit("ΔF", data).replace("(eV)", "(meV)")
+        self.parts = [data.sel(row | {"method": method}) for row in rows for method in methods]
 
+        words = [in_greek(setting_words(data, row)) for row in rows]
+        self._only_setting = f", at {words[0]}" if len(every) == 1 else ""
+        for index, (axes, *_) in enumerate(self.stacks):
+            row, column = divmod(index, len(methods))
+            title = style.column_title(methods[column], len(methods))
+            setting = style.literal(words[row], min(90 // len(methods), 50))
+            axes.set_title(title if self._only_setting else f"{title}\n{setting}")
+        if rows != every:
+            self.notes.append(f"These are {len(rows)} of {len(every)} settings.")
+        stalled = data.stalled.any("T")
+        if (stalled.any("structure") & ~stalled.all("structure")).any():
+            self.notes.append(
+                "A stalled flow has another zero of entropy, so its F cannot be compared."
+            )
 
-def _draw_panel(axes: Axes, part: xr.Dataset, looks: dict[str, Look]) -> dict[str, Look]:
-    """Returns the entries that it needs in the legend."""
-    scales, key = Scales(part.attrs), dict[str, Look]()
-    T, curve_T = (scales.shown("T", part[name].values) for name in ("T", "curve_T"))
-    for name, look in looks.items():
-        own = part.sel(structure=name)
-        F, error = (energies(own[f"free_energy_difference{end}"], part) for end in ("", "_err"))
-        axes.plot(curve_T, energies(own.difference_curve, part), color=look["color"])
-        if is_dmft(part.method.item()) or own.difference_curve.isnull().all():
-            marks.error_bars(axes, T, F, error, look)
+    def mark_doubts(self, axes: Axes, x: Array, F: Array, line: xr.Dataset, look: Look) -> None:
+        """The unphysical and the stalled points of a line."""
+        outside, stalled = line.unphysical.values & np.isfinite(F), line.stalled.values
+        self.mark(axes, x[outside], F[outside], "unphysical", SMALL_HALO)
+        self.mark(axes, x[stalled], F[stalled], "stalled", _STALLED, zorder=3.5, **look)
+
+    def temperature_axis(self, axes: Axes, part: xr.Dataset) -> None:
+        """With a cross at each T where some structure has no F."""
+        T = self.T
+        if T[-1] > _LINEAR_RANGE * T[0]:
+            marks.log_axis(axes, "x", *marks.padded(T, 0.04))
         else:
-            axes.plot(T, F, **look | _DOT)
-        key |= mark_doubts(axes, T, F, own, look)
-    if "crossing_temperature" in part:
-        for crossing in part.crossing_temperature.dropna("crossing").values:
-            axes.axvline(float(scales.shown("T", crossing)), **_CROSSING)
-            key["another structure becomes the lowest"] = _CROSSING
-    return key | mark_unanswered(axes, part, {"color": "k"})
+            margin = 0.05 * (np.ptp(T) or T[0])
+            axes.set_xlim(T[0] - margin, T[-1] + margin)
+            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 4, 5, 10]))
+        axes.set_xlabel(style.axis_label("T", part))
+        T = T[part.correlation_free_energy.isnull().any("structure").values]
+        label, place = "a structure has no free energy", axes.get_xaxis_transform()
+        self.mark(axes, T, np.full(len(T), 0.04), label, _UNANSWERED, transform=place)
+
+    def titled(self, title: str, above: Key, note: str = "") -> Figure:
+        letters = 55 if self.data.sizes["method"] == 1 else 110
+        return self.finish(style.literal(title + self._only_setting, letters), above, note=note)
 
 
-def drawn_settings(data: xr.Dataset) -> tuple[list[dict[str, Any]], str]:
-    """The settings that get a row, evenly picked if they are many, and the figure's note."""
-    every = settings(data)
-    rows = [every[int(i)] for i in evenly_picked(range(len(every)), _MOST_SETTINGS)]
-    notes = [f"These are {len(rows)} of {len(every)} settings."] if rows != every else []
-    stalled = data.stalled.any("T")
-    if (stalled.any("structure") & ~stalled.all("structure")).any():
-        notes.append("A stalled flow has another zero of entropy, so its F cannot be compared.")
-    return rows, " ".join(notes)
+def draw(sources: Sources) -> Figure:
+    data, sheet = sources.data, Comparison(sources.data, [2.0])
+    names = (data.sortby("volume") if "volume" in data.coords else data).structure.values.tolist()
+    looks = series_looks(names)
+    for (axes,), part in zip(sheet.stacks, sheet.parts, strict=True):
+        for name, look in looks.items():
+            _draw_structure(sheet, axes, part.sel(structure=name), look)
+        crossings = part.crossing_temperature.dropna("crossing") if "stable" in part else ()
+        for crossing in crossings:
+            axes.axvline(float(Scales(data.attrs).shown("T", crossing)), **_CROSSING)
+            sheet.key["another structure becomes the lowest"] = _CROSSING
+        sheet.temperature_axis(axes, part)
+    sheet.label_rows([sheet.energy_label])
+    if "stable" not in data:
+        sheet.notes.append("Without DFT energies, this does not tell which structure is stable.")
+    what = "Free energy" if "stable" in data else "Correlation free energy"
+    above = [(style.literal(name, 30), look) for name, look in looks.items()]
+    return sheet.titled(f"{what} per site, less that of {data.reference_structure}", above)
 
 
-def panel_title(data: xr.Dataset, method: str, setting: dict[str, Any]) -> str:
-    """With the setting, unless there is only one. That goes into the figure's title."""
-    columns = data.sizes["method"]
-    if len(settings(data)) == 1:
-        return style.column_title(method, columns)
-    words = style.literal(_typeset(data, setting), min(90 // columns, 50))
-    return f"{style.column_title(method, columns)}\n{words}"
-
-
-def heading(data: xr.Dataset, text: str) -> str:
-    first, *others = settings(data)
-    text = text if others else f"{text}, at {_typeset(data, first)}"
-    return style.literal(text, 55 if data.sizes["method"] == 1 else 110)
-
-
-def _typeset(data: xr.Dataset, setting: dict[str, Any]) -> str:
-    return setting_words(data, setting).replace("delta", "δ").replace("= -", "= −")
-
-
-def series_looks(count: int) -> list[Look]:
-    """The usual colours if they suffice, and else shades that tell the order."""
-    colours: Any = style.COLOURS
-    if count > len(colours):
-        colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
-    markers = style.MARKERS
-    return [{"color": colours[i], "marker": markers[i % len(markers)]} for i in range(count)]
-
-
-def mark_doubts(axes: Axes, x: Array, F: Array, line: xr.Dataset, look: Look) -> dict[str, Look]:
-    """The unphysical and the stalled points of a line. Returns their entries in the legend."""
-    key = {}
-    if (outside := line.unphysical.values & np.isfinite(F)).any():
-        axes.plot(x[outside], F[outside], **SMALL_HALO)
-        key["unphysical"] = SMALL_HALO
-    if (stalled := line.stalled.values).any():
-        axes.plot(x[stalled], F[stalled], zorder=3.5, **look | _STALLED)
-        key["stalled"] = _STALLED | {"marker": "o"}
-    return key
-
-
-def mark_unanswered(axes: Axes, part: xr.Dataset, look: Look) -> dict[str, Look]:
-    """Crosses along the bottom, at the temperatures where some structure has no F."""
-    lacking = part["T"].values[part.correlation_free_energy.isnull().any("structure").values]
-    if not len(lacking):
-        return {}
-    cross: Look = {"marker": "x", "linestyle": "", "markersize": 4}
-    T, place = Scales(part.attrs).shown("T", lacking), axes.get_xaxis_transform()
-    axes.plot(T, np.full(len(T), 0.04), transform=place, color=look["color"], **cross)
-    return {"a structure has no free energy": cross}
-
-
-def temperature_axis(axes: Axes, data: xr.Dataset) -> None:
-    T = Scales(data.attrs).shown("T", data["T"].values)
-    if T[-1] > _LINEAR_RANGE * T[0]:
-        marks.log_axis(axes, "x", *marks.padded(T, 0.04))
+def _draw_structure(sheet: Comparison, axes: Axes, own: xr.Dataset, look: Look) -> None:
+    F, error = (own[f"free_energy_difference{end}"].values / sheet.unit for end in ("", "_err"))
+    axes.plot(sheet.curve_T, own.difference_curve / sheet.unit, color=look["color"])
+    if is_dmft(own.method.item()) or own.difference_curve.isnull().all():
+        marks.error_bars(axes, sheet.T, F, error, look)
     else:
-        margin = 0.05 * (np.ptp(T) or T[0])
-        axes.set_xlim(T[0] - margin, T[-1] + margin)
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 4, 5, 10]))
-    axes.set_xlabel(style.axis_label("T", data))
+        axes.plot(sheet.T, F, linestyle="", markersize=2, **look)
+    sheet.mark_doubts(axes, sheet.T, F, own, look)
 
 
-def energies(values: xr.DataArray, data: xr.Dataset) -> Any:
-    """In meV for a material, as its structures differ by little."""
-    return values.values * (1000 if Scales(data.attrs).in_kelvin else 1)
-
-
-def energy_label(symbol: str, data: xr.Dataset) -> str:
-    return style.in_unit(symbol, data).replace("(eV)", "(meV)")
+def series_looks(labels: list[Any]) -> dict[Any, Look]:
+    """The usual colours if they suffice, and else shades that tell the order."""
+    looks = [style.point_look(index) for index in range(len(labels))]
+    if len(labels) > len(style.COLOURS):
+        shades = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
+        looks = [look | {"color": shade} for look, shade in zip(looks, shades, strict=True)]
+    return dict(zip(labels, looks, strict=True))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gutz.model.observables import describe
 from gutzbench.symbols import (
     CRITICAL,
     SCORE_SYMBOLS,
@@ -30,6 +31,9 @@ DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 HIGHLIGHT: Look = {"color": "#F0E442", "marker": "o", "ms": 5.5, "mew": 0, "lw": 5.5, "zorder": 1}
 HIGHLIGHT |= {"solid_capstyle": "butt"}
 HALO: Look = HIGHLIGHT | {"ms": 9, "linestyle": ""}  # around a single marker
+POINT: Look = {"marker": "o", "linestyle": ""}
+ZERO: Look = {"color": "0.6", "linewidth": 0.4, "zorder": 0.7}  # the line y = 0
+BAND: Look = {"linewidth": 4, "solid_capstyle": "butt"}  # stands for an area in a legend
 
 STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -66,12 +70,6 @@ _AXIS_WORDS |= {"correlation_energy": "energy", "correlation_free_energy": "free
 _MATH = {"local_moment": "M^2", "neel_temperature": r"T_\mathrm{N}"}
 _MATH |= {"curie_temperature": r"T_\mathrm{C}", "delta": "δ"}
 _MATH |= {"correlation_energy": r"E_\mathrm{corr}", "correlation_free_energy": r"F_\mathrm{corr}"}
-_ENERGIES = ("U", "T", *CRITICAL, "energy", "free_energy")
-_IN_BOLTZMANN = ("entropy", "specific_heat")
-
-
-def math(name: str) -> str:
-    return _MATH.get(name) or SCORE_SYMBOLS.get(name, name)
 
 
 def in_unit(symbol: str, data: xr.Dataset, power: int = 1) -> str:
@@ -81,32 +79,21 @@ def in_unit(symbol: str, data: xr.Dataset, power: int = 1) -> str:
     return f"${symbol}" + {1: "/D$", 0: "$", -1: " D$"}[power]
 
 
-def short_label(name: str, data: xr.Dataset) -> str:
-    """Temperatures are drawn as `Scales` shows them."""
-    if name in ("T", *CRITICAL) and Scales(data.attrs).in_kelvin:
-        return f"${math(name)}$ (K)"
-    return _with_unit(math(name), name, data)
-
-
-def _with_unit(symbol: str, name: str, data: xr.Dataset) -> str:
-    """For a `symbol` that has the unit of the variable `name`."""
+def short_label(name: str, data: xr.Dataset, form: str = "{}") -> str:
+    """A variable's symbol, in a `form` such as "Δ{}", with the unit in which `Scales` shows it."""
+    symbol = form.format(_MATH.get(name) or SCORE_SYMBOLS.get(name, name))
+    unit = describe("filling" if name == "n" else name)["units"]
+    if Scales(data.attrs).in_kelvin and name in ("T", *CRITICAL):
+        return f"${symbol}$ (K)"
     # A model's T/D has taken k_B as 1.
-    if name in _IN_BOLTZMANN and Scales(data.attrs).in_kelvin:
+    if Scales(data.attrs).in_kelvin and unit == "k_B":
         return rf"${symbol}$ ($k_\mathrm{{B}}$)"
-    return in_unit(symbol, data, int(name.removeprefix("correlation_") in _ENERGIES))
+    return in_unit(symbol, data, int(unit == "D"))
 
 
 def axis_label(name: str, data: xr.Dataset) -> str:
     words = _AXIS_WORDS.get(name, name.removeprefix("orbital_").replace("_", " "))
     return f"{words} {short_label(name, data)}"
-
-
-def distance_label(name: str, data: xr.Dataset) -> str:
-    return _with_unit(f"|Δ{math(name)}|", name, data)
-
-
-def difference_label(name: str, data: xr.Dataset) -> str:
-    return _with_unit(f"Δ{math(name)}", name, data)
 
 
 def setting(axis: str, value: float, data: xr.Dataset) -> str:
@@ -138,6 +125,15 @@ def line_look(index: int) -> Look:
     """No two of the first 24 are the same."""
     rounds, colour = divmod(index, len(COLOURS))
     return {"color": COLOURS[colour], "linestyle": DASHES[(colour + rounds) % len(DASHES)]}
+
+
+def point_look(index: int) -> Look:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def colour_key(axis: str, values: Sequence[float], data: xr.Dataset) -> list[tuple[str, Look]]:
+    """The legend of values of U or T that take the colours in turn."""
+    return [(setting(axis, x, data), {"color": c}) for x, c in zip(values, COLOURS, strict=False)]
 
 
 def column_title(method: str, columns: int) -> str:

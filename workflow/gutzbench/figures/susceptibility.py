@@ -1,7 +1,5 @@
 """The uniform χ against T, its inverse, and that of the wave vector which is nearest to order."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -13,7 +11,7 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.panels import Panels
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
-from gutzbench.symbols import Scales, method_name
+from gutzbench.symbols import Scales
 
 _ABOVE_DMFT = 4  # a method's χ leaves the panel at this many times the largest of DMFT
 _FEWEST_COLD = 4  # temperatures of the grid, in the panels of 1/χ
@@ -25,16 +23,15 @@ def draw(sources: Sources, delta: float) -> Figure:
     data, in_kelvin = sources.data, Scales(sources.data.attrs).in_kelvin
     dmft = data.sel({"method": "dmft", "delta": delta})
     staggered = _least_stable(data.sel(delta=delta))
-    panels = Panels(replace(sources, view=lambda x: _shown(x, staggered)), delta)
     inverses = {"inverse_susceptibility": "1/χ"}
     if staggered is not None:
         inverses["inverse_staggered"] = "1/χ(Q)"
     sheet = Sheet([1.9] + [1.5] * len(inverses), stacked=False)
-    dashes = dict(zip(sources.methods, style.DASHES, strict=False))
+    panels = Panels(sheet, sources, delta, view=lambda x: _shown(x, staggered))
     top, *others = sheet.grid[:, 0]
 
     name = "susceptibility_molar" if in_kelvin else "susceptibility"
-    panels.draw(top, name, dashes)
+    panels.draw(top, name)
     top.set_ylabel("$χ$ (emu/mol)" if in_kelvin else style.in_unit("χ", data, -1))
     known = dmft[name].values if (dmft[name] > 0).any() else data[name].sel(delta=delta).values
     low, high = marks.padded(known.ravel(), 0.1)
@@ -42,19 +39,16 @@ def draw(sources: Sources, delta: float) -> Figure:
 
     hottest = _end_of_the_cold(dmft)
     for axes, (name, symbol) in zip(others, inverses.items(), strict=True):
-        panels.below(hottest, is_linear=True).draw(axes, name, dashes)
-        axes.axhline(0, color="0.6", linewidth=0.4, zorder=0.7)
+        panels.draw(axes, name, hottest=hottest, is_linear=True)
+        axes.axhline(0, **style.ZERO)
         axes.set_ylabel(style.in_unit(symbol if in_kelvin else f"{symbol[2:]}^{{-1}}", data))
         _follow_dmft(axes, _shown(dmft, staggered)[name].sel(T=slice(hottest)).values)
-    for axes in sheet.grid[:, 0]:
-        axes.set_xlabel(style.axis_label("T", data))
 
     note = "Of the paramagnet at zero field, per site. It is unstable where an inverse is negative."
     if staggered is not None:
         Q = in_words(tuple(float(data[x][staggered]) for x in ("q1", "q2", "q3")))
         note += f" Q = {Q} is the staggered wave vector that is nearest to order."
-    lines = [(method_name(method), {"linestyle": dash}) for method, dash in dashes.items()]
-    return panels.finish(sheet, lines, note)
+    return panels.finish(note)
 
 
 def _least_stable(plane: xr.Dataset) -> int | None:

@@ -35,9 +35,8 @@ def draw(sources: Sources, delta: float) -> Figure:
         own, its_error = chi.sel(U=U), error.sel(U=U)
         _draw_panel(upper, data.k.values, own.where(own > 0), its_error, looks)
         _draw_panel(lower, data.k.values, 1 / own, its_error / own**2, looks)
-        lower.axhline(0, color="0.6", linewidth=0.4, zorder=0.7)
+        lower.axhline(0, **style.ZERO)
         upper.set_title(style.setting("U", U, data))
-        lower.set_xlabel("$q$")
         for axes in (upper, lower):
             marks.path_axis(axes, json.loads(data.k_corners))
             axes.set_xlim(-0.025, 1.025)  # room for the markers at its ends
@@ -49,10 +48,7 @@ def draw(sources: Sources, delta: float) -> Figure:
         low, high = min(np.nanmin(1 / dmft), 0), max(np.nanmax(1 / dmft), 0)
         bottom, top = sheet.grid[1, 0].get_ylim()
         sheet.grid[1, 0].set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
-    sheet.grid[0, 0].set_ylabel(style.in_unit("χ(q)", data, -1))
-    sheet.grid[1, 0].set_ylabel(style.in_unit("χ(q)^{-1}", data))
-
-    colours = zip(data["T"].values, style.COLOURS, strict=False)
+    sheet.label_rows([style.in_unit("χ(q)", data, -1), style.in_unit("χ(q)^{-1}", data)])
     note = (
         "Of the paramagnet at zero field, with the field on the sites alone. It is unstable where "
         "the inverse is negative. DMFT has a band of one standard error. The Gutzwiller methods "
@@ -62,8 +58,9 @@ def draw(sources: Sources, delta: float) -> Figure:
         note += " DMFT is missing or unconverged at some of these temperatures."
     return sheet.finish(
         style.heading(data, delta),
-        above=[(style.setting("T", T, data), {"color": colour}) for T, colour in colours],
+        above=style.colour_key("T", data["T"].values.tolist(), data),
         below=[(style.reference_name(data), {}), *((method_name(x), y) for x, y in looks.items())],
+        x_label="$q$",
         note=note,
     )
 
@@ -81,7 +78,6 @@ def _draw_panel(
     """`values` and `errors` are over (method, T, q)."""
     for row, colour in zip(range(values.sizes["T"]), style.COLOURS, strict=False):
         y, error = (x.loc["dmft"].values[row] for x in (values, errors))
-        axes.plot(way, y, color=colour)
-        axes.fill_between(way, y - error, y + error, color=colour, alpha=0.3, linewidth=0)
+        marks.band(axes, way, y, error, colour)
         for method, look in looks.items():
             axes.plot(way, values.loc[method].values[row], color=colour, **look)

@@ -1,6 +1,7 @@
 """What is measured of a material: C/T with its limit γ, C, S, and the free energy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gutz.model.observables import MOLAR_PER_EV
 from gutzbench.figures import marks, style
-from gutzbench.figures.panels import Panels, add_inset
+from gutzbench.figures.panels import Panels
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.symbols import SOMMERFELD, Scales, method_name, with_error
@@ -24,29 +26,36 @@ def draw(sources: Sources, delta: float) -> Figure:
     data, in_kelvin = sources.data, Scales(sources.data.attrs).in_kelvin
     gamma = SOMMERFELD[in_kelvin]
     has_gamma = gamma in data  # older results have none
-    sheet, panels = Sheet([1.7, 1.3, 1.3, 1.8]), Panels(sources, delta, _STRIP * has_gamma)
-    dashes = dict(zip(sources.methods, style.DASHES, strict=False))
+    sheet, room = Sheet([1.7, 1.3, 1.3, 1.8]), _STRIP if has_gamma else 0
+    panels = Panels(sheet, sources, delta, view=_with_heat_over_T)
     free_energy = panels.comparable("free_energy")
-    top, *others = sheet.grid[:, 0]
-    panels.draw(top, "heat_over_T", dashes)
+    top, *others = sheet.stacks[0]
+    panels.draw(top, "heat_over_T", room=room)
     top.set_ylabel("$C/T$ (mJ/(mol K²))" if in_kelvin else "$C D/T$")
     for axes, observable in zip(others, ["specific_heat", "entropy", free_energy], strict=True):
-        panels.draw(axes, observable, dashes)
+        panels.draw(axes, observable, room=room)
         axes.set_ylabel(style.axis_label(observable, data))
-    others[-1].set_xlabel(style.axis_label("T", data))
     T = data["T"].values
     if T.max() > _WIDE * T.min():
-        inset = add_inset(others[-1], _INSET, free_energy, data)
-        panels.below(np.sqrt(T.min() * T.max())).draw(inset, free_energy, dashes)
+        inset = panels.add_inset(others[-1], _INSET, free_energy)
+        panels.draw(inset, free_energy, hottest=np.sqrt(T.min() * T.max()))
 
     note = "Values are per site, or per mole of sites." if in_kelvin else "Values are per site."
-    plane = data.sel(delta=delta, U=panels.interactions)
     if has_gamma:
-        note = f"{_mark_gamma(top, plane, gamma, dashes)} {note}"
+        plane = data.sel(delta=delta, U=panels.interactions)
+        note = f"{_mark_gamma(top, plane, gamma, panels.dashes)} {note}"
     for axes in (top, others[0]):
         _ignore_noise(axes)
-    lines = [(method_name(method), {"linestyle": dash}) for method, dash in dashes.items()]
-    return panels.finish(sheet, lines, note)
+    return panels.finish(note)
+
+
+def _with_heat_over_T(data: xr.Dataset) -> xr.Dataset:
+    """In the unit of γ."""
+    factor = MOLAR_PER_EV if Scales(data.attrs).in_kelvin else 1
+    ends = [end for end in ("", "_err") if f"specific_heat{end}" in data]
+    return data.assign(
+        {f"heat_over_T{end}": data[f"specific_heat{end}"] * factor / data["T"] for end in ends}
+    )
 
 
 def _mark_gamma(axes: Axes, plane: xr.Dataset, gamma: str, dashes: Mapping[str, Any]) -> str:
@@ -55,31 +64,21 @@ def _mark_gamma(axes: Axes, plane: xr.Dataset, gamma: str, dashes: Mapping[str, 
     start, middle, end, edge = left * (right / left) ** (_STRIP * np.array([0.1, 0.5, 0.9, 1]))
     axes.axvspan(left, edge, color="0.87", linewidth=0, zorder=0)
     axes.text(_STRIP / 2, 0.05, "$γ$", ha="center", transform=axes.transAxes)
-    values = []
-    for row, U in enumerate(plane["U"].values):
-        for method in [*dashes, "dmft"]:
-            own = plane.sel({"method": method, "U": U})
-            known = np.flatnonzero(own.converged.values & np.isfinite(own[gamma].values))
-            if not len(known):
-                continue
-            point, colour = own.isel(T=known[:1]), style.COLOURS[row]
-            y = point[gamma].values
-            values.append((method, f"{y[0]:.3g}"))
-            if method == "dmft":
-                error = point[f"{gamma}_err"].values
-                look = {"color": colour, "marker": style.MARKERS[row]}
-                marks.error_bars(axes, np.array([middle]), y, error, look)
-                values[-1] = method, " ± ".join(with_error(y[0], error[0]))
-            else:
-                axes.plot([start, end], [y[0], y[0]], color=colour, linestyle=dashes[method])
-    return _gamma_note(values, is_single=plane.sizes["U"] == 1)
-
-
-def _gamma_note(values: Sequence[tuple[str, str]], is_single: bool) -> str:
+    values = {}
+    for (row, U), method in product(enumerate(plane["U"].values), [*dashes, "dmft"]):
+        own = plane.sel({"method": method, "U": U})
+        point = own.isel(T=np.flatnonzero(own.converged & own[gamma].notnull())[:1])
+        if len(y := point[gamma].values) and method == "dmft":
+            error = point[f"{gamma}_err"].values
+            marks.error_bars(axes, np.array([middle]), y, error, style.point_look(row))
+            values[method] = " ± ".join(with_error(y[0], error[0]))
+        elif len(y):
+            axes.plot([start, end], [*y, *y], color=style.COLOURS[row], linestyle=dashes[method])
+            values[method] = f"{y[0]:.3g}"
     note = "The grey strip has γ, the limit of C/T at T = 0"
-    if is_single and values:
-        note += ": " + ", ".join(f"{value} ({method_name(method)})" for method, value in values)
-    if any(method == "dmft" for method, _ in values):
+    if plane.sizes["U"] == 1 and values:
+        note += ": " + ", ".join(f"{x} ({method_name(method)})" for method, x in values.items())
+    if "dmft" in values:
         return f"{note}. DMFT's comes from Z, as its cold C is noise."
     return f"{note}. DMFT has none here, as that needs a cold Fermi liquid."
 

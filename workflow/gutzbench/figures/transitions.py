@@ -5,8 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gutz.model.arrays import Array
 from gutzbench.figures import marks, style
-from gutzbench.figures.sheet import Sheet, wrapped
+from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
 from gutzbench.symbols import Scales, critical_temperature, is_dmft, method_name
@@ -25,61 +26,49 @@ def draw(sources: Sources) -> Figure:
     along, fixed = ("delta", "U") if by_doping else ("U", "delta")
     # Half filling comes first, as in the paper.
     values = sorted(data[fixed].values.tolist(), key=abs)
-    rows, columns = wrapped(len(values), _MOST_COLUMNS)
-    sheet = Sheet([2.4 if rows == 1 else 1.6] * rows, columns)
-    key: dict[str, Look] = {}
+    sheet = Sheet([2.4 if len(values) <= _MOST_COLUMNS else 1.6], len(values), _MOST_COLUMNS)
     top = _HEADROOM * scales.shown("T", data[critical].fillna(0).values).max()
     x = scales.shown(along, data[along].values)
     margin = 0.1 * np.ptp(x)
     limits = (x.min() - margin, x.max() + margin) if by_doping else (0, _HEADROOM * x.max() or 1)
-    for axes in sheet.grid.flat:
-        axes.set(xlim=limits, ylim=(0, top or None), visible=False)
-    for axes, value in zip(sheet.grid.flat, values, strict=False):
-        axes.set(visible=True, title=style.setting(fixed, value, data) if len(values) > 1 else "")
-        key |= _draw_lines(axes, data.sel({fixed: value}), along, critical)
+    for (axes,), value in zip(sheet.stacks, values, strict=True):
+        title = style.setting(fixed, value, data) if len(values) > 1 else ""
+        axes.set(xlim=limits, ylim=(0, top or None), title=title)
+        _draw_lines(sheet, axes, x, data.sel({fixed: value}), critical)
         if "band_variance" in data.attrs and not by_doping and value == 0:
-            key |= _draw_limit(axes, data)
-    for axes in sheet.grid[-1]:
-        axes.set_xlabel(style.axis_label(scales.name(along), data))
-    for axes in sheet.grid[:, 0]:
-        axes.set_ylabel(style.axis_label(critical, data))
+            _draw_limit(sheet, axes, data)
+    sheet.label_rows([style.axis_label(critical, data)])
 
     lacking = data[critical].isnull().all([dim for dim in data[critical].dims if dim != "method"])
     without = [method_name(method, data.solver) for method in data.method[lacking].values]
     note = f"No transition temperature: {', '.join(without)}." if without else ""
     title = style.heading(data, values[0] if data.sizes["delta"] == 1 else None)
     title += f"\n{style.setting('U', values[0], data)}" if by_doping else ""
-    return sheet.finish(title, below=key.items(), note=note)
+    return sheet.finish(title, x_label=style.axis_label(scales.name(along), data), note=note)
 
 
-def _draw_lines(axes: Axes, data: xr.Dataset, along: str, critical: str) -> dict[str, Look]:
-    """Returns the entries of the legend."""
-    scales, key = Scales(data.attrs), {}
-    x = scales.shown(along, data[along].values)
+def _draw_lines(sheet: Sheet, axes: Axes, x: Array, data: xr.Dataset, critical: str) -> None:
     colours, markers = iter(style.COLOURS * 2), iter(style.MARKERS)
     for method in data.method.values:
-        part, name = data.sel({"method": method}), method_name(method, data.solver)
-        T, error = (scales.shown("T", part[critical + end].values) for end in ("", "_err"))
-        look: Look = (
-            {"color": "k", "marker": next(markers), "linestyle": ""}
-            if is_dmft(method)
-            else {"color": next(colours), "marker": "s", "markersize": 4}
-        )
-        if np.isnan(T).all():
-            continue
-        key[name] = look
+        part = data.sel({"method": method})
+        T, error = (Scales(data.attrs).shown("T", part[critical + end]) for end in ("", "_err"))
         if is_dmft(method):
+            look: Look = {"color": "k", "marker": next(markers), "linestyle": ""}
             marks.error_bars(axes, x, T, error, look)
         else:
-            axes.plot(x, T, **look)
+            look = {"color": next(colours), "marker": "s", "markersize": 4}
             jumps = part.magnetization_jump.values > 0
+            axes.plot(x, T, **look)
             axes.plot(x[jumps], T[jumps], color=look["color"], **_FIRST_ORDER)
-    return key | ({"first order": _FIRST_ORDER} if (data.magnetization_jump > 0).any() else {})
+        if np.isfinite(T).any():
+            sheet.key[method_name(method, data.solver)] = look
+    if (data.magnetization_jump > 0).any():
+        sheet.key["first order"] = _FIRST_ORDER
 
 
-def _draw_limit(axes: Axes, data: xr.Dataset) -> dict[str, Look]:
+def _draw_limit(sheet: Sheet, axes: Axes, data: xr.Dataset) -> None:
     """The mean-field Heisenberg model has T_N = z t²/U, and z t² is the band's variance."""
-    scales, strong = Scales(data.attrs), np.linspace(*axes.get_xlim(), 201)[1:]
-    axes.plot(strong, scales.shown("T", data.band_variance / strong), **_LIMIT)
+    scales, U = Scales(data.attrs), np.linspace(*axes.get_xlim(), 201)[1:]
     is_quarter = np.isclose(data.band_variance, 1 / 4) and not scales.in_kelvin
-    return {"large $U$: " + ("$D^2/4U$" if is_quarter else "$⟨ε^2⟩/U$"): _LIMIT}
+    label = "large $U$: " + ("$D^2/4U$" if is_quarter else "$⟨ε^2⟩/U$")
+    sheet.mark(axes, U, scales.shown("T", data.band_variance / U), label, _LIMIT)

@@ -4,8 +4,7 @@ from pathlib import Path
 
 from gutz.files.records import write_atomically
 from gutzbench.analysis.join import join
-from gutzbench.figures import KINDS
-from gutzbench.figures.joint import remove_figures
+from gutzbench.figures import KINDS, remove_figures
 from gutzbench.planning.run import Run
 from gutzbench.reporting.cost import cost_page
 from gutzbench.store.datasets import read_dataset, remove_all_abandoned, write_dataset

@@ -6,7 +6,7 @@ from gutz.files.records import write_atomically
 from gutzbench.analysis.bands import bands
 from gutzbench.analysis.merge import merge
 from gutzbench.analysis.susceptibility import with_susceptibilities
-from gutzbench.figures.joint import JOINT_KINDS, remove_figures
+from gutzbench.figures import JOINT_KINDS, remove_figures
 from gutzbench.planning.plan import Plan
 from gutzbench.reporting.cost import cost_page
 from gutzbench.store.datasets import remove_all_abandoned, write_dataset

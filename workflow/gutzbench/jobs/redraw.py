@@ -4,8 +4,7 @@ from pathlib import Path
 
 from gutzbench.analysis.scores import scored
 from gutzbench.axes import axes_of
-from gutzbench.figures import figure_names
-from gutzbench.figures.joint import joint_figures
+from gutzbench.figures import figure_names, joint_figures
 from gutzbench.figures.render import render_all
 from gutzbench.figures.sources import Sources
 from gutzbench.symbols import TRANSITIONS

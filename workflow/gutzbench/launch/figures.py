@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from gutzbench.figures import figure_names, parse_figure_name
-from gutzbench.figures.joint import joint_figures
+from gutzbench.figures import figure_names, joint_figures, parse_figure_name
 from gutzbench.planning.run import Run
 
 # A run may have many cases, so each gets only these kinds. Any other figure can be a target.

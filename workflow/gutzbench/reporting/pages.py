@@ -11,9 +11,9 @@ from markupsafe import Markup, escape
 
 from gutz.files.records import read_attributes
 from gutzbench.bundle import ROOT
-from gutzbench.figures import KINDS, figure_title, parse_figure_name
+from gutzbench.figures import JOINT_KINDS, KINDS, figure_title, parse_figure_name
 from gutzbench.reporting.tables import rounded
-from gutzbench.symbols import Scales, glued, is_dmft, method_name, with_error
+from gutzbench.symbols import Scales, glued, in_greek, is_dmft, method_name, with_error
 
 _SHRINK = 2.6  # pixels of a figure to one of the page, so that it prints at about its own size
 # The elements that index.html takes from the smaller pages, by their ids.
@@ -54,7 +54,7 @@ def index_page(folder: Path, names: Sequence[str]) -> str:
     # A material's page opens on its scorecard, as the paper has no figure of it.
     paper = [] if figures["thermodynamics"] else figures.pop("figure")
     # A run with axes leads with what it has found along them.
-    leading = [x for kind in ("structures", "volume", "along") for x in figures.pop(kind)]
+    leading = [x for kind in JOINT_KINDS for x in figures.pop(kind)]
     others = [figure for of_kind in figures.values() for figure in of_kind]
     run_name = parts["heading"].partition("</h1>")[0].striptags()
     title = f"{run_name} – gutzbench"
@@ -67,9 +67,7 @@ def caption(kind: str) -> str:
 
 
 def _typeset(sentence: str) -> str:
-    """A terminal's ASCII in the paper's signs."""
-    sentence = glued(re.sub(r"\bdelta\b", "δ", re.sub(r"\bchi\b", "χ", sentence)), "\xa0")
-    return re.sub(r"(?<=\s)-(?=\d)", "−", sentence)
+    return glued(in_greek(sentence), "\N{NO-BREAK SPACE}")
 
 
 def _with_scripts(symbols: str) -> Markup:
