@@ -44,6 +44,7 @@ dmft:
   seed: 0
   start: metal        # or insulator, or both: the branch to take where two coexist
   max_iterations: 200 # a point that needs more is flagged as unconverged
+  threads:            # cores for each point; if empty, costly points get those that would idle
   entropy: true       # add the temperatures that the entropy integral lacks
   cross_check: []     # repeat the grid with these solvers, such as [ed]
   triqs:

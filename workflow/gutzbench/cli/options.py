@@ -56,11 +56,13 @@ DMFT_FLAGS: dict[str, Callable[[str], Any]] = {
     "seed": int,
     "start": str,
     "max-iterations": int,
+    "threads": int,
     "triqs-python": str,
     "triqs-ranks": int,
     "triqs-launcher": str,
 }
 _DMFT_HELP = {"weight-tolerance": "the error to reach in Z", "start": "metal or insulator"}
+_DMFT_HELP["threads"] = "the cores for one point of segment or matrix (default: 1)"
 _NEGATIVE = re.compile(r"-[\d.,½¼¾⅓⅔]|-+\+|-(inf|nan)", re.IGNORECASE)
 
 

@@ -351,8 +351,9 @@ class Config(Section):
         return getattr(self, method).model_dump() if METHODS[method].options else {}
 
     def portable(self) -> dict[str, Any]:
-        """What a result records: everything but the paths of this machine."""
-        plain = self.model_dump(mode="json", exclude={"dmft": {"triqs": {"python", "launcher"}}})
+        """What a result records: everything but the paths and the cores of this machine."""
+        local: Any = {"dmft": {"triqs": {"python", "launcher"}, "threads": True}}
+        plain = self.model_dump(mode="json", exclude=local)
         plain |= {
             "lattice": _portable(self.lattice),
             "overlay": [Path(x).name for x in self.overlay],

@@ -79,6 +79,11 @@ def _optional(parse: Callable[[Any], Any], default: object = None) -> BeforeVali
     return BeforeValidator(lambda given: default if given is None else parse(given))
 
 
+def _or_auto(parse: Callable[[Any], Any]) -> BeforeValidator:
+    """For a key that may be null or `auto`, which both become None."""
+    return _optional(lambda given: None if str(given).strip().lower() == "auto" else parse(given))
+
+
 def _positive(value: float) -> float:
     if value <= 0:
         raise ValueError(f"must be positive in a grid, not {value:g}")
@@ -98,15 +103,15 @@ def _fields(convert: Callable[[Any], float]) -> BeforeValidator:
 
 
 def _wavevector(given: Any) -> tuple[float, ...] | None:
-    if str(given).strip().lower() == "auto":
-        return None
     return checked_wavevector(magnetism.wave_vector(given))
 
 
 def _ghost_orbitals(given: Any) -> int | None:
-    if str(given).strip().lower() == "auto":
-        return None
     return checked_ghost_orbitals(values.whole_number("B", given, 1, 5))
+
+
+def _threads(given: Any) -> int:
+    return values.whole_number("it", given, 1, 4096)
 
 
 def _tolerance(name: str) -> Callable[[Any], float]:
@@ -152,7 +157,7 @@ class Atom(_WithField):
     field: Annotated[float, _optional(_field, 0.0)] = 0.0
     tesla: Annotated[float | None, _optional(_tesla)] = None
     order: Annotated[str, _choice("order", ORDERS)] = ORDERS[0]
-    wavevector: Annotated[_Numbers | None, _optional(_wavevector)] = None
+    wavevector: Annotated[_Numbers | None, _or_auto(_wavevector)] = None
     spins: Annotated[
         tuple[int, ...] | None, _optional(lambda x: checked_spins(magnetism.signs(x)))
     ] = None
@@ -212,7 +217,7 @@ class Grid(_WithField):
 
 
 class Ghost(Section):
-    B: Annotated[int | None, _optional(_ghost_orbitals)] = None  # ghost then chooses
+    B: Annotated[int | None, _or_auto(_ghost_orbitals)] = None  # ghost then chooses
 
 
 class Triqs(Section):
@@ -231,6 +236,7 @@ class Dmft(Section):
     seed: Annotated[int, count(0, 2**31 - 1)] = Settings.seed
     start: Annotated[str, _choice("start", (*STARTS, "both"))] = Settings.start
     max_iterations: Annotated[int, count(1, 100_000)] = Settings.max_iterations
+    threads: Annotated[int | None, _or_auto(_threads)] = None  # the run then decides
     entropy: bool = True
     cross_check: Annotated[
         tuple[str, ...], BeforeValidator(lambda x: names_among("solver", x, SOLVERS))

@@ -99,7 +99,7 @@ class Panels:
         plane = self._planes[method].variables
         shown = plane["T"].values <= hottest
         names = plane.keys() & {observable, f"{observable}_err", "converged", "computed"}
-        curve = {name: plane[name].values[row, shown] for name in names}
+        curve = {str(name): plane[name].values[row, shown] for name in names}
         return curve | {"T": self._scales.shown("T", plane["T"].values[shown])}
 
     def _draw_points(self, axes: Axes, curve: Curve, observable: str, row: int) -> None:
