@@ -5,7 +5,7 @@ on T, and the entropy integral holds. Here U and J are Ū and J̄: the mean repu
 spins over all pairs of the M orbitals, and how much less that of equal spins is.
 
 The energy that DFT holds is E_dc(n) = ∫₀ⁿ V_dc dn′. Every formula is linear in n, so that is
-n V_dc(n/2).
+n V_dc(n/2). `amf` is the Hartree–Fock potential of electrons spread evenly over the orbitals.
 """
 
 from collections.abc import Callable
