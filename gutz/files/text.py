@@ -58,9 +58,11 @@ def first_bytes(path: Path, most: int = _HEAD_BYTES) -> bytes:
 def stamp(path: Path) -> Hashable:
     """A key that changes when the file does, under which to cache what was read from it.
 
-    The time alone would not do, as some file systems keep only whole seconds.
+    It is the content, as some file systems keep the time only to whole seconds. Of a large file it
+    is the start, with the size and the time.
     """
-    return first_bytes(path, _STAMPED_BYTES), path.stat().st_size, path.stat().st_mtime_ns
+    start, status = first_bytes(path, _STAMPED_BYTES), path.stat()
+    return start if len(start) < _STAMPED_BYTES else (start, status.st_size, status.st_mtime_ns)
 
 
 def _as_text(path: Path, raw: bytes) -> str:

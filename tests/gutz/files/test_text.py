@@ -1,8 +1,10 @@
+import os
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gutz.files.text import read_text
+from gutz.files.text import read_text, stamp
 
 WESTERN = "ab 01,.#-\näéàÅµ°±–’²€"
 
@@ -24,3 +26,13 @@ def test_one_letter_deep_in_a_large_file_decides(encoding, tmp_path):
     text = "  0.123456 -0.000000\n" * 600_000 + "# Müller’s\n1 2\n"
     (tmp_path / "large.dat").write_bytes(text.encode(encoding))
     assert read_text(tmp_path / "large.dat", 20_000_000)[-30:] == text[-30:]
+
+
+@pytest.mark.parametrize(("length", "seconds_later"), [(10, 0), (6_000_000, 1)])
+def test_a_changed_last_byte_changes_the_stamp(length, seconds_later, tmp_path):
+    def stamp_of(last, time):
+        (path := tmp_path / "a.dat").write_bytes(b"0" * length + last)
+        os.utime(path, (time, time))
+        return stamp(path)
+
+    assert stamp_of(b"1", 100) == stamp_of(b"1", 100) != stamp_of(b"2", 100 + seconds_later)
