@@ -33,7 +33,7 @@ from gutz.model.point import checked_temperature
 from gutz.model.spectrum import Dressed, checked_frequencies
 from gutz.model.wavevectors import require_wavevector
 from gutz.options import build_model
-from gutz.response import checked_q
+from gutz.response import checked_q, with_instability
 from gutz.transitions import TRANSITIONS, Transition, check_can_order, transition_line
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def susceptibility(
     tolerance = checked_tolerance(susceptibility_tolerance, "susceptibility_tolerance")
     vectors = None if q is None else checked_wavevectors(model, q)
     measured = measure_susceptibility(model, T, solver, run, tolerance, q=vectors)
-    return susceptibility_record(model, T, measured, vectors).to_dataset()
+    return with_instability(susceptibility_record(model, T, measured, vectors), model).to_dataset()
 
 
 def neel_temperature(

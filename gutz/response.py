@@ -16,6 +16,8 @@ from gutz.model.observables import Record, add_derived
 from gutz.model.pattern import ZERO, Wavevector, in_words
 from gutz.model.wavevectors import is_uniform, require_wavevector, wavevectors
 
+RESOLVED = 2  # errors. Two stabilities that differ by less count as equal
+
 
 def checked_q(q: Any) -> Array:
     """One wave vector or a list of them, as (q, 3)."""
@@ -87,30 +89,46 @@ def susceptibility_record(
     add_derived(record, model)
     if q is not None:
         record.add("q", q1=q[:, 0], q2=q[:, 1], q3=q[:, 2])
-    if line := _instability(model, record, q):
-        if spins := attrs.get("leading_spins"):
-            line += f" The sites' moments have the signs {spins}."
-        record.attrs["instability"] = line
-        record.attrs["warning"] = f"{attrs.get('warning', '')}\n{line}".strip()
     return record
 
 
-def _instability(model: Model, record: Record, q: Array | None) -> str:
-    """A sentence on the warmest T at which the paramagnet is unstable, if there is one."""
-    T, vectors = np.atleast_1d(record["T"]), np.zeros((1, 3))
-    stability = np.where(record["susceptibility"] < 0, -1e-300, 1).reshape(-1, 1)
-    if "stability" in record.variables:
-        # The whole zone was searched.
-        stability = record["stability"].reshape(1, 1)
-        vectors = np.array([[record[f"leading_q{axis}"] for axis in (1, 2, 3)]])
-    if q is not None:
-        stability = np.hstack([stability, record["stability_q"].reshape(len(T), -1)])
-        vectors = np.vstack([vectors, q])
-    if not (is_unstable := (stability < 0).any(axis=1)).any():
-        return ""
-    warmest = np.where(is_unstable, T, -np.inf).argmax()
-    return (
+def with_instability(record: Record, model: Model) -> Record:
+    """Warn of the warmest T at which the paramagnet is unstable, or may be so within its error.
+
+    A run has no need of this, as it tells that once for all its points, from the same variables.
+    """
+    T, (vectors, stability, margin) = np.atleast_1d(record["T"]), _stabilities(record)
+    if not (may_order := (stability < margin).any(axis=1)).any():
+        return record
+    warmest = np.where(may_order, T, -np.inf).argmax()
+    stability, margin = stability[warmest], margin[warmest]
+    least = np.where(stability < margin, stability, np.inf).argmin()
+    verb = "is unstable" if stability[least] < -margin[least] else "may be unstable, within errors,"
+    line = (
         f"The paramagnet of {record.attrs.get('method', 'DMFT')} at U = {model.U:g}, delta = "
-        f"{model.delta:g} is unstable at T = {T[warmest]:.3g} {model.bands[0].symbol}, against "
-        f"order at q = {in_words(tuple(vectors[np.nanargmin(stability[warmest])]))}."
+        f"{model.delta:g} {verb} at T = {T[warmest]:.3g} {model.bands[0].symbol}, against "
+        f"order at q = {in_words(tuple(vectors[least]))}."
     )
+    if least == 0 and (spins := record.attrs.get("leading_spins")):
+        line += f" The sites' moments have the signs {spins}."
+    record.attrs["warning"] = f"{record.attrs.get('warning', '')}\n{line}".strip()
+    return record
+
+
+def _stabilities(record: Record) -> tuple[Array, Array, Array]:
+    """The wave vectors that it knows, and their stability and its margin of error as (T, q).
+
+    The first is the least stable one of DMFT's search. A Gutzwiller method has 0 in its place, and
+    there knows only the sign of χ.
+    """
+    count = record["T"].size
+    vectors = np.array([[record.get(f"leading_q{axis}", 0.0) for axis in "123"]])
+    first = record.get("stability", np.where(record["susceptibility"] < 0, -1e-300, 1))
+    stability = np.reshape(first, (count, 1))
+    errors = np.full((count, 1), record.get("stability_err", 0.0))
+    if "stability_q" in record.variables:
+        at_q = record["stability_q"].reshape(count, -1)
+        vectors = np.vstack([vectors, np.transpose([record[f"q{axis}"] for axis in "123"])])
+        stability = np.hstack([stability, at_q])
+        errors = np.hstack([errors, np.full(at_q.shape, record.get("stability_q_err", 0.0))])
+    return vectors, stability, RESOLVED * errors

@@ -28,7 +28,7 @@ from gutz.model.magnetic import with_order
 from gutz.model.observables import Record
 from gutz.model.point import checked_temperature
 from gutz.options import build_model, pop_model_options
-from gutz.response import checked_q, leading, orders_at, susceptibility_record
+from gutz.response import checked_q, leading, orders_at, susceptibility_record, with_instability
 from gutz.transitions import joint_warning
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def susceptibility(
     [[1.658], [2.991]]
     """
     model = build_model(U, delta, lattice, **pop_model_options(options))
-    return solve_susceptibility(model, T, q, method, options).to_dataset()
+    return with_instability(solve_susceptibility(model, T, q, method, options), model).to_dataset()
 
 
 def solve_susceptibility(

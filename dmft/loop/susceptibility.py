@@ -8,6 +8,7 @@ The first rounds share the loop's fixed point, until their effort is that of its
 one has a new fixed point, from one more iteration.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -34,6 +35,8 @@ from gutz.model.observables import Record
 _REPLICAS = 32
 _SWEEPS_PER_EFFORT = 512  # of each replica
 _FIRST_EFFORT = 4.0
+_LINEAR_IN_BATH = 0.25  # the rms over τ of a relative change of Δ(τ)
+_LINEAR_IN_MU = 0.5  # in T
 
 
 def measure(problem: Problem, run: Run, solver: Solver, goal: Goal, start: Record | None) -> Record:
@@ -49,11 +52,12 @@ def measure(problem: Problem, run: Run, solver: Solver, goal: Goal, start: Recor
 
 def _first_round(problem: Problem, run: Run, solver: Solver, start: Record | None) -> Record:
     saved = [start]
-    point = run_loop(problem, replace(run, checkpoint=start, save=saved.append), solver)
+    threads = run.settings.threads
+    point = run_loop(problem, replace(run, checkpoint=start, save=saved.append), solver, threads)
     assert saved[-1]
     state = checkpoint.from_record(saved[-1])
     pool, seed = reduce(add, state.pool), _stream(problem, run.settings, 0)
-    estimates = _sampled(solver, FixedPoint(problem, pool), _FIRST_EFFORT, *seed.spawn(2))
+    estimates = _sampled(solver, FixedPoint(problem, pool), _FIRST_EFFORT, threads, *seed.spawn(2))
     # From here on, the state's effort is that of the loop's own pool.
     state = replace(state, effort=pool.effort, pool=(pool,), history=state.history[-1:])
     attrs = point.attrs | {"paramagnet_reason": reason_for_susceptibility(problem.model, point)}
@@ -78,7 +82,8 @@ def _next_round(
         pool += sample  # for its response, which steers the step
         best = FixedPoint(problem, replace(sample, response=pool.response))
     share = effort / (total + effort)
-    each = zip(earlier, _sampled(solver, best, effort, of_draws, of_vertex), strict=True)
+    sampled = _sampled(solver, best, effort, settings.threads, of_draws, of_vertex)
+    each = zip(earlier, sampled, strict=True)
     estimates = Paramagnet(*((1 - share) * old + share * new for old, new in each))
     state = replace(state, pool=(pool,))
     return _record(state, estimates, rounds + 1, total + effort, measured.attrs)
@@ -89,29 +94,54 @@ def _stream(problem: Problem, settings: Settings, rounds: int) -> SeedSequence:
 
 
 def _sampled(
-    solver: Solver, best: FixedPoint, effort: float, of_draws: SeedSequence, of_vertex: SeedSequence
+    solver: Solver,
+    best: FixedPoint,
+    effort: float,
+    threads: int,
+    of_draws: SeedSequence,
+    of_vertex: SeedSequence,
 ) -> Paramagnet:
     """The mean over the replicas, and then that without each one."""
     problem, sweeps = best.problem, int(_SWEEPS_PER_EFFORT * effort)
-    drawn = _drawn(best, of_draws)[:, problem.atoms.scalars :]
+    drawn = drawn_solutions(best, of_draws)[:, problem.atoms.scalars :]
     green, unknowns = np.split(drawn, [len(problem.symmetrise)], axis=1)
-    vertex = [
-        measure_vertex(solver, problem, problem.causal(x), G, sweeps, 1, seed)[0]
-        for x, G, seed in zip(unknowns, green, of_vertex.spawn(_REPLICAS), strict=True)
-    ]
+
+    def replica(x: Array, G: Array, seed: SeedSequence) -> Array:
+        return measure_vertex(solver, problem, problem.causal(x), G, sweeps, 1, seed)[0]
+
+    with ThreadPoolExecutor(threads) as pool:
+        vertex = list(pool.map(replica, unknowns, green, of_vertex.spawn(_REPLICAS)))
     return Paramagnet(*(jackknife(np.array(each)) for each in (unknowns, green, vertex)))
 
 
-def _drawn(best: FixedPoint, seed: SeedSequence) -> Array:
-    """The values of a `Solution` for each replica. Their mean is that of `best`."""
+def drawn_solutions(best: FixedPoint, seed: SeedSequence) -> Array:
+    """The values of a `Solution` for each replica. Their mean is that of `best`.
+
+    Each independent mode of the noise is shortened, if need be, so that χ stays linear in it.
+    """
     solution = best.solution
+    noise = _REPLICAS**0.5 * solution.noise
+    relative = _over_linear_range(best, noise)
+    squares, modes = np.linalg.eigh(relative.T @ relative)
+    shortened = noise @ (modes / np.maximum(squares, 1) ** 0.5) @ modes.T
     normals = np.random.default_rng(seed).normal(size=(_REPLICAS, len(solution.values)))
-    changes = _REPLICAS**0.5 * (normals - normals.mean(axis=0)) @ solution.noise.T
-    # In a gap μ may be open, and then has no effect until it nears an edge. It must not get there.
-    with_mu, widest = solution.covariance[-1], best.problem.point.T / 2
-    if best.is_gapped and (spread := changes[:, -1].std()) > widest:
-        changes -= (1 - widest / spread) * np.outer(changes[:, -1], with_mu / with_mu[-1])
-    return solution.values + changes
+    return solution.values + (normals - normals.mean(axis=0)) @ shortened.T
+
+
+def _over_linear_range(best: FixedPoint, changes: Array) -> Array:
+    """A column for each change of a `Solution`. χ is linear in it while its norm is below 1.
+
+    In a gap the noise of Δ(τ) far exceeds Δ(τ). To first order χ hardly feels it. But the causal
+    bath that is nearest to a large draw has states in the gap, which screen the moment. Likewise
+    μ may be open there, and has no effect until it nears an edge.
+    """
+    problem, table = best.problem, best.problem.basis.table
+    impurities = problem.impurities(problem.causal(best.unknowns))
+    sizes = np.vstack([x.faint_level[:, None] - x.hybridization @ table.T for x in impurities])
+    # (class, time, change)
+    of_bath = table @ best.solution.functions(changes)[1] / (_LINEAR_IN_BATH * sizes[..., None])
+    of_mu = changes[-1:] / (_LINEAR_IN_MU * problem.point.T if best.is_gapped else np.inf)
+    return np.vstack([*of_bath / len(table) ** 0.5, of_mu])
 
 
 def _record(state: State, estimates: Paramagnet, rounds: int, effort: float, attrs: dict) -> Record:

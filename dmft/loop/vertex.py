@@ -15,8 +15,10 @@ from dmft.point.problem import Problem
 from dmft.spin.vertex import function_count, symmetrised
 from gutz.model.arrays import Array, block_diagonal
 
-# A mixture of the u_l whose mean f is below this lives in a gap, and would only bring noise.
-_FADED = 0.08
+# A mixture of the u_l whose mean f is below this lives in a gap, and is left out. That moves λ by
+# 1e-4 at most. It is measured by rare pairs of long lines, each of which counts 1/f² times, so that
+# with a smaller f a single pair makes a mode of its own, with λ near 1.
+_FADED = 0.3
 
 
 def measure_vertex(

@@ -9,7 +9,7 @@ from gutz.model.observables import Record
 # Raise this when the same samples come to give another result. Stored points are then refitted.
 ANALYSIS_REVISION = 1
 # Raise this when stored measurements of χ no longer serve. They are then made anew.
-SUSCEPTIBILITY_REVISION = 1
+SUSCEPTIBILITY_REVISION = 2
 FIRST_ORDER = "The transition is of first order"
 TOO_NEAR_TRANSITION = "too near the Neel temperature for the magnetization to settle"
 FAILED_AUDIT = (

@@ -31,6 +31,7 @@ class Response(NamedTuple):
 
     susceptibility: Array  # χ, as (estimate, source, source): the sites, and then the ligands
     eigenvalue: Array  # λ, as (estimate,)
+    spread: float  # the most that the estimates change M on any one vector, added in quadrature
     moments: Array  # (site,): the complex pattern of the best estimate's leading mode
 
 
@@ -94,16 +95,15 @@ class Channel:
         to_moments = vertex[:, h, x] + ladder[:, h, x] @ vertex[:, x, x]
 
         within = self._within(pattern)
-        eigenvalues, right = leading_mode(within.T @ iteration @ within)
+        eigenvalues, spread, right = leading_mode(within.T @ iteration @ within)
         moments = (to_moments[0] @ within @ right)[: self._sites]
-        return Response(chi + to_moments @ changes, eigenvalues, moments)
+        return Response(chi + to_moments @ changes, eigenvalues, spread, moments)
 
     def rough_eigenvalue(self, q: Array) -> float:
         """The best estimate's λ, on coarse k meshes."""
         kernel, x = self.bubbles.at(self._zeta[0], q, rough=True).values, slice(self._sources, None)
-        return float(
-            leading_mode(self._ladder(kernel[None])[:, x, x] @ self._vertex[:, x, x])[0][0]
-        )
+        iteration = self._ladder(kernel[None])[0, x, x] @ self._vertex[0, x, x]
+        return float(np.linalg.eigvals(iteration).real.max())
 
     def _within(self, pattern: Array | None) -> Array:
         return np.kron(
@@ -139,23 +139,17 @@ class Channel:
         return (ladder + ladder.conj().mT) / 2
 
 
-def leading_mode(iteration: Array) -> tuple[Array, Array]:
-    """λ for each estimate of M, and its eigenvector.
+def leading_mode(iteration: Array) -> tuple[Array, float, Array]:
+    """λ for each estimate of M, their `Response.spread`, and the best estimate's eigenvector.
 
-    One nearly singular configuration of a short run can make a large eigenvalue. The estimate that
-    leaves it out lacks that mode, and then decides which modes count.
+    Diagonalising every estimate would be dear. So that is done among those modes of the best one
+    that the others' changes may bring to the top.
     """
-    eigenvalues, vector = _among_modes_of(iteration, 0)
-    if eigenvalues.min() < eigenvalues[0] / 2:
-        return _among_modes_of(iteration, int(eigenvalues.argmin()))
-    return eigenvalues, vector
-
-
-def _among_modes_of(iteration: Array, estimate: int) -> tuple[Array, Array]:
-    """The same, among this estimate's modes that have at least half of its λ."""
-    values, lefts, rights = eig(iteration[estimate], left=True)
+    values, lefts, rights = eig(iteration[0], left=True)
+    changes = iteration - iteration[0]
+    spread = float(np.linalg.norm(np.vstack(changes), 2))
     order, top = np.argsort(-values.real), values.real.max()
-    largest = order[values.real[order] >= top - abs(top) / 2]
-    lefts, rights = lefts[:, largest].conj().T, rights[:, largest]
-    changes = np.linalg.pinv(lefts @ rights) @ lefts @ ((iteration - iteration[estimate]) @ rights)
-    return np.linalg.eigvals(np.diag(values[largest]) + changes).real.max(axis=1), rights[:, 0]
+    near = order[values.real[order] >= top - max(abs(top) / 2, spread)]
+    lefts, rights = lefts[:, near].conj().T, rights[:, near]
+    among = np.diag(values[near]) + np.linalg.pinv(lefts @ rights) @ lefts @ (changes @ rights)
+    return np.linalg.eigvals(among).real.max(axis=1), spread, rights[:, 0]

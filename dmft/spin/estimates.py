@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dmft.point.problem import Problem
-from dmft.point.run import warn
 from dmft.point.settings import Goal
 from dmft.spin.channel import Channel, Response
 from dmft.spin.instability import leading_wavevector, site_signs
@@ -17,7 +16,7 @@ from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
 from gutz.model.bubble import bubbles_of
 from gutz.model.observables import Record
-from gutz.response import leading, susceptibility_record
+from gutz.response import RESOLVED, leading, susceptibility_record
 
 _DIMENSIONS = Paramagnet(("unknown",), ("coefficient",), ("leg", "other_leg"))  # type: ignore[arg-type]
 # What the functions that Λ lacks leave, relative to the local χ and to λ.
@@ -25,9 +24,9 @@ _TRUNCATION = 5e-5
 # Nearer than this to λ = 1, the tolerance bounds the error of 1/χ, which is far less work.
 _CRITICAL = 0.1
 _UNASKED = 3  # times the tolerance: for the least stable q, and for those with the entries 0 and ½
+_OF_STABILITY = 0.1  # the relative error that the least stability may always have
 _MOST_REST = 0.9  # of the tolerance. A larger error that is no noise leaves no room for any
 _SYMMETRIC = 5e-4  # of λ. A file's noise and the k sum make equivalent q differ by so much
-_RESOLVED = 2  # errors. Two values of λ that differ by less count as equal
 _INTERNAL = ("objection", "paramagnet_reason", "checksum")  # attributes
 _SMALL = 1 / 3  # of the local χ. A smaller χ need be no more precise than that
 
@@ -99,7 +98,16 @@ class Susceptibilities:
         return self._susceptibility((chi @ vector @ vector.conj()).real)
 
     def stability(self, q: Array) -> Value:
-        return self._value(1 - self._response(q).eigenvalue, _TRUNCATION)
+        """Noise alone gives M eigenvalues of up to twice its spread, as in Wigner's semicircle.
+
+        The true λ is at least 0. So one that does not stand out of them may be wrong by its size.
+        """
+        response = self._response(q)
+        found, best = self._value(1 - response.eigenvalue, _TRUNCATION), response.eigenvalue[0]
+        is_sampled = bool(self._measured["estimate_bias"])
+        if is_sampled and best < 2 * response.spread:
+            return found._replace(noise=float(np.hypot(found.noise, best)))
+        return found
 
     def least_stable(self) -> Array:
         """The wave vector. Its entries are 0 or ½, unless another is less stable beyond doubt."""
@@ -112,7 +120,7 @@ class Susceptibilities:
         gain = self._value(self._response(found).eigenvalue - self._response(simple).eigenvalue, 0)
         return (
             found
-            if gain.value > _RESOLVED * gain.error + 2 * _SYMMETRIC * abs(values.max())
+            if gain.value > RESOLVED * gain.error + 2 * _SYMMETRIC * abs(values.max())
             else simple
         )
 
@@ -128,6 +136,9 @@ class Susceptibilities:
         found = [np.divide(self.local, tolerance * self.local.value)]
         found.append(share(self.uniform(), np.zeros(3), tolerance))
         found += [share(self.at(q), q, _UNASKED * tolerance) for q in unasked]
+        # χ need not feel the leading mode, but whether that orders must be known.
+        stability, relative = self.stability(least), max(_UNASKED * tolerance, _OF_STABILITY)
+        found.append(np.divide(stability, relative * max(abs(stability.value), _CRITICAL)))
         # A path is costly, so it waits until the rest is nearly done.
         if goal.q is not None and np.max(found, axis=0)[1] < _UNASKED:
             found += [share(self.at(q), q, tolerance) for q in goal.q]
@@ -152,10 +163,7 @@ class Susceptibilities:
         attrs = {name: x for name, x in measured.attrs.items() if name not in _INTERNAL}
         if signs := site_signs(least, self._response(least).moments):
             attrs["leading_spins"] = signs
-        record = susceptibility_record(problem.model, problem.point.T, q, values, attrs)
-        if abs(record["stability"]) < _RESOLVED * record["stability_err"]:
-            warn(record, f"At {problem.point} the paramagnet is within errors of an instability.")
-        return record
+        return susceptibility_record(problem.model, problem.point.T, q, values, attrs)
 
 
 def with_verdict(problem: Problem, measured: Record, goal: Goal) -> float:

@@ -32,13 +32,22 @@ def against_order(channel: Channel, model: Model) -> Stability:
     classes = np.take(model.lattice.orbital_classes, cell.copy_of)
     pattern = np.eye(classes.max() + 1)[classes] * np.take(model.spins, cell.site_of - 1)[:, None]
     pattern /= np.linalg.norm(pattern, axis=0)
-    eigenvalue = float(channel.at(np.array(model.wavevector), pattern).eigenvalue[0])
+    eigenvalue = without_outlier(channel.at(np.array(model.wavevector), pattern).eigenvalue)
     return Stability(eigenvalue, np.inf, partial(_rival, channel, eigenvalue))
+
+
+def without_outlier(eigenvalues: Array) -> float:
+    """λ from the best estimate, unless one nearly singular configuration has made that mode.
+
+    The estimate that leaves the configuration out then lacks the mode.
+    """
+    best, least = eigenvalues[0], eigenvalues.min()
+    return float(least if least < best / 2 else best)
 
 
 def _rival(channel: Channel, eigenvalue: float) -> str:
     response = channel.at(q := leading_wavevector(channel))
-    if response.eigenvalue[0] < max(1, _CLEARLY * eigenvalue):
+    if without_outlier(response.eigenvalue) < max(1, _CLEARLY * eigenvalue):
         return ""
     signs = site_signs(q, response.moments)
     return f"the wave vector {in_words(tuple(q))}" + (f" with the spins {signs}" if signs else "")

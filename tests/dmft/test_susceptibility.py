@@ -6,12 +6,16 @@ from scipy.optimize import brentq
 
 import dmft
 from dmft.api import measure_susceptibility, solve_point, susceptibility_record
+from dmft.loop import checkpoint
+from dmft.loop.newton import FixedPoint
+from dmft.loop.susceptibility import drawn_solutions
 from dmft.point.mesh import COARSE_MESH
 from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.solvers.ed.cycle import converge
 from dmft.spin.channel import leading_mode
+from dmft.spin.instability import without_outlier
 from gutz.files.records import read_record, write_record
 from gutz.model.arrays import fermi
 from gutz.options import build_model
@@ -216,7 +220,7 @@ def test_it_diverges_at_the_neel_temperature():
     above, below = (exact(2, 0, T * factor, STAGGERED) for factor in (1.005, 0.995))
     assert above.susceptibility_q > 1000 and above.stability > 0 and "warning" not in above.attrs
     assert below.susceptibility_q < -1000 and below.stability < 0 < below.susceptibility
-    assert below.leading_q1 == below.leading_q2 == 0.5 and below.instability in below.warning
+    assert below.leading_q1 == below.leading_q2 == 0.5 and "(1/2, 1/2, 1/2)" in below.warning
 
 
 def test_an_instability_within_the_cell_is_told_with_its_signs(tmp_path):
@@ -236,7 +240,30 @@ def test_a_mode_that_one_replica_makes_is_not_the_leading_one():
     replicas = np.tile(np.diag([0.6, 0.1]), (8, 1, 1))
     replicas[3, 1, 1] = 40
     mean = replicas.mean(axis=0)
-    assert leading_mode(np.array([mean, *(8 * mean - replicas) / 7]))[0][0] == pytest.approx(0.6)
+    eigenvalues, spread, _ = leading_mode(np.array([mean, *(8 * mean - replicas) / 7]))
+    assert without_outlier(eigenvalues) == pytest.approx(0.6) and eigenvalues[0] < 2 * spread
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_long_lines_in_a_gap_make_no_mode_of_their_own(seed):
+    """The values are `ed`'s. At q = 0 every true eigenvalue is at most 0, so noise has the top."""
+    result = dmft.susceptibility(4, 0, 0.12, [HOME, STAGGERED], tolerance=1e-3, seed=seed)
+    assert pull(result, "stability_q", [1, 0.5014], 4e-4) < 3.5
+    assert result.stability_err < 0.05 and "warning" not in result.attrs
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_replicas_baths_keep_the_gap_of_an_insulator(seed):
+    """States in the gap would screen the moment, and make the local χ too low."""
+    model, T, saved = build_model(4, 0), 0.08, []
+    solve_point(model, T, "segment", Run(Settings(1e-3, seed), save=saved.append))
+    problem, (pool,) = Problem(model, T), checkpoint.from_record(saved[-1]).pool
+    best = FixedPoint(problem, pool)
+    drawn = drawn_solutions(best, np.random.SeedSequence(0))[:, -len(best.unknowns) :]
+    np.testing.assert_allclose(drawn.mean(axis=0), best.unknowns, atol=1e-12)
+    (impurity,) = problem.impurities(best.unknowns)
+    own, *others = (-problem.causal(x)[:-1] @ problem.basis.middle for x in (best.unknowns, *drawn))
+    assert np.mean(others) - own < 0.2 * impurity.faint_level
 
 
 def test_a_stored_point_and_a_stored_round_give_the_same_result(tmp_path):

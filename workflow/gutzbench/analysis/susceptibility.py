@@ -22,11 +22,6 @@ _OF_WAVEVECTOR = ("leading_q1", "leading_q2", "leading_q3")
 def with_susceptibilities(plan: Plan, *datasets: xr.Dataset) -> list[xr.Dataset]:
     """Each at its own methods and temperatures."""
     found = {key: read_record(output.path) for key, output in plan.susceptibilities.items()}
-    # A run says once for all its points where the paramagnet is unstable.
-    for attrs in (record.attrs for record in found.values()):
-        attrs["warning"] = (
-            attrs.get("warning", "").replace(attrs.get("instability", ""), "").strip()
-        )
     extended = []
     for data in datasets:
         record = _gathered(plan, {axis: data[axis].values.tolist() for axis in _AXES}, found)

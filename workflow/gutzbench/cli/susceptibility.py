@@ -14,6 +14,7 @@ from dmft.point.settings import SUSCEPTIBILITY_TOLERANCE, checked_tolerance
 from gutz.methods import METHODS
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
+from gutz.response import with_instability
 from gutz.susceptibilities import solve_susceptibility
 from gutzbench.cli.calculation import Calculation, new_parser
 from gutzbench.cli.options import add
@@ -50,7 +51,7 @@ def main(words: list[str]) -> None:
             found = solve_susceptibility(
                 asked.model, asked.T, q, asked.method, asked.method_options
             )
-            result = found.to_dataset()
+            result = with_instability(found, asked.model).to_dataset()
     asked.report(result)
 
 
@@ -63,7 +64,7 @@ def _dmft(asked: Calculation, q: Array | None, given: float | None) -> xr.Datase
     def solve(T: float, which: str) -> Record:
         show_progress(f"{which}: measuring the response with {solver}")
         measured = measure_susceptibility(model, T, solver, Run(settings), tolerance, q=q)
-        return susceptibility_record(model, T, measured, q)
+        return with_instability(susceptibility_record(model, T, measured, q), model)
 
     records, attrs = asked.dmft_points(solve)
     points = [each.to_dataset() for each in records]
