@@ -12,10 +12,11 @@ from benchmarks.timing import show
 from tests.support.reference import crystal_options, dmft_row, model_options, table
 
 SYMBOLS = {"double_occupancy": "d", "energy": "E", "local_moment": "moment", "magnetization": "m"}
+SYMBOLS |= {"neel_temperature": "T_N"}
 
 
 class Case(NamedTuple):
-    point: tuple[float, float, float]
+    point: tuple[float, ...]  # U, δ and T. Without T, the Neel temperature is sought
     model: dict[str, Any] = {}  # noqa: RUF012
     reference: Any = None  # without one, each seed is set against the mean of the others
     tolerance: float = 3e-4
@@ -71,6 +72,8 @@ CASES = {
     ),
     "antiferromagnet, 0.9 T_N": magnet(2, 0.09),
     "antiferromagnet, cold": magnet(4, 0.02),
+    "doped antiferromagnet": Case((4, -0.03, 0.025), {"order": "antiferromagnet"}),
+    "Neel temperature": Case((4, 0), reference=table("magnet-neel").set_index("U").loc[4]),
     "ferromagnet": ordered("vanhove_hr.dat", 6e-4),
     "charge-transfer antiferromagnet": ordered("plane_hr.dat", 1.5e-3),
     "charge-transfer insulator": cell("emery_hr.dat", 5, 0.25),
@@ -85,8 +88,9 @@ CASES = {
 }
 
 
-def solved(case: Case, seed: int) -> dict[str, tuple[float, float]]:
-    result = dmft.solve(*case.point, tolerance=case.tolerance, seed=seed, **case.model)
+def solved(case: Case, threads: int, seed: int) -> dict[str, tuple[float, float]]:
+    solve = dmft.solve if case.point[2:] else dmft.neel_temperature
+    result = solve(*case.point, tolerance=case.tolerance, seed=seed, threads=threads, **case.model)
     if not result.converged:
         raise RuntimeError(f"{case.point}, seed {seed}: {result.reason}")
     names = [x for x in SYMBOLS if x in result]
@@ -108,13 +112,14 @@ def main() -> None:
     parser.add_argument("--points", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--tolerance", type=float, help="in place of each point's own")
     parser.add_argument("--cores", type=int)
+    parser.add_argument("--threads", type=int, default=1, help="of each point")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     rows, passed = [], True
     with ProcessPoolExecutor(arguments.cores) as pool:
         for label in arguments.points:
             case = CASES[label]._replace(tolerance=arguments.tolerance or CASES[label].tolerance)
-            runs = list(pool.map(partial(solved, case), seeds))
+            runs = list(pool.map(partial(solved, case, arguments.threads), seeds))
             row = {"point": label, "U, δ, T": ", ".join(f"{x:.3g}" for x in case.point)}
             row |= dict.fromkeys(SYMBOLS.values(), "")
             for name in runs[0]:

@@ -52,6 +52,7 @@ def solve(
     seed: int = 0,
     start: str = "metal",
     max_iterations: int = 200,
+    threads: int = 1,
     triqs: Mapping[str, Any] | None = None,
     **model: Any,
 ) -> xr.Dataset:
@@ -62,7 +63,8 @@ def solve(
     If one is not met within `max_iterations`, `converged` is False and the attribute `reason` says
     why. `solver` is "segment", "matrix", "triqs", "ed" or "auto"; without one, it is the first of
     these that can do the model. `start` is "metal" or "insulator", and picks the branch where both
-    exist. `triqs` may hold `python`, `ranks` and `launcher`.
+    exist. `threads` is the number of cores for "segment" and "matrix", and a seed gives one result
+    for each count. `triqs` may hold `python`, `ranks` and `launcher`.
 
     >>> round(float(solve(2, 0, 2).double_occupancy), 3)
     0.19
@@ -72,7 +74,7 @@ def solve(
     hamiltonian = build_model(U, delta, lattice, **model)
     T = checked_dmft_temperature(hamiltonian, T)
     installation = _installation(triqs)
-    run = Run(Settings(tolerance, seed, start, max_iterations, weight_tolerance))
+    run = Run(Settings(tolerance, seed, start, max_iterations, weight_tolerance, threads))
     solver = choose_solver(solver, hamiltonian, installation)
     point = solve_point(hamiltonian, T, solver, run, installation)
     return add_derived(with_sommerfeld(hamiltonian, point), hamiltonian).to_dataset()
@@ -162,7 +164,7 @@ def neel_temperature(
 ) -> xr.Dataset:
     """The temperature below which the model is an antiferromagnet, for one U or a list.
 
-    The options are `solver`, `lattice`, `tolerance`, `seed`, `triqs` and those of the model.
+    The options are `solver`, `lattice`, `tolerance`, `seed`, `threads`, `triqs` and the model's.
     `neel_temperature_err` is at most 0.25 % of it, or less in proportion to a `tolerance` below the
     default. If that is missed, `converged` is False and the attribute `reason` says why. A
     transition that is too cold for DMFT is NaN. The attribute `warning` says if the transition is
@@ -192,10 +194,11 @@ def _transition_line(
     lattice: LatticeLike = "bethe",
     tolerance: float = 3e-4,
     seed: int = 0,
+    threads: int = 1,
     triqs: Mapping[str, Any] | None = None,
     **model: Any,
 ) -> xr.Dataset:
-    settings, installation = Settings(tolerance, seed), _installation(triqs)
+    settings, installation = Settings(tolerance, seed, threads=threads), _installation(triqs)
 
     def solve_one(hamiltonian: Model) -> Record:
         chosen = choose_solver(solver, hamiltonian, installation)
@@ -336,6 +339,8 @@ def solve_neel(model: Model, solver: str, settings: Settings) -> Record:
     else:
         reason = "converged"
     attrs = {"solver": solver, "tolerance": settings.tolerance, "seed": settings.seed}
+    if settings.threads > 1 and SOLVERS[solver].monte_carlo:
+        attrs["threads"] = settings.threads
     record, name = Record(attrs=model.attrs | attrs | {"reason": reason}), TRANSITIONS[model.order]
     if found.doubt:
         warn(record, found.doubt)

@@ -96,14 +96,18 @@ class Basis:
         mesh = np.linspace(0, self.beta, intervals + 1)
         return self._sum_poles(mesh, correction[:, None] * self._residues)
 
-    def nearest_causal(self, coefficients: Array) -> Array:
-        """The closest function that has a positive spectrum, as G and Δ do."""
+    def nearest_causal(self, coefficients: Array, shift: float = 0.0) -> Array:
+        """The closest function f that has a positive spectrum, as G and Δ do, at iω + `shift`."""
         levels = self._single_levels
-        return levels @ nnls(levels, coefficients, maxiter=100 * levels.shape[1])[0]
+        weights = nnls(levels, coefficients, maxiter=100 * levels.shape[1])[0]
+        return (self._levels_at(self._poles - shift) if shift else levels) @ weights
 
     @cached_property
     def _single_levels(self) -> Array:
-        return self.fit(1 / (1j * self.frequencies[:, None] - self._poles))
+        return self._levels_at(self._poles)
+
+    def _levels_at(self, energies: Array) -> Array:
+        return self.fit(1 / (1j * self.frequencies[:, None] - energies))
 
     @cached_property
     def frequencies(self) -> Array:

@@ -46,6 +46,10 @@ _WIDE_JUMP = 0.3
 # Each oscillation beyond this many, among so many last iterations, halves the step.
 _HARMLESS_OSCILLATIONS, _REMEMBERED = 2, 7
 _MAX_RESPONSE_BOOST = 64.0
+_BEYOND_NOISE = 5  # in errors of the step. So far from the fixed point, short runs find the way
+# In so many first iterations, μ is taken off the edge of a gap whose half-width exceeds so many T.
+# More carriers than this, per site, rule such a gap out.
+_ITERATIONS_TO_CENTRE, _WIDE_GAP, _FEW_CARRIERS = 10, 8, 0.05
 # Beyond this the oldest iterations are kept as their average, which bounds a checkpoint's size.
 _MAX_POOL_LENGTH = 8
 # The loop gives up if an order has not settled by this iteration, as it would take hours.
@@ -109,41 +113,65 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     entry, excess = _assessed(best, settings, arrived)
     reason = reason_to_go_on(best, entry, arrived and len(pool) >= 2, excess)
 
-    start = best.sample.unknowns
+    start, history = best.sample.unknowns, (*state.history, entry)
     distance, noise = best.distance(start), best.step_noise
+    is_rough = best.error_uncertainty > MAX_ERROR_UNCERTAINTY / 2 or not best.stable
+    growth, boost = _GROWTH, 2.0 if is_rough else 1.0
     if problem.model.lists_spins:
         # On the way from polarised atoms, 1 − M is often all but singular. That lengthens the step
         # as much as its noise, so only the noise of the step that is taken counts.
         noise /= max(distance / _MAX_STEP, 1) * _NOISE_OF_POLARISED
+        # The first baths are far noisier than the last, so runs may get shorter again.
+        if distance > _BEYOND_NOISE * best.step_noise:
+            growth = np.clip((2 * noise / _MAX_STEP_NOISE) ** 2, 1 / _GROWTH_IF_NOISY, _GROWTH)
+        boost = 1.0 if distance > _MAX_STEP else 2.0 if is_rough else 0.5
 
     if best.step.misses_filling and best.is_gapped:
         # μ must first cross the gap. Longer runs would only resolve ever fewer carriers.
-        pool, effort, arrived = (sample,), max(sample.effort / 2, 1), False
+        pool, effort, arrived = (sample,), sample.effort / 2, False
     elif arrived:
         effort = effort_to_finish(best.sample.effort, excess)
     else:
         is_noisy = noise > _MAX_STEP_NOISE or sample.is_stuck
-        effort = sample.effort * (_GROWTH_IF_NOISY if is_noisy else _GROWTH)
-    is_rough = best.error_uncertainty > MAX_ERROR_UNCERTAINTY / 2 or not best.stable
-    boost = state.response_boost * (2 if is_rough else 1)
+        effort = sample.effort * (_GROWTH_IF_NOISY if is_noisy else growth)
 
     damping = 1 / max(1, distance / _MAX_STEP, noise / _MAX_STEP_NOISE)
-    history = (*state.history, entry)
     if not arrived:
         scale = problem.point.T if best.is_gapped else problem.chemical_potential_scale
         damping /= 2 ** max(_oscillations(history, scale) - _HARMLESS_OSCILLATIONS, 0)
+    unknowns = problem.causal(start + damping * (best.unknowns - start))
+    if len(pool) == 1 and len(history) <= _ITERATIONS_TO_CENTRE and (shift := _into_gap(best)):
+        unknowns, effort = problem.shifted(unknowns, shift), sample.effort
     if not reason:
         pool = (best.sample,)
     elif len(pool) > _MAX_POOL_LENGTH:
         pool = (pool[0] + pool[1], *pool[2:])
     return State(
-        unknowns=problem.causal(start + damping * (best.unknowns - start)),
-        effort=float(effort),
-        response_boost=min(boost, _MAX_RESPONSE_BOOST),
+        unknowns=unknowns,
+        effort=float(max(effort, 1)),
+        response_boost=min(max(state.response_boost * boost, 1.0), _MAX_RESPONSE_BOOST),
         pool=pool,
         history=history,
         reason=reason,
     )
+
+
+def _into_gap(best: FixedPoint) -> float:
+    """A shift of μ away from the edge of a wide gap, where the spins differ. Otherwise 0.
+
+    G(τ) is measured by lines that carry Δ(β − τ). Next to an edge, one spin's G is large where its
+    Δ is exponentially small. The noise then buries the few carriers that would lead μ away.
+    """
+    problem, step = best.problem, best.step
+    if not problem.model.lists_spins or not problem.has_whole_filling():
+        return 0.0
+    if best.likely_carriers > _FEW_CARRIERS or (best.is_gapped and step.holds_mu):
+        return 0.0
+    middle, half_width = sum(best.gap) / 2, best.gap.half_width
+    is_at_edge = half_width > _WIDE_GAP * problem.point.T and abs(middle) > half_width / 3
+    if not is_at_edge or np.sign(middle) * step.missing < -2 * step.filling_error:
+        return 0.0
+    return middle / 2  # noise puts the far edge too far
 
 
 def reassessed(problem: Problem, settings: Settings, state: State) -> State:

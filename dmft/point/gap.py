@@ -37,14 +37,8 @@ class Gap(NamedTuple):
 
 
 def may_have_gap(problem: Problem, unknowns: Array, tolerance: float = 1e-14) -> bool:
-    """Whether no bath has weight at the Fermi energy, and the cell has a whole number of electrons.
-
-    That number may be off by `tolerance`.
-    """
-    middle, impurities = problem.basis.middle, problem.impurities(unknowns)
-    is_faint = all(np.all(-x.hybridization @ middle < x.faint_level) for x in impurities)
-    electrons = problem.model.filling * len(problem.model.cell.sites)
-    return abs(electrons - round(electrons)) < tolerance and is_faint
+    """The number of electrons may miss a whole one by `tolerance`."""
+    return problem.has_whole_filling(tolerance) and problem.has_faint_baths(unknowns)
 
 
 def gap_of_solution(solution: Solution, ligands: Linearised) -> Gap:

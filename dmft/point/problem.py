@@ -24,6 +24,7 @@ _SMALLEST_SCALE = 0.1
 # Without it no line could form, and G could not be measured.
 _LEAST_AT_FERMI_ENERGY = 6e-5
 _ONE_SIDED = 0.05  # the share of a bath that lies on the lighter side of the Fermi energy
+_FIRST_METALLIC = 0.2  # the share of a metal's bath in the first guess for a doped order
 _MELTED = 0.04  # of the saturated moment
 
 
@@ -89,9 +90,28 @@ class Problem:
         """The part of the unknowns, or of a step, that breaks the symmetry of the paramagnet."""
         return np.append(self.atoms.symmetry_breaking @ self.by_class(unknowns[:-1]), 0)
 
+    def has_whole_filling(self, tolerance: float = 1e-14) -> bool:
+        """Whether the cell has a whole number of electrons, which a gap needs."""
+        electrons = self.model.filling * len(self.model.cell.sites)
+        return abs(electrons - round(electrons)) < tolerance
+
+    def has_faint_baths(self, unknowns: Array) -> bool:
+        """Whether none has weight at the Fermi energy."""
+        middle, impurities = self.basis.middle, self.impurities(unknowns)
+        return all(np.all(-x.hybridization @ middle < x.faint_level) for x in impurities)
+
     def first_guess(self, start: str) -> Array:
-        zeta, mu = self.start.zeta(self.basis.frequencies, start), self.start.chemical_potential
-        return self.causal(np.append(self.fit(self.lattice.hybridization(zeta, mu)), mu))
+        frequencies, mu = self.basis.frequencies, self.start.chemical_potential
+
+        def guess(zeta: Array) -> Array:
+            return self.causal(np.append(self.fit(self.lattice.hybridization(zeta, mu)), mu))
+
+        first = guess(self.start.zeta(frequencies, start))
+        if self.model.may_order and not self.has_whole_filling() and self.has_faint_baths(first):
+            # A doped order is a metal, whose G can hardly be sampled in a gapped bath.
+            metal = guess(self.paramagnet.start.zeta(frequencies, "metal")[self.atoms.parents])
+            return first + _FIRST_METALLIC * (metal - first)
+        return first
 
     def impurities(self, unknowns: Array) -> list[Impurity]:
         """One for each distinct site."""
@@ -150,6 +170,11 @@ class Problem:
             lacking = max(_LEAST_AT_FERMI_ENERGY * ends.sum() - 2 * ends.min(), 0)
             causal.append(hybridization + lacking * at_fermi_energy)
         return np.append(self.symmetrise @ np.ravel(causal), unknowns[-1])
+
+    def shifted(self, unknowns: Array, shift: float) -> Array:
+        """With μ higher by `shift`, and each bath's spectrum left where it is, as in a gap."""
+        baths = [self.basis.nearest_causal(each, shift) for each in self.by_class(unknowns[:-1])]
+        return self.causal(np.append(baths, unknowns[-1] + shift))
 
     def relative_change(self, unknowns: Array, change: Array) -> Array:
         """`change`, or its columns, in units where 1 is far outside the linear regime."""
