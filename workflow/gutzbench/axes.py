@@ -73,7 +73,7 @@ def axes_of(data: xr.Dataset) -> dict[str, list[Label]]:
 
 
 def has_equation_of_state(of_structures: Mapping[Any, Any]) -> bool:
-    """Given the structures' `volume` and `dft_energy`. Two of one volume are not on one F(V)."""
+    """Whether the structures' `volume` and `dft_energy` give an F(V). No two volumes may agree."""
     volumes = [float(x) for x in of_structures.get("volume", ())]
     return "dft_energy" in of_structures and len(set(volumes)) == len(volumes) >= FEWEST_VOLUMES
 
@@ -110,7 +110,7 @@ def where(chosen: Sequence[Case], cases: Sequence[Case], attrs: Mapping[str, Any
 def grouped(
     lines: Iterable[Iterable[str]], cases: Sequence[Case], attrs: Mapping[str, Any]
 ) -> dict[str, list[str]]:
-    """`lines` has those of each case. Each is listed once, under `where` it holds."""
+    """`lines` has a list for each case. Each line is kept once, under the cases that have it."""
     having: dict[str, list[Case]] = defaultdict(list)
     for case, own in zip(cases, lines, strict=True):
         for line in dict.fromkeys(own):

@@ -132,7 +132,7 @@ def counted(count: int, kind: str) -> str:
 
 
 def is_ordered(attrs: Mapping[str, Any]) -> bool:
-    """Whether the model may order, which it need not do."""
+    """Whether the model allows an order. A solution may still be paramagnetic."""
     return attrs.get("order", "none") != "none" and not attrs.get("field")
 
 
@@ -142,7 +142,7 @@ def is_polarised(attrs: Mapping[str, Any]) -> bool:
 
 
 def spin_names(attrs: Mapping[str, Any]) -> tuple[str, str]:
-    """Of the coordinate's 1 and −1. In an antiferromagnet they count from each site's moment."""
+    """The names of spin 1 and spin −1. In an antiferromagnet, 1 is along a site's own moment."""
     is_staggered = attrs.get("order") == "antiferromagnet"
     return ("majority spin", "minority spin") if is_staggered else ("spin ↑", "spin ↓")
 
@@ -204,7 +204,7 @@ def _order_words(attrs: Mapping[str, Any]) -> str:
 
 
 def title_words(attrs: Mapping[str, Any]) -> list[str]:
-    """The same for a title. A material's levels count from its file's zero, which tells nothing."""
+    """`model_words` for a title. A material's levels count from its file's zero, which tells nothing."""
     shown = dict(attrs)
     if "interaction" in attrs and attrs["interaction"] != "density":
         shown["interaction"] = attrs["interaction"].capitalize()
@@ -215,13 +215,17 @@ def title_words(attrs: Mapping[str, Any]) -> list[str]:
     return [*words, f"level splitting {splitting:.2g} {EV}"] if splitting > _EQUAL else words
 
 
-def _cell_words(cell: Cell) -> list[str]:
+def site_sizes(cell: Cell) -> str:
+    """Such as "1 or 2 orbitals"."""
     *smaller, largest = sorted({len(site) for site in cell.sites})
-    orbitals = joined([*map(str, smaller), counted(largest, "orbital")], "or")
+    return joined([*map(str, smaller), counted(largest, "orbital")], "or")
+
+
+def _cell_words(cell: Cell) -> list[str]:
     if cell.is_one_atom:
-        return [orbitals] if largest > 1 else []
+        return [site_sizes(cell)] if cell.orbitals > 1 else []
     ligands = [counted(cell.ligands, "ligand orbital")] if cell.ligands else []
-    return [f"{counted(len(cell.sites), 'site')} of {orbitals}", *ligands]
+    return [f"{counted(len(cell.sites), 'site')} of {site_sizes(cell)}", *ligands]
 
 
 def double_counting_lines(models: Sequence[Model]) -> list[str]:
@@ -261,7 +265,7 @@ def _is_from_file(attrs: Mapping[str, Any]) -> bool:
 
 
 def lattice_warnings(model: Model) -> list[str]:
-    """The model's approximation may be the lattice's own, with more added."""
+    """What to doubt in the lattice. Its approximation comes last, and is not said twice."""
     doubts = (*model.bands[0].warnings, *model.doubts)
     others = [text for text in doubts if text not in model.approximation]
     return [*others, *filter(None, [model.approximation])]
@@ -279,7 +283,7 @@ class Scales:
         return "n" if axis == "delta" and self.cell.orbitals > 1 else axis
 
     def unit(self, axis: str) -> str:
-        """With a space in front. D goes without saying."""
+        """The unit of U, δ or T as shown, behind a space. A model's unit D goes without saying."""
         return {"U": f" {EV}", "T": " K"}.get(axis, "") if self.in_kelvin else ""
 
     def unit_of(self, variable: str) -> str:

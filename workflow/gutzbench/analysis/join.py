@@ -46,10 +46,9 @@ def join(run: Run, parts: Sequence[xr.Dataset]) -> xr.Dataset:
 def _complete_field(data: xr.Dataset) -> None:
     """At zero field a paramagnet lists no magnetization, which is 0 there."""
     is_zero = (data.field == 0) & data.computed & ("order" not in data.attrs)
-    for name in {"magnetization", "magnetization_err"} & set(data):
-        data[name] = data[name].where(
-            ~(is_zero & data[name.replace("magnetization", "energy")].notnull()), 0
-        )
+    for end in [end for end in ("", "_err") if f"magnetization{end}" in data]:
+        is_known = data[f"energy{end}"].notnull()  # Only DMFT has errors.
+        data[f"magnetization{end}"] = data[f"magnetization{end}"].where(~(is_zero & is_known), 0)
     if Scales(data.attrs).in_kelvin:
         about = {"units": "T", "long_name": "magnetic field"}
         data.coords["tesla"] = "field", (data.field.values / EV_PER_TESLA).round(8), about

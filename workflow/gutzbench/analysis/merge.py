@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,50 +9,36 @@ import xarray as xr
 from gutz.files.records import read_record
 from gutz.model.observables import Record, add_orbital_axis
 from gutz.transitions import joint_warning
-from gutzbench.analysis.dmft_curve import Curve, transition_values
+from gutzbench.analysis.dmft_curve import transition_values
 from gutzbench.analysis.provenance import provenance
+from gutzbench.analysis.stacking import on_grid
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import with_kelvin
-from gutzbench.symbols import SYMBOLS, critical_temperature
+from gutzbench.symbols import SCORED, SYMBOLS, critical_temperature
 
-_ALWAYS = [
-    name + suffix
-    for name in (
-        *("double_occupancy", "energy", "kinetic_energy", "entropy", "specific_heat"),
-        *("free_energy", "quasiparticle_weight", "filling", "chemical_potential"),
-    )
-    for suffix in ("", "_err")
-] + ["cpu_time"]
+# A benchmark has these even before DMFT has a point.
+_ALWAYS = [*SCORED, "kinetic_energy", "specific_heat", "free_energy", "quasiparticle_weight"]
+_ALWAYS += ["filling", "chemical_potential"]
 
 
 def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
-    """The benchmark and the curves."""
-    grid, methods = plan.grid, plan.config.methods
-
+    """The benchmark, on the grid's temperatures, and the Gutzwiller curves, on a dense mesh."""
+    grid, methods = plan.grid, [*plan.config.methods, *plan.series]
+    keys = product(methods, grid.U, grid.delta)
+    curves = {key: read_record(plan.curve_file(*key)) for key in keys}
     # A partial run may lack DMFT's.
-    transitions = {
-        key: read_record(plan.transition_file(*key)) if task.path.exists() else None
-        for key, task in plan.transitions.items()
-    }
-    keys = product([*methods, *plan.series], grid.U, grid.delta)
-    records = {key: read_record(plan.curve_file(*key)) for key in keys}
-    on_grid: dict[tuple[str, float, float], Curve] = {}
-    dense: dict[tuple[str, float, float], Curve] = {}
-    versions: dict[str, str] = {}
-    for key, record in records.items():
-        curve = {k: x for k, (dims, x) in record.variables.items() if "T" in dims and k != "T"}
-        curve.setdefault("computed", np.full(len(record["T"]), True))
-        on_grid[key] = {name: x[np.isin(record["T"], grid.T)] for name, x in curve.items()}
-        if key[0] in methods:
-            dense[key] = curve
-        if version := record.attrs.get("triqs_cthyb_version"):
-            versions["triqs_cthyb"] = version
-    attrs = provenance(plan, versions)
-    attrs |= joint_warning([*records.values(), *filter(None, transitions.values())])
+    searched = [key for key, task in plan.transitions.items() if task.path.exists()]
+    transitions = {key: read_record(plan.transition_file(*key)) for key in searched}
+    versions = filter(None, (curve.attrs.get("triqs_cthyb_version") for curve in curves.values()))
+    attrs = provenance(plan, {"triqs_cthyb": cthyb} if (cthyb := next(versions, "")) else {})
+    attrs |= joint_warning([*curves.values(), *transitions.values()])
 
-    def dataset(curves: Any, names: Sequence[str], T: Sequence[float]) -> xr.Dataset:
-        axes = {"method": names, "U": grid.U, "delta": grid.delta, "T": T}
-        record = _stack(curves, axes, attrs)
+    def dataset(methods: Sequence[str], T: Sequence[float]) -> xr.Dataset:
+        parts = {key: _cut_to(T, curve) for key, curve in curves.items() if key[0] in methods}
+        record = on_grid(parts, {"method": methods, "U": grid.U, "delta": grid.delta})
+        record.add("T", T=T).attrs = attrs
+        if "dmft" in methods:
+            _add_blanks(record)
         if plan.model.lists_orbitals:
             add_orbital_axis(record, plan.model.cell)
         if plan.model.double_counting:
@@ -62,8 +47,24 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
             _add_transitions(record, plan, transitions)
         return with_kelvin(record.to_dataset())
 
-    benchmark = dataset(on_grid, [*methods, *plan.series], grid.T)
-    return benchmark, dataset(dense, methods, plan.dense_temperatures)
+    return dataset(methods, grid.T), dataset(plan.config.methods, plan.dense_temperatures)
+
+
+def _cut_to(T: Sequence[float], curve: Record) -> Record:
+    """Its variables over T, at these temperatures alone."""
+    kept, part = np.isin(curve["T"], T), Record().add("T", computed=np.full(len(T), True))
+    for name, (dims, values) in curve.variables.items():
+        if "T" in dims and name != "T":
+            part.add(*dims, **{name: values[kept]})
+    return part
+
+
+def _add_blanks(record: Record) -> None:
+    """Whatever is drawn or scored needs an error beside it."""
+    for name in dict.fromkeys([*_ALWAYS, *(x for x in SYMBOLS if x in record.variables)]):
+        dims, like = record.variables.get(name, record.variables["energy"])
+        for each in (name, f"{name}_err"):
+            record.variables.setdefault(each, (dims, np.full_like(like, np.nan)))
 
 
 def _add_double_counting(record: Record, plan: Plan) -> None:
@@ -75,7 +76,7 @@ def _add_double_counting(record: Record, plan: Plan) -> None:
 
 
 def _add_transitions(
-    record: Record, plan: Plan, found: Mapping[tuple[str, float, float], Record | None]
+    record: Record, plan: Plan, found: Mapping[tuple[str, float, float], Record]
 ) -> None:
     """Over (method, U), and over δ too if the grid has several."""
     axes = {axis: record[axis].tolist() for axis in ("method", "U", "delta")}
@@ -86,27 +87,3 @@ def _add_transitions(
             transition_values(found.get(x), key).get(key, np.nan) for x in product(*axes.values())
         ]
         record.add(*dims, **{key: np.reshape(values, [len(axes[dim]) for dim in dims])})
-
-
-def _stack(
-    curves: dict[tuple[str, float, float], Curve], axes: dict[str, Any], attrs: dict[str, Any]
-) -> Record:
-    """What a method does not define is NaN, or False. The usual variables are always there."""
-    shape = [len(axis) for axis in axes.values()]
-    arrays = {name: np.full(shape, np.nan) for name in _ALWAYS if "dmft" in axes["method"]}
-    for key, curve in curves.items():
-        index = tuple(axis.index(value) for axis, value in zip(axes.values(), key, strict=False))
-        for name, column in curve.items():
-            if name not in arrays:
-                blank = False if column.dtype == bool else np.nan
-                arrays[name] = np.full([*shape, *column.shape[1:]], blank)
-            arrays[name][index] = column
-    # Even before DMFT has a point, what is drawn has an error beside it.
-    for name in [name for name in arrays if name in SYMBOLS and "dmft" in axes["method"]]:
-        arrays.setdefault(f"{name}_err", np.full_like(arrays[name], np.nan))
-    record = Record(attrs=attrs)
-    for name, array in arrays.items():
-        record.add(*[*axes, "orbital"][: array.ndim], **{name: array})
-    for name, axis in axes.items():
-        record.add(name, **{name: axis})
-    return record

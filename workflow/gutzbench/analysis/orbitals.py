@@ -5,7 +5,7 @@ import xarray as xr
 
 
 def equivalent_orbitals(*results: xr.Dataset) -> list[list[int]]:
-    """In groups, counted from 1. They are solved once, and so differ by rounding alone.
+    """Groups of orbitals, counted from 1, whose values differ by rounding alone.
 
     The values decide and not the model, as `bound` may break a symmetry.
     """

@@ -37,7 +37,7 @@ def provenance(plan: Plan, more_versions: dict[str, str]) -> dict[str, Any]:
 def origin(
     config: Config, lattice: str, points: Iterable[Path], more_versions: dict[str, str]
 ) -> dict[str, Any]:
-    """`lattice` is a fingerprint."""
+    """The attributes that say what made a result. `lattice` is the lattice's fingerprint."""
     return {
         "lattice_fingerprint": lattice,
         "solver": config.dmft.solver,
@@ -51,7 +51,7 @@ def origin(
 
 
 def makers(earlier: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The commit and the version that sample a point now, behind those that did so `earlier`."""
+    """This commit and version, listed behind any that sampled the same point `earlier`."""
     own = {"commit": commit(), "version": version("gutzbench")}
     if earlier:
         own = {x: ", ".join(dict.fromkeys([*earlier[x].split(", "), own[x]])) for x in own}

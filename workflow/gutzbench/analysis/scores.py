@@ -53,9 +53,9 @@ _ALIKE, _SIGNIFICANCE = 1e-5, 5
 
 
 def orbitals_tell_more(data: xr.Dataset, observable: str) -> bool:
-    """Than their mean does: if they differ in a converged result, or trade charge with ligands.
+    """Whether the orbitals differ in a converged result, or trade charge with ligands.
 
-    Even equal orbitals may differ, if `bound` breaks their symmetry.
+    Otherwise their mean says it all. Even equal orbitals may differ, if `bound` breaks their symmetry.
     """
     if observable not in data:
         return False
@@ -75,7 +75,7 @@ def scored(data: xr.Dataset) -> list[str]:
 
 
 def scored_in_the_cold(data: xr.Dataset) -> list[str]:
-    """Z and γ, which mean the same in all methods only there. Older results have no γ."""
+    """Z and γ mean the same in all methods only at low T. Older results have no γ."""
     weight = WEIGHTS[orbitals_tell_more(data, WEIGHTS[1])]
     gamma = SOMMERFELD[Scales(data.attrs).in_kelvin]
     return [weight, gamma] if gamma in data else [weight]
@@ -93,7 +93,7 @@ def impossible(data: xr.Dataset, observable: str) -> xr.DataArray:
 
 
 def scorecard(benchmark: xr.Dataset, observables: Sequence[str] = ()) -> xr.Dataset:
-    """Without `observables`, of all that the benchmark has."""
+    """Over (method, δ, observable). Without `observables`, it scores all that the benchmark has."""
     methods = [str(method) for method in benchmark.method.values if method != "dmft"]
     observables = list(observables or scored(benchmark) + scored_in_the_cold(benchmark))
     scales = Scales(benchmark.attrs)
@@ -180,8 +180,10 @@ def compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
     error = plain(benchmark.get(f"{observable}_err", np.nan * benchmark[observable]))
     value, reference = trusted[~is_reference], trusted[is_reference]
     joint_error = np.hypot(np.nan_to_num(error[~is_reference]), error[is_reference])
-    counts = _counts(observable, value, reference, joint_error, benchmark["T"].values[:, None])
-    difference = np.where(counts, value - reference, np.nan)
+    is_scored = _is_scored(
+        observable, value, reference, joint_error, benchmark["T"].values[:, None]
+    )
+    difference = np.where(is_scored, value - reference, np.nan)
     outside = plain(impossible(benchmark, observable))
     by_orbital = {
         "value": value,
@@ -195,7 +197,7 @@ def compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
     return {name: np.take_along_axis(x, worst, -1)[..., 0] for name, x in by_orbital.items()}
 
 
-def _counts(observable: str, value: Array, reference: Array, error: Array, T: Array) -> Array:
+def _is_scored(observable: str, value: Array, reference: Array, error: Array, T: Array) -> Array:
     """Which points are scored, if both values are known. The last two axes are T and orbital."""
     if observable == "specific_heat":
         return ~(_RESOLVED * error > np.maximum(value, reference).clip(_SMALL_HEAT))

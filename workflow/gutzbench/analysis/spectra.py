@@ -19,6 +19,7 @@ from gutz.model.point import Point
 from gutz.model.spectrum import Dressed
 from gutz.spectra import quasiparticles
 from gutzbench.analysis.provenance import provenance
+from gutzbench.analysis.stacking import on_grid
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import with_kelvin
 from gutzbench.store.series import checkpoint_path
@@ -27,7 +28,6 @@ from gutzbench.symbols import Scales, method_name
 _FREQUENCIES, _DENSE = 500, 0.4  # they are evenly spaced within this many band widths of μ
 _K_POINTS = 181
 _BEYOND_THE_BANDS = 0.1  # of their span, in A(k, ω)
-_SPECTRA = ("spectral_function", "spectral_function_err")
 
 Key = tuple[str, float, float]  # the method, U and δ
 
@@ -44,29 +44,12 @@ def spectra(plan: Plan, U: Sequence[float], delta: Sequence[float], T: float) ->
     solved = {key: one for key in keys if (one := _solved(plan, T, key))}
     omega = _frequencies([one.extent for one in solved.values()], plan.model.width)
 
-    record = Record(attrs=provenance(plan, {}) | {"error_band": ERROR_BAND})
-    shape = [len(axis) for axis in axes.values()]
     has_spins = any(plan.model_at(0, x).lists_spins for x in delta)
-    last = {"spin": SPINS} if has_spins else {}
-    last |= {"orbital": len(plan.model.cell.copy_of)} if plan.model.lists_orbitals else {}
-    last["omega"] = len(omega)
-    for name in _SPECTRA:
-        record.add(*axes, *last, **{name: np.full([*shape, *last.values()], np.nan, np.float32)})
-    record.add(*axes, converged=np.full(shape, False), computed=np.full(shape, False))
-    for key, one in solved.items():
-        own, index = one.dressed.record(omega), np.unravel_index(keys.index(key), shape)
-        for name in record.variables.keys() & own.add(computed=True).variables.keys():
-            record[name][index] = own[name]
-        if has_spins and one.dressed.model.has_mirrored_spins:
-            mirrored = one.dressed.record(-omega)
-            for name in mirrored.variables.keys() & _SPECTRA:
-                record[name][index][1] = mirrored[name]
-        if "smoothing" in own.attrs:
-            record.attrs["smoothing"] = max(
-                own.attrs["smoothing"], record.attrs.get("smoothing", 0)
-            )
-    for name, axis in (axes | {"omega": omega}).items():
-        record.add(name, **{name: axis})
+    parts = {key: _local(one.dressed, omega, has_spins) for key, one in solved.items()}
+    record = on_grid(parts, axes).add("omega", omega=omega)
+    record.attrs = provenance(plan, {}) | {"error_band": ERROR_BAND}
+    if widths := [x.attrs["smoothing"] for x in parts.values() if "smoothing" in x.attrs]:
+        record.attrs["smoothing"] = max(widths)
     if plan.model.lists_orbitals:
         add_orbital_axis(record, plan.model.cell)
     if has_spins:
@@ -92,6 +75,22 @@ def _solved(plan: Plan, T: float, key: Key) -> _Solved | None:
     else:
         return None
     return _Solved(dressed, poles, dressed.extent())
+
+
+def _local(dressed: Dressed, omega: Array, has_spins: bool) -> Record:
+    """A(ω) and its error. If any δ of the run has two spins, then all get both."""
+    own = other = dressed.record(omega)
+    if has_spins and dressed.model.has_mirrored_spins:
+        other = dressed.record(-omega)  # The minority spin's is the mirror image of the majority's.
+    part = Record(attrs=own.attrs).add(converged=own["converged"], computed=True)
+    dims, like = own.variables["spectral_function"]
+    for name in ("spectral_function", "spectral_function_err"):
+        both = np.array([x.get(name, np.nan * like) for x in (own, other)], np.float32)
+        if has_spins and "spin" not in dims:
+            part.add("spin", *dims, **{name: both})
+        else:
+            part.add(*dims, **{name: both[0]})
+    return part
 
 
 def _frequencies(extents: list[tuple[float, float]], width: float) -> Array:

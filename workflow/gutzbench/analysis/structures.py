@@ -84,7 +84,7 @@ def compare(benchmark: xr.Dataset, curves: xr.Dataset) -> xr.Dataset:
 
 
 def _answer(part: xr.Dataset, grid: Array, reference: int) -> xr.Dataset:
-    """Of one method and one model. `part` is over (T, structure)."""
+    """Compares the structures for one method and one model. `part` is over (T, structure)."""
     F = part.correlation_free_energy.values + np.asarray(part.get("dft_energy", 0))
     others = (part[x].values for x in ("correlation_free_energy_err", "entropy", "unphysical"))
     is_known = np.isfinite(F).all(axis=1)

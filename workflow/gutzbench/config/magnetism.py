@@ -13,8 +13,6 @@ _TESLA = re.compile(r"(?<=[\d.])\s*(T|[Tt]eslas?)\s*$")
 _WITH_UNIT = re.compile(r"[\d.]\s*[^\W\d_]+\s*$")
 _FRACTIONS = str.maketrans({"½": "1/2", "¼": "1/4", "¾": "3/4", "⅓": "1/3", "⅔": "2/3"})
 _BRACKETS = str.maketrans("()[];", "     ")
-_SIGNS = dict.fromkeys(("1", "+1", "+", "up", "u", "↑"), 1)
-_SIGNS |= dict.fromkeys(("-1", "-", "down", "dn", "d", "↓"), -1)
 
 
 def is_in_tesla(given: Any) -> bool:
@@ -57,15 +55,3 @@ def wave_vector(given: Any) -> list[float]:
             "(in a command: 1/2 1/2 0)"
         )
     return [*map(number_of, words)]
-
-
-def signs(given: Any) -> list[int]:
-    """From [1, -1], "+ -", "+-" or "up down"."""
-    text = " ".join(map(str, as_list(given))).translate(_BRACKETS).replace(",", " ")
-    words = re.findall(r"[+-]?\d[\d.]*|[^\W\d]+|\S", re.sub("[−–]", "-", text.lower()))
-    if odd := [word for word in words if word.removesuffix(".0") not in _SIGNS]:
-        raise ValueError(
-            f"{odd[0][:20]!r} is no sign; give 1 or -1 for each site, as in [1, -1] "
-            "(in a command: 1 -1)"
-        )
-    return [_SIGNS[word.removesuffix(".0")] for word in words]

@@ -64,7 +64,7 @@ def _source(info: ValidationInfo, *key: str) -> Path:
 
 
 def _is_left_as_default(info: ValidationInfo, axis: str) -> bool:
-    """Though the user has chosen a lattice, for which the default was not made."""
+    """Whether the user has chosen a lattice, but kept this axis of the paper's grid."""
     return _source(info, "grid", axis) == DEFAULT_CONFIG != _source(info, "lattice")
 
 
@@ -123,23 +123,23 @@ class Config(Section):
 
     @property
     def overlays(self) -> tuple[Overlay, ...]:
-        """As they were when the config was read."""
+        """The tables, as they were when the config was read."""
         return self._overlays
 
     @property
     def path_in_zone(self) -> KPath | None:
-        """From `k_path`, or else from the `.win` file beside the Hamiltonian."""
+        """The path for A(k, ω) and χ(q), from `k_path` or else from the `.win` file beside the Hamiltonian."""
         return self._path
 
     @property
     def axes(self) -> dict[str, list[Label]]:
-        """Those besides U, δ and T, with their values as the datasets have them."""
+        """The axes besides U, δ and T, with their values as the datasets have them."""
         axes: dict[str, list[Label]] = {"structure": [*self.structures]} if self.structures else {}
         return axes | {x: _labels(own) for x in MODEL_AXES if (own := getattr(self.grid, x))}
 
     @property
     def of_structures(self) -> dict[str, list[float]]:
-        """Their `volume` and `dft_energy`, as far as these are given."""
+        """The structures' `volume` and `dft_energy`, as far as these are given."""
         structures = (self.structures or {}).values()
         columns = {key: [getattr(each, key) for each in structures] for key in NUMBERS}
         return {key: column for key, column in columns.items() if column and None not in column}
@@ -212,7 +212,7 @@ class Config(Section):
 
     @contextmanager
     def _errors_of_case(self, place: Mapping[str, Label]) -> Iterator[None]:
-        """They name the key that the user wrote, and the structure."""
+        """Makes a case's errors name the key that the user wrote, and the structure."""
         try:
             yield
         except ConflictError as error:
@@ -226,7 +226,7 @@ class Config(Section):
             raise ConflictError(key, cause) from None
 
     def _compare_with_first(self, cases: Sequence["Config"], models: Sequence[Model]) -> None:
-        """The last case with the first."""
+        """The free energy of the last of these cases must be comparable with that of the first."""
         name = next(iter(self.structures or [""]))
         with error_of_key("lattice"):
             require_comparable(models[-1], models[0], name)

@@ -102,10 +102,6 @@ def _fields(convert: Callable[[Any], float]) -> BeforeValidator:
     return _optional(lambda given: _numbers(magnetism.without_tesla(given), convert))
 
 
-def _wavevector(given: Any) -> tuple[float, ...] | None:
-    return checked_wavevector(magnetism.wave_vector(given))
-
-
 def _ghost_orbitals(given: Any) -> int | None:
     return checked_ghost_orbitals(values.whole_number("B", given, 1, 5))
 
@@ -134,7 +130,7 @@ class Section(BaseModel):
 
 
 class _WithField(Section):
-    """`tesla` is read into `field`."""
+    """A section in which `field: 5 T` means `tesla: 5`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -157,10 +153,8 @@ class Atom(_WithField):
     field: Annotated[float, _optional(_field, 0.0)] = 0.0
     tesla: Annotated[float | None, _optional(_tesla)] = None
     order: Annotated[str, _choice("order", ORDERS)] = ORDERS[0]
-    wavevector: Annotated[_Numbers | None, _or_auto(_wavevector)] = None
-    spins: Annotated[
-        tuple[int, ...] | None, _optional(lambda x: checked_spins(magnetism.signs(x)))
-    ] = None
+    wavevector: Annotated[_Numbers | None, _or_auto(checked_wavevector)] = None
+    spins: Annotated[tuple[int, ...] | None, _optional(checked_spins)] = None
     double_counting: Annotated[DoubleCounting, _optional(checked_double_counting, "auto")] = "auto"
 
     @model_validator(mode="after")
@@ -170,13 +164,13 @@ class Atom(_WithField):
 
     def options(self, U: float) -> dict[str, Any]:
         """The keywords of `build_model` at this U."""
-        J = self.J or 0.0 if self.J_over_U is None else self.J_over_U * U
+        J = (self.J or 0.0) if self.J_over_U is None else self.J_over_U * U
         return self.model_dump(mode="json", exclude={"J_over_U", "tesla"}) | {"J": J}
 
     def fingerprint(self, model: Model) -> str:
-        """All that the lattice does not hold, which is nothing for one paramagnetic band.
+        """What tells stored points apart, besides the lattice. It is empty for one plain band.
 
-        `model` is one of these, in which what was left open has been settled.
+        `model` is built from this section, so its defaults are filled in.
         """
         words = [model.magnetic_key] if model.magnetic_key else []
         if self.orbitals != 1:

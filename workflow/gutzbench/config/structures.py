@@ -9,7 +9,7 @@ from gutz.model.hamiltonian import Model
 from gutz.model.units import EV
 from gutzbench.config import values
 from gutzbench.config.sections import ConflictError, Section, error_of_key
-from gutzbench.symbols import counted, joined
+from gutzbench.symbols import site_sizes
 
 NUMBERS = ("volume", "dft_energy")
 _LONGEST_NAME = 100
@@ -17,7 +17,7 @@ _EXAMPLE = "small: {lattice: small_hr.dat, dft_energy: -12.31, volume: 55.1}"
 
 
 class Structure(Section):
-    """Both numbers are per site."""
+    """A lattice, with its DFT energy and its volume per site."""
 
     lattice: str | dict[str, Any]
     dft_energy: float | None = None
@@ -88,6 +88,4 @@ def _unit(model: Model) -> str:
 
 def _orbitals(model: Model) -> str:
     cell = model.cell
-    *smaller, largest = sorted({len(site) for site in cell.sites})
-    own = joined([*map(str, smaller), counted(largest, "orbital")], "or")
-    return f"sites of {own}, and {cell.capacity:g} per site with any ligands"
+    return f"sites of {site_sizes(cell)}, and {cell.capacity:g} per site with any ligands"

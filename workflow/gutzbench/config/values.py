@@ -28,7 +28,7 @@ _TWO_WHOLE_NUMBERS = re.compile(r"(0|[+−–-]?[1-9]\d*),(0|[1-9]\d*)")
 
 
 class NumberError(argparse.ArgumentTypeError, ValueError):
-    """Of any other ValueError, argparse would hide the cause."""
+    """argparse prints its message, but would hide that of a plain ValueError."""
 
 
 def number(value: Any) -> float:
@@ -99,7 +99,7 @@ def doping_of(filling: float, cell: Cell) -> float:
 
 
 def unasked_doping(lattice: Lattice, key: str) -> float | None:
-    """For a user who gave none, and would do so with `key`: the file's own, if it states one."""
+    """The file's own doping, if it states one. `key` is how the user could have given another."""
     if lattice.origin.filling is not None:
         return own_doping(lattice)
     if lattice.cell.ligands:
@@ -123,7 +123,7 @@ def temperature_in_ev(kelvin: float) -> float:
 
 
 def require_ev(band: Band, given: str = "kelvin", otherwise: str = "T") -> None:
-    """Before a temperature in kelvin is taken, or a field in tesla."""
+    """Kelvin and tesla can be converted only for a lattice in eV."""
     if band.symbol != EV:
         is_table = band.fingerprint.startswith("file:") and not band.other_units
         remedy = f", or say that the table is in eV: {_SAYING_EV}" if is_table else ""
@@ -135,7 +135,7 @@ def require_ev(band: Band, given: str = "kelvin", otherwise: str = "T") -> None:
 
 @contextmanager
 def limits_in_ev(given_in_kelvin: bool) -> Iterator[None]:
-    """A refusal of T names numbers that this user did not type."""
+    """A refusal of T gives its limits in eV, so a user who typed kelvin gets the conversion."""
     try:
         yield
     except ValueError as error:

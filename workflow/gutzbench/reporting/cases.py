@@ -10,12 +10,11 @@ import xarray as xr
 
 from gutzbench.analysis.scores import pooled
 from gutzbench.axes import CASES, Case, axes_of, cases_on, phrase, where
-from gutzbench.reporting.doubts import KINDS, STABILITY, Doubt, all_clear
-from gutzbench.reporting.pages import page
-from gutzbench.reporting.scorecard import scorecard_markdown
+from gutzbench.reporting.doubts import KINDS, STABILITY, Doubt
+from gutzbench.reporting.scorecard import scorecard_markdown, scores_page
 from gutzbench.reporting.structures import sentences
 from gutzbench.reporting.summary import bulleted, scored_in_words, summary
-from gutzbench.symbols import SCORE_SYMBOLS, Scales, counted, title_words
+from gutzbench.symbols import SCORE_SYMBOLS, counted, title_words
 
 _ANSWERS_IN_SUMMARY = 8  # one for each method at each U, δ and so on; the page has all
 _MOST_LETTERS = 60  # a longer list of the cases that have a doubt is replaced by their count
@@ -27,7 +26,7 @@ def joint_doubts(benchmark: xr.Dataset, found: Sequence[Sequence[Doubt]]) -> lis
     alike: dict[Doubt, list[tuple[Case, Doubt]]] = defaultdict(list)
     for case, doubts in zip(cases, found, strict=True):
         for doubt in doubts:
-            alike[_gist(doubt)].append((case, doubt))
+            alike[_without_numbers(doubt)].append((case, doubt))
     joint = []
     for members in alike.values():
         (first, doubt), having = members[0], list({x.name: x for x, _ in members}.values())
@@ -43,7 +42,7 @@ def joint_doubts(benchmark: xr.Dataset, found: Sequence[Sequence[Doubt]]) -> lis
     )
 
 
-def _gist(doubt: Doubt) -> Doubt:
+def _without_numbers(doubt: Doubt) -> Doubt:
     """What like doubts share: the text without its points, numbers and field."""
     finding = re.split(" = | at ", doubt.finding)[0] if doubt.kind in KINDS else doubt.finding
     return Doubt(
@@ -94,8 +93,7 @@ def joint_page(
     found: Sequence[Sequence[Doubt]],
     comparison: xr.Dataset | None,
 ) -> str:
-    axes, scales = axes_of(benchmark), Scales(benchmark.attrs)
-    doubts, means = joint_doubts(benchmark, found), pooled(card, "mean_error", "delta")
+    axes, means = axes_of(benchmark), pooled(card, "mean_error", "delta")
     rows = [
         {
             "title": phrase(case.place, benchmark.attrs),
@@ -110,20 +108,14 @@ def joint_page(
         }
         for case, own in zip(cases_on(axes), found, strict=True)
     ]
-    grid = [scales.phrase(axis, benchmark[axis].values) for axis in ("U", "delta", "T")]
-    return page(
+    return scores_page(
         "cases.html",
-        f"Scorecard of {benchmark.attrs['name']}",
-        name=benchmark.attrs["name"],
+        benchmark,
+        joint_doubts(benchmark, found),
         model=", ".join(["Hubbard model", *title_words(_of_every_cell(benchmark))]),
-        grid="; ".join(grid),
         axes=[axis.replace("_", " ") for axis in axes],
-        unit=benchmark.energy_unit,
         verdict=[] if comparison is None else sentences(comparison),
-        methods=card.method.values.tolist(),
         symbols=[SCORE_SYMBOLS[name] for name in card.observable.values],
         observables=scored_in_words(card),
         cases=rows,
-        doubts=doubts,
-        all_clear=all_clear(doubts),
     )

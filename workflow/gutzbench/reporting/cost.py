@@ -1,7 +1,7 @@
 """What the solvers and methods of a run have cost, from the times in their own files."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from statistics import fmean
 
 from gutz.files.records import read_record
 from gutzbench.planning.plan import Plan
@@ -11,14 +11,7 @@ from gutzbench.store.tasks import CurveTask, PointTask, ResponseTask, SearchTask
 from gutzbench.symbols import method_name
 
 
-class Cost(NamedTuple):
-    name: str
-    points: int
-    seconds: float
-    slowest: float
-
-
-def costs(plans: Sequence[Plan]) -> Iterator[Cost]:
+def cost_page(title: str, plans: Sequence[Plan]) -> str:
     """Unlike Snakemake's timings, these count a point that another run has computed."""
     names = {x: method_name(key, x.solver) for plan in plans for key, x in plan.series.items()}
     times: dict[str, list[float]] = {}
@@ -37,13 +30,8 @@ def costs(plans: Sequence[Plan]) -> Iterator[Cost]:
             continue
         if task.path.exists():
             times.setdefault(name, []).extend(read_record(task.path)["cpu_time"].flat)
-    for name, seconds in times.items():
-        yield Cost(name, len(seconds), sum(seconds), max(seconds))
-
-
-def cost_page(name: str, plans: Sequence[Plan]) -> str:
     rows = [
-        (x.name, x.points, *map(rounded, (x.seconds, x.seconds / x.points, x.slowest)))
-        for x in costs(plans)
+        (name, len(seconds), *map(rounded, (sum(seconds), fmean(seconds), max(seconds))))
+        for name, seconds in times.items()
     ]
-    return page("cost.html", f"Cost of {name}", rows=rows, caption=caption("cpu_time"))
+    return page("cost.html", f"Cost of {title}", rows=rows, caption=caption("cpu_time"))

@@ -3,13 +3,12 @@
 They are plain ASCII, for any terminal.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from gutz.methods import METHODS
 from gutz.model.arrays import Array
@@ -25,9 +24,6 @@ from gutzbench.symbols import (
     observable_name,
 )
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _CUT_OFF = "cut off by a first-order transition"
 KINDS = ("missing", "unconverged", "unphysical", "stalled", _CUT_OFF)
 _AXES = ("U", "delta", "T")
@@ -37,7 +33,7 @@ STABILITY = "stability"  # of the paramagnet, which only a run with the suscepti
 _SIGNIFICANCE = 2  # a sampled stability is negative from this many errors below 0
 _ORDER = (*KINDS[:2], STABILITY, _WARNING, *KINDS[2:], _NOTE)
 
-_AS_COMPUTED = "This is what the method's equations give"
+_FILL_THE_GAPS = "Run again without partial to fill the gaps."
 # (method, observable, side): why the equations give that, and what follows
 _REMEDIES = {
     ("tdvp", "entropy", "above"): (
@@ -114,27 +110,26 @@ class _Result:
     def flag(self, name: str, default: bool) -> Array:
         return self.values.get(name, np.full(len(self.values["T"]), default))
 
+    def doubt(self, kind: str, chosen: Array, finding: str, advice: str = "") -> Iterator[Doubt]:
+        """A finding at the `chosen` points, if there are any."""
+        if chosen.any():
+            yield Doubt(kind, f"{self.name}: {finding} {self.at(chosen)}.", advice)
+
     def doubts(self) -> Iterator[Doubt]:
         computed = self.flag("computed", True)
-        if not computed.all():
-            yield Doubt(
-                "missing",
-                f"{self.name}: no result yet {self.at(~computed)}.",
-                "Run again without partial to fill the gaps.",
-            )
-        if (failed := computed & ~self.flag("converged", True)).any():
-            advice = "The last estimate is kept, and is not scored."
-            if np.isnan(self.values["energy"][failed]).all():
-                advice = "No solution was found there."
-            elif is_dmft(self.method) and self.has_fixed_mesh:
-                advice += " The file's k mesh may be too coarse: each point's reason tells."
-            yield Doubt("unconverged", f"{self.name}: not converged {self.at(failed)}.", advice)
+        yield from self.doubt("missing", ~computed, "no result yet", _FILL_THE_GAPS)
+        failed = computed & ~self.flag("converged", True)
+        advice = "The last estimate is kept, and is not scored."
+        if np.isnan(self.values["energy"][failed]).all():
+            advice = "No solution was found there."
+        elif is_dmft(self.method) and self.has_fixed_mesh:
+            advice += " The file's k mesh may be too coarse: each point's reason tells."
+        yield from self.doubt("unconverged", failed, "not converged", advice)
         if self.critical:
             yield from self.of_the_order()
-        dopings = self.values["delta"]
         # A negative χ is a pole that has been passed, and is told as an instability.
         limited = {name: x for name, x in self.values.items() if "susceptibility" not in name}
-        for observable, sides in violations(limited, dopings, self.cell).items():
+        for observable, sides in violations(limited, self.values["delta"], self.cell).items():
             for side, outside in sides.items():
                 if outside.any():
                     yield self.unphysical(observable, side, outside)
@@ -171,13 +166,12 @@ class _Result:
 
     def of_the_susceptibility(self) -> Iterator[Doubt]:
         values, known = self.values, np.isfinite(self.values["stability"])
-        if is_dmft(self.method) and not known.all():
-            advice = "Run again without partial to fill the gaps."
-            yield Doubt("missing", f"{self.name}: no chi yet {self.at(~known)}.", advice)
+        if is_dmft(self.method):
+            yield from self.doubt("missing", ~known, "no chi yet", _FILL_THE_GAPS)
+        # A Gutzwiller method that has χ at any point has tried it at all.
         tried = known if is_dmft(self.method) else known | known.any()
-        if (failed := tried & ~values["susceptibility_converged"]).any():
-            finding = f"{self.name}: chi is not converged {self.at(failed)}."
-            yield Doubt("unconverged", finding, "It is not scored there.")
+        failed, advice = tried & ~values["susceptibility_converged"], "It is not scored there."
+        yield from self.doubt("unconverged", failed, "chi is not converged", advice)
         # Where a method has ordered, its result is not the paramagnet.
         if self.order != "none":
             known &= ~(np.abs(values["magnetization"]) > 0)
@@ -185,9 +179,8 @@ class _Result:
         unstable = known & (values["stability"] < -margin)
         for delta in np.unique(values["delta"][unstable]):
             yield self.instability(unstable & (values["delta"] == delta))
-        if (close := known & ~unstable & (values["stability"] < margin)).any():
-            finding = f"{self.name}: the paramagnet is within errors of an order {self.at(close)}."
-            yield Doubt(STABILITY, finding)
+        close = known & ~unstable & (values["stability"] < margin)
+        yield from self.doubt(STABILITY, close, "the paramagnet is within errors of an order")
         if self.method == "dmft" and known.all() and not (unstable | close).any():
             yield Doubt(STABILITY, f"{self.name}: the paramagnet is stable at every point.")
 
@@ -237,7 +230,7 @@ class _Result:
             advice = "Its error bar does not explain that, so do not trust the result there."
         else:
             remedy = _REMEDIES.get((self.method, observable, side), "")
-            advice = f"{_AS_COMPUTED}{remedy}."
+            advice = f"This is what the method's equations give{remedy}."
             if observable.startswith("entropy") and side == "below" and self.method != "ghost":
                 advice += self.better_entropy(self.values["T"][outside])
         return Doubt("unphysical", f"{self.name}: unphysical {finding}.", advice)

@@ -57,20 +57,15 @@ def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Dou
     for row in score_rows(card):
         scores[row["delta"]].setdefault(row["observable"], []).append(row)
     own_errors = pooled(card, "dmft_error", "method").transpose("delta", "observable")
-    axes = {axis: benchmark[axis].values for axis in ("U", "delta", "T")}
-    phrase = Scales(card.attrs).phrase
-    return page(
+    return scores_page(
         "scorecard.html",
-        f"Scorecard of {card.attrs['name']}",
-        name=card.attrs["name"],
+        benchmark,
+        doubts,
         lattice=", ".join([lattice_name(card.attrs), *title_words(card.attrs)]),
-        phrase=phrase,
-        unit=card.energy_unit,
-        grid="; ".join(phrase(axis, values) for axis, values in axes.items()),
-        points=len(axes["U"]) * len(axes["T"]),
-        interactions=len(axes["U"]),
+        phrase=Scales(card.attrs).phrase,
+        points=benchmark.sizes["U"] * benchmark.sizes["T"],
+        interactions=benchmark.sizes["U"],
         reference=method_name("dmft", card.solver),
-        methods=card.method.values.tolist(),
         names=scored_names(card),
         with_values=WITH_VALUES,
         once_for_each_U=(*WEIGHTS, *SOMMERFELD, *CRITICAL),
@@ -83,8 +78,22 @@ def scorecard_page(benchmark: xr.Dataset, card: xr.Dataset, doubts: Sequence[Dou
         scores=scores,
         own_errors=own_errors,
         caption=caption("scorecard"),
+    )
+
+
+def scores_page(template: str, benchmark: xr.Dataset, doubts: Sequence[Doubt], **own: Any) -> str:
+    """Adds what the page of one case and that of a run with axes both show."""
+    phrase = Scales(benchmark.attrs).phrase
+    return page(
+        template,
+        f"Scorecard of {benchmark.attrs['name']}",
+        name=benchmark.attrs["name"],
+        unit=benchmark.energy_unit,
+        grid="; ".join(phrase(axis, benchmark[axis].values) for axis in ("U", "delta", "T")),
+        methods=[method for method in benchmark.method.values.tolist() if method != "dmft"],
         doubts=doubts,
         all_clear=all_clear(doubts),
+        **own,
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import xarray as xr
@@ -12,7 +12,6 @@ from gutzbench.analysis.scores import pooled, worst_heats
 from gutzbench.reporting.doubts import Doubt, all_clear
 from gutzbench.reporting.tables import rounded
 from gutzbench.symbols import (
-    CRITICAL,
     SCORE_SYMBOLS,
     SOMMERFELD,
     SUSCEPTIBILITIES,
@@ -29,8 +28,10 @@ from gutzbench.symbols import (
 _WIDTH = 100
 _MOST_DOPINGS = 2  # more are pooled
 _LINES_OF_DOUBT = 16
-_MOLAR = "mJ/(mol K^2)"
 _IN_SENTENCES = ("specific_heat", *WEIGHTS, *SOMMERFELD, *SUSCEPTIBILITIES)
+_NO_GAMMA = "There is no gamma to compare: DMFT has one only in a cold Fermi liquid."
+_UNSCORED = dict.fromkeys(SOMMERFELD, _NO_GAMMA)
+_UNSCORED["specific_heat"] = "C is not scored, as DMFT resolves it at no point."
 
 
 def summary(card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
@@ -38,24 +39,21 @@ def summary(card: xr.Dataset, doubts: Sequence[Doubt]) -> str:
     observables = card.observable.values.tolist()
     apart = [name for name in observables if name in _IN_SENTENCES]
     lines = _mean_errors(card.drop_sel(observable=apart))
-    for name in apart:
-        sentences = _sentences(card.sel(observable=[name]), name)
-        lines += [line for sentence in sentences for line in _wrapped(sentence, "", "  ")]
-    for sentence in card.attrs.get("transitions", "").splitlines():
-        lines += _wrapped(sentence, "", "  ")
+    sentences = [x for name in apart for x in _sentences(card.sel(observable=[name]), name)]
+    for sentence in sentences + card.attrs.get("transitions", "").splitlines():
+        lines += _wrapped(sentence, "")
     lines += [*sign_sentence(card).splitlines(), "", *_doubt_lines(doubts)]
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
 def scored_names(card: xr.Dataset) -> dict[str, str]:
-    """Of each observable, such as "energy E (eV)"."""
-    ends = dict.fromkeys(WEIGHTS, " at the lowest T")
-    if Scales(card.attrs).in_kelvin:
-        ends |= dict.fromkeys(("energy", "free_energy", *CRITICAL), " (eV)")
-        ends |= dict.fromkeys(("entropy", "specific_heat"), " (k_B)")
-        ends |= {"susceptibility": " (1/eV)", "inverse_susceptibility": " (eV)"}
-        ends["sommerfeld_molar"] = f" in {_MOLAR}"
-    return {x: observable_name(x) + ends.get(x, "") for x in card.observable.values.tolist()}
+    """The name of each observable, such as "energy E (eV)"."""
+    names = {}
+    for name in card.observable.values.tolist():
+        unit = Scales(card.attrs).unit_of(name)
+        unit = f" in {unit}" if "(" in unit else unit and f" ({unit})"
+        names[name] = observable_name(name) + (" at the lowest T" if name in WEIGHTS else unit)
+    return names
 
 
 def scored_in_words(card: xr.Dataset) -> str:
@@ -98,44 +96,35 @@ def _mean_errors(card: xr.Dataset) -> list[str]:
 
 
 def _sentences(card: xr.Dataset, observable: str) -> list[str]:
-    """Of C, Z, γ or χ, pooled over the dopings."""
-    if observable in SUSCEPTIBILITIES:
-        return _of_susceptibility(card, observable) if card.points.any() else []
-    if observable in WEIGHTS:
-        weight = f"{SCORE_SYMBOLS[observable]} at the lowest T"
-        return [_mean_distances(card, weight)] if card.points.any() else []
-    if observable == "specific_heat":
-        if not card.points.any():
-            return ["C is not scored, as DMFT resolves it at no point."]
-        return [_mean_distances(card, "C, where resolved"), *_worst_heats(card)]
+    """What the summary says of C, Z, γ or χ, pooled over the dopings."""
     if not card.points.any():
-        return ["There is no gamma to compare: DMFT has one only in a cold Fermi liquid."]
-    gamma = f"gamma, in {_MOLAR}" if observable == "sommerfeld_molar" else "gamma"
-    if "worst_value" not in card or card.points.sum("delta").max() > 1:
-        return [_mean_distances(card, gamma)]
+        return [_UNSCORED[observable]] if observable in _UNSCORED else []
+    if observable == "specific_heat":
+        return [_mean_distances(card, "C, where resolved"), *_worst_heats(card)]
+    if observable == "susceptibility":  # It spans decades, so its distance is given as a share.
+        return [f"Typical distance in chi: {_of_each_method(card, 'median_share', percent)}"]
+    symbol, unit = SCORE_SYMBOLS[observable], Scales(card.attrs).unit_of(observable)
+    quantity = symbol + (" at the lowest T" if observable in WEIGHTS else unit and f", in {unit}")
+    is_single = "worst_value" in card and card.points.sum("delta").max() == 1
+    if not (observable in SOMMERFELD and is_single):
+        return [_mean_distances(card, quantity)]
     # Of a single point, the values tell more than their distance.
     rows = card.to_dataframe().reset_index().query("points > 0")
     values = ", ".join(f"{row.method} {row.worst_value:.3g}" for row in rows.itertuples())
     first = rows.iloc[0]
     reference = "DMFT {} (error {})".format(*with_error(first.worst_dmft_value, first.dmft_error))
-    return [f"Sommerfeld {gamma}: {values}, {reference}, at {_place(card, first)}"]
-
-
-def _of_susceptibility(card: xr.Dataset, observable: str) -> list[str]:
-    """χ spans decades, so its distance is given as a share. That of 1/χ is an energy."""
-    if observable == "inverse_susceptibility":
-        return [_mean_distances(card, "1/chi, in eV" if Scales(card.attrs).in_kelvin else "1/chi")]
-    shares = pooled(card, "median_share", "delta", "observable").dropna("method")
-    pairs = zip(shares.method.values, shares.values, strict=True)
-    return [f"Typical distance in chi: {', '.join(f'{x} {percent(y)}' for x, y in pairs)}"]
+    return [f"Sommerfeld {quantity}: {values}, {reference}, at {_place(card, first)}"]
 
 
 def _mean_distances(card: xr.Dataset, quantity: str) -> str:
-    means = pooled(card, "mean_error", "delta", "observable").dropna("method")
-    pairs = zip(means.method.values, means.values, strict=True)
-    distances = ", ".join(f"{method} {rounded(mean)}" for method, mean in pairs)
+    distances = _of_each_method(card, "mean_error", rounded)
     own = rounded(float(pooled(card, "dmft_error", "method", "delta", "observable")))
     return f"Mean distance in {quantity}: {distances} (DMFT's error {own})"
+
+
+def _of_each_method(card: xr.Dataset, score: str, shown: Callable[[float], str]) -> str:
+    means = pooled(card, score, "delta", "observable").to_series().dropna()
+    return ", ".join(f"{method} {shown(mean)}" for method, mean in means.items())
 
 
 def _worst_heats(card: xr.Dataset) -> list[str]:
@@ -147,7 +136,7 @@ def _worst_heats(card: xr.Dataset) -> list[str]:
 
 
 def _place(card: xr.Dataset, row: Any) -> str:
-    """Of the worst point of a row of the scorecard."""
+    """Where the worst point of a row of the scorecard lies."""
     place = {"U": row.worst_U, "delta": row.delta, "T": row.worst_T}
     return ", ".join(Scales(card.attrs).phrase(axis, [value]) for axis, value in place.items())
 
@@ -179,9 +168,9 @@ def _doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
 
 
 def bulleted(items: Sequence[str]) -> list[str]:
-    return [line for item in items for line in _wrapped(item, "- ", "  ")]
+    return [line for item in items for line in _wrapped(item, "- ")]
 
 
-def _wrapped(text: str, first_indent: str, indent: str) -> list[str]:
-    wrapper = textwrap.TextWrapper(_WIDTH, first_indent, indent, break_on_hyphens=False)
+def _wrapped(text: str, first_indent: str) -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, first_indent, "  ", break_on_hyphens=False)
     return [line.replace("\0", " ") for line in wrapper.wrap(glued(text, "\0"))]

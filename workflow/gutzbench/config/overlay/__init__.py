@@ -18,7 +18,7 @@ from gutzbench.config.overlay.limits import impossibility
 from gutzbench.config.overlay.units import Units, check_letters
 from gutzbench.config.values import doping_of, temperature_of, tidy
 from gutzbench.datum import Datum
-from gutzbench.symbols import SYMBOLS, observables_of
+from gutzbench.symbols import SYMBOLS, counted, observables_of
 
 MAX_LABELS = 8
 # How far a measured filling may miss the grid's, and how far a rounded delta such as −0.333.
@@ -54,7 +54,7 @@ def read_overlay(path: Path, model: Model, dopings: Sequence[float]) -> Overlay:
         raise table.error(header.row, f"no values in {header.description}; they go under {symbols}")
     if len({datum.label for datum in data}) > MAX_LABELS:
         raise ValueError(f"{path}: more than the limit of {MAX_LABELS} different labels")
-    count = "1 value" if len(data) == 1 else f"{len(data)} values"
+    count = counted(len(data), "value")
     description = f"{path}: {count} from {header.description}; unit: {reader.units.description}"
     return Overlay(data, description, tuple(reader.notes()))
 

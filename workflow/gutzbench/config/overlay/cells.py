@@ -47,7 +47,7 @@ def cells_of(table: Table, row: Row, header: Header) -> dict[str, str]:
 
 
 def is_blank(row: Row) -> bool:
-    """Such as the rule under a header."""
+    """Whether all cells are empty or dashes, as in the line under a header."""
     return all(_EMPTY.fullmatch(cell) for cell in row.cells)
 
 
@@ -64,7 +64,7 @@ def flag(table: Table, row: Row, cell: str) -> bool:
 
 
 def measured(table: Table, row: Row, cell: str) -> Measured:
-    """Of `0.0526`, `0.0526(1)`, `5.26(1)e-2` or `0.0526 ± 0.0001`."""
+    """Reads `0.0526`, `0.0526(1)`, `5.26(1)e-2` or `0.0526 ± 0.0001`."""
     value, error = cell, 0.0
     if match := _IN_BRACKETS.fullmatch(cell):
         value = match[1] + match[2] + match[4]

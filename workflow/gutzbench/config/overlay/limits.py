@@ -52,7 +52,7 @@ def _energy_limits(model: Model) -> tuple[float, float]:
 
 
 def _least_local_energy(model: Model) -> float:
-    """Of H_int − V_dc N. Where sites exchange charge, each may have any N."""
+    """The least ⟨H_int − V_dc N⟩ of a site. Where sites exchange charge, each may have any N."""
     least = 0.0
     for orbitals, share in model.sites:
         is_free = model.cell.exchanges_charge

@@ -61,7 +61,7 @@ class Units:
         self._check_titles()
 
     def _size(self, unit: str) -> float:
-        """Of a unit, in D."""
+        """How large this unit is, in the lattice's own."""
         band = self._band
         if unit in ("", "D"):
             return 1.0
