@@ -204,7 +204,7 @@ def _order_words(attrs: Mapping[str, Any]) -> str:
 
 
 def title_words(attrs: Mapping[str, Any]) -> list[str]:
-    """`model_words` for a title. A material's levels count from its file's zero, which tells nothing."""
+    """`model_words` for a title. Of a material's levels, only the splitting means anything."""
     shown = dict(attrs)
     if "interaction" in attrs and attrs["interaction"] != "density":
         shown["interaction"] = attrs["interaction"].capitalize()

@@ -55,7 +55,7 @@ _ALIKE, _SIGNIFICANCE = 1e-5, 5
 def orbitals_tell_more(data: xr.Dataset, observable: str) -> bool:
     """Whether the orbitals differ in a converged result, or trade charge with ligands.
 
-    Otherwise their mean says it all. Even equal orbitals may differ, if `bound` breaks their symmetry.
+    Otherwise their mean says it all. Even equal orbitals differ if `bound` breaks their symmetry.
     """
     if observable not in data:
         return False

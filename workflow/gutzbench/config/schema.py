@@ -128,7 +128,7 @@ class Config(Section):
 
     @property
     def path_in_zone(self) -> KPath | None:
-        """The path for A(k, ω) and χ(q), from `k_path` or else from the `.win` file beside the Hamiltonian."""
+        """The path for A(k, ω) and χ(q), from `k_path` or else from the Hamiltonian's `.win`."""
         return self._path
 
     @property
