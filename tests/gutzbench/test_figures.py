@@ -1,5 +1,8 @@
 import os
 import re
+import select
+import signal
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -239,6 +242,19 @@ def test_a_figure_that_fails_in_a_fork_fails_the_job(sources, tmp_path, monkeypa
     wanted = dict.fromkeys(["cost", "methods_delta0"], sources())
     with pytest.raises(ValueError, match="methods_delta0"):
         render.render_all(wanted, tmp_path, cores=2)
+
+
+def test_the_forks_end_with_a_job_that_is_killed(sources, tmp_path, monkeypatch):
+    ours, theirs = os.pipe()  # It is at its end once no process holds it.
+    monkeypatch.setattr(render, "draw", lambda *_: os.write(theirs, b".") and signal.pause())
+    wanted = dict.fromkeys(["cost", "figure1"], sources(U=[2]))
+    job = get_context("fork").Process(target=render.render_all, args=(wanted, tmp_path, 2))
+    job.start()
+    os.close(theirs)
+    with open(ours, "rb", buffering=0) as pipe:
+        assert pipe.read(1) + pipe.read(1) == b".."
+        job.kill()
+        assert select.select([pipe], [], [], 60)[0] and not pipe.read()
 
 
 def test_named_figures_are_redrawn_from_a_benchmark_without_its_curves(tmp_path):

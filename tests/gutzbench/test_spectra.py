@@ -9,9 +9,10 @@ import pytest
 import dmft
 import gutz
 import gutzbench
+from gutz.model.point import Point
 from gutzbench.analysis.spectra import spectra
 from gutzbench.cli import main
-from gutzbench.jobs import curve
+from gutzbench.jobs import curve, point
 from support import ROOT
 from support.cells import one_band
 from support.project import Project
@@ -77,11 +78,15 @@ def test_a_spectrum_never_starts_from_the_curve_of_another_config(tmp_path, monk
 
 
 @pytest.mark.slow
-def test_the_path_of_a_mott_insulator_shows_both_hubbard_bands(tmp_path):
+def test_the_path_of_a_mott_insulator_shows_both_hubbard_bands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     lattice, path = one_band(2).lattice(tmp_path / "a_hr.dat"), ["G 0 0 0", "M 0.5 0.5 0"]
     options = {"lattice": lattice, "k_path": path, "methods": "bound"}
-    Project(tmp_path).configure(U=8, delta=0, T=0.2, **options).run("spectra")
-    along = gutzbench.load(tmp_path / "results/test/spectra.nc").path_spectral_function
+    plan = Project(tmp_path).configure(U=8, delta=0, T=0.2, **options).plan()
+    task = plan.point_task("dmft", Point(8, 0, 0.2))
+    task.path.parent.mkdir(parents=True)
+    point.run(task, plan.config.lattice, plan.triqs)
+    along = spectra(plan, [8], [0], 0.2).path_spectral_function
     for side in slice(None, 0), slice(0, None):
         weight = along.sel(path_omega=side).integrate("path_omega").mean("k")
         assert weight.item() == pytest.approx(0.5, abs=0.05)

@@ -180,9 +180,8 @@ def compare(benchmark: xr.Dataset, observable: str) -> dict[str, Array]:
     error = plain(benchmark.get(f"{observable}_err", np.nan * benchmark[observable]))
     value, reference = trusted[~is_reference], trusted[is_reference]
     joint_error = np.hypot(np.nan_to_num(error[~is_reference]), error[is_reference])
-    is_scored = _is_scored(
-        observable, value, reference, joint_error, benchmark["T"].values[:, None]
-    )
+    T = benchmark["T"].values[:, None]
+    is_scored = _is_scored(observable, value, reference, joint_error, T)
     difference = np.where(is_scored, value - reference, np.nan)
     outside = plain(impossible(benchmark, observable))
     by_orbital = {

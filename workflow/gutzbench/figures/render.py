@@ -2,6 +2,8 @@
 
 import io
 import multiprocessing
+import os
+import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -38,10 +40,20 @@ def render_all(wanted: Mapping[str, Sources], folder: Path, cores: int = 1) -> N
         for name in names:
             render(name, wanted[name], folder)
         return
-    with ProcessPoolExecutor(cores, multiprocessing.get_context("fork")) as pool:
+    with ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _end_with_parent) as pool:
         for name, job in [(x, pool.submit(render, x, wanted[x], folder)) for x in names]:
             if error := job.exception():
                 raise ValueError(f"could not draw {name}: {error}") from error
+
+
+def _end_with_parent() -> None:
+    """If the job is killed, its pool would otherwise wait for ever for more work."""
+
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 def render(name: str, sources: Sources, folder: Path) -> None:

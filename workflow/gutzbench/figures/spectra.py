@@ -1,8 +1,7 @@
 """The methods' spectra over one another, with a row for each U and a column for each orbital."""
 
 import json
-import math
-from itertools import product
+from itertools import cycle, product
 
 import numpy as np
 import xarray as xr
@@ -29,26 +28,23 @@ def draw(sources: Sources, delta: float | None = None) -> Figure:
     groups: list[list[int]] = [[]]
     if "orbital" in data.dims:
         groups = equivalent_orbitals(data[["spectral_function"]])
-    blocks = math.ceil(len(groups) / _MOST_COLUMNS)
-    columns = math.ceil(len(groups) / blocks)
-    rows = blocks * data.sizes["U"]
+    rows = data.sizes["U"] * (1 + (len(groups) - 1) // _MOST_COLUMNS)
     height = 1.8 if rows == 1 else 1.2 if rows < 4 else 0.85
     has_spins = "spin" in data.dims
-    sheet = Sheet([height * (1.4 if has_spins else 1)] * rows, columns)
+    heights = [height * (1.4 if has_spins else 1)] * data.sizes["U"]
+    sheet = Sheet(heights, len(groups), _MOST_COLUMNS)
     looks, peaks = method_looks(data), data.spectral_function.fillna(0)
     peaks = peaks.max([dim for dim in peaks.dims if dim != "omega"]).values
     shown = data.omega.values[peaks >= _VISIBLE * peaks.max()]
-    for row, (U, block) in zip(sheet.grid, product(data["U"].values, range(blocks)), strict=True):
-        tops = []
-        for axes, index in zip(row, range(block * columns, (block + 1) * columns), strict=True):
+    tops = {}
+    for stack, alike in zip(sheet.stacks, groups, strict=True):
+        stack[0].set_title(style.orbitals_label(data, alike) if alike else "")
+        own = data.sel(orbital=alike[0]) if alike else data
+        for axes, U in zip(stack, data["U"].values, strict=True):
             axes.set_xlim(shown[[0, -1]] + np.array([-0.04, 0.04]) * np.ptp(data.omega.values))
-            axes.set_visible(index < len(groups))
-            if index < len(groups):
-                chosen = {"U": U} | ({"orbital": groups[index][0]} if groups[index] else {})
-                tops.append(_draw_panel(axes, data.sel(chosen), looks))
-                if groups[index] and (blocks > 1 or data["U"][0] == U):
-                    axes.set_title(style.orbitals_label(data, groups[index]))
-        top = _HEADROOM * max(tops)
+            tops[axes] = _draw_panel(axes, own.sel(U=U), looks)
+    for row, U in zip(sheet.grid, cycle(data["U"].values)):
+        top = _HEADROOM * max(tops.get(axes, 0) for axes in row)
         row[0].set(ylim=(-top if has_spins else 0, top), ylabel=style.in_unit("A(ω)", data, -1))
         if has_spins:
             row[0].yaxis.set_major_formatter(lambda y, _: f"{abs(y):g}")
