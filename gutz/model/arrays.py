@@ -48,3 +48,19 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     nodes, weights = _legendre_rule(order)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def select(arrays: Any, points: Array) -> Any:
+    """Some points of a named tuple of arrays, which may hold more such tuples."""
+    if isinstance(arrays, tuple):
+        return type(arrays)(*(select(each, points) for each in arrays))
+    return arrays[points]
+
+
+def overwrite(arrays: Any, points: Array, new: Any) -> None:
+    """Put `new` where `select` would take it from."""
+    if isinstance(arrays, tuple):
+        for each, new_each in zip(arrays, new, strict=True):
+            overwrite(each, points, new_each)
+    else:
+        arrays[points] = new

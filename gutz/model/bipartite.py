@@ -13,9 +13,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gutz.model.arrays import Array, block_diagonal
+from gutz.model.arrays import Array, block_diagonal, overwrite, select
 from gutz.model.bands.band import Band
 from gutz.model.cell import SPINS
+from gutz.model.compiled import packed
 from gutz.model.diagonalised import DiagonalisedQuasiparticles
 from gutz.model.lattice import HoppingBlocks, Spectra
 from gutz.model.medium import Hybridization, Medium
@@ -70,19 +71,21 @@ class _BipartiteQuasiparticles(DiagonalisedQuasiparticles):
         centre = np.rint(min(pole.real, self._band.top) / resolution) * resolution
         return _rule(self._band, centre, resolution)
 
-    def _filled(self, B: Array, nu: Array, mesh: int, goal: Target) -> tuple[Array, Averages]:
-        # A rule holds only near the ν that it was made for.
+    def at_filling(self, B: Array, nu: Array, mesh: Array, goal: Target) -> tuple[Array, Averages]:
+        found = super().at_filling(B, nu, mesh, goal)
         for _ in range(_MOST_RULES):
-            guess, (nu, averages) = nu, super()._filled(B, nu, mesh, goal)
-            if abs(np.mean(nu - guess)) < 1:
+            # A rule holds only near the ν that it was made for.
+            if not (far := np.abs(np.mean(found[0] - nu, axis=1)) >= 1).any():
                 break
-        return nu, averages
+            nu = found[0].copy()
+            overwrite(found, far, super().at_filling(B[far], nu[far], mesh[far], select(goal, far)))
+        return found
 
 
 @lru_cache(maxsize=256)
 def _rule(band: Band, centre: float, resolution: float) -> tuple[Array, Array]:
     energies, weights = band.graded_rule(centre, resolution, lowest=0)
-    return energies[:, None, None] * _EXCHANGE, weights
+    return packed(energies[:, None, None] * _EXCHANGE), packed(weights)
 
 
 class _SeveralBands(Quasiparticles):

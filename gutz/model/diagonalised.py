@@ -5,39 +5,46 @@ joins the pair p. The second derivatives of ln Z are Kubo's formula for two such
 
     ∫dk Σ_mn ⟨m|X|n⟩ ⟨n|Y|m⟩ (f_m − f_n)/(κ_n − κ_m),
 
-where κ are the eigenvalues of K, and f their Fermi functions.
-
-K has one block for each distinct spin. Orbitals that share their class in every block are a group.
+where κ are the eigenvalues of K, and f their Fermi functions. K has one block for each distinct
+spin.
 """
 
+from __future__ import annotations
+
 from abc import abstractmethod
-from functools import partial
-from itertools import pairwise, product, starmap
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gutz.model.arrays import Array, fermi
+from gutz.model.arrays import Array, overwrite, select
+from gutz.model.compiled import REAL
 from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, Averages, Quasiparticles, Target
 
-# Matrix elements of all operators in a batch of k points, which then fits the processor's cache.
-_BATCH_ELEMENTS = 2**16
-# Matrices up to this size are multiplied fastest with k as the innermost axis.
-_SMALL = 4
+if TYPE_CHECKING:
+    from gutz.model.compiled.eigh import Spectrum
+
 # Once ln(q/(1 − q)) is off by less than `_LINEAR`, and the step in ν is below `_LINEAR_STEP`, the
 # last step is taken to first order, without a new diagonalisation.
 _LINEAR, _LINEAR_STEP, _ROUNDING = 2e-5, 0.01, 1e-10
-_FILLING_STEPS, _SHIFT_STEPS = 60, 100
+_FILLING_STEPS = 60
 
 
-class _Spectrum(NamedTuple):
-    """The eigenvalues and eigenvectors of K(k), for one B and ν."""
+class _Block(NamedTuple):
+    """One spin's block. It numbers its own classes, and after them its own pairs."""
 
-    values: Array  # κ, as (spin, k, band)
-    vectors: Array  # (spin, k, orbital, band)
-    shares: Array  # (class, spin, k, band): states per spin-orbital, with the weight of k
-    hopping: Array  # T, as (k, orbital, orbital)
-    weights: Array  # (k,)
+    class_of: Array  # (orbital,)
+    pair_of: Array  # (class, class)
+    operators: Array  # the place of each of those among all classes and then all pairs
+
+
+class _Sums(NamedTuple):
+    """Over the cell's states. The operators are each class's P, and then each pair's T."""
+
+    shift: Array  # that was added to every ν
+    reach: Array  # the range of κ
+    of_classes: Array  # f, 1 − f and the entropy, as (which, class)
+    means: Array  # (operator,)
+    kubo: Array  # (operator, operator)
 
 
 class DiagonalisedQuasiparticles(Quasiparticles):
@@ -46,180 +53,145 @@ class DiagonalisedQuasiparticles(Quasiparticles):
 
         `moments` are ∫dk |T_ab|², and `widths` those of the orbitals.
         """
-        self._sizes = sizes = np.bincount(class_of.ravel())
-        self.widths = np.bincount(class_of.ravel(), np.tile(widths, len(class_of))) / sizes
-        self._per_site, self.weights = per_site, per_site * sizes
-        self._span = 4 * self.widths.max()
-        self._classes = np.unique(class_of, axis=1)  # (spin, group)
-        member = (self._classes[..., None] == class_of[:, None]).all(axis=0)  # (group, orbital)
-        joined = np.triu(member @ moments @ member.T, 1) > (1e-9 * self.widths.max()) ** 2
-        self._group_pairs = np.hstack([np.diag_indices(len(member)), np.nonzero(joined)])
-        first, second = np.sort(self._classes[:, self._group_pairs], axis=1).swapaxes(0, 1)
-        across = np.unique([first[first < second], second[first < second]], axis=1)
-        self.pairs = np.hstack([np.diag_indices(len(sizes)), across])
+        self._class_of, self._sizes = class_of, np.bincount(class_of.ravel())
+        self.widths = np.bincount(class_of.ravel(), np.tile(widths, len(class_of))) / self._sizes
+        self._per_site, self.weights = per_site, per_site * self._sizes
+        self._span, classes = 4 * self.widths.max(), len(self._sizes)
+        member = np.eye(classes)[class_of]  # (spin, orbital, class)
+        joined = np.sum(member.mT @ moments @ member, axis=0) > (1e-9 * self.widths.max()) ** 2
+        across = np.nonzero(np.triu(joined, 1))
+        self.pairs = np.hstack([np.diag_indices(classes), across])
         self.coldest = np.full(self.pairs.shape[1], np.inf)
         # A class can keep its filling over a range of ν only if it does not hop into another.
-        self.have_gap = ~np.isin(range(len(sizes)), across)
-        pair_of = np.zeros((len(sizes),) * 2, dtype=int)
+        self.have_gap = ~np.isin(range(classes), across)
+        pair_of = np.zeros((classes, classes), dtype=int)
         pair_of[tuple(self.pairs)] = pair_of[tuple(self.pairs[::-1])] = range(len(self.coldest))
-        # (spin, operator of the groups, operator of the classes): 1 if it is a part of that.
-        operators = np.hstack([self._classes, len(sizes) + pair_of[first, second]])
-        self._parts = np.eye(len(sizes) + len(self.coldest))[operators]
-
-        # From here on the orbitals are sorted by group.
-        self._order = np.nonzero(member)[1]
-        self._class_of = class_of = class_of[:, self._order]
-        self._members = list(starmap(slice, pairwise(np.append(0, member.sum(axis=1).cumsum()))))
         self._pair_of = pair_of[class_of[..., None], class_of[:, None]]
-        self._triangle = np.hstack([np.diag_indices(len(widths)), np.triu_indices(len(widths), 1)])
-        self._layout: Literal["C", "F"] = "F" if len(widths) <= _SMALL else "C"
+        self._blocks = []
+        for each in class_of:
+            own, own_class = np.unique(each, return_inverse=True)
+            pairs, own_pair = np.unique(pair_of[np.ix_(own, own)], return_inverse=True)
+            operators = np.append(own, classes + pairs)
+            self._blocks.append(_Block(own_class, len(own) + own_pair, operators))
 
     @abstractmethod
     def _sample(self, B: Array, nu: Array, mesh: int) -> tuple[Array, Array]:
-        """T as (k, orbital, orbital), with the orbitals sorted by group, and the weights."""
+        """T as (k, orbital, orbital) and the weights, both in lanes over k."""
 
     def __call__(
         self, B: Array, nu: Array, mesh: Array | int = 0, *, with_entropy: bool = False
     ) -> Averages:
-        points = zip(B, nu, np.broadcast_to(mesh, len(B)).tolist(), strict=True)
-        each = [self._averages(*point[:2], self._spectrum(*point)) for point in points]
-        return Averages(*map(np.array, zip(*each, strict=True)))
+        each = map(self._sums, B, nu, np.broadcast_to(mesh, len(B)).tolist())
+        return self._averages(B, nu, _Sums(*map(np.array, zip(*each, strict=True))))
 
     def at_filling(self, B: Array, nu: Array, mesh: Array, goal: Target) -> tuple[Array, Averages]:
-        points = zip(B, nu, mesh.tolist(), map(Target, *goal), strict=True)
-        found, each = zip(*(self._filled(*point) for point in points), strict=True)
-        return np.array(found), Averages(*map(np.array, zip(*each, strict=True)))
-
-    def _spectrum(self, B: Array, nu: Array, mesh: int) -> _Spectrum:
-        hopping, weights = self._sample(B, nu, mesh)
-        levels = nu[self._class_of][..., None] * np.eye(hopping.shape[1])
-        spectrum = np.linalg.eigh(hopping * B[self._pair_of][:, None] - levels[:, None])
-        values, vectors = (np.asarray(x, order=self._layout) for x in spectrum)
-        squares, shares = (vectors.conj() * vectors).real, np.zeros((len(nu), *values.shape))
-        for (spin, group), c in np.ndenumerate(self._classes):
-            shares[c, spin] += squares[spin, :, self._members[group]].sum(axis=1) / self._sizes[c]
-        return _Spectrum(values, vectors, shares * weights[:, None], hopping, weights)
-
-    def _elements(self, hopping: Array, U: Array) -> list[Array]:
-        """Each group's P and then each pair's T between the eigenvectors U, as (k, band, band)."""
-        times = np.matmul if self._layout == "C" else partial(np.einsum, "kij,kjl->kil")
-        members, adjoint = self._members, U.conj().mT
-        elements = [times(adjoint[..., c], U[:, c]) for c in members]
-        hopped = [times(hopping[..., d], U[:, d]) for d in members]
-        for c, d in self._group_pairs.T:
-            one_way = times(adjoint[..., members[c]], hopped[d][:, members[c]])
-            elements.append(one_way if c == d else one_way + one_way.conj().mT)
-        return elements
-
-    def _averages(self, B: Array, nu: Array, spectrum: _Spectrum) -> Averages:
-        (values, vectors, shares, hopping, weights), classes = spectrum, len(self.weights)
-        # Levels further from μ contribute nothing, and the cap avoids slow subnormal numbers.
-        distance = np.minimum(np.abs(values), 300)
-        odds = np.exp(-distance)
-        majority = 1 / (1 + odds)
-        f, empty = (np.where(side, odds, 1) * majority for side in (values > 0, values < 0))
-        mixing = distance * odds * majority + np.log1p(odds)
-        filling, holes, entropy = (_summed(shares, x) for x in (f, empty, mixing))
-
-        count, size, groups = self._parts.shape[1], values.shape[2], len(self._members)
-        energy, kubo = np.zeros(len(B)), np.zeros((classes + len(B),) * 2)
-        m, n = self._triangle  # κ_m ≤ κ_n. The diagonal comes first
-        batch = max(_BATCH_ELEMENTS // (count * size**2), 64)
-        for (spin, parts), start in product(enumerate(self._parts), range(0, len(weights), batch)):
-            at = spin, (k := slice(start, start + batch))
-            # (operator, band and band, k)
-            elements = np.array([x.T[m, n] for x in self._elements(hopping[k], vectors[at])])
-            occupied = f[at].T * weights[k]
-            energy += _summed(elements[groups:, :size].real, occupied) @ parts[groups:, classes:]
-            gaps = np.minimum(values[at].T[m] - values[at].T[n], -1e-15)
-            kernel = occupied[m] * empty[at].T[n] * np.expm1(gaps) / gaps
-            kernel[size:] *= 2
-            elements *= np.sqrt(np.abs(kernel))
-            flat = signed = elements.reshape(count, -1).view(float)
-            # The rule for a density of states may have negative weights beside a singularity.
-            if weights[k].min() < 0:
-                signed = (elements * np.sign(weights[k])).reshape(count, -1).view(float)
-            kubo += parts.T @ (signed @ flat.T) @ parts
-
-        kubo *= self._per_site
-        # The floor under χ acts as one more level of each class, right at its chemical potential.
-        floor = LEAST_COMPRESSIBILITY * (filling * holes + 1e-300) / (1 + B.max() * self._span)
-        response = kubo[:classes] / self.weights[:, None]
-        compressibility = response[:, :classes] + np.diag(floor)
-        centre = nu / np.hypot(B[:classes], 1 / self._span)
-        pinned = np.eye(classes, len(B)) * (floor * centre)[:, None]
-        edge = _solved(compressibility, response[:, classes:] + pinned)
-        at_fixed_filling = np.vstack([-edge, np.eye(len(B))])
-        spread = at_fixed_filling.T @ kubo @ at_fixed_filling
-        energy, entropy = self._per_site * energy, self.weights * entropy
-        return Averages(filling, holes, energy, compressibility, edge, spread, entropy)
-
-    def _filled(self, B: Array, nu: Array, mesh: int, goal: Target) -> tuple[Array, Averages]:
-        """Newton's method in ln(q/(1 − q)), with a step that is halved until it helps."""
-        start, step, best = nu, 0 * nu, np.inf
-        for _ in range(_FILLING_STEPS):
-            spectrum = self._spectrum(B, nu := start + step, mesh)
-            # A common shift of ν needs no new spectrum, and is the hardest to find in a gap.
-            shift = self._common_shift(spectrum, nu, goal)
-            nu, values = nu + shift, spectrum.values - shift
-            own = [_summed(spectrum.shares, fermi(x)) for x in (values, -values)]
-            surplus, by_filling, by_nu = goal.surplus(nu, *own)
-            error = np.abs(surplus).max()
-            if error > best and np.abs(step).max() > _LINEAR:
-                step = step / 3
-                continue
-            band = self._averages(B, nu, spectrum._replace(values=values))
-            slopes = band.compressibility * by_filling[:, None] + np.diag(by_nu)
-            start, step, best = nu, -_solved(slopes, surplus), error
-            # The total filling is right already. In a gap, its rounding error would cause a long
-            # step.
-            taken = self.weights @ band.compressibility + self.weights * goal.compliance
-            step -= taken @ step / taken.sum()
-            longest = 4 + np.ptp(values) / 2
-            step *= longest / max(np.abs(step).max(), longest)
-            if error < _LINEAR and np.abs(step).max() < _LINEAR_STEP:
+        """Newton's method in ln(q/(1 − q)), with a step that is shortened until it helps."""
+        start, step, best = nu.copy(), 0 * nu, np.full(len(B), np.inf)
+        going, is_linear = np.arange(len(B)), np.zeros(len(B), dtype=bool)
+        for attempt in range(_FILLING_STEPS):
+            nu, own = (start + step)[going], select(goal, going)
+            each = map(self._sums, B[going], nu, mesh[going].tolist(), map(Target, *own))
+            sums = _Sums(*map(np.array, zip(*each, strict=True)))
+            band = self._averages(B[going], nu := nu + sums.shift[:, None], sums)
+            newton, error = self._newton_step(nu, band, own, 4 + sums.reach / 2)
+            helps = ~((error > best[going]) & (np.abs(step[going]).max(axis=1) > _LINEAR))
+            step[going] = np.where(helps[:, None], newton, step[going] / 3)
+            start[better := going[helps]], best[better] = nu[helps], error[helps]
+            if not attempt:
+                found = band
+            overwrite(found, better, select(band, helps))
+            is_linear[going] = helps & (error < _LINEAR) & (abs(newton).max(axis=1) < _LINEAR_STEP)
+            if not len(going := going[~is_linear[going] & (best[going] >= _ROUNDING)]):
                 break
-            if error < _ROUNDING:
-                return start, band
-        else:
-            return start, band
-        moved = band.compressibility @ step
-        taken = self.weights * moved
-        return start + step, band._replace(
-            filling=band.filling + moved,
-            holes=band.holes - moved,
-            energy=band.energy + taken @ band.edge,
-            entropy=band.entropy + taken * (band.edge @ B - start - step / 2),
+        step = np.where(is_linear[:, None], step, 0)
+        taken = self.weights * (moved := np.vecdot(found.compressibility, step[:, None]))
+        return start + step, found._replace(
+            filling=found.filling + moved,
+            holes=found.holes - moved,
+            energy=found.energy + (taken[:, None] @ found.edge)[:, 0],
+            entropy=found.entropy + taken * (np.vecdot(found.edge, B[:, None]) - start - step / 2),
         )
 
-    def _common_shift(self, spectrum: _Spectrum, nu: Array, goal: Target) -> float:
+    def _newton_step(
+        self, nu: Array, band: Averages, goal: Target, longest: Array
+    ) -> tuple[Array, Array]:
+        """The step in ν towards the `goal`, and how far that is missed."""
+        surplus, by_filling, by_nu = goal.surplus(nu, band.filling, band.holes)
+        slopes = band.compressibility * by_filling[..., None] + _diagonal(by_nu)
+        step = -_solved(slopes, surplus[..., None])[..., 0]
+        # The total filling is right already. In a gap, its rounding error would cause a long step.
+        taken = self.weights @ band.compressibility + self.weights * goal.compliance
+        step -= (np.vecdot(taken, step) / taken.sum(axis=1))[:, None]
+        step *= (longest / np.maximum(np.abs(step).max(axis=1), longest))[:, None]
+        return step, np.abs(surplus).max(axis=1)
+
+    def _spectra(self, B: Array, nu: Array, hopping: Array) -> list[Spectrum]:
+        from gutz.model.compiled.eigh import spectrum
+
+        blocks = zip(self._pair_of, self._blocks, strict=True)
+        return [
+            spectrum(hopping, B[pair_of], nu[own.operators[: len(own.pair_of)]], own.class_of)
+            for pair_of, own in blocks
+        ]
+
+    def _sums(self, B: Array, nu: Array, mesh: int, goal: Target | None = None) -> tuple[Any, ...]:
+        """The `_Sums` at one point. With a `goal`, ν is first shifted to meet it in total."""
+        from gutz.model.compiled.kubo import correlations, occupy
+
+        hopping, weights = self._sample(B, nu, mesh)
+        spectra, count = self._spectra(B, nu, hopping), len(nu) + len(B)
+        levels = np.array([each.values.view(float).ravel() for each in spectra])
+        shift = reach = 0.0
+        if goal:
+            # A common shift of ν needs no new spectrum, and is the hardest to find in a gap.
+            states = np.tile(weights["real"], (len(spectra), 1, hopping.shape[1])).ravel()
+            shift = self._common_shift(levels.ravel(), self._per_site * states, nu, goal)
+            reach = levels.max() - levels.min()
+        of_classes, means, kubo = np.zeros((3, len(nu))), np.zeros(count), np.zeros((count, count))
+        for (class_of, pair_of, at), own, kappa in zip(self._blocks, spectra, levels, strict=True):
+            terms = np.empty((4, len(kappa)))
+            terms[0] = kappa - shift
+            occupy(terms[0], terms[1:])
+            states = own.shares["real"] * weights["real"][:, None]
+            of_classes[:, at[: len(states)]] += terms[1:] @ states.reshape(len(states), -1).T
+            bands = terms.view(REAL).reshape(4, *own.values.shape)
+            first, second = correlations(hopping, weights, own.vectors, bands, class_of, pair_of)
+            means[at] += first
+            kubo[at[:, None], at] += second
+        return shift, reach, of_classes, means, kubo
+
+    def _common_shift(self, levels: Array, states: Array, nu: Array, goal: Target) -> float:
         """The shift of every ν at which the `goal` is met in the sum over the classes."""
-        states, values = np.tensordot(self.weights, spectrum.shares, 1), spectrum.values
+        from gutz.model.compiled.kubo import common_shift
+
+        electrons, holes, slack = self.weights @ np.transpose(goal[:3])
         # The rarer of electrons and holes are counted, which keeps a nearly full band precise.
-        side = 1 if self.weights @ goal.filling <= self.weights @ goal.holes else -1
-        rare = float(self.weights @ (goal.filling if side > 0 else goal.holes))
-        wanted = side * rare - self.weights @ (goal.compliance * (nu - goal.pivot))
-        slack = self.weights @ goal.compliance
-        low, high = values.min() - 50, values.max() + 50
-        x, stride = 0.0, np.inf
-        for _ in range(_SHIFT_STEPS):
-            f = fermi(side * (values - x))
-            surplus = side * np.vdot(states, f) + slack * x - wanted
-            if abs(surplus) < 1e-12 * min(rare, 1) or high - low < 1e-12:
-                break
-            low, high = (x, high) if surplus < 0 else (low, x)
-            newton = x - surplus / (np.vdot(states, f * (1 - f)) + slack + 1e-200)
-            is_sound = low < newton < high and abs(newton - x) < 0.7 * stride
-            x, last = newton if is_sound else (low + high) / 2, x
-            stride = abs(x - last)
-        return x
+        side, rare = (1, electrons) if electrons <= holes else (-1, holes)
+        wanted = rare - side * self.weights @ (goal.compliance * (nu - goal.pivot))
+        return side * common_shift(side * levels, states, wanted, slack, 1e-12 * min(rare, 1))
+
+    def _averages(self, B: Array, nu: Array, sums: _Sums) -> Averages:
+        (classes, pairs), kubo = (nu.shape[1], B.shape[1]), self._per_site * sums.kubo
+        filling, holes, entropy = sums.of_classes.swapaxes(0, 1) / self._sizes
+        # The floor under χ acts as one more level of each class, right at its chemical potential.
+        floor = LEAST_COMPRESSIBILITY * (filling * holes + 1e-300)
+        floor /= 1 + B.max(axis=1, keepdims=True) * self._span
+        response = kubo[:, :classes] / self.weights[:, None]
+        compressibility = response[..., :classes] + _diagonal(floor)
+        centre = nu / np.hypot(B[:, :classes], 1 / self._span)
+        pinned = np.eye(classes, pairs) * (floor * centre)[..., None]
+        edge = _solved(compressibility, response[..., classes:] + pinned)
+        at_fixed_filling = np.hstack([-edge, _diagonal(np.ones(B.shape))])
+        spread = at_fixed_filling.mT @ kubo @ at_fixed_filling
+        energy, entropy = self._per_site * sums.means[:, classes:], self.weights * entropy
+        return Averages(filling, holes, energy, compressibility, edge, spread, entropy)
 
 
-def _summed(arrays: Array, factor: Array) -> Array:
-    return arrays.reshape(len(arrays), -1) @ factor.ravel()
+def _diagonal(values: Array) -> Array:
+    return values[..., None] * np.eye(values.shape[1])
 
 
 def _solved(matrix: Array, right: Array) -> Array:
-    """Solve a linear system with its diagonal scaled to 1, as an empty orbital's row is tiny."""
-    scale = 1 / np.sqrt(matrix.diagonal())
-    return (np.linalg.solve(matrix * np.outer(scale, scale), (right.T * scale).T).T * scale).T
+    """Solve linear systems with their diagonal scaled to 1, as an empty orbital's row is tiny."""
+    scale = 1 / np.sqrt(matrix.diagonal(0, 1, 2))[..., None]
+    return np.linalg.solve(matrix * scale * scale.mT, right * scale) * scale

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from dmft.solvers.expansion.determinants import Lines
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.timeline import Pieces, Timeline, following
 from gutz.model.arrays import Array
+from gutz.model.compiled.jit import inner
 
 # In `Tally.scalars`: the weight, with and without its sign, and the weighted number of lines.
 # Then the chance of each flip of all spins, and that times ∫(N↑ − N↓) dτ, which the flip negates.

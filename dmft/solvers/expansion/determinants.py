@@ -11,20 +11,19 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dmft.solvers.expansion.blocks import ENTER, LEAVE
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import (
-    LANES,
-    Lanes,
     index,
     interpolate,
     lanes_equal,
     load,
     signs,
     store,
-    total,
     zeros,
 )
 from gutz.model.arrays import Array
+from gutz.model.compiled import LANES
+from gutz.model.compiled.jit import inner
+from gutz.model.compiled.lanes import Lanes, total
 
 _COLUMN, _ROW, _PRODUCT = 0, 1, 2  # in `Lines.scratch`
 

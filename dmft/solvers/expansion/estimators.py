@@ -6,9 +6,10 @@ from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
 from dmft.solvers.expansion.determinants import Lines, locate, slot_of
-from dmft.solvers.expansion.jit import inner
-from dmft.solvers.expansion.machine import LANES, index, lane, load, pack, store, zeros
+from dmft.solvers.expansion.machine import index, lane, load, pack, store, zeros
 from gutz.model.arrays import Array
+from gutz.model.compiled import LANES
+from gutz.model.compiled.jit import inner
 
 
 class Snapshot(NamedTuple):

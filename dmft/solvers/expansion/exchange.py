@@ -12,7 +12,6 @@ from dmft.solvers.expansion.blocks import ENTER, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain, Tally, boost_without, decide
 from dmft.solvers.expansion.determinants import grow, is_full, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
 from dmft.solvers.expansion.timeline import (
@@ -23,6 +22,7 @@ from dmft.solvers.expansion.timeline import (
     preceding,
     walk,
 )
+from gutz.model.compiled.jit import inner
 
 _TO_OTHER_SPIN = 4  # times as often as to any spin-orbital
 

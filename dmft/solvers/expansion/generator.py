@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from dmft.solvers.expansion.jit import inner
 from gutz.model.arrays import Array
+from gutz.model.compiled.jit import inner
 
 
 def first_state(seed: SeedSequence) -> Array:

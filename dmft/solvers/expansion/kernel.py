@@ -14,10 +14,10 @@ from dmft.solvers.expansion.estimators import (
     take_snapshot,
 )
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import entry, part
 from dmft.solvers.expansion.proposals import Proposals
 from dmft.solvers.expansion.reflections import Mirrors
 from gutz.model.arrays import Array
+from gutz.model.compiled.jit import entry, part
 
 # A move that would overfill the arrays is refused. The chain stops long before that can bias it.
 _SPARE_LINES = 10

@@ -9,7 +9,6 @@ from dmft.solvers.expansion.blocks import ENTER, Blocks, Levels
 from dmft.solvers.expansion.chain import CONTROLS, Chain, Tally, boost_without, decide
 from dmft.solvers.expansion.determinants import grow, is_full, schur_complement, shrink, slots_of
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import TICKETS, Proposals
 from dmft.solvers.expansion.timeline import (
@@ -21,6 +20,7 @@ from dmft.solvers.expansion.timeline import (
     remove,
     walk,
 )
+from gutz.model.compiled.jit import inner
 
 # The places of the control variates in `Tally.scalars`. The first four are draws less their known
 # means: whether to insert, the kind of operator to insert and to remove, and the length. The others

@@ -15,12 +15,12 @@ from dmft.solvers.expansion import determinants, trace
 from dmft.solvers.expansion.blocks import Blocks, Levels
 from dmft.solvers.expansion.chain import WEIGHT, Chain, Tally, boost_without
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import Proposals
 from dmft.solvers.expansion.rotations import rotate
 from dmft.solvers.expansion.timeline import Timeline, boltzmann_factor, interval_at
 from gutz.model.arrays import Array
+from gutz.model.compiled.jit import inner
 
 
 class Mirrors(NamedTuple):

@@ -8,11 +8,11 @@ So this move draws the spin of every excursion anew, in the shares that the bloc
 from dmft.solvers.expansion.blocks import Blocks
 from dmft.solvers.expansion.chain import Chain
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.proposals import Proposals
 from dmft.solvers.expansion.swaps import drawn_state
 from dmft.solvers.expansion.timeline import Timeline
+from gutz.model.compiled.jit import inner
 
 _OTHER_SPIN = 2  # the bit of an operator's number. Its orbital is in the higher ones
 

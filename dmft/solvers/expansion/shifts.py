@@ -8,7 +8,6 @@ from dmft.solvers.expansion.blocks import Blocks
 from dmft.solvers.expansion.chain import Chain, Tally, decide
 from dmft.solvers.expansion.determinants import slide, sliding_factor, slot_of
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.timeline import (
     ahead,
@@ -19,6 +18,7 @@ from dmft.solvers.expansion.timeline import (
     remove,
     walk,
 )
+from gutz.model.compiled.jit import inner
 
 # The room between the neighbours is taken as a ring, and the operator jumps half way round it,
 # within this share. Far jumps decorrelate faster than a uniform draw.

@@ -15,10 +15,10 @@ from dmft.solvers.expansion.chain import (
     decide,
 )
 from dmft.solvers.expansion.generator import uniform
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import index
 from dmft.solvers.expansion.timeline import Timeline, boltzmann_factor, walk
 from gutz.model.arrays import Array
+from gutz.model.compiled.jit import inner
 
 
 @inner

@@ -10,9 +10,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dmft.solvers.expansion.blocks import BLOCK, Blocks
-from dmft.solvers.expansion.jit import inner
 from dmft.solvers.expansion.machine import BYTES, decay, halves_equal, index, lane, move_items, pack
 from gutz.model.arrays import Array
+from gutz.model.compiled.jit import inner
 
 _LARGEST_EXPONENT = 300.0  # of a move's odds, against overflow
 

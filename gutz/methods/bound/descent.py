@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gutz.methods.bound.functional import DAMPING, Functional, Penalty, State, overwrite, select
-from gutz.model.arrays import Array
+from gutz.methods.bound.functional import DAMPING, Functional, Penalty, State
+from gutz.model.arrays import Array, overwrite, select
 
 _MOST_STEPS = 150
 _MOST_HALVINGS = 30

@@ -11,7 +11,7 @@ Axes: `point`, each with its own T, and then `class`, `pair` or `amplitude`.
 """
 
 from itertools import starmap
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -86,22 +86,6 @@ class State(NamedTuple):
     def mu(self) -> Array:
         """The chemical potential of each class's quasiparticles."""
         return self.theta[:, : self.nu.shape[1]] * self.nu
-
-
-def select(arrays: Any, points: Array) -> Any:
-    """Some points of a named tuple of arrays, which may hold more such tuples."""
-    if isinstance(arrays, tuple):
-        return type(arrays)(*(select(each, points) for each in arrays))
-    return arrays[points]
-
-
-def overwrite(arrays: Any, points: Array, new: Any) -> None:
-    """Put `new` where `select` would take it from."""
-    if isinstance(arrays, tuple):
-        for each, new_each in zip(arrays, new, strict=True):
-            overwrite(each, points, new_each)
-    else:
-        arrays[points] = new
 
 
 class Expansion(NamedTuple):

@@ -8,8 +8,8 @@ mesh, which is exact.
 import numpy as np
 
 from gutz.methods.bound.descent import ROUGHNESS, Minima, descend, has_quasiparticles
-from gutz.methods.bound.functional import Functional, State, overwrite, select
-from gutz.model.arrays import Array
+from gutz.methods.bound.functional import Functional, State
+from gutz.model.arrays import Array, overwrite, select
 from gutz.model.quasiparticles import LEVELS_IN_T, LOWEST_ON_FIXED_MESH, Quasiparticles
 from gutz.model.thermodynamics import infinite_temperature_entropy
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.methods.bound.descent import ROUGHNESS, has_quasiparticles, signature
-from gutz.methods.bound.functional import Functional, State, select
+from gutz.methods.bound.functional import Functional, State
 from gutz.methods.bound.meshes import (
     free_energy_at,
     may_win,
@@ -24,7 +24,7 @@ from gutz.methods.bound.meshes import (
 )
 from gutz.methods.bound.starts import COLD, partitions, starts
 from gutz.methods.projector import Projector
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, select
 from gutz.model.cell import SPINS, numbered, of_orbitals
 from gutz.model.hamiltonian import Model
 

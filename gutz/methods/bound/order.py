@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from gutz.methods.bound.descent import ROUGHNESS, descend
-from gutz.methods.bound.functional import Functional, select
+from gutz.methods.bound.functional import Functional
 from gutz.methods.bound.minima import (
     Found,
     followed,
@@ -19,7 +19,7 @@ from gutz.methods.bound.minima import (
 from gutz.methods.bound.spin_channel import SpinChannel
 from gutz.methods.bound.starts import two_starts
 from gutz.methods.projector import Projector
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, select
 from gutz.model.hamiltonian import Model
 from gutz.model.quasiparticles import MESH_PROMISE
 from gutz.response import outdone, rivals

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gutz.methods.bound.descent import descend, has_quasiparticles
-from gutz.methods.bound.functional import Functional, State, overwrite, select
+from gutz.methods.bound.functional import Functional, State
 from gutz.methods.bound.meshes import warm_enough
 from gutz.methods.bound.minima import Found, functional_like, functionals_of, holders, search
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, overwrite, select
 from gutz.model.hamiltonian import Model
 from gutz.model.pattern import in_words
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import Cell
+from gutz.model.compiled import packed
+from gutz.model.crystal.gauge import real_if_possible
 from gutz.model.crystal.stars import stars
 from gutz.model.dispersion import Dispersion, FixedMesh
 from gutz.model.quasiparticles import MESH_GOAL
@@ -33,6 +35,7 @@ class Meshes:
         self.class_levels = self.class_means(hamiltonian.levels)
         self._samples: dict[int, OnMesh] = {}
         self._irreducible: dict[bytes, OnMesh] = {}
+        self._lanes: dict[tuple[int, bytes | bool], OnMesh] = {}
 
         effort = _USUAL_EFFORT / (hamiltonian.orbitals**2 + 6) / _FEWEST_POINTS
         self.usual_mesh = max(int(np.log2(effort)), 3)
@@ -68,6 +71,17 @@ class Meshes:
             kept, star = np.unique(first, return_inverse=True)
             self._irreducible[key] = OnMesh(hopping[kept], np.bincount(star, weights))
         return self._irreducible[key]
+
+    def in_lanes(self, mesh: int, class_of: Array | None = None) -> OnMesh:
+        """For the compiled sums, and real if possible. With `class_of`, it is `irreducible`."""
+        is_whole = class_of is None or not self.fixed_points
+        if (key := (mesh, is_whole or np.asarray(class_of).tobytes())) not in self._lanes:
+            if is_whole:
+                hopping, weights = self.hopping.sampled(self.points(mesh))
+            else:
+                hopping, weights = self.irreducible(mesh, np.asarray(class_of))
+            self._lanes[key] = OnMesh(packed(real_if_possible(hopping)), packed(weights))
+        return self._lanes[key]
 
     @cached_property
     def hopping(self) -> Dispersion:

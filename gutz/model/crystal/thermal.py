@@ -6,9 +6,9 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import SPINS
+from gutz.model.compiled import unpacked
 from gutz.model.crystal.counting import Counting, counting
 from gutz.model.crystal.fixed_mesh import excesses, level_terms
-from gutz.model.crystal.gauge import real_if_possible
 from gutz.model.crystal.meshes import Meshes
 from gutz.model.crystal.ripples import flat_first
 from gutz.model.diagonalised import DiagonalisedQuasiparticles
@@ -36,11 +36,8 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         """`class_of` is (distinct spin, orbital)."""
         self._meshes = meshes
         self.usual_mesh, self.finest_mesh = meshes.usual_mesh, meshes.finest_mesh
-        self._samples: dict[int, tuple[Array, Array]] = {}
-        widths, copies = (
-            meshes.class_widths[meshes.class_of],
-            len(class_of) * len(meshes.cell.sites),
-        )
+        widths = meshes.class_widths[meshes.class_of]
+        copies = len(class_of) * len(meshes.cell.sites)
         super().__init__(class_of, meshes.hopping.second_moments, widths, SPINS / copies)
 
     def level_spacing(self, mesh: int) -> float:
@@ -81,9 +78,10 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         # The ligands' width may be that of a whole window of bands.
         width = self.widths[: len(self.widths) - bool(cell.ligands)].max()
         orbitals = len(cell.copy_of) / len(cell.sites)
+        weights = self._meshes.sample(0).weights
         for point, own in enumerate(zip(B, nu, strict=True)):
-            values, _, shares, _, weights = self._spectrum(*own, 0)
-            shares *= self.weights[:, None, None, None] / (orbitals * weights[:, None] + 1e-300)
+            values, states = self._bands(*own, 0)
+            shares = states / (orbitals * weights[:, None] + 1e-300)
             for spin, levels in enumerate(values):
                 excess[:, point] += excesses(levels, weights, shares[:, spin], T[point] / width)
         return excess
@@ -91,9 +89,9 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
     def fermi_surface(self, B: Array, nu: Array, filling: float) -> FermiSurface:
         _, level, density = self._counted(tuple(B), tuple(nu), filling)
         # A mesh is enough to tell how the levels near the Fermi level are shared among the classes.
-        values, _, shares, *_ = self._spectrum(B, nu + level, max(self.usual_mesh - 1, 0))
+        values, states = self._bands(B, nu + level, max(self.usual_mesh - 1, 0))
         window = np.quantile(np.abs(values), _NEAR_FERMI_LEVEL / values.shape[2]) + 1e-100
-        parts = self.weights * np.tensordot(shares, np.exp(-np.abs(values / window)), 3)
+        parts = np.tensordot(states, np.exp(-np.abs(values / window)), 3)
         return FermiSurface(level, self._per_site * density * parts / parts.sum())
 
     def levels(self, B: Array, nu: Array, filling: float) -> list[Levels]:
@@ -102,9 +100,8 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         found = [Levels(energies, self._per_site * states, filling)]
         # One mesh may be right by chance.
         for mesh in range(max(self.usual_mesh - 1, 0), self.usual_mesh + 1):
-            values, _, shares, *_ = self._spectrum(B, nu + level, mesh)
-            states = np.tensordot(self.weights, shares, 1)
-            found.append(Levels(values.ravel(), states.ravel(), filling))
+            values, states = self._bands(B, nu + level, mesh)
+            found.append(Levels(values.ravel(), states.sum(axis=0).ravel(), filling))
         return found
 
     @lru_cache(maxsize=1)  # noqa: B019
@@ -112,25 +109,31 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         self, B: tuple[float, ...], nu: tuple[float, ...], filling: float
     ) -> tuple[Counting, float, float]:
         """K's count of states, its Fermi level, and the density there."""
-        hopping = self._meshes.hopping.among(self._order.tolist())
-        shifts = -np.take(nu, self._class_of)[..., None] * np.eye(len(self._order))
-        counts = counting(hopping, np.take(B, self._pair_of), shifts)
+        shifts = -np.take(nu, self._class_of)[..., None] * np.eye(self._class_of.shape[1])
+        counts = counting(self._meshes.hopping, np.take(B, self._pair_of), shifts)
         level = counts.level(filling / self._per_site)
         return counts, level, counts.density(level)
 
     def flat_entropy(self, B: Array, nu: Array, mesh: int, is_itinerant: Array) -> float:
-        values, _, shares, *_ = self._spectrum(B, nu, mesh)
+        values, states = self._bands(B, nu, mesh)
         narrowest = (B[: len(is_itinerant)] * self.widths)[is_itinerant].min(initial=np.inf)
-        states, entropy = np.tensordot(self.weights * is_itinerant, shares, 1), 0.0
-        for levels, own in zip(values, states, strict=True):
+        entropy = 0.0
+        for levels, own in zip(values, states[is_itinerant].sum(axis=0), strict=True):
             order, count = flat_first(levels, FLAT_BAND_RESOLVED * narrowest)
             flat = np.arange(len(levels))[:, None], order[:, :count]
             entropy += own[flat].ravel() @ level_terms(levels[flat].ravel())[:, 2]
         return entropy
 
     def _sample(self, B: Array, nu: Array, mesh: int) -> tuple[Array, Array]:
-        if mesh not in self._samples:
-            (hopping, weights), order = self._meshes.sample(mesh), self._order
-            hopping = real_if_possible(hopping[:, order[:, None], order])
-            self._samples[mesh] = np.asarray(hopping, order=self._layout), weights
-        return self._samples[mesh]
+        return self._meshes.in_lanes(mesh, self._class_of)
+
+    def _bands(self, B: Array, nu: Array, mesh: int) -> tuple[Array, Array]:
+        """The rising κ as (spin, k, band), and their states per site as (class, spin, k, band)."""
+        (hopping, weights), points = self._meshes.in_lanes(mesh), self._meshes.points(mesh)
+        spectra = self._spectra(B, nu, hopping)
+        values = np.array([unpacked(each.values, points) for each in spectra])
+        states = np.zeros((len(nu), *values.shape))
+        for spin, (own, each) in enumerate(zip(self._class_of, spectra, strict=True)):
+            states[np.unique(own), spin] = [unpacked(share, points) for share in each.shares]
+        states = np.take_along_axis(states, values.argsort()[None], axis=3)
+        return np.sort(values), states * (self._per_site * unpacked(weights, points)[:, None])

@@ -27,7 +27,7 @@ COMPILED, LOADED = "27 compiled\n", "27 loaded\n"
 
 @pytest.fixture
 def run(tmp_path):
-    from dmft.solvers.expansion import jit
+    from gutz.model.compiled import jit
 
     (tmp_path / "factor.py").write_text("FACTOR = 1")
 

@@ -1,4 +1,4 @@
-"""How the sampler's functions are compiled, and kept on disk."""
+"""How functions are compiled, and kept on disk."""
 
 import hashlib
 import tempfile
@@ -38,16 +38,18 @@ def entry(function: Function) -> Function:
     """
     # Numba would watch only the function's own file, and not those of what it calls.
     sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+    sources += [Path(__file__), Path(__file__).with_name("lanes.py")]
     version = _digest(*(path.read_bytes() for path in sources))
 
     # Numba's types take longer to find than a short call takes to run, and Python's tell the form.
-    forms: dict[tuple[type, ...], Any] = {}
+    forms: dict[tuple[Any, ...], Any] = {}
     compiling = Lock()
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
+        form = tuple([getattr(each, "dtype", type(each)) for each in arguments])
         with compiling:
-            if (form := tuple(map(type, arguments))) not in forms:
+            if form not in forms:
                 forms[form] = _compiled(function, version, tuple(map(numba.typeof, arguments)))
         return forms[form](*arguments)
 

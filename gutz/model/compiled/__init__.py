@@ -1,0 +1,28 @@
+"""The inner loops of the k sums, which Numba compiles, and the form of their arrays.
+
+Numba takes half a second to load, so the modules here are imported only once they are needed.
+"""
+
+import numpy as np
+
+from gutz.model.arrays import Array
+
+LANES = 4  # the numbers that are worked on at once
+REAL = np.dtype([("real", float, LANES)])
+COMPLEX = np.dtype([("real", float, LANES), ("imag", float, LANES)])
+
+
+def packed(values: Array) -> Array:
+    """From (k, …) to lanes as (k/`LANES`, …). The last ones are filled up with zeros."""
+    is_complex = np.iscomplexobj(values)
+    lanes = np.zeros((-(-len(values) // LANES), *values.shape[1:]), COMPLEX if is_complex else REAL)
+    for part in ("real", "imag")[: 1 + is_complex]:
+        for lane in range(LANES):
+            own = getattr(values, part)[lane::LANES]
+            lanes[part][: len(own), ..., lane] = own
+    return lanes
+
+
+def unpacked(lanes: Array, points: int) -> Array:
+    """The reverse of `packed`, for real lanes."""
+    return np.moveaxis(lanes["real"], -1, 1).reshape(-1, *lanes.shape[1:])[:points]
