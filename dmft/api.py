@@ -5,7 +5,6 @@ Planning a workflow imports this module, so SciPy and Numba are imported only wh
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from dmft.point.run import Run, is_current, warn
+from dmft.point.run import Run, is_current
 from dmft.point.settings import (
     SUSCEPTIBILITY_TOLERANCE,
     Goal,
@@ -34,7 +33,7 @@ from gutz.model.spectrum import Dressed, checked_frequencies
 from gutz.model.wavevectors import require_wavevector
 from gutz.options import build_model
 from gutz.response import checked_q, with_instability
-from gutz.transitions import TRANSITIONS, Transition, check_can_order, transition_line
+from gutz.transitions import check_can_order, transition_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -167,9 +166,9 @@ def neel_temperature(
     The options are `solver`, `lattice`, `tolerance`, `seed`, `threads`, `triqs` and the model's.
     `neel_temperature_err` is at most 0.25 % of it, or less in proportion to a `tolerance` below the
     default. If that is missed, `converged` is False and the attribute `reason` says why. A
-    transition that is too cold for DMFT is NaN. The attribute `warning` says if the transition is
-    of first order, or if another order comes first. cthyb cannot measure the response that decides
-    it, so "triqs" leaves that to the embedded solver.
+    transition that is too cold for DMFT is NaN. One of `first_order` is only bracketed. The
+    attribute `warning` says so, or that another order comes first. cthyb cannot measure the
+    response that decides it, so "triqs" leaves that to the embedded solver.
 
     >>> round(float(neel_temperature(4).neel_temperature), 2)
     0.06
@@ -202,7 +201,7 @@ def _transition_line(
 
     def solve_one(hamiltonian: Model) -> Record:
         chosen = choose_solver(solver, hamiltonian, installation)
-        return solve_neel(hamiltonian, chosen, settings)
+        return solve_phase_boundary(hamiltonian, chosen, Run(settings))
 
     return transition_line(order, U, delta, lattice, model, solve_one).to_dataset()
 
@@ -325,24 +324,9 @@ def susceptibility_record(
         return Susceptibilities(Problem(model, T), measured).record(vectors)
 
 
-def solve_neel(model: Model, solver: str, settings: Settings) -> Record:
-    """`neel_temperature` or `curie_temperature`, its error and `converged`, as scalars."""
+def solve_phase_boundary(model: Model, solver: str, run: Run) -> Record:
+    """`neel_temperature` or `curie_temperature`. Monte Carlo saves each estimate to the `run`."""
     from dmft.solvers.phases import find_phase_boundary
 
     check_can_order(model)
-    solver = stability_solver(solver, model)
-    found = find_phase_boundary(model, solver, settings) if model.U else Transition(0.0, error=0.0)
-    if math.isnan(found.T):
-        reason = f"no transition was found above T = {lowest_temperature(model):g}"
-    elif found.error > (allowed := settings.neel_tolerance * found.T):
-        reason = f"the error is {found.error / allowed:.3g} times the tolerance"
-    else:
-        reason = "converged"
-    attrs = {"solver": solver, "tolerance": settings.tolerance, "seed": settings.seed}
-    if settings.threads > 1 and SOLVERS[solver].monte_carlo:
-        attrs["threads"] = settings.threads
-    record, name = Record(attrs=model.attrs | attrs | {"reason": reason}), TRANSITIONS[model.order]
-    if found.doubt:
-        warn(record, found.doubt)
-    record.add(U=model.U, delta=model.delta, converged=reason == "converged")
-    return record.add(**{name: found.T, f"{name}_err": found.error})
+    return find_phase_boundary(model, solver, run)

@@ -74,18 +74,25 @@ def find_transition(
         return _sampled_instability(stability, near, coldest, precision)
     onset = _instability(cache(stability), max(guess, coldest), coldest, precision, stride)
     if first_order:
-        magnetization, hot, margin, crossing = first_order
-        cold = float(np.fmax(onset * (1 + max(margin, 2 * precision)), coldest))
-        if jump := magnetization(cold):
-            while hot > cold * (1 + precision):
-                # Newton's method, with bisection where that leads out of the bracket.
-                middle = crossing(cold)
-                if abs(middle - cold) < precision * cold:
-                    return Transition(middle, jump, precision * cold)
-                m = magnetization(middle := middle if cold < middle < hot else (cold * hot) ** 0.5)
-                cold, hot, jump = (middle, hot, m) if m else (cold, middle, jump)
-            return Transition(cold, jump, precision * cold)
+        cold = float(np.fmax(onset * (1 + max(first_order.margin, 2 * precision)), coldest))
+        if found := end_of_order(first_order, cold, precision):
+            return found
     return Transition() if math.isnan(onset) else Transition(onset, 0.0, precision * onset)
+
+
+def end_of_order(first_order: FirstOrder, cold: float, precision: float) -> Transition | None:
+    """None, if there is no order even at the temperature `cold`."""
+    magnetization, hot, _, crossing = first_order
+    if not (jump := magnetization(cold)):
+        return None
+    while hot > cold * (1 + precision):
+        # Newton's method, with bisection where that leads out of the bracket.
+        middle = crossing(cold)
+        if abs(middle - cold) < precision * cold:
+            return Transition(middle, jump, precision * cold)
+        m = magnetization(middle := middle if cold < middle < hot else (cold * hot) ** 0.5)
+        cold, hot, jump = (middle, hot, m) if m else (cold, middle, jump)
+    return Transition(cold, jump, precision * cold)
 
 
 def _instability(

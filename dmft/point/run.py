@@ -10,7 +10,6 @@ from gutz.model.observables import Record
 ANALYSIS_REVISION = 1
 # Raise this when stored measurements of χ no longer serve. They are then made anew.
 SUSCEPTIBILITY_REVISION = 2
-FIRST_ORDER = "The transition is of first order"
 TOO_NEAR_TRANSITION = "too near the Neel temperature for the magnetization to settle"
 FAILED_AUDIT = (
     "cthyb's stored samples fail the embedded solver's audit; the next run with TRIQS replaces them"

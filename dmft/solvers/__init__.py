@@ -24,7 +24,7 @@ class Entry(NamedTuple):
     """`module` has `solve(problem, run, triqs)`, which returns the record of that very problem.
 
     If it `has_response`, it has three functions for `phases`: `eigenvalues(problem, settings)`,
-    `keeps_order(problem, settings)` and `transition(model, settings)`. It also has
+    `keeps_order(problem, settings)` and `transition(model, run)`. It also has
     `measure_susceptibility(problem, run, goal, start)`. A Monte Carlo solver has
     `warm_up(model, settings)`, which compiles what it needs. Each of them gets `options` as
     keywords.

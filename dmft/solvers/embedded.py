@@ -25,10 +25,9 @@ def eigenvalues(problem: Problem, settings: Settings, *, with_levels: bool) -> I
     return stability.eigenvalues(solver, problem, settings)
 
 
-def transition(model: Model, settings: Settings, *, with_levels: bool) -> Transition:
-    return stability.transition(
-        ExpansionSolver(with_levels, threads=settings.threads), model, settings
-    )
+def transition(model: Model, run: Run, *, with_levels: bool) -> Transition:
+    solver = ExpansionSolver(with_levels, threads=run.settings.threads)
+    return stability.transition(solver, model, run)
 
 
 def keeps_order(problem: Problem, settings: Settings, *, with_levels: bool) -> bool:

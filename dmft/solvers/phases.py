@@ -13,17 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from dmft.point.functions import repeat_for_both_spins
 from dmft.point.problem import Problem
-from dmft.point.run import ANALYSIS_REVISION, FIRST_ORDER, TOO_NEAR_TRANSITION, Run, warn
-from dmft.point.settings import Settings
+from dmft.point.run import ANALYSIS_REVISION, TOO_NEAR_TRANSITION, Run, warn
+from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers import SOLVERS, stability_solver
 from dmft.solvers.cthyb.installation import Installation
 from gutz.model.hamiltonian import Model
 from gutz.model.limits import SIGNIFICANCE
 from gutz.model.magnetic import hottest_order
 from gutz.model.observables import Record
-from gutz.transitions import Transition
+from gutz.transitions import TRANSITIONS, FirstOrder, end_of_order
 
 _ABOVE_INSTABILITY = 1.04  # an order that survives so many times above it is of first order
+_COLD = 10  # times the lowest T. Without an instability, a hidden order is sought there
+_FIRST_ORDER = "The transition is of first order"
 
 
 # Threads would use cores that the job did not ask for, and make rounding irreproducible.
@@ -60,7 +62,7 @@ def solve_stable_phase(
             record = min(record, solved(False), key=lambda each: float(each["free_energy"]))
             choice = "this one has the lower free energy"
         both = f"at {problem.point} the order and the paramagnet are both locally stable"
-        warn(record, f"{FIRST_ORDER}: {both}, and {choice}.")
+        warn(record.add(first_order=True), f"{_FIRST_ORDER}: {both}, and {choice}.")
     if rival:
         warn(record, _outdone(model, f"At {problem.point}", rival))
     return record
@@ -118,24 +120,50 @@ def _named(model: Model, reason: str) -> str:
 
 
 @threadpool_limits.wrap(1)
-def find_phase_boundary(model: Model, judge: str, settings: Settings) -> Transition:
-    """Where the paramagnet becomes unstable. Its `doubt` has lines for a warning.
+def find_phase_boundary(model: Model, solver: str, run: Run) -> Record:
+    """The transition temperature with its error, `first_order` and `converged`.
 
-    A first-order transition lies between that T and the one at which the order ends.
+    A first-order transition lies between the paramagnet's instability and the end of the order.
     """
-    found = SOLVERS[judge].function("transition")(model, settings)
-    if math.isnan(found.T) or model.has_mirrored_spins:
-        return found
-    doubts, where = [], f"U={model.U:.12g} delta={model.delta:.12g}"
-    if rival := _instability(Problem(model, found.T / _ABOVE_INSTABILITY**2), judge, settings)[1]:
-        doubts.append(_outdone(model, f"At {where}", rival))
-    melted = _ABOVE_INSTABILITY * found.T
-    while _hides_an_order(Problem(model, melted), judge, settings):
-        melted *= _ABOVE_INSTABILITY
-    if melted > _ABOVE_INSTABILITY * found.T:
-        doubts.append(
-            f"{FIRST_ORDER} at {where}. It lies between T = {found.T:.3g}, where the paramagnet "
-            f"becomes unstable, and T = {melted:.3g}, where the order has ended."
-        )
-        found = found._replace(T=(melted + found.T) / 2, error=(melted - found.T) / 2)
-    return found._replace(doubt="\n".join(doubts))
+    settings, judge = run.settings, stability_solver(solver, model)
+    attrs = {"solver": judge, "tolerance": settings.tolerance, "seed": settings.seed}
+    if settings.threads > 1 and SOLVERS[judge].monte_carlo:
+        attrs["threads"] = settings.threads
+    record, where = Record(attrs=model.attrs | attrs), f"U={model.U:.12g} delta={model.delta:.12g}"
+    T, error, melted = 0.0, 0.0, None
+    if model.U:
+        T, _, error, *_ = SOLVERS[judge].function("transition")(model, run)
+        melted = _melting_point(model, judge, settings, T)
+    if T > 0 and not model.has_mirrored_spins:
+        below = Problem(model, T / _ABOVE_INSTABILITY**2)
+        if rival := next(SOLVERS[judge].function("eigenvalues")(below, settings)).rival():
+            warn(record, _outdone(model, f"At {where}", rival))
+
+    if melted:
+        lower = f"T = {T:.3g}, where the paramagnet becomes unstable"
+        if math.isnan(T):
+            T, lower = 0.0, "T = 0, as the paramagnet stays locally stable"
+        span = f"It lies between {lower}, and T = {melted:.3g}, where the order has ended."
+        warn(record, f"{_FIRST_ORDER} at {where}. {span}")
+        T, error = (melted + T) / 2, (melted - T) / 2
+        reason = "the transition is of first order, and only its bounds are known"
+    elif math.isnan(T):
+        reason = f"no transition was found above T = {lowest_temperature(model):g}"
+    elif error > (allowed := settings.neel_tolerance * T):
+        reason = f"the error is {error / allowed:.3g} times the tolerance"
+    else:
+        reason = "converged"
+    record.attrs["reason"], name = reason, TRANSITIONS[model.order]
+    record.add(U=model.U, delta=model.delta, converged=reason == "converged")
+    return record.add(**{name: T, f"{name}_err": error}, first_order=bool(melted))
+
+
+def _melting_point(model: Model, judge: str, settings: Settings, onset: float) -> float | None:
+    """Where an order has ended that outlives the instability at `onset`, which may be NaN."""
+
+    def has_order(T: float) -> bool:
+        return hottest_order(model) > T and _hides_an_order(Problem(model, T), judge, settings)
+
+    cold = _COLD * lowest_temperature(model) if math.isnan(onset) else _ABOVE_INSTABILITY * onset
+    end = end_of_order(FirstOrder(has_order, hottest_order(model)), cold, _ABOVE_INSTABILITY - 1)
+    return end.T + end.error if end else None

@@ -69,6 +69,7 @@ _DESCRIPTIONS = {
     "curie_temperature": ("D", "Curie temperature"),
     "neel_temperature": ("D", "Neel temperature"),
     "magnetization_jump": ("1", "jump of the magnetization at the transition"),
+    "first_order": ("1", "the order and the paramagnet can both be locally stable"),
     "average_sign": ("1", "average sign of the Monte Carlo weights"),
     "time": ("1/D", "time after the quench"),
     "chemical_potential": ("D", "chemical potential"),

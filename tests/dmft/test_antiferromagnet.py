@@ -3,9 +3,10 @@ import pytest
 from scipy.optimize import brentq
 
 import dmft
-from dmft.api import solve_point
+from dmft.api import solve_phase_boundary, solve_point
 from dmft.point.run import TOO_NEAR_TRANSITION, Run
 from dmft.point.settings import Settings
+from gutz.files.records import read_record, write_record
 from gutz.options import build_model
 from support.reference import dmft_row, table, z_score
 
@@ -74,13 +75,25 @@ def test_a_point_at_the_transition_says_that_it_cannot_settle():
 
 
 @pytest.mark.slow
-def test_the_neel_line_agrees_with_the_table_and_with_superexchange():
-    line = dmft.neel_temperature([0, 2, 20])
+def test_at_large_u_the_neel_temperature_is_that_of_superexchange():
+    line = dmft.neel_temperature([0, 20])
+    assert line.converged.all()
+    assert (line.neel_temperature_err <= 0.0025 * line.neel_temperature).all()
+    np.testing.assert_allclose(line.neel_temperature, [0, 1 / (4 * 20)], rtol=0.01)
+
+
+@pytest.mark.slow
+def test_an_interrupted_search_samples_only_what_it_lacks(tmp_path):
+    model, whole, rest = build_model(4, 0, **ORDER), [], []
+    first = solve_phase_boundary(model, "segment", Run(Settings(), save=whole.append))
+    write_record(tmp_path / "saved", whole[-4])
+    run = Run(Settings(), read_record(tmp_path / "saved"), rest.append)
     assert (
-        line.converged.all() and (line.neel_temperature_err <= 0.0025 * line.neel_temperature).all()
+        solve_phase_boundary(model, "segment", run)["neel_temperature"] == first["neel_temperature"]
     )
-    exact = [0, table("magnet-neel").set_index("U").neel_temperature[2], 1 / (4 * 20)]
-    np.testing.assert_allclose(line.neel_temperature, exact, rtol=0.01)
+    assert len(rest) == 3
+    exact = table("magnet-neel").set_index("U").loc[4]
+    assert abs(z_score(first, exact, "neel_temperature")) < 4 and not first["first_order"]
 
 
 @pytest.mark.slow

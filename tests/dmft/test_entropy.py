@@ -9,7 +9,7 @@ from dmft.api import solve_point
 from dmft.entropy.branches import below_jump
 from dmft.entropy.integral import integrate_energy
 from dmft.entropy.temperatures import supporting_temperatures
-from dmft.point.run import FIRST_ORDER, Run
+from dmft.point.run import Run
 from dmft.point.settings import Settings
 from gutz.model.magnetic import rough_neel_temperature
 from gutz.model.observables import Record
@@ -84,7 +84,7 @@ def test_the_integral_stops_at_a_magnetic_transition_of_first_order():
     model, T = build_model(2, 0, order="antiferromagnet"), [4, 2, 1, 0.5, 0.25, 0.13, 0.06]
     points = [solve_point(model, each, "segment", Run(Settings(3e-3))) for each in T]
     assert np.isfinite(dmft_curve(model, T, points)["entropy"]).all()
-    transition = Record(attrs={"warning": FIRST_ORDER}).add(converged=True)
+    transition = Record().add(converged=False, first_order=True)
     curve = dmft_curve(model, T, points, transition=transition)
     assert (np.isnan(curve["entropy"]) == (curve["magnetization"] > 0)).all()
     assert curve["below_jump"].tolist() == [False] * 6 + [True]

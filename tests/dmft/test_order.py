@@ -11,14 +11,20 @@ from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.point.start import Start
+from dmft.solvers import embedded
 from dmft.solvers.expansion.solver import ExpansionSolver
+from dmft.spin.instability import Stability
 from gutz.options import build_model
+from gutz.transitions import Transition
+from support import ROOT
 from support.cells import one_band
 from support.reference import crystal_options, table, z_score
 from support.triqs import PYTHON, needs_triqs
 
 NAMES = ("magnetization", "double_occupancy", "energy")
 ROWS = table("order").query("method == 'dmft'").set_index("lattice", drop=False)
+ANTIFERROMAGNET = {"order": "antiferromagnet", "wavevector": [0.5, 0.5, 0]}
+FRUSTRATED = {"lattice": ROOT / "tests" / "reference" / "vanhove_hr.dat", **ANTIFERROMAGNET}
 
 
 @cache
@@ -129,11 +135,32 @@ def test_a_paramagnet_that_prefers_another_order_says_so():
 
 
 @pytest.mark.parametrize("solver", ["segment", pytest.param("ed", marks=pytest.mark.slow)])
-def test_an_order_behind_a_stable_paramagnet_is_found(solver, monkeypatch):
-    monkeypatch.setattr("dmft.solvers.phases._instability", lambda *_: (False, ""))
-    result = solved.__wrapped__("square_hr.dat", solver)
-    assert abs(z_score(result, ROWS.loc["square_hr.dat"], "magnetization")) < 4
-    assert "first order" in result.warning
+def test_an_order_behind_a_stable_paramagnet_is_found(solver):
+    """The frustrated band has a transition of first order. Here the paramagnet's λ is 0.9."""
+    result = dmft.solve(1.45, 0, 0.02, solver=solver, tolerance=2e-3, **FRUSTRATED)
+    assert result.converged and result.first_order and "first order" in result.warning
+    # Only `ed` can tell which phase has the lower free energy.
+    assert solver == "ed" or result.magnetization > 0.5
+
+
+@pytest.mark.parametrize("onset", [0.012, np.nan])
+def test_a_first_order_transition_spans_the_coexistence(onset, monkeypatch):
+    monkeypatch.setattr(embedded, "transition", lambda *_, **__: Transition(onset, 0, 1e-5))
+    monkeypatch.setattr(embedded, "eigenvalues", lambda *_, **__: iter([Stability(1, 0, str)]))
+    monkeypatch.setattr(embedded, "keeps_order", lambda x, *_, **__: x.point.T < 0.025)
+    found = dmft.neel_temperature(1.45, **FRUSTRATED)
+    T, error = found.neel_temperature, found.neel_temperature_err
+    assert found.first_order and not found.converged
+    assert T - error == pytest.approx(np.nan_to_num(onset)) and 0.025 <= T + error < 0.026
+
+
+def test_a_gapped_order_leaves_the_edge_of_its_gap():
+    """The first guess of μ lies at the upper edge, where G is too noisy to lead it away."""
+    lattice = {"file": ROOT / "config" / "cuprate_hr.dat", "sites": [[1]]}
+    model = build_model(10.5, 2 / 3, lattice, double_counting=8.1, **ANTIFERROMAGNET)
+    result = run_loop(Problem(model, 0.05), Run(Settings(5e-3)), ExpansionSolver(False))
+    assert result["converged"] and result["filling_err"] < 1e-3
+    assert result.attrs["gap_top"] - result["chemical_potential"] > 12 * 0.05
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmft.point.problem import Problem
+from dmft.point.run import Run
 from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers.ed.cycle import Iterate, converge
 from dmft.solvers.ed.errors import change_with_bath
@@ -51,15 +52,15 @@ def _stability(model: Model, paramagnet: Iterate) -> Stability:
     return against_order(channel, model)
 
 
-def transition(model: Model, settings: Settings) -> Transition:
+def transition(model: Model, run: Run) -> Transition:
     """The error is infinite if the paramagnet there did not settle."""
     found: list[float] = []
     for size in _BATH_SIZES[model.orbitals]:
         guess = found[-1] if found else rough_neel_temperature(model)
-        T, settled = _with_one_bath(model, settings, size, guess)
+        T, settled = _with_one_bath(model, run.settings, size, guess)
         found.append(T)
         error = np.hypot(change_with_bath(found), _ROOT_ACCURACY * T) if settled else np.inf
-        if error <= settings.neel_tolerance * T:
+        if error <= run.settings.neel_tolerance * T:
             break
     return Transition(T, error=float(error))
 

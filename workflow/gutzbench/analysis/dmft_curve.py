@@ -7,7 +7,6 @@ import numpy as np
 
 from dmft.entropy.branches import below_jump
 from dmft.entropy.integral import integrate_energy
-from dmft.point.run import FIRST_ORDER
 from dmft.point.sommerfeld import with_sommerfeld
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
@@ -34,7 +33,7 @@ def dmft_curve(
         curve["computed"][index] = record is not None
         variables = with_sommerfeld(model, record).variables if record else {}
         for name, (dims, value) in variables.items():
-            if dims in ((), ("orbital",)) and name not in (*COORDINATES, "orbital"):
+            if dims in ((), ("orbital",)) and name not in (*COORDINATES, "orbital", "first_order"):
                 curve.setdefault(name, np.full((len(T), *value.shape), np.nan))[index] = value
     if entropy:
         converged, temperatures = curve["converged"], np.array(T)
@@ -43,7 +42,7 @@ def dmft_curve(
         is_ordered = model.may_order & (curve.get("magnetization", 0) > 0)
         Z = np.where(converged & ~is_ordered, Z.T, np.nan).T
         curve["below_jump"] = below_jump(model, temperatures, Z, midway)
-        if any(FIRST_ORDER in x.attrs.get("warning", "") for x in (*records, transition) if x):
+        if any(x.get("first_order", False) for x in (*records, transition) if x):
             # The integral would miss the step of F at which the order sets in.
             curve["below_jump"] |= temperatures <= temperatures.max(where=is_ordered, initial=0)
         trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from dmft.api import solve_neel
+from dmft.api import solve_phase_boundary
+from dmft.point.run import Run
 from gutz.methods import METHODS
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
@@ -47,7 +48,8 @@ def _transition(asked: Calculation, model: Model) -> Record:
     symbol = SYMBOLS[critical_temperature(model.attrs)]
     show_progress(f"{asked.method}: seeking {symbol} at U = {model.U:g}")
     if asked.method == "dmft":
-        record = solve_neel(model, *asked.solver()[:2])
+        solver, settings, _ = asked.solver()
+        record = solve_phase_boundary(model, solver, Run(settings))
         record.attrs["method"] = "dmft"
         reason = record.attrs.pop("reason")
     else:

@@ -1,7 +1,7 @@
-"""DMFT points, each resumed from its checkpoint if there is one, transitions and responses."""
+"""DMFT points, transitions and responses, each resumed from its checkpoint if there is one."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 from dmft.api import (
     checked_dmft_temperature,
     measure_susceptibility,
-    solve_neel,
+    solve_phase_boundary,
     solve_point,
     warm_up,
 )
@@ -66,10 +66,11 @@ def _find_transition(task: SearchTask, lattice: LatticeLike) -> None:
     model, series = build_model(task.U, task.delta, lattice, **task.model), task.series
     require_unchanged(model, series.lattice)
     warm_up(series.solver, model, series.settings)
-    stopwatch = Stopwatch()
-    record = solve_neel(model, series.solver, series.sampling)
-    record.attrs |= makers()
-    write_record(task.path, record.add(cpu_time=stopwatch.seconds()), labelled=True)
+    checkpoint = read_if_whole(saved := checkpoint_path(task.path))
+    write = _writer(checkpoint)
+    run = Run(series.sampling, checkpoint, partial(write, saved, durable=False))
+    write(task.path, record := solve_phase_boundary(model, series.solver, run), labelled=True)
+    saved.unlink(missing_ok=True)
     name = critical_temperature(model.attrs)
     print(f"{task}: {record[name]:.6g} +- {record[f'{name}_err']:.1e}")
     print(_outcome(record))
@@ -85,13 +86,7 @@ def _measure_response(task: ResponseTask, lattice: LatticeLike) -> None:
     if stored and is_current(stored) and stored["converged"]:
         start = read_if_whole(checkpoint_path(series.path(point)))
     warm_up(task.solver, model, series.settings)
-    stopwatch = Stopwatch(float(checkpoint["cpu_time"]) if checkpoint else 0.0)
-    made_by = makers(makers_of(checkpoint) if checkpoint else None)
-
-    def write(path: Path, record: Record) -> None:
-        record.attrs |= made_by | {"max_iterations": series.settings.max_iterations}
-        write_record(path, record.add(cpu_time=stopwatch.seconds()))
-
+    write = _writer(checkpoint, max_iterations=series.settings.max_iterations)
     print(f"{task}: {'resumed' if checkpoint else 'started'}, with the solver {task.solver}")
     run = Run(series.settings_at(point), checkpoint, partial(write, saved))
     record = measure_susceptibility(model, point.T, task.solver, run, task.tolerance, start)
@@ -99,6 +94,18 @@ def _measure_response(task: ResponseTask, lattice: LatticeLike) -> None:
     if record["converged"]:
         saved.unlink(missing_ok=True)
     print(_outcome(record))
+
+
+def _writer(checkpoint: Record | None, **attrs: int) -> Callable[..., None]:
+    """Its records get the CPU time and the makers of the `checkpoint`, with those from now on."""
+    stopwatch = Stopwatch(float(checkpoint["cpu_time"]) if checkpoint else 0.0)
+    made_by = makers(makers_of(checkpoint) if checkpoint else None)
+
+    def write(path: Path, record: Record, **options: bool) -> None:
+        record.attrs |= made_by | attrs
+        write_record(path, record.add(cpu_time=stopwatch.seconds()), **options)
+
+    return write
 
 
 def _outcome(record: Record) -> str:
