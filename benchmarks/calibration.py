@@ -73,7 +73,7 @@ CASES = {
     "antiferromagnet, 0.9 T_N": magnet(2, 0.09),
     "antiferromagnet, cold": magnet(4, 0.02),
     "doped antiferromagnet": Case((4, -0.03, 0.025), {"order": "antiferromagnet"}),
-    "Neel temperature": Case((4, 0), reference=table("magnet-neel").set_index("U").loc[4]),
+    "Neel temperature": Case((3, 0), reference=table("magnet-neel").set_index("U").loc[3]),
     "ferromagnet": ordered("vanhove_hr.dat", 6e-4),
     "charge-transfer antiferromagnet": ordered("plane_hr.dat", 1.5e-3),
     "charge-transfer insulator": cell("emery_hr.dat", 5, 0.25),

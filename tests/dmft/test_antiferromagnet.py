@@ -84,7 +84,7 @@ def test_at_large_u_the_neel_temperature_is_that_of_superexchange():
 
 @pytest.mark.slow
 def test_an_interrupted_search_samples_only_what_it_lacks(tmp_path):
-    model, whole, rest = build_model(4, 0, **ORDER), [], []
+    model, whole, rest = build_model(3, 0, **ORDER), [], []
     first = solve_phase_boundary(model, "segment", Run(Settings(), save=whole.append))
     write_record(tmp_path / "saved", whole[-4])
     run = Run(Settings(), read_record(tmp_path / "saved"), rest.append)
@@ -92,7 +92,7 @@ def test_an_interrupted_search_samples_only_what_it_lacks(tmp_path):
         solve_phase_boundary(model, "segment", run)["neel_temperature"] == first["neel_temperature"]
     )
     assert len(rest) == 3
-    exact = table("magnet-neel").set_index("U").loc[4]
+    exact = table("magnet-neel").set_index("U").loc[3]
     assert abs(z_score(first, exact, "neel_temperature")) < 4 and not first["first_order"]
 
 

@@ -134,7 +134,8 @@ def test_a_paramagnet_that_prefers_another_order_says_so():
     assert result.magnetization == 0 and "(1/2, 1/2, 0)" in result.warning
 
 
-@pytest.mark.parametrize("solver", ["segment", pytest.param("ed", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["segment", "ed"])
 def test_an_order_behind_a_stable_paramagnet_is_found(solver):
     """The frustrated band has a transition of first order. Here the paramagnet's λ is 0.9."""
     result = dmft.solve(1.45, 0, 0.02, solver=solver, tolerance=2e-3, **FRUSTRATED)
