@@ -71,10 +71,16 @@ def _hybridization(lines: Lines, kind: int, lag: float) -> float:
 
 
 @inner
-def _hybridizations(lines: Lines, kind: int, lags: Lanes) -> Lanes:
+def on_mesh(lines: Lines, lags: Lanes) -> tuple[Lanes, Lanes]:
+    """The positions of time differences on the mesh, and the signs that bring them there."""
     sign = signs(lags)
-    position = (lags + (1 - sign) * (lines.beta / 2)) * lines.per_time
-    return sign * interpolate(lines.table[kind], position)
+    return (lags + (1 - sign) * (lines.beta / 2)) * lines.per_time, sign
+
+
+@inner
+def _hybridizations(lines: Lines, kind: int, lags: Lanes) -> Lanes:
+    positions, sign = on_mesh(lines, lags)
+    return sign * interpolate(lines.table[kind], positions)
 
 
 @inner

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
-from dmft.solvers.expansion.determinants import Lines, locate, slot_of
-from dmft.solvers.expansion.machine import index, lane, load, pack, store, zeros
+from dmft.solvers.expansion.determinants import Lines, locate, on_mesh, slot_of
+from dmft.solvers.expansion.machine import deposit, index, lane, load, store, zeros
 from gutz.model.arrays import Array
 from gutz.model.compiled import LANES
 from gutz.model.compiled.jit import inner
@@ -71,48 +71,66 @@ def record_green(chain: Chain, snapshot: Snapshot, weight: float, histogram: Arr
         gains[operator >> 1, operator & 1, slot] = gain / 2
     for flavour in range(len(gains)):
         k, kind = lines.order[flavour], lines.classes[flavour]
-        for j in range(k):
-            for i in range(k):
-                lag = times[flavour, ENTER, i] - times[flavour, LEAVE, j]
-                node, left, right = locate(lines, lag)
-                green = weight * lines.inverse[flavour, j, i]
-                scattered = green * (gains[flavour, ENTER, i] - gains[flavour, LEAVE, j])
-                added = pack(left, left, right, right) * pack(green, scattered, green, scattered)
-                store(histogram[kind], 2 * node, load(histogram[kind], 2 * node) + added)
+        for first in range(0, k, LANES):
+            enters, gained = load(times[flavour, ENTER], first), load(gains[flavour, ENTER], first)
+            for j in range(k):
+                positions, sign = on_mesh(lines, enters - times[flavour, LEAVE, j])
+                green = weight * sign * load(lines.inverse[flavour, j], first)
+                scattered = green * (gained - gains[flavour, LEAVE, j])
+                deposit(histogram[kind], positions, green, scattered)
 
 
 @inner
-def _record_exchange(
-    lines: Lines, flavour: int, weight: float, probe: Probe, moments: Array, first: int
-) -> None:
-    """With A_l = M·∂h/∂h_l, add Tr A_l to the values and take Tr A_l A_m off the moments."""
-    k, table, count = lines.order[flavour], probe.table[lines.classes[flavour]], probe.functions
-    slopes, product = probe.slopes, probe.product
-    for chunk in range(0, count, LANES):
+def _multiply_slopes(lines: Lines, flavour: int, probe: Probe) -> None:
+    """Fill `probe.product` with A_l = M·∂h/∂h_l, four rows at a time, as no sum then waits."""
+    k, table, slopes = lines.order[flavour], probe.table[lines.classes[flavour]], probe.slopes
+    inverse, product = lines.inverse[flavour], probe.product
+    for chunk in range(0, probe.functions, LANES):
         for b in range(k):
             for i in range(k):
                 lag = lines.times[flavour, ENTER, i] - lines.times[flavour, LEAVE, b]
                 node, left, right = locate(lines, lag)
                 slope = left * load(table[node], chunk) + right * load(table[node + 1], chunk)
                 store(slopes[i], 0, slope)
-            for a in range(k):
-                element = zeros()
+            for a in range(0, k, 4):
+                one = two = three = four = zeros()
                 for i in range(k):
-                    element += lines.inverse[flavour, a, i] * load(slopes[i], 0)
-                store(product[a, b], chunk, element)
+                    slope = load(slopes[i], 0)
+                    one += inverse[a, i] * slope
+                    two += inverse[a + 1, i] * slope
+                    three += inverse[a + 2, i] * slope
+                    four += inverse[a + 3, i] * slope
+                store(product[a, b], chunk, one)
+                store(product[a + 1, b], chunk, two)
+                store(product[a + 2, b], chunk, three)
+                store(product[a + 3, b], chunk, four)
+
+
+@inner
+def _record_exchange(
+    k: int, sign: float, weight: float, probe: Probe, moments: Array, first: int
+) -> None:
+    """Add ±Tr A_l to the values and take Tr A_l A_m off the moments, for k lines."""
+    product, count = probe.product, probe.functions
     for m in range(count):
         for a in range(k):
-            probe.values[first + m] += probe.signs[flavour] * product[a, a, m]
-        # The caller symmetrises the moments, so one triangle of them counts twice.
-        for chunk in range(0, m + 1, LANES):
-            traces = zeros()
+            probe.values[first + m] += sign * product[a, a, m]
+    for top in range(0, count, 4):
+        for chunk in range(0, top + 1, LANES):
+            one = two = three = four = zeros()
             for a in range(k):
-                row = zeros()
                 for b in range(k):
-                    row += product[a, b, m] * load(product[b, a], chunk)
-                traces += row
-            for n in range(chunk, min(chunk + LANES, m + 1)):
-                moments[first + m, first + n] -= weight * (1 + (n < m)) * lane(traces, n - chunk)
+                    own, other = product[a, b], load(product[b, a], chunk)
+                    one += own[top] * other
+                    two += own[top + 1] * other
+                    three += own[top + 2] * other
+                    four += own[top + 3] * other
+            # The caller symmetrises the moments, so one triangle of them counts twice.
+            factor = weight * (1 + (chunk < top))
+            for row, traces in enumerate((one, two, three, four)):
+                if top + row < count:
+                    for n in range(chunk, min(chunk + LANES, count)):
+                        moments[first + top + row, first + n] -= factor * lane(traces, n - chunk)
 
 
 @inner
@@ -127,7 +145,11 @@ def record_moments(chain: Chain, snapshot: Snapshot, probe: Probe, moments: Arra
             values[1 + p] += duration * probe.averages[timeline.blocks[event], p]
     for flavour in range(len(lines.order) >> 1):
         first = index(1 + local + probe.groups[flavour] * probe.functions)
-        _record_exchange(lines, flavour, weight, probe, moments, first)
+        if lines.order[flavour]:
+            _multiply_slopes(lines, flavour, probe)
+            _record_exchange(
+                lines.order[flavour], probe.signs[flavour], weight, probe, moments, first
+            )
     for m in range(len(values)):
         for n in range(len(values)):
             moments[m, n] += weight * values[m] * values[n]

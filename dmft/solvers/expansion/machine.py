@@ -20,6 +20,8 @@ from gutz.model.compiled.lanes import FAST, VECTOR, entries, gathered, real_lane
 BYTES = 8 * LANES  # in a vector
 
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_FUSED = ("contract",)  # unlike `FAST`, this keeps the order of the operations
+_ROUNDING = 1.5 * 2**52  # a sum with this is a whole number, which stands in its lowest bits
 _ARRAY = types.Array  # of any type of item
 
 
@@ -78,20 +80,27 @@ def lane(builder: Any, values: Any, which: Any) -> Any:
 
 @_instruction(real_lanes, real_lanes)
 def decay(builder: Any, x: Any) -> Any:
-    """exp(−x) for |x| ≤ 700, to 3e-13: 2^(−n) exp(r), with |r| ≤ ln(2)/2 and Taylor's series."""
-    wide = ir.VectorType(ir.IntType(64), LANES)
+    """exp(−x) for |x| ≤ 700, to 3e-13: 2^n exp(r), with |r| ≤ ln(2)/2 and Taylor's series.
+
+    Every move waits for the result, so the series is summed as a tree, by Estrin's scheme.
+    """
+
+    def added(product: tuple[Any, Any], term: Any) -> Any:
+        return builder.fadd(builder.fmul(*product, flags=_FUSED), term, flags=_FUSED)
+
     x = builder.select(builder.fcmp_ordered("<", x, VECTOR(700.0)), x, VECTOR(700.0))
-    # The conversion rounds towards zero, so n is kept positive until it is done.
-    n = builder.fadd(builder.fmul(x, VECTOR(1 / math.log(2))), VECTOR(1024.5))
-    n = builder.sub(builder.fptosi(n, _INTEGERS), _INTEGERS(1024))
-    r = builder.fsub(builder.fmul(builder.sitofp(n, VECTOR), VECTOR(math.log(2))), x)
-    series = VECTOR(1 / math.factorial(10))
-    for power in reversed(range(10)):
-        series = builder.fmul(series, r, flags=FAST)
-        series = builder.fadd(series, VECTOR(1 / math.factorial(power)), flags=FAST)
+    rounded = added((x, VECTOR(-1 / math.log(2))), VECTOR(_ROUNDING))
+    n = builder.fsub(rounded, VECTOR(_ROUNDING), flags=_FUSED)
+    power = added((n, VECTOR(-math.log(2))), builder.fneg(x))
+    terms = [VECTOR(1 / math.factorial(order)) for order in range(11)]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [added((odd, power), even) for even, odd in pairs] + terms[len(terms) & ~1 :]
+        power = builder.fmul(power, power, flags=_FUSED)
     # A float's exponent starts at bit 52.
-    lowered = builder.shl(builder.sext(n, wide), wide(52))
-    return builder.bitcast(builder.sub(builder.bitcast(series, wide), lowered), VECTOR)
+    wide = ir.VectorType(ir.IntType(64), LANES)
+    exponent = builder.shl(builder.bitcast(rounded, wide), wide(52))
+    return builder.bitcast(builder.add(builder.bitcast(terms[0], wide), exponent), VECTOR)
 
 
 @_instruction(real_lanes, real_lanes)
@@ -107,18 +116,35 @@ def lanes_equal(builder: Any, values: Any, number: Any) -> Any:
     return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
 
 
+def _nodes(builder: Any, positions: Any) -> tuple[list[Any], Any]:
+    """The whole part of each position, and their fractions."""
+    nodes = builder.fptosi(positions, _INTEGERS)
+    return entries(builder, nodes), builder.fsub(positions, builder.sitofp(nodes, VECTOR))
+
+
 @_instruction(real_lanes, _ARRAY, real_lanes)
 def interpolate(builder: Any, table: Any, positions: Any) -> Any:
     """The table's values between its entries, linearly."""
-    nodes = builder.fptosi(positions, _INTEGERS)
-    share = builder.fsub(positions, builder.sitofp(nodes, VECTOR))
-    places = [builder.gep(table.data, [node]) for node in entries(builder, nodes)]
+    (nodes, share), pair = _nodes(builder, positions), ir.VectorType(ir.DoubleType(), 2)
+    pairs = [builder.load(_address(builder, table, node, pair), align=8) for node in nodes]
     left, right = (
-        gathered(builder, [builder.load(builder.gep(p, [cgutils.int32_t(k)])) for p in places])
-        for k in (0, 1)
+        gathered(builder, [builder.extract_element(x, cgutils.int32_t(end)) for x in pairs])
+        for end in (0, 1)
     )
     rise = builder.fmul(share, builder.fsub(right, left), flags=FAST)
     return builder.fadd(left, rise, flags=FAST)
+
+
+@_instruction(types.none, _ARRAY, real_lanes, real_lanes, real_lanes)
+def deposit(builder: Any, table: Any, positions: Any, first: Any, second: Any) -> None:
+    """The transpose of `interpolate`, for two tables whose entries alternate in one."""
+    nodes, share = _nodes(builder, positions)
+    right = [builder.fmul(values, share) for values in (first, second)]
+    left = [builder.fsub(*both) for both in zip((first, second), right, strict=True)]
+    for node, *added in zip(nodes, *(entries(builder, x) for x in left + right), strict=True):
+        place = _address(builder, table, builder.add(node, node), VECTOR)
+        summed = builder.fadd(builder.load(place, align=8), gathered(builder, added))
+        builder.store(summed, place, align=8)
 
 
 @_instruction(types.int64, _ARRAY, types.intp, types.uint8)

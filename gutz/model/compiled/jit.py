@@ -74,9 +74,19 @@ def _compiled(function: Callable[..., Any], version: str, types: tuple[Any, ...]
         lock = Path(tempfile.gettempdir(), f"gutzbench-{_digest(folder, name)}.lock")
         with suppress(OSError):
             stack.enter_context(FileLock(lock, timeout=_PATIENCE))
-        with _undamaged(folder, name):
+        with _undamaged(folder, name), _without_unrolling():
             compiled.compile(types)
     return compiled if compiled.signatures else numba.njit(function, nogil=True, **_OPTIONS)
+
+
+@contextmanager
+def _without_unrolling() -> Iterator[None]:
+    """Our loops have a few turns. Unrolled, they run slower and take a third longer to compile."""
+    binding.set_option("", "--unroll-max-count=1")
+    try:
+        yield
+    finally:
+        binding.set_option("", f"--unroll-max-count={2**32 - 1}")  # LLVM's own
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from dmft.solvers.expansion.determinants import no_lines, slot_of
 from dmft.solvers.expansion.machine import (
     BYTES,
     decay,
+    deposit,
     halves_equal,
     interpolate,
     load,
@@ -20,14 +21,16 @@ from gutz.model.compiled import LANES
 
 def test_the_vector_functions_are_those_of_numpy():
     @numba.njit
-    def apply(x, table, decays, values):
+    def apply(x, table, decays, values, sums):
         for first in range(0, len(x), LANES):
             store(decays, first, decay(load(x, first)))
             store(values, first, interpolate(table, load(x, first)))
+            deposit(sums, load(x, first), load(values, first), load(x, first))
 
     x = np.append([0, 1e-20, 800, 900], np.random.default_rng(0).uniform(0, 690, 1000 * LANES))
     table, (decays, values) = np.sin(np.arange(1000.0)), np.zeros((2, len(x)))
-    apply(x, table, decays, values)
+    apply(x, table, decays, values, sums := np.zeros(2 * len(table)))
+    np.testing.assert_allclose(table @ sums.reshape(-1, 2), [values @ values, values @ x])
     np.testing.assert_allclose(decays, np.exp(-x), rtol=1e-12, atol=1e-303)
     np.testing.assert_allclose(values, np.interp(x, np.arange(1000), table), atol=1e-12)
 
