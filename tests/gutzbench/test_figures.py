@@ -251,7 +251,7 @@ def test_the_forks_end_with_a_job_that_is_killed(sources, tmp_path, monkeypatch)
     job = get_context("fork").Process(target=render.render_all, args=(wanted, tmp_path, 2))
     job.start()
     os.close(theirs)
-    with open(ours, "rb", buffering=0) as pipe:
+    with os.fdopen(ours, "rb", buffering=0) as pipe:
         assert pipe.read(1) + pipe.read(1) == b".."
         job.kill()
         assert select.select([pipe], [], [], 60)[0] and not pipe.read()
