@@ -39,6 +39,7 @@ class Entry(NamedTuple):
     options: Mapping[str, Any] = {}
     has_response: bool = True
     cheap: bool = False  # if so, a run samples its cold points longer, for the entropy
+    threaded: bool = False  # if so, a point uses as many cores as `Settings.threads` says
 
     def function(self, name: str) -> Callable[..., Any]:
         return partial(getattr(import_module(self.module), name), **self.options)
@@ -67,6 +68,7 @@ SOLVERS = {
         scope=replace(_EVERY_MODEL, interactions=DENSITY_INTERACTIONS),
         options={"with_levels": False},
         cheap=True,
+        threaded=True,
     ),
     "matrix": Entry(
         "dmft.solvers.embedded",
@@ -75,6 +77,7 @@ SOLVERS = {
         scope=replace(_EVERY_MODEL, orbitals=MAX_FLIPPING_ORBITALS),
         options={"with_levels": True},
         cheap=True,
+        threaded=True,
     ),
     "triqs": Entry(
         "dmft.solvers.cthyb.adapter",

@@ -16,10 +16,10 @@ from gutzbench.jobs import curve
 from gutzbench.launch import workers
 from gutzbench.launch.launch import Launch
 from gutzbench.launch.sampling import sample
-from gutzbench.planning.resources import resources_for
+from gutzbench.planning.resources import resources_for, threads_for
 from gutzbench.store import activity
 from gutzbench.store.collections import DmftCurve
-from gutzbench.store.tasks import is_finished
+from gutzbench.store.tasks import PointTask, is_finished
 from support.bands import write_density
 
 # A real worker imports this in place of the solver.
@@ -100,6 +100,37 @@ def test_one_curve_fills_the_cores(cores):
     (schedule,) = launch_of(cores=cores, grid={"U": 2, "delta": 0}).schedules.values()
     (only,) = (curve for curve in schedule.plan.curves if isinstance(curve, DmftCurve))
     assert resources_for(schedule.plan, schedule.work_of(only))["threads"] == cores
+
+
+def threads_by_temperature(cores, T, **dmft):
+    """What each point's job asks for, and what the point then uses."""
+    dmft = {"solver": "segment", "entropy": False} | dmft
+    launch = launch_of(cores=cores, grid={"U": 2, "delta": 0, "T": T}, dmft=dmft, methods="tdvp")
+    plan, found = launch.run.first, {}
+    for work, _ in work_of_jobs(launch):
+        granted = min(resources_for(plan, work)["threads"], cores)
+        each = threads_for(plan, work, granted)
+        found |= {task.point.T: (granted, each) for task in work if isinstance(task, PointTask)}
+    return [found[each] for each in T]
+
+
+def test_costly_points_get_the_cores_that_would_idle():
+    assert threads_by_temperature(1, [0.002, 1]) == [(1, 1), (1, 1)]
+    assert threads_by_temperature(2, [0.002, 1]) == [(2, 2), (1, 1)]
+    assert threads_by_temperature(2, [0.002, 0.0021]) == [(1, 1), (1, 1)]
+    assert threads_by_temperature(8, [0.002, 0.0021]) == [(4, 4), (4, 4)]
+    assert threads_by_temperature(8, [0.1, 1]) == [(2, 1), (2, 1)]
+    assert threads_by_temperature(8, [0.002], solver="triqs") == [(1, 1)]
+
+
+def test_the_config_fixes_the_threads_of_every_point_and_no_folder():
+    assert threads_by_temperature(8, [0.002, 1], threads=1) == [(1, 1), (1, 1)]
+    assert threads_by_temperature(8, [0.002, 1], threads=3) == [(3, 3), (3, 3)]
+    assert threads_by_temperature(4, [0.1, 0.3, 1], threads=2) == 3 * [(4, 2)]
+    assert threads_by_temperature(2, [0.1], threads=3) == [(2, 2)]
+    assert threads_by_temperature(4, [0.1], threads=3, solver="ed") == [(1, 1)]
+    one, two = (launch_of(dmft={"solver": "segment", "threads": n}).run for n in (1, 2))
+    assert one.point_files == two.point_files
 
 
 def test_a_point_that_fails_or_crashes_costs_no_other(tasks):

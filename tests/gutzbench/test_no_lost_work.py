@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import dmft
+from gutz.files.records import read_record
 from support import ROOT
 from support.project import Project, planned_jobs, points_to_compute, wait_for
 
@@ -15,10 +16,10 @@ from support.project import Project, planned_jobs, points_to_compute, wait_for
 SLOW = {"U": 2, "delta": 0, "T": 0.1, "dmft": {"tolerance": 1e-4}}
 
 
-@pytest.mark.parametrize("victim", [pytest.param("the job", marks=pytest.mark.slow), "everything"])
+@pytest.mark.parametrize(("victim", "threads"), [("the job", 1), ("everything", 2)])
 @pytest.mark.slow
-def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
-    project = Project(tmp_path).configure(**SLOW)
+def test_a_killed_point_resumes_to_the_very_same_result(victim, threads, tmp_path):
+    project = Project(tmp_path).configure(**SLOW | {"dmft": SLOW["dmft"] | {"threads": threads}})
     process = project.start("run", "merge", "--cores", "2")
     wait_for(lambda: project.files("*.checkpoint"), process)
     job = project.sampler()
@@ -34,7 +35,8 @@ def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
 
     project.merge()
     assert "resumed after iteration" in project.files("logs/*.log")[0].read_text()
-    resumed, unbroken = xr.load_dataset(project.files()[0]), dmft.solve(2, 0, 0.1, tolerance=1e-4)
+    resumed = xr.load_dataset(project.files()[0])
+    unbroken = dmft.solve(2, 0, 0.1, tolerance=1e-4, threads=threads)
     # A run adds these when it merges its points.
     derived = [name for name in unbroken if name.startswith(("sommerfeld", "correlation"))]
     assert resumed.drop_vars("cpu_time").equals(unbroken.drop_vars(derived))
@@ -42,14 +44,15 @@ def test_a_killed_point_resumes_to_the_very_same_result(victim, tmp_path):
 
 
 @pytest.mark.slow
-def test_ctrl_c_leaves_no_traceback_and_keeps_the_checkpoint(tmp_path):
+def test_ctrl_c_leaves_no_traceback_and_keeps_the_checkpoint_of_a_profiles_threads(tmp_path):
     project = Project(tmp_path).configure(**SLOW | {"dmft": {"tolerance": 1e-5}})
-    process = project.start("run", "merge", "--cores", "1")
+    process = project.start("run", "merge", "--cores", "4", "--set-threads", "dmft_point=3")
     wait_for(lambda: project.files("*.checkpoint"), process)
     os.killpg(process.pid, signal.SIGINT)
     assert process.communicate()[0].endswith("interrupted\n")
     assert process.returncode == 130
     assert "checkpoint at iteration" in project.command("status", "--all")
+    assert read_record(project.files("*.checkpoint")[0]).attrs["threads"] == 3
 
 
 @pytest.mark.slow

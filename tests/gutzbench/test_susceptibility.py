@@ -84,7 +84,7 @@ def test_an_interrupted_measurement_resumes_to_the_same_result(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     dmft = {"susceptibility_tolerance": 0.002}
     plan = Project(tmp_path).configure(2, 0, 0.5, dmft, susceptibility=True).plan()
-    task = plan.susceptibility_output("dmft", 2, 0, 0.5).tasks[0]
+    task = plan.susceptibilities.output("dmft", 2, 0, 0.5).tasks[0]
     task.path.parent.mkdir(parents=True)
     point.run(task, "bethe", plan.triqs)
     whole = read_record(task.path)

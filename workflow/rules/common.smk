@@ -9,6 +9,7 @@ from gutzbench.figures import figure_title, parse_figure_name
 from gutzbench.launch.figures import data_of_figures
 from gutzbench.launch.sampling import sample_and_collect
 from gutzbench.launch.workers import execute
+from gutzbench.planning.cost import seconds
 from gutzbench.planning.resources import resources_for
 from gutzbench.store.series import parse_point_name
 from gutzbench.symbols import Scales
@@ -60,11 +61,11 @@ def output_of(wildcards):
         raise ValueError("write the numbers in a file's name in their shortest form, as 2 for 2.0")
     plan = plan_of(wildcards)
     if "transition" in wildcards.keys():
-        if wildcards.transition != plan.transition:
+        if wildcards.transition != plan.transitions.name:
             raise ValueError(f"this model has no {wildcards.transition.title()} temperature")
-        return plan.transition_output(wildcards.method, **{"delta": 0.0} | axes)
+        return plan.transitions.output(wildcards.method, **{"delta": 0.0} | axes)
     if "quantity" in wildcards.keys():
-        return plan.susceptibility_output(wildcards.method, **axes)
+        return plan.susceptibilities.output(wildcards.method, **axes)
     return plan.output(wildcards.method, **axes)
 
 
@@ -91,10 +92,18 @@ def rerun_unless_current(dataset):
     return lambda wildcards: rerun_unless(launch.has_current(dataset, case_of(wildcards)))
 
 
+def work_of(wildcards):
+    return schedules[case_of(wildcards)].work_of(output_of(wildcards))
+
+
+def longest_first(wildcards):
+    """The priority of a job of one point. It is above that of any curve."""
+    return 2 + sum(seconds(plan_of(wildcards), task) for task in work_of(wildcards))
+
+
 def request(resource):
     def amount(wildcards, attempt):
-        work = schedules[case_of(wildcards)].work_of(output_of(wildcards))
-        return resources_for(plan_of(wildcards), work, attempt).get(resource)
+        return resources_for(plan_of(wildcards), work_of(wildcards), attempt).get(resource)
 
     return amount
 

@@ -92,7 +92,7 @@ use rule dmft_curve as dmft_point with:
     wildcard_constraints:
         **NUMBERS,
         method=one_of(name for name in DMFT if name not in TRIQS),
-    priority: 2
+    priority: longest_first
     localrule: False
 
 
@@ -129,7 +129,7 @@ use rule dmft_curve as dmft_neel with:
         doping=DOPING,
         method=one_of(DMFT),
         transition="neel",
-    priority: 2
+    priority: longest_first
     localrule: PLACES_JOBS and not any(x.has_dmft for x in schedules.values())
 
 

@@ -27,8 +27,8 @@ def merge(plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     keys = product(methods, grid.U, grid.delta)
     curves = {key: read_record(plan.curve_file(*key)) for key in keys}
     # A partial run may lack DMFT's.
-    searched = [key for key, task in plan.transitions.items() if task.path.exists()]
-    transitions = {key: read_record(plan.transition_file(*key)) for key in searched}
+    searched = [key for key, task in plan.transitions.tasks.items() if task.path.exists()]
+    transitions = {key: read_record(plan.transitions.file(*key)) for key in searched}
     versions = filter(None, (curve.attrs.get("triqs_cthyb_version") for curve in curves.values()))
     attrs = provenance(plan, {"triqs_cthyb": cthyb} if (cthyb := next(versions, "")) else {})
     attrs |= joint_warning([*curves.values(), *transitions.values()])

@@ -21,7 +21,7 @@ _OF_WAVEVECTOR = ("leading_q1", "leading_q2", "leading_q3")
 
 def with_susceptibilities(plan: Plan, *datasets: xr.Dataset) -> list[xr.Dataset]:
     """Each at its own methods and temperatures."""
-    found = {key: read_record(output.path) for key, output in plan.susceptibilities.items()}
+    found = {key: read_record(output.path) for key, output in plan.susceptibilities.outputs.items()}
     extended = []
     for data in datasets:
         record = _gathered(plan, {axis: data[axis].values.tolist() for axis in _AXES}, found)
@@ -34,7 +34,7 @@ def with_susceptibilities(plan: Plan, *datasets: xr.Dataset) -> list[xr.Dataset]
 
 def _gathered(plan: Plan, axes: dict[str, list], found: dict[tuple, Record]) -> Record:
     """What a method lacks is NaN."""
-    q, way = plan.wavevectors
+    q, way = plan.susceptibilities.wavevectors
     record, shape = Record(attrs=plan.model_attrs), [len(axis) for axis in axes.values()]
     for name in (*_VARIABLES, *(f"{x}_err" for x in _VARIABLES), *_OF_WAVEVECTOR):
         record.add(*axes, **{name: np.full(shape, np.nan)})
@@ -61,7 +61,7 @@ def _at(plan: Plan, own: Record, row: int) -> dict[str, Array]:
     values = {name: x[row] if "T" in dims else x for name, (dims, x) in own.variables.items()}
     if "stability" not in values:
         # A Gutzwiller method has only the wave vectors with entries 0 or ½.
-        halves, places = plan.wavevectors.halves()
+        halves, places = plan.susceptibilities.wavevectors.halves()
         least = np.argmin(np.nan_to_num(values["stability_q"], nan=np.inf))
         values["stability"] = values["stability_q"][least]
         values |= dict(zip(_OF_WAVEVECTOR, halves[least], strict=True))

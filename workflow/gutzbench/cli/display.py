@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
 from gutzbench.launch.launch import Launch
+from gutzbench.planning.cost import seconds
 from gutzbench.planning.preflight import duration
 from gutzbench.store.tasks import DmftTask, Task
 
@@ -40,7 +41,7 @@ class Meter:
         self._most_at_once = len(tasks) or 1
         self._left = [
             _Waiting(
-                task, _written(task), launch.run.plans[job.wildcards.get("case", "")].seconds(task)
+                task, _written(task), seconds(launch.run.plans[job.wildcards.get("case", "")], task)
             )
             for job in jobs
             for task in launch.work_of(job)

@@ -9,6 +9,7 @@ from gutz.files.records import read_record, write_record
 from gutz.model.observables import Record, curve_record
 from gutz.transitions import joint_warning
 from gutzbench.analysis.dmft_curve import dmft_curve
+from gutzbench.planning.cost import typical_point
 from gutzbench.planning.plan import Plan
 from gutzbench.store.collections import Collection, DmftCurve, DmftSusceptibility
 
@@ -23,7 +24,7 @@ def run(plan_file: Path, output: Collection) -> None:
         (record,) = stored.values()
     if isinstance(output, DmftSusceptibility):
         plan = Plan.read(plan_file)
-        point = plan.typical_point(output.tasks[0])
+        point = typical_point(plan, output.tasks[0])
         model = plan.paramagnet.model_at(point.U, point.delta)
         record = susceptibility_record(model, point.T, record, np.array(output.q))
     record.attrs["made_from"] = made_from

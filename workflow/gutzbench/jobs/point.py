@@ -44,7 +44,9 @@ from gutzbench.symbols import critical_temperature
 _WORTH_FLUSHING = 1
 
 
-def run(task: DmftTask, lattice: LatticeLike, triqs: Installation) -> None:
+def run(task: DmftTask, lattice: LatticeLike, triqs: Installation, threads: int = 1) -> None:
+    settings = replace(task.series.settings, threads=threads)
+    task = replace(task, series=replace(task.series, settings=settings))
     path, scratch = task.path, task.path.with_suffix(".scratch")
     # What a killed job left behind.
     shutil.rmtree(scratch, ignore_errors=True)
@@ -118,7 +120,8 @@ def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None
     require_unchanged(model, series.lattice)
     checked_dmft_temperature(model, point.T)
     settings = series.settings_at(point)
-    print(f"{point}: solver {series.solver}, tolerance {settings.tolerance:g}")
+    threads = f", {settings.threads} threads" if settings.threads > 1 else ""
+    print(f"{point}: solver {series.solver}, tolerance {settings.tolerance:g}{threads}")
 
     saved = checkpoint_path(path)
     if warning := set_aside_if_damaged(saved):

@@ -30,7 +30,7 @@ def data_of_figures(run: Run, case: str) -> dict[str, Path]:
         # One rule draws them for all cases.
         orbitals=any(x.shows_orbitals for x in plans)
         and all(x.model.lists_orbitals for x in plans),
-        transition=first.transition if all(plan.transition for plan in plans) else "",
+        transition=first.transitions.name if all(x.transitions.name for x in plans) else "",
         bands=all(plan.shows_bands for plan in plans),
         spectra=True,
         path=all(plan.k_path for plan in plans),

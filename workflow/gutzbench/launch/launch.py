@@ -20,7 +20,7 @@ from gutzbench.launch.archive import input_files, literal
 from gutzbench.launch.conda import CondaEnvironment
 from gutzbench.planning.plan import POINT_LIST, Plan
 from gutzbench.planning.preflight import announcement, make_link, make_run
-from gutzbench.planning.resources import need_triqs, processes_per_curve
+from gutzbench.planning.resources import need_triqs, processes_per_curve, threads_per_costly_point
 from gutzbench.planning.run import Run
 from gutzbench.planning.schedule import Schedule
 from gutzbench.store.activity import held
@@ -61,10 +61,12 @@ class Launch:
         launch = cls(run, environment)
         launch.config = config
         launch.user_files = [path for path in input_files(config) if path == literal(path)]
+        work = [(each.plan, task) for each in launch.schedules.values() for task in each.pending]
+        threads = 1 if config.dmft.threads else threads_per_costly_point(cores, work)
+        run.save(processes_per_curve(cores, len(launch.sampling_curves)), threads)
         lines = list(announcement(run, config.dmft.solver, launch.pending))
         damage = [line for schedule in launch.schedules.values() for line in schedule.warnings]
         launch._announcement = damage + lines
-        run.save(processes_per_curve(cores, len(launch.sampling_curves)))
         # Its text is new too, as Snakemake ignores a newer input whose checksum is the same.
         write_atomically(launch.stamp, f"{time.time()} {os.getpid()}\n", durable=False)
         return launch

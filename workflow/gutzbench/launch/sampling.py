@@ -13,7 +13,7 @@ from snakemake.exceptions import WorkflowError
 from gutz.files.records import write_atomically
 from gutzbench.launch.launch import Launch
 from gutzbench.launch.workers import Worker, borrowed_worker, execute
-from gutzbench.planning.resources import need_triqs, triqs_for
+from gutzbench.planning.resources import need_triqs, threads_for, triqs_for
 from gutzbench.store.activity import KILLED, failure_path, lock_on
 from gutzbench.store.collections import Collection
 from gutzbench.store.tasks import DmftTask, is_finished
@@ -22,13 +22,14 @@ from gutzbench.store.tasks import DmftTask, is_finished
 def sample_and_collect(
     launch: Launch, case: str, output: Collection, log: list[str], threads: int
 ) -> None:
-    """The `threads` sample a point each, or are the MPI ranks of a point of TRIQS."""
+    """The `threads` are shared among the points, or are the MPI ranks of a point of TRIQS."""
     plan, schedule = launch.run.plans[case], launch.schedules[case]
     tasks = [task for task in schedule.work_of(output) if isinstance(task, DmftTask)]
     if need_triqs(tasks):
         launch.install_triqs()  # for a module, whose `onstart` Snakemake does not run
-    arguments = plan.config.lattice, triqs_for(plan, threads)
-    if failures := sample(tasks, threads, Path(log[0]), *arguments):
+    each = threads_for(plan, tasks, threads)
+    arguments = plan.config.lattice, triqs_for(plan, threads), each
+    if failures := sample(tasks, threads // each, Path(log[0]), *arguments):
         raise WorkflowError(f"{len(failures)} of {len(tasks)} failed, first {failures[0]}")
     execute("collect", log, plan.file, output, append=True)
 

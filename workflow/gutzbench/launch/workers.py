@@ -22,6 +22,8 @@ _ONE_THREAD = dict.fromkeys(
 )
 # A job must not fail because the locale lacks a letter of a name that it logs.
 _ANY_LETTER = {"PYTHONIOENCODING": ":backslashreplace"}
+# glibc would hand each freed array of a megabyte back to the system, and fault the next one in.
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class Worker:
@@ -36,7 +38,7 @@ class Worker:
                 command,
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | _ONE_THREAD | _ANY_LETTER,
+                env=_KEPT_MEMORY | os.environ | _ONE_THREAD | _ANY_LETTER,
             )
         atexit.register(self.process.communicate)
 

@@ -12,6 +12,7 @@ from gutz.model.units import EV_PER_TESLA, percent
 from gutzbench.axes import CASES, Case, Label, cases_on, placed
 from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
+from gutzbench.planning.cost import seconds
 from gutzbench.planning.plan import Plan
 from gutzbench.planning.run import Run
 from gutzbench.store.tasks import CurveTask, PointTask, ResponseTask, Task
@@ -93,6 +94,9 @@ def announcement(run: Run, asked_solver: str, pending: Sequence[Task]) -> Iterat
                 )
             yield f"    (chosen by auto; {switch})"
     yield from _further_work(run, pending)
+    if run.first.threads > 1:
+        yield f"  Each costly point gets {run.first.threads} threads, as cores would idle"
+        yield "    (for the same samples with any --cores, set dmft.threads: 1)"
     for overlay in config.overlays:
         yield f"  Overlay {overlay.description}"
         yield from (f"    {note}" for note in overlay.notes)
@@ -107,21 +111,21 @@ def announcement(run: Run, asked_solver: str, pending: Sequence[Task]) -> Iterat
 
 
 def _lacks(plan: Plan) -> list[str]:
-    refusals = plan.susceptibility_refusals if plan.config.susceptibility else {}
+    refusals = plan.susceptibilities.refusals if plan.config.susceptibility else {}
     return [f"{why}, so it is left out of chi" for why in refusals.values()]
 
 
 def _further_work(run: Run, pending: Sequence[Task]) -> Iterator[str]:
     """DMFT's χ, and the Gutzwiller methods if they take long."""
     plan_of = {task.path: plan for plan in run.plans.values() for task in plan.tasks}
-    seconds = {task.path: (task, plan_of[task.path].seconds(task)) for task in pending}
+    costs = {task.path: (task, seconds(plan_of[task.path], task)) for task in pending}
     if run.config.susceptibility:
-        left = [cost for task, cost in seconds.values() if isinstance(task, ResponseTask)]
+        left = [cost for task, cost in costs.values() if isinstance(task, ResponseTask)]
         work = f"{len(left)} to compute, roughly {duration(sum(left))} of CPU"
         work = work if left else "nothing to compute"
         asked = percent(run.config.dmft.susceptibility_tolerance)
         yield f"  Susceptibility of DMFT's paramagnet, to {asked}: {work}"
-    if (cost := sum(x for task, x in seconds.values() if isinstance(task, CurveTask))) > _NOTABLE:
+    if (cost := sum(x for task, x in costs.values() if isinstance(task, CurveTask))) > _NOTABLE:
         yield f"  The Gutzwiller methods take roughly {duration(cost)} of CPU"
 
 
@@ -166,7 +170,9 @@ def _work(plans: Sequence[Plan], method: str, pending: Sequence[Task]) -> str:
     searches = 0
     for plan in plans:
         series = plan.series[method]
-        transitions = [task.path for (name, *_), task in plan.transitions.items() if name == method]
+        transitions = [
+            task.path for (name, *_), task in plan.transitions.tasks.items() if name == method
+        ]
         plan_of |= dict.fromkeys([*map(series.path, plan.points(series)), *transitions], plan)
         searches += len(transitions)
     points, left = len(plan_of) - searches, [task for task in pending if task.path in plan_of]
@@ -177,7 +183,7 @@ def _work(plans: Sequence[Plan], method: str, pending: Sequence[Task]) -> str:
     asked += f", {added} of them for the entropy" if added else ""
     asked += f", and {counted(searches, 'transition temperature')}" if searches else ""
     if left:
-        cost = duration(sum(plan_of[task.path].seconds(task) for task in left))
+        cost = duration(sum(seconds(plan_of[task.path], task) for task in left))
         refits = sum(isinstance(task, PointTask) and task.is_refit for task in left)
         counts = {"to compute": len(left) - refits, "of an earlier release to refit": refits}
         work = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
@@ -186,11 +192,11 @@ def _work(plans: Sequence[Plan], method: str, pending: Sequence[Task]) -> str:
     return f"{asked}; {missing} missing" if missing else f"{asked}; all finished"
 
 
-def duration(seconds: float) -> str:
+def duration(time: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
+        if time >= 2 * length:
+            return f"{time / length:.0f} {unit}"
+    return f"{max(time, 1):.0f} s"
 
 
 def _listed(axis: Sequence[Label]) -> str:

@@ -28,9 +28,9 @@ class Run:
         self.workflow_folder = literal_folder(self.results, config.name)
         self.lattice = " | ".join(dict.fromkeys(plan.lattice for plan in plans))
 
-    def save(self, processes: int) -> None:
+    def save(self, processes: int, threads: int) -> None:
         for plan in self.plans.values():
-            plan.processes = processes
+            plan.processes, plan.threads = processes, threads
             plan.save()
         self.file = saved((self.config, [plan.file for plan in self.plans.values()]))
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from gutz.files.records import read_attributes, set_aside_if_damaged
+from gutzbench.planning.cost import seconds
 from gutzbench.planning.plan import Plan
 from gutzbench.planning.resources import is_costly
 from gutzbench.store.collections import Collection, DmftCurve, Output
@@ -99,7 +100,7 @@ class Schedule:
             return [output]
         elsewhere = {part.tasks[0].path for part in self.parts_of(output)}
         own = (task for task in self.left(output.wanted) if task.path not in elsewhere)
-        return sorted(own, key=self.plan.seconds, reverse=True)
+        return sorted(own, key=partial(seconds, self.plan), reverse=True)
 
     @cached_property
     def sampling_curves(self) -> list[Path]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gutzbench.digests import code_digest, short_digest
-from gutzbench.store.tasks import CurveTask, DmftTask
+from gutzbench.store.tasks import CurveTask, DmftTask, Task
 
 
 @dataclass(frozen=True)
@@ -58,3 +58,8 @@ class DmftSusceptibility(Collection):
 
 
 Output = CurveTask | Collection
+
+
+def task_of(output: Output) -> Task:
+    """Of an output that has only one."""
+    return output if isinstance(output, CurveTask) else output.tasks[0]
