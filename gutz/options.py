@@ -42,7 +42,8 @@ _ROUNDING_OF_J = 5e-4
 _DIGITS_OF_A_THIRD = range(4, 13)
 _SIGNS = dict.fromkeys(("1", "+1", "+", "up", "u", "↑"), 1)
 _SIGNS |= dict.fromkeys(("-1", "-", "down", "dn", "d", "↓"), -1)
-_PLAIN = str.maketrans({"½": "1/2", "−": "-", "–": "-"} | dict.fromkeys("()[];", " "))
+_FRACTIONS = {"½": "1/2", "¼": "1/4", "¾": "3/4", "⅓": "1/3", "⅔": "2/3"}
+_PLAIN = str.maketrans(_FRACTIONS | {"−": "-", "–": "-"} | dict.fromkeys("()[];", " "))
 _NO_LIST = Mapping | Set | bytes  # though each can be iterated
 _ONE_NUMBER_OR_TWO = re.compile(r"(-?\d+),(0|[1-9]\d*)")
 
@@ -117,10 +118,8 @@ def checked_field(value: object) -> float:
     return 0.0 if value is None else _potential("field", value)
 
 
-def checked_wavevector(value: object) -> Wavevector | None:
-    """Three entries, each 0 or ½, from a list or from text such as "(1/2, 1/2, 0)"."""
-    if value is None:
-        return None
+def typed_wavevector(value: object) -> list[float]:
+    """Any three entries, from a list or from text such as "(1/2, 1/4, 0)"."""
     if re.search("pi|π", text := _as_text("wavevector", value)):
         raise ValueError("a wave vector is in units of the reciprocal vectors, so write 1/2 for pi")
     if len(words := words_of(text, 3)) != 3:
@@ -128,7 +127,14 @@ def checked_wavevector(value: object) -> Wavevector | None:
             f"wavevector needs three entries, and {text[:60]!r} is not three numbers; write it as "
             "[1/2, 1/2, 0] (in a command: 1/2 1/2 0)"
         )
-    entries = [*map(number_of, words)]
+    return [*map(number_of, words)]
+
+
+def checked_wavevector(value: object) -> Wavevector | None:
+    """That of an order, whose entries are 0 or ½."""
+    if value is None:
+        return None
+    entries = typed_wavevector(value)
     if wrong := [entry for entry in entries if abs(entry) not in (0, 0.5)]:
         raise ValueError(
             f"each entry of wavevector must be 0 or 1/2, in units of the reciprocal vectors, not "

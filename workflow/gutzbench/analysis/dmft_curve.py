@@ -1,7 +1,6 @@
 """DMFT points at one U and δ, joined into a curve over T."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -46,14 +45,18 @@ def dmft_curve(
             # The integral would miss the step of F at which the order sets in.
             curve["below_jump"] |= temperatures <= temperatures.max(where=is_ordered, initial=0)
         trusted = np.where(converged & ~curve["below_jump"], curve["energy"], np.nan)
-        order: dict[str, Any] = {}
-        if model.may_order:
-            name = critical_temperature(model.attrs)
-            for key, number in transition_values(transition, name, f"{name}_err").items():
-                order[key.replace(name, "neel_temperature")] = number
-            order["magnetization"] = np.where(converged, curve.get("magnetization", np.nan), np.nan)
-        # A solver's own entropy beats the integral.
-        curve = integrate_energy(model, temperatures, trusted, curve["energy_err"], **order) | curve
+        name = critical_temperature(model.attrs)
+        found = transition_values(transition, name, f"{name}_err")
+        integral = integrate_energy(
+            model,
+            temperatures,
+            trusted,
+            curve["energy_err"],
+            magnetization=np.where(converged, curve.get("magnetization", np.nan), np.nan),
+            neel_temperature=found.get(name, np.nan),  # or the Curie temperature
+            neel_temperature_err=found.get(f"{name}_err", 0.0),
+        )
+        curve = integral | curve  # A solver's own entropy beats the integral.
     outside = unphysical(curve, model.delta, model.cell)
     return curve | {"unphysical": outside & curve["computed"]}
 

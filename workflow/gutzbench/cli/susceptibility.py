@@ -14,11 +14,12 @@ from dmft.point.settings import SUSCEPTIBILITY_TOLERANCE, checked_tolerance
 from gutz.methods import METHODS
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
+from gutz.options import typed_wavevector
 from gutz.response import with_instability
 from gutz.susceptibilities import solve_susceptibility
 from gutzbench.cli.calculation import Calculation, new_parser
 from gutzbench.cli.options import add
-from gutzbench.config import magnetism, values
+from gutzbench.config import values
 from gutzbench.reporting.progress import show_progress
 
 _Q = {
@@ -41,7 +42,7 @@ def main(words: list[str]) -> None:
     arguments = parser.parse_args(words)
 
     with values.fault_of("--q"):
-        q = np.array([*map(magnetism.wave_vector, arguments.q)]) if arguments.q else None
+        q = np.array([*map(typed_wavevector, arguments.q)]) if arguments.q else None
     asked = Calculation(arguments)
     with asked.working():
         show_progress(f"{asked.method}: solving")

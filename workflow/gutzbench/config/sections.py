@@ -23,7 +23,8 @@ from gutz.options import (
     checked_spins,
     checked_wavevector,
 )
-from gutzbench.config import magnetism, values
+from gutzbench.config import values
+from gutzbench.config.field import field_in_ev, is_in_tesla, without_tesla
 
 
 class ConflictError(ValueError):
@@ -91,15 +92,15 @@ def _positive(value: float) -> float:
 
 
 def _field(given: Any) -> float:
-    return checked_field(values.tidy(values.number(magnetism.without_tesla(given))))
+    return checked_field(values.tidy(values.number(without_tesla(given))))
 
 
 def _tesla(given: Any) -> float:
-    return checked_field(magnetism.field_in_ev(values.number(magnetism.without_tesla(given))))
+    return checked_field(field_in_ev(values.number(without_tesla(given))))
 
 
 def _fields(convert: Callable[[Any], float]) -> BeforeValidator:
-    return _optional(lambda given: _numbers(magnetism.without_tesla(given), convert))
+    return _optional(lambda given: _numbers(without_tesla(given), convert))
 
 
 def _ghost_orbitals(given: Any) -> int | None:
@@ -135,7 +136,7 @@ class _WithField(Section):
     @model_validator(mode="before")
     @classmethod
     def _read_unit(cls, given: Any) -> Any:
-        if isinstance(given, dict) and magnetism.is_in_tesla(field := given.get("field")):
+        if isinstance(given, dict) and is_in_tesla(field := given.get("field")):
             return {key: x for key, x in given.items() if key != "field"} | {"tesla": field}
         return given
 

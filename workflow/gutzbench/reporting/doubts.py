@@ -239,7 +239,9 @@ class _Result:
         """Names only the methods that can do this model, at these temperatures."""
         if T.max() < self.coldest:
             return ""
-        methods = "ghost or DMFT" if self.is_one_band else "DMFT"
+        ghost = METHODS["ghost"].scope
+        fits = max(map(len, self.cell.sites)) <= ghost.orbitals
+        methods = "ghost or DMFT" if fits and (ghost.crystals or self.is_one_band) else "DMFT"
         if T.min() < self.coldest:
             methods += f", down to {self.scales.phrase('T', np.array([self.coldest]))}"
         return f" Use the entropy of {methods}."

@@ -1,18 +1,15 @@
-"""Fields, wave vectors and spins, from the ways in which people type them."""
+"""Magnetic fields, which people type as energies or in tesla."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from gutz.files.source import as_list
-from gutz.files.wannier.win import number_of, words_of
 from gutz.model.units import EV_PER_TESLA
 from gutzbench.config import values
 
 _TESLA = re.compile(r"(?<=[\d.])\s*(T|[Tt]eslas?)\s*$")
 _WITH_UNIT = re.compile(r"[\d.]\s*[^\W\d_]+\s*$")
-_FRACTIONS = str.maketrans({"½": "1/2", "¼": "1/4", "¾": "3/4", "⅓": "1/3", "⅔": "2/3"})
-_BRACKETS = str.maketrans("()[];", "     ")
 
 
 def is_in_tesla(given: Any) -> bool:
@@ -42,16 +39,3 @@ def without_tesla(given: Any) -> Any:
 
 def field_in_ev(tesla: float) -> float:
     return values.tidy(tesla * EV_PER_TESLA)
-
-
-def wave_vector(given: Any) -> list[float]:
-    """From [1/2, 1/2, 0], "(½, ½, 0)" or "0,5 0,5 0"."""
-    text = " ".join(map(str, as_list(given))).translate(_FRACTIONS | _BRACKETS).strip()
-    if re.search("pi|π", text, re.IGNORECASE):
-        raise ValueError("a wave vector is in units of the reciprocal vectors, so write 1/2 for pi")
-    if len(words := words_of(text, 3)) != 3:
-        raise ValueError(
-            f"{text[:60]!r} is not three numbers; write a wave vector as [1/2, 1/2, 0] "
-            "(in a command: 1/2 1/2 0)"
-        )
-    return [*map(number_of, words)]
