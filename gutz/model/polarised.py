@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gutz.model.dispersion import Dispersion, folded
 from gutz.model.lattice import CellHamiltonian, Lattice
 from gutz.model.pattern import Pattern
 from gutz.model.quasiparticles import Quasiparticles
+from gutz.model.units import percent
 
 
 class Polarised(Lattice):
@@ -87,11 +88,9 @@ class Polarised(Lattice):
 
     @property
     def approximation(self) -> str:
-        return self._plain.approximation
-
-    @property
-    def attrs(self) -> dict[str, Any]:
-        return self._plain.attrs
+        if self.origin.dropped == self._plain.origin.dropped:
+            return self._plain.approximation
+        return self.origin.approximation(f"{self.bands[0].name} with this order")
 
     def free_fillings(self, filling: float) -> Array:
         return self._plain.free_fillings(filling)
@@ -103,7 +102,11 @@ class Polarised(Lattice):
         return self._plain.free_ground_energy(filling)
 
     def description(self, filling: float) -> list[str]:
-        return self._plain.description(filling)
+        lines = self._plain.description(filling)
+        if self.origin.dropped != self._plain.origin.dropped:
+            share = percent(self.origin.dropped or 0)
+            lines.append(f"With this order, {share} of the hybridization is off the diagonal")
+        return lines
 
 
 def _with_both_spins(orbital_classes: tuple[int, ...]) -> tuple[int, ...]:

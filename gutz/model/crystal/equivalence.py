@@ -92,9 +92,9 @@ class LocalProbe:
         own = self._hybridizations(np.zeros(self._count))
         return float(_distances(own)[np.equal.outer(classes, classes)].max())
 
-    def site_greens(self) -> list[Array]:
-        """The local G of each site at U = 0, as (probe, orbital, orbital)."""
-        green, _ = self._green(np.zeros(self._count))
+    def site_greens(self, self_energy: Array | None = None) -> list[Array]:
+        """The local G of each site, by default at U = 0, as (probe, orbital, orbital)."""
+        green, _ = self._green(np.zeros(self._count) if self_energy is None else self_energy)
         if self._is_half:
             green = (green + green.swapaxes(1, 2)) / 2
         return [green[:, site, site] for site in self._sites]
@@ -104,8 +104,11 @@ class LocalProbe:
 
         An element of the on-site block counts as a part of Δ.
         """
-        zeta, shares = self._z[:, None], []
-        for site, green in zip(self._sites, self.site_greens(), strict=True):
+        return self._dropped(np.zeros(self._count))
+
+    def _dropped(self, self_energy: Array) -> float:
+        zeta, shares = self._z[:, None] - self_energy[: self._count], []
+        for site, green in zip(self._sites, self.site_greens(self_energy), strict=True):
             unit, inverse = np.eye(site.stop - site.start), np.linalg.inv(green)
             size = np.abs((zeta - self._levels)[:, site, None] * unit - inverse).max(axis=0)
             largest = (size * (1 - unit)).max()
@@ -153,15 +156,23 @@ class OrderProbe(LocalProbe):
         self._spins, self._cells = spins, magnetic.orbitals // self._matrices.shape[1]
         self._matrices, self._weights = magnetic.sampled(len(self._weights) // self._cells)
 
+    def dropped(self) -> float:
+        """With the spins split by the exchange alone."""
+        return max(map(self._dropped, self._by_true_spin(np.zeros(self._count))))
+
+    def _by_true_spin(self, self_energy: Array) -> Array:
+        """A Σ whose spins differ, as (true spin, orbital of the magnetic cell)."""
+        size = self._spins.shape[1] // self._cells
+        by_spin = self_energy + np.outer([-1, 1], (self_energy + _EXCHANGE * self._deviation) / 2)
+        by_spin = np.pad(by_spin, [(0, 0), (0, size - self._count)])
+        return by_spin[self._spins, np.tile(np.arange(size), self._cells)]
+
     def _hybridizations(self, self_energy: Array, mesh: Array | None = None) -> Array:
         """Δ as (spin and probe, orbital)."""
-        size, count = self._spins.shape[1] // self._cells, self._count
-        by_spin = self_energy + np.outer([-1, 1], (self_energy + _EXCHANGE * self._deviation) / 2)
-        by_spin, orbitals = np.pad(by_spin, [(0, 0), (0, size - count)]), np.arange(size)
-        found = np.zeros((len(by_spin), count, len(self._z)), dtype=complex)
-        for spins in self._spins:
-            own = by_spin[spins, np.tile(orbitals, self._cells)]
-            found[spins[:count], orbitals[:count]] = super()._hybridizations(own).T
+        count = self._count
+        found = np.zeros((len(self._spins), count, len(self._z)), dtype=complex)
+        for spins, own in zip(self._spins, self._by_true_spin(self_energy), strict=True):
+            found[spins[:count], np.arange(count)] = super()._hybridizations(own).T
         return found.mT.reshape(-1, count)
 
 

@@ -5,6 +5,7 @@ symmetry takes the sites of one sign to those of the other, ↓ only repeats ↑
 out. A translation does so whenever q ≠ 0.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +43,11 @@ class PolarisedCrystal(Polarised):
             paramagnet = crystal.told_apart(tuple(own))
         super().__init__(paramagnet, pattern)
         self.orbital_classes = tuple(np.take(own, self.cell.firsts).tolist())
+        # An order that lowers the symmetry may let a site's orbitals mix.
+        if isinstance(self._probe, OrderProbe) and max(map(len, cell.sites)) > 1:
+            dropped = self._probe.dropped()
+            if dropped > (self.origin.dropped or 0):
+                self.origin = replace(self.origin, dropped=dropped)
 
         # A k sum has the sites of both cells first, and then their ligands.
         cell, copies = self.cell, pattern.copies
