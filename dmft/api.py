@@ -110,9 +110,8 @@ def spectrum(
     """
     from dmft.spectra import spectrum_record
 
-    chosen = {x.name: options.pop(x.name) for x in fields(Settings) if x.name in options}
-    model, frequencies = build_model(U, delta, lattice, **options), checked_frequencies(omega)
-    T, run = checked_dmft_temperature(model, T), Run(Settings(**chosen))
+    run, model = Run(_popped_settings(options)), build_model(U, delta, lattice, **options)
+    T, frequencies = checked_dmft_temperature(model, T), checked_frequencies(omega)
     if point is None:
         solver = choose_solver(solver, model, installation := _installation(triqs))
         dressed = solve_dressed(model, T, solver, run, installation)
@@ -148,8 +147,7 @@ def susceptibility(
     >>> round(result.susceptibility.item(), 1), round(result.susceptibility_q.item(), 1)
     (1.2, 1.4)
     """
-    chosen = {x.name: options.pop(x.name) for x in fields(Settings) if x.name in options}
-    model, run = build_model(U, delta, lattice, **options), Run(Settings(**chosen))
+    run, model = Run(_popped_settings(options)), build_model(U, delta, lattice, **options)
     T, solver = checked_dmft_temperature(model, T), response_solver(solver, model)
     _installation(triqs)
     tolerance = checked_tolerance(susceptibility_tolerance, "susceptibility_tolerance")
@@ -204,6 +202,11 @@ def _transition_line(
         return solve_phase_boundary(hamiltonian, chosen, Run(settings))
 
     return transition_line(order, U, delta, lattice, model, solve_one).to_dataset()
+
+
+def _popped_settings(options: dict[str, Any]) -> Settings:
+    """The `options` keep those of the model."""
+    return Settings(**{x.name: options.pop(x.name) for x in fields(Settings) if x.name in options})
 
 
 def _installation(triqs: Mapping[str, Any] | None) -> Installation:

@@ -122,7 +122,7 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
         # as much as its noise, so only the noise of the step that is taken counts.
         noise /= max(distance / _MAX_STEP, 1) * _NOISE_OF_POLARISED
         # The first baths are far noisier than the last, so runs may get shorter again.
-        if distance > _BEYOND_NOISE * best.step_noise:
+        if distance > max(_MAX_STEP, _BEYOND_NOISE * best.step_noise):
             growth = np.clip((2 * noise / _MAX_STEP_NOISE) ** 2, 1 / _GROWTH_IF_NOISY, _GROWTH)
         boost = 1.0 if distance > _MAX_STEP else 2.0 if is_rough else 0.5
 

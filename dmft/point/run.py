@@ -11,6 +11,7 @@ ANALYSIS_REVISION = 1
 # Raise this when stored measurements of χ no longer serve. They are then made anew.
 SUSCEPTIBILITY_REVISION = 2
 TOO_NEAR_TRANSITION = "too near the Neel temperature for the magnetization to settle"
+UNSETTLED = "the loop did not settle"
 FAILED_AUDIT = (
     "cthyb's stored samples fail the embedded solver's audit; the next run with TRIQS replaces them"
 )

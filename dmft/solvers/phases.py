@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from dmft.point.functions import repeat_for_both_spins
 from dmft.point.problem import Problem
-from dmft.point.run import ANALYSIS_REVISION, TOO_NEAR_TRANSITION, Run, warn
+from dmft.point.run import ANALYSIS_REVISION, TOO_NEAR_TRANSITION, UNSETTLED, Run, warn
 from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers import SOLVERS, stability_solver
 from dmft.solvers.cthyb.installation import Installation
@@ -56,9 +56,9 @@ def solve_stable_phase(
     if is_hidden and record.attrs["reason"].startswith(too_near):
         record = solved(is_unstable)
     elif is_hidden:
-        # Only `ed` knows the free energies.
-        choice = "Monte Carlo cannot tell which has the lower free energy. This is the order"
-        if "free_energy" in record.variables:
+        # Only `ed` knows the free energies, and only of a loop that has settled.
+        choice = "it is not known which has the lower free energy. This is the order"
+        if "free_energy" in record.variables and not record.attrs["reason"].startswith(UNSETTLED):
             record = min(record, solved(False), key=lambda each: float(each["free_energy"]))
             choice = "this one has the lower free energy"
         both = f"at {problem.point} the order and the paramagnet are both locally stable"

@@ -16,6 +16,9 @@ _STEPS = (1 / 8, 1 / 16, 1 / 32)  # of the climb from the best point of a grid o
 _GAIN = 1e-3  # in λ. A smaller one may be the error of a rough k sum
 _CLEARLY = 1.05  # a rival's λ exceeds that of the order by this factor
 _NO_MOMENT = 0.05  # of the largest one
+# An outlier is so many times further below the median than any estimate is above it. That scatter
+# counts as at least this share of the median.
+_OUTLYING, _LEAST_SCATTER = 5, 0.01
 
 
 class Stability(NamedTuple):
@@ -39,10 +42,11 @@ def against_order(channel: Channel, model: Model) -> Stability:
 def without_outlier(eigenvalues: Array) -> float:
     """λ from the best estimate, unless one nearly singular configuration has made that mode.
 
-    The estimate that leaves the configuration out then lacks the mode.
+    The estimate that leaves the configuration out then lacks the mode, and lies far below the rest.
     """
-    best, least = eigenvalues[0], eigenvalues.min()
-    return float(least if least < best / 2 else best)
+    median, least = np.median(eigenvalues), eigenvalues.min()
+    scatter = max(eigenvalues.max() - median, _LEAST_SCATTER * abs(median))
+    return float(least if median - least > _OUTLYING * scatter else eigenvalues[0])
 
 
 def _rival(channel: Channel, eigenvalue: float) -> str:

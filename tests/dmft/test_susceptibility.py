@@ -236,9 +236,10 @@ def test_a_doped_chain_is_least_stable_at_twice_its_fermi_wave_vector(tmp_path):
     assert result.leading_q1 == pytest.approx(0.3, abs=1 / 32)
 
 
-def test_a_mode_that_one_replica_makes_is_not_the_leading_one():
+@pytest.mark.parametrize("outlier", [6, 40])
+def test_a_mode_that_one_replica_makes_is_not_the_leading_one(outlier):
     replicas = np.tile(np.diag([0.6, 0.1]), (8, 1, 1))
-    replicas[3, 1, 1] = 40
+    replicas[3, 1, 1] = outlier
     mean = replicas.mean(axis=0)
     eigenvalues, spread, _ = leading_mode(np.array([mean, *(8 * mean - replicas) / 7]))
     assert without_outlier(eigenvalues) == pytest.approx(0.6) and eigenvalues[0] < 2 * spread

@@ -11,7 +11,7 @@ import numpy as np
 from dmft.point.gap import cover_shifts, leave_open, may_have_gap
 from dmft.point.problem import Problem
 from dmft.point.result import build_record
-from dmft.point.run import SEPARATES, TOO_NEAR_TRANSITION, Run, warn
+from dmft.point.run import SEPARATES, TOO_NEAR_TRANSITION, UNSETTLED, Run, warn
 from dmft.point.self_energy import weight_error
 from dmft.point.settings import Settings
 from dmft.solvers.ed.cycle import Iterate, converge
@@ -55,7 +55,7 @@ def solve(problem: Problem, run: Run, _: object) -> Record:
             reason = TOO_NEAR_TRANSITION
             scalars |= {name + end: np.nan for name in weak for end in ("", "_err")}
         elif not settled:
-            reason = f"the loop did not settle with {levels}"
+            reason = f"{UNSETTLED} with {levels}"
         elif excess > 1:
             reason = f"with {levels} the error is {excess:.3g} times the tolerance"
         elif not has_improved(solutions):

@@ -7,6 +7,7 @@ import pytest
 from scipy.special import expit
 
 import gutz
+from gutz.files.text import InputWarning
 from gutz.model.magnetic import with_site_fields
 from gutz.model.quasiparticles import Target
 from gutz.model.spectrum import Dressed
@@ -191,6 +192,33 @@ def test_an_order_splits_only_the_orbitals_whose_symmetry_it_breaks(model_of):
     assert stripe.paramagnet.classes == (0, 0, 0, 0)
     assert stripe.quasiparticles((0, 1, 0, 1)) is None
     assert len(stripe.quasiparticles(stripe.paramagnet.classes).weights) == 1
+
+
+def test_the_hybridization_that_a_stripe_causes_between_orbitals_is_counted(tmp_path):
+    """The two e_g orbitals of a plane mix only if x and y differ."""
+    lobes = {X: np.array([-0.5, 0.75**0.5]), Y: np.array([-0.5, -(0.75**0.5)])}
+    pairs = [(0, 0), (1, 1), (0, 1), (1, 0)]
+    terms = [(R, a, b, -0.4 * x[a] * x[b]) for R, x in lobes.items() for a, b in pairs]
+    lattice = Material(hopping_model(2, *terms), ((0, 1),)).lattice(tmp_path / "eg_hr.dat")
+    assert build_model(1, 0, lattice, **ANTI, wavevector=NEEL).attrs["dropped_hybridization"] == 0
+    with pytest.warns(InputWarning, match="with this order"):
+        stripe = build_model(1, 0, lattice, **ANTI, wavevector=STRIPE)
+
+    # The direct sum, with Σ = ±σ/2 on alternate rows, where σ is the wider orbital's deviation.
+    k = 2 * np.pi * (np.indices((32, 32)).reshape(2, -1, 1, 1) + 0.5) / 32
+    x, y = (
+        -0.8 * np.cos(along) * np.outer(v, v) for along, v in zip(k, lobes.values(), strict=True)
+    )
+    deviation, unit, shares = np.sqrt(np.mean((x + y) @ (x + y), axis=0)[1, 1]), np.eye(2), []
+    for sign in (1, -1):
+        z = deviation * np.array([-1.3 + 1j, 0.1 + 0.8j, 1.2 + 1j])[:, None, None, None] * unit
+        exchange = sign * deviation / 2 * unit
+        green = np.linalg.inv(
+            np.block([[z - exchange - y, 0 * z - x], [0 * z - x, z + exchange - y]])
+        )
+        size = np.abs(z[:, 0] - exchange - np.linalg.inv(green.mean(axis=1)[:, :2, :2])).max(axis=0)
+        shares.append(size[0, 1] / size.diagonal().max())
+    assert stripe.attrs["dropped_hybridization"] == pytest.approx(max(shares), rel=0.01)
 
 
 def test_an_order_may_split_equivalent_sites(tmp_path):
