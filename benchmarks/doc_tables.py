@@ -249,6 +249,30 @@ def neel_line() -> Rows:
     yield ["Figure 1's points below T_N", *(f"T ≤ {max(T):g}" if len(T) else "" for T in below)]
 
 
+def susceptibility() -> Rows:
+    """Each method's uniform χ over DMFT's."""
+    chi = published("susceptibility").susceptibility.sel(T=[0.03, 0.12, 0.5])
+    ratios, methods = chi / chi.loc["dmft"], ("tdvp", "bound", "ghost")
+    yield ["U", "δ", *(f"`{method}`" for method in methods)]
+    for delta, U in product(_DOPINGS, chi["U"].values):
+        cells = [", ".join(f"{x:.2f}" for x in ratios.loc[m, U, delta].values) for m in methods]
+        yield [f"{U:g}", f"{delta:g}".replace("-", "−"), *cells]
+
+
+def magnets() -> Rows:
+    """The transition temperatures in kelvin, and m at the lowest T."""
+    methods = ("dmft", "ghost", "bound")
+    yield ["Example", "DMFT", "`ghost`", "`bound`", "Coldest m: DMFT", "`ghost`", "`bound`"]
+    for run in ("cuprate-neel", "nio-neel", "ferromagnet"):
+        cold = published(run).isel(U=0, delta=0, T=0).reindex({"method": list(methods)})
+        kelvin, cells = "curie_kelvin" if run == "ferromagnet" else "neel_kelvin", []
+        for name, digits in ((kelvin, 0), ("magnetization", 3)):
+            dmft, *others = cold[name].values
+            cells.append(_with_error(dmft, cold[f"{name}_err"].values[0]).lstrip("+"))
+            cells += ["" if np.isnan(value) else f"{value:.{digits}f}" for value in others]
+        yield [f"`{run}`", *cells]
+
+
 def _width_about_zero(omega: np.ndarray, inside: np.ndarray) -> float:
     """Of the stretch of ω around 0 that is `inside`."""
     outside = omega[~inside & (np.abs(omega) > 0.01)]  # beyond ghost's faint peak in a gap
@@ -292,6 +316,8 @@ TABLES: dict[str, Callable[[], Rows]] = {
         nickel_oxide,
         collapse,
         neel_line,
+        susceptibility,
+        magnets,
         three_dimensions,
         against_reference,
         pulls,
