@@ -125,3 +125,13 @@ def test_the_flat_band_of_a_kagome_mesh_is_one(on_points):
     curve = gutz.solve(0, 2 / 3, [0, 0.2], lattice=on_points(kagome, (24, 24, 1)))
     assert "flat band" in curve.warning
     assert curve.entropy[0].item() == pytest.approx(2 * np.log(2) / 3, abs=5e-3)
+
+
+@pytest.mark.parametrize(("splitting", "U"), [(0.3, 0.5), (0.5, 1)])
+def test_the_flow_keeps_its_entropy_while_a_small_gap_opens(splitting, U, on_points, written):
+    material = ionic(splitting)
+    fixed, true = (
+        gutz.solve(U, 0, 0.1, lattice=lattice, double_counting=0).entropy.item()
+        for lattice in (on_points(material, (10, 10, 1)), written(material))
+    )
+    assert fixed == pytest.approx(true, abs=0.005)
