@@ -38,8 +38,8 @@ class Entry(NamedTuple):
     scope: Scope = Scope()
     options: Mapping[str, Any] = {}
     has_response: bool = True
-    cheap: bool = False  # if so, a run samples its cold points longer, for the entropy
-    threaded: bool = False  # if so, a point uses as many cores as `Settings.threads` says
+    # If so, it uses `Settings.threads`, and is cheap enough to sample a run's cold points longer.
+    is_embedded: bool = False
 
     def function(self, name: str) -> Callable[..., Any]:
         return partial(getattr(import_module(self.module), name), **self.options)
@@ -67,8 +67,7 @@ SOLVERS = {
         cost=_embedded_cost,
         scope=replace(_EVERY_MODEL, interactions=DENSITY_INTERACTIONS),
         options={"with_levels": False},
-        cheap=True,
-        threaded=True,
+        is_embedded=True,
     ),
     "matrix": Entry(
         "dmft.solvers.embedded",
@@ -76,8 +75,7 @@ SOLVERS = {
         cost=lambda *size: 2 * _embedded_cost(*size),
         scope=replace(_EVERY_MODEL, orbitals=MAX_FLIPPING_ORBITALS),
         options={"with_levels": True},
-        cheap=True,
-        threaded=True,
+        is_embedded=True,
     ),
     "triqs": Entry(
         "dmft.solvers.cthyb.adapter",

@@ -47,6 +47,9 @@ _WORTH_FLUSHING = 1
 def run(task: DmftTask, lattice: LatticeLike, triqs: Installation, threads: int = 1) -> None:
     settings = replace(task.series.settings, threads=threads)
     task = replace(task, series=replace(task.series, settings=settings))
+    place = task if isinstance(task, SearchTask) else task.point
+    model = build_model(place.U, place.delta, lattice, **task.model)
+    require_unchanged(model, task.series.lattice)
     path, scratch = task.path, task.path.with_suffix(".scratch")
     # What a killed job left behind.
     shutil.rmtree(scratch, ignore_errors=True)
@@ -55,18 +58,17 @@ def run(task: DmftTask, lattice: LatticeLike, triqs: Installation, threads: int 
     scratch.mkdir()
     try:
         if isinstance(task, SearchTask):
-            _find_transition(task, lattice)
+            _find_transition(task, model)
         elif isinstance(task, ResponseTask):
-            _measure_response(task, lattice)
+            _measure_response(task, model)
         else:
-            _compute(task, lattice, replace(triqs, scratch=scratch))
+            _compute(task, model, replace(triqs, scratch=scratch))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _find_transition(task: SearchTask, lattice: LatticeLike) -> None:
-    model, series = build_model(task.U, task.delta, lattice, **task.model), task.series
-    require_unchanged(model, series.lattice)
+def _find_transition(task: SearchTask, model: Model) -> None:
+    series = task.series
     warm_up(series.solver, model, series.settings)
     checkpoint = read_if_whole(saved := checkpoint_path(task.path))
     write = _writer(checkpoint)
@@ -78,11 +80,9 @@ def _find_transition(task: SearchTask, lattice: LatticeLike) -> None:
     print(_outcome(record))
 
 
-def _measure_response(task: ResponseTask, lattice: LatticeLike) -> None:
+def _measure_response(task: ResponseTask, model: Model) -> None:
     """The result holds all that its checkpoint does, and so replaces it."""
     series, point, saved = task.series, task.point, checkpoint_path(task.path)
-    model = build_model(point.U, point.delta, lattice, **task.model)
-    require_unchanged(model, series.lattice)
     checkpoint, start = read_if_whole(saved), None
     stored = read_if_whole(series.path(point))
     if stored and is_current(stored) and stored["converged"]:
@@ -114,10 +114,8 @@ def _outcome(record: Record) -> str:
     return ("" if record["converged"] else "UNCONVERGED: ") + record.attrs["reason"]
 
 
-def _compute(task: PointTask, lattice: LatticeLike, triqs: Installation) -> None:
+def _compute(task: PointTask, model: Model, triqs: Installation) -> None:
     path, series, point = task.path, task.series, task.point
-    model = build_model(point.U, point.delta, lattice, **task.model)
-    require_unchanged(model, series.lattice)
     checked_dmft_temperature(model, point.T)
     settings = series.settings_at(point)
     threads = f", {settings.threads} threads" if settings.threads > 1 else ""

@@ -64,7 +64,7 @@ class Launch:
         work = [(each.plan, task) for each in launch.schedules.values() for task in each.pending]
         threads = 1 if config.dmft.threads else threads_per_costly_point(cores, work)
         run.save(processes_per_curve(cores, len(launch.sampling_curves)), threads)
-        lines = list(announcement(run, config.dmft.solver, launch.pending))
+        lines = list(announcement(run, config.dmft.solver, work))
         damage = [line for schedule in launch.schedules.values() for line in schedule.warnings]
         launch._announcement = damage + lines
         # Its text is new too, as Snakemake ignores a newer input whose checksum is the same.

@@ -43,7 +43,8 @@ def sample(tasks: Sequence[DmftTask], processes: int, log: Path, *arguments: Any
     interrupted = Event()
     failures: list[str] = []
 
-    def is_locked(task: DmftTask, wait: bool) -> bool:
+    def attend_to(task: DmftTask, wait: bool) -> bool:
+        """Returns whether it is left for later, because another run holds its lock."""
         if interrupted.is_set():
             return False
         with borrowed_worker() as worker:
@@ -63,9 +64,9 @@ def sample(tasks: Sequence[DmftTask], processes: int, log: Path, *arguments: Any
 
     # The points that another run holds come last.
     with log.open("w", buffering=1) as notes, ThreadPoolExecutor(processes) as pool:
-        locked = list(pool.map(partial(is_locked, wait=False), tasks))
+        locked = list(pool.map(partial(attend_to, wait=False), tasks))
         waiting = [task for task, is_held in zip(tasks, locked, strict=True) if is_held]
-        list(pool.map(partial(is_locked, wait=True), waiting))
+        list(pool.map(partial(attend_to, wait=True), waiting))
     return [*failures, "interrupted"] if interrupted.is_set() else failures
 
 

@@ -1,5 +1,7 @@
 """Rough guesses at the CPU time of a task. They place the jobs, and a dry run prints their sum."""
 
+from collections.abc import Sequence
+
 from dmft.point.settings import Settings, lowest_temperature
 from dmft.solvers import SOLVERS
 from gutz.model.magnetic import rough_neel_temperature
@@ -24,6 +26,8 @@ _POINTS_PER_TRANSITION = 20  # its search for T_N costs about as much as this ma
 _SECONDS_TO_REFIT = 0.3  # for each orbital of the cell
 _SECONDS_TO_EVALUATE = 0.5  # χ at a run's wave vectors
 _AT_ONCE = 0.01
+
+Work = Sequence[tuple[Plan, Task]]  # each task with the plan of its case
 
 
 def seconds(plan: Plan, task: Task) -> float:

@@ -12,10 +12,10 @@ from gutz.model.units import EV_PER_TESLA, percent
 from gutzbench.axes import CASES, Case, Label, cases_on, placed
 from gutzbench.bundle import RESULTS
 from gutzbench.config.schema import Config
-from gutzbench.planning.cost import seconds
+from gutzbench.planning.cost import Work, seconds
 from gutzbench.planning.plan import Plan
 from gutzbench.planning.run import Run
-from gutzbench.store.tasks import CurveTask, PointTask, ResponseTask, Task
+from gutzbench.store.tasks import CurveTask, PointTask, ResponseTask
 from gutzbench.symbols import Scales, counted, double_counting_lines, lattice_warnings, model_words
 
 _LONGEST_LIST = 16
@@ -67,7 +67,7 @@ def make_link(run: Run) -> None:
             link.symlink_to(Path("..", run.folder.name))
 
 
-def announcement(run: Run, asked_solver: str, pending: Sequence[Task]) -> Iterator[str]:
+def announcement(run: Run, asked_solver: str, pending: Work) -> Iterator[str]:
     """The run as it was understood."""
     config, plans, scales = run.config, run.plans.values(), Scales(run.model_attrs)
     yield f"Run {config.name!r}"
@@ -93,7 +93,7 @@ def announcement(run: Run, asked_solver: str, pending: Sequence[Task]) -> Iterat
                     f"set dmft.solver: {embedded} for the embedded solver, which is far cheaper"
                 )
             yield f"    (chosen by auto; {switch})"
-    yield from _further_work(run, pending)
+    yield from _further_work(config, pending)
     if run.first.threads > 1:
         yield f"  Each costly point gets {run.first.threads} threads, as cores would idle"
         yield "    (for the same samples with any --cores, set dmft.threads: 1)"
@@ -115,18 +115,21 @@ def _lacks(plan: Plan) -> list[str]:
     return [f"{why}, so it is left out of chi" for why in refusals.values()]
 
 
-def _further_work(run: Run, pending: Sequence[Task]) -> Iterator[str]:
+def _further_work(config: Config, left: Work) -> Iterator[str]:
     """DMFT's χ, and the Gutzwiller methods if they take long."""
-    plan_of = {task.path: plan for plan in run.plans.values() for task in plan.tasks}
-    costs = {task.path: (task, seconds(plan_of[task.path], task)) for task in pending}
-    if run.config.susceptibility:
-        left = [cost for task, cost in costs.values() if isinstance(task, ResponseTask)]
-        work = f"{len(left)} to compute, roughly {duration(sum(left))} of CPU"
-        work = work if left else "nothing to compute"
-        asked = percent(run.config.dmft.susceptibility_tolerance)
+    if config.susceptibility:
+        responses = [(plan, task) for plan, task in left if isinstance(task, ResponseTask)]
+        work = f"{len(responses)} to compute, {_cost(responses)}"
+        work = work if responses else "nothing to compute"
+        asked = percent(config.dmft.susceptibility_tolerance)
         yield f"  Susceptibility of DMFT's paramagnet, to {asked}: {work}"
-    if (cost := sum(x for task, x in costs.values() if isinstance(task, CurveTask))) > _NOTABLE:
-        yield f"  The Gutzwiller methods take roughly {duration(cost)} of CPU"
+    curves = [(plan, task) for plan, task in left if isinstance(task, CurveTask)]
+    if sum(seconds(*each) for each in curves) > _NOTABLE:
+        yield f"  The Gutzwiller methods take {_cost(curves)}"
+
+
+def _cost(work: Work) -> str:
+    return f"roughly {duration(sum(seconds(*each) for each in work))} of CPU"
 
 
 def _model_lines(run: Run) -> Iterator[list[str]]:
@@ -164,18 +167,16 @@ def _path_lines(plan: Plan) -> Iterator[str]:
         yield "  No A(k, omega) is drawn: set k_path, or put a .win file beside the Hamiltonian"
 
 
-def _work(plans: Sequence[Plan], method: str, pending: Sequence[Task]) -> str:
+def _work(plans: Sequence[Plan], method: str, pending: Work) -> str:
     """Of cases that have one solver for this method."""
-    plan_of: dict[Path, Plan] = {}
+    paths: set[Path] = set()
     searches = 0
     for plan in plans:
-        series = plan.series[method]
-        transitions = [
-            task.path for (name, *_), task in plan.transitions.tasks.items() if name == method
-        ]
-        plan_of |= dict.fromkeys([*map(series.path, plan.points(series)), *transitions], plan)
+        series, tasks = plan.series[method], plan.transitions.tasks
+        transitions = [task.path for (name, *_), task in tasks.items() if name == method]
+        paths.update(map(series.path, plan.points(series)), transitions)
         searches += len(transitions)
-    points, left = len(plan_of) - searches, [task for task in pending if task.path in plan_of]
+    points, left = len(paths) - searches, [(plan, x) for plan, x in pending if x.path in paths]
     added = points - sum(plan.grid.size for plan in plans)
     asked = f"{counted(points, 'point')} at tolerance {series.settings.tolerance:g}"
     if weight_tolerance := series.settings.weight_tolerance:
@@ -183,12 +184,11 @@ def _work(plans: Sequence[Plan], method: str, pending: Sequence[Task]) -> str:
     asked += f", {added} of them for the entropy" if added else ""
     asked += f", and {counted(searches, 'transition temperature')}" if searches else ""
     if left:
-        cost = duration(sum(seconds(plan_of[task.path], task) for task in left))
-        refits = sum(isinstance(task, PointTask) and task.is_refit for task in left)
+        refits = sum(isinstance(task, PointTask) and task.is_refit for _, task in left)
         counts = {"to compute": len(left) - refits, "of an earlier release to refit": refits}
         work = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
-        return f"{asked}; {work}, roughly {cost} of CPU"
-    missing = sum(not path.exists() for path in plan_of)
+        return f"{asked}; {work}, {_cost(left)}"
+    missing = sum(not path.exists() for path in paths)
     return f"{asked}; {missing} missing" if missing else f"{asked}; all finished"
 
 

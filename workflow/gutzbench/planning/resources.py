@@ -9,7 +9,7 @@ from typing import Any
 
 from dmft.solvers import SOLVERS
 from dmft.solvers.cthyb.installation import Installation
-from gutzbench.planning.cost import seconds, typical_point
+from gutzbench.planning.cost import Work, seconds, typical_point
 from gutzbench.planning.plan import Plan
 from gutzbench.store.tasks import CurveTask, DmftTask, PointTask, ResponseTask, Task
 
@@ -34,7 +34,8 @@ def is_costly(plan: Plan, task: Task) -> bool:
 def _uses_threads(task: Task) -> bool:
     if isinstance(task, CurveTask):
         return False
-    return SOLVERS[task.solver if isinstance(task, ResponseTask) else task.series.solver].threaded
+    solver = task.solver if isinstance(task, ResponseTask) else task.series.solver
+    return SOLVERS[solver].is_embedded
 
 
 def processes_per_curve(cores: int, curves: int) -> int:
@@ -42,7 +43,7 @@ def processes_per_curve(cores: int, curves: int) -> int:
     return min(cores, max(cores // max(curves, 1), 2 if curves < 4 * cores else 1))
 
 
-def threads_per_costly_point(cores: int, work: Iterable[tuple[Plan, Task]]) -> int:
+def threads_per_costly_point(cores: int, work: Work) -> int:
     """The fewest with which all this work ends about as early as it can."""
     costly, rest = [], 0.0
     for plan, task in work:

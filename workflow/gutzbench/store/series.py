@@ -64,8 +64,8 @@ class Series:
         return replace(self.settings, seed=int(short_digest(self.name), 16) % 2**31)
 
     def settings_at(self, point: Point) -> Settings:
-        """The entropy inherits the error of E/T, so the cheap solvers sample cold points longer."""
-        if not SOLVERS[self.solver].cheap:
+        """The entropy inherits the error of E/T, so our own solvers sample cold points longer."""
+        if not SOLVERS[self.solver].is_embedded:
             return self.sampling
         asked = self.settings.tolerance
         tightened = max(0.4 * asked, 0.006 * point.T, SMALLEST_TOLERANCE)
