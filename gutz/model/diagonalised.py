@@ -23,9 +23,10 @@ from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, Averages, Quasipart
 if TYPE_CHECKING:
     from gutz.model.compiled.eigh import Spectrum
 
-# Once ln(q/(1 − q)) is off by less than `_LINEAR`, and the step in ν is below `_LINEAR_STEP`, the
-# last step is taken to first order, without a new diagonalisation.
-_LINEAR, _LINEAR_STEP, _ROUNDING = 2e-5, 0.01, 1e-10
+# Once the error of ln(q/(1 − q)) and the step in ν are below these, the last step is taken to first
+# order, without a new diagonalisation.
+_LINEAR, _ROUGHLY_LINEAR = (2e-5, 0.01), (0.01, 0.1)
+_ROUNDING = 1e-10
 _FILLING_STEPS = 60
 
 
@@ -84,23 +85,26 @@ class DiagonalisedQuasiparticles(Quasiparticles):
         each = map(self._sums, B, nu, np.broadcast_to(mesh, len(B)).tolist())
         return self._averages(B, nu, _Sums(*map(np.array, zip(*each, strict=True))))
 
-    def at_filling(self, B: Array, nu: Array, mesh: Array, goal: Target) -> tuple[Array, Averages]:
+    def at_filling(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    ) -> tuple[Array, Averages]:
         """Newton's method in ln(q/(1 − q)), with a step that is shortened until it helps."""
         start, step, best = nu.copy(), 0 * nu, np.full(len(B), np.inf)
         going, is_linear = np.arange(len(B)), np.zeros(len(B), dtype=bool)
+        small, short = _ROUGHLY_LINEAR if rough else _LINEAR
         for attempt in range(_FILLING_STEPS):
             nu, own = (start + step)[going], select(goal, going)
             each = map(self._sums, B[going], nu, mesh[going].tolist(), map(Target, *own))
             sums = _Sums(*map(np.array, zip(*each, strict=True)))
             band = self._averages(B[going], nu := nu + sums.shift[:, None], sums)
             newton, error = self._newton_step(nu, band, own, 4 + sums.reach / 2)
-            helps = ~((error > best[going]) & (np.abs(step[going]).max(axis=1) > _LINEAR))
+            helps = ~((error > best[going]) & (np.abs(step[going]).max(axis=1) > _LINEAR[0]))
             step[going] = np.where(helps[:, None], newton, step[going] / 3)
             start[better := going[helps]], best[better] = nu[helps], error[helps]
             if not attempt:
                 found = band
             overwrite(found, better, select(band, helps))
-            is_linear[going] = helps & (error < _LINEAR) & (abs(newton).max(axis=1) < _LINEAR_STEP)
+            is_linear[going] = helps & (error < small) & (np.abs(newton).max(axis=1) < short)
             if not len(going := going[~is_linear[going] & (best[going] >= _ROUNDING)]):
                 break
         step = np.where(is_linear[:, None], step, 0)

@@ -129,8 +129,14 @@ class Quasiparticles(ABC):
         """`mesh` may differ from point to point."""
 
     @abstractmethod
-    def at_filling(self, B: Array, nu: Array, mesh: Array, goal: Target) -> tuple[Array, Averages]:
-        """The ν that meets the `goal`, from a first guess `nu`, and the averages there."""
+    def at_filling(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    ) -> tuple[Array, Averages]:
+        """The ν that meets the `goal`, from a first guess `nu`, and the averages there.
+
+        If `rough`, their second derivatives may be those of a ν that misses the goal by 1 %. That
+        is enough within a search, whose guesses become exact as its steps shrink.
+        """
 
     def fermi_surface(self, B: Array, nu: Array, filling: float) -> FermiSurface:
         """That of the eigenvalues of K, with `filling` per site. B and ν have no axis `point`.

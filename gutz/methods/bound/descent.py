@@ -158,7 +158,7 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
     for _ in range(_MOST_HALVINGS):
         old = state if new is None else select(state, trying)
         moved = functional.feasible(old.amplitudes + share[trying, None] * step[trying])
-        trial = functional.state(moved, old.T, old.mesh, old, old.penalty)
+        trial = functional.state(moved, old.T, old.mesh, old, old.penalty, rough=True)
         if new is None:
             new = trial
         else:

@@ -10,13 +10,13 @@ p = (c, d), whose energy is E_p, and B_p = Z_p/T. See `gutz.model.quasiparticles
 Axes: `point`, each with its own T, and then `class`, `pair` or `amplitude`.
 """
 
-from itertools import starmap
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gutz.methods.bound.site_entropy import DiagonalEntropy, SiteEntropy
-from gutz.methods.bound.subspace import newton_space
+from gutz.methods.bound.subspace import Subspace
 from gutz.methods.projector import Projector
 from gutz.model.arrays import Array
 from gutz.model.quasiparticles import Averages, Target
@@ -108,6 +108,10 @@ class Functional:
             DiagonalEntropy(projector) if projector.is_large else SiteEntropy(projector)
         )
 
+    @cached_property
+    def _subspace(self) -> Subspace:
+        return Subspace(self.projector)
+
     def feasible(self, amplitudes: Array) -> Array:
         """Amplitudes that meet the constraints, with the signs that help hopping most.
 
@@ -127,8 +131,12 @@ class Functional:
         near: State | None = None,
         penalty: Penalty | None = None,
         guess: Array | None = None,
+        rough: bool = False,
     ) -> State:
-        """F at amplitudes that meet the constraints. ν starts from a state `near`, or a `guess`."""
+        """F at amplitudes that meet the constraints. ν starts from a state `near`, or a `guess`.
+
+        `rough` is as in `Quasiparticles.at_filling`.
+        """
         p, lattice, mesh = self.projector, self.projector.lattice, mesh + np.zeros(len(T), int)
         q, h, R = p.quasiparticles(amplitudes)
         Z, variance, own = p.products(R), q * h, np.s_[:, : q.shape[1]]
@@ -144,7 +152,7 @@ class Functional:
             guess = near.nu + (near.response.edge @ (B - near.B)[..., None])[..., 0] + leap
         compliance, pivot = penalty = penalty or Penalty(0 * q, 0 * q)
         goal = Target(q, h, compliance * theta[own], pivot / theta[own])
-        nu, band = lattice.at_filling(B, guess, mesh, goal)
+        nu, band = lattice.at_filling(B, guess, mesh, goal, rough)
         # In this form, the error that is left in the lattice's q enters F only in second order.
         mu, mixing = theta[own] * nu, -q * np.log(q) - h * np.log(h)
         of_classes = mu * (q * band.holes - h * band.filling) - compliance * (mu - pivot) ** 2 / 2
@@ -198,8 +206,9 @@ class Functional:
         rows -= rows @ normals.mT @ normals
         if p.is_large:
             diagonal -= T[:, None] * site_hessian
-            each = zip(v, T, first[:, :classes], diagonal, normals, rows, strict=True)
-            basis, hessian = map(np.array, zip(*starmap(self._reduced, each), strict=True))
+            least = DAMPING * np.linalg.norm(rows[:, 0], axis=1) + _ROUNDING * T
+            each = map(self._subspace, v, 2 * first[:, :classes], diagonal, normals, rows, least)
+            basis, hessian = map(np.array, zip(*each, strict=True))
             rows = rows @ basis
         else:
             hessian = 2 * np.tensordot(first[:, :classes], p.hopping, 1)
@@ -216,18 +225,6 @@ class Functional:
         # Along a soft mode, a slope that is mere rounding would give a long step.
         real = (np.abs(tangents[:, 0]) > rounding) | (stiffness > _SOFT * p.largest_scale)
         return Expansion(modes, curvatures, stiffness, tangents[:, 0] * real, tangents[:, 1])
-
-    def _reduced(
-        self, v: Array, T: float, couplings: Array, diagonal: Array, normals: Array, rows: Array
-    ) -> tuple[Array, Array]:
-        """At one point: the few directions that matter, and the site's own Hessian among them."""
-        p, local = self.projector, np.diag(diagonal)
-        links = p.links.tocoo(copy=False)
-        of_class, target = np.divmod(links.row, len(v))
-        local[target, links.col] = 2 * couplings[of_class] * links.data
-        least = DAMPING * np.linalg.norm(rows[0]) + _ROUNDING * T
-        basis = newton_space(local, v, normals, rows, float(least), p.largest_scale + T)
-        return basis, basis.T @ (local @ basis)
 
     def _lattice_derivatives(self, state: State) -> tuple[Array, Array, Array]:
         """A's gradient, its Hessian, and −∂/∂T of its gradient, by each Z_p and then each q."""

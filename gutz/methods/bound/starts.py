@@ -6,6 +6,7 @@ the two spins are different classes, the starts are polarised, some a little and
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain, combinations_with_replacement, islice, product
 
 import numpy as np
@@ -82,7 +83,7 @@ def starts(projector: Projector, T: float) -> Array:
     found, polarised, moment = [], [], groups.moment[p.sector]
     strongly = max(_STRONGLY, p.model.U / width)
     correlated = p.identity / (1 + above / (2 * (T + width / 20)))
-    for pattern in _patterns(p, groups) if _HOT * width > T else []:
+    for pattern in _patterns(p) if _HOT * width > T else []:
         metallic = pattern == _METALLIC
         distance = (np.abs(electrons - pattern) * counted) @ ~metallic
         # A localised orbital stays so only if it starts with Z well below T.
@@ -128,8 +129,10 @@ def _rough_energy(projector: Projector, amplitudes: Array) -> Array:
     return amplitudes**2 @ (p.share * p.energies) - hopping
 
 
-def _patterns(projector: Projector, groups: _Groups) -> list[Array]:
+@lru_cache(maxsize=1)
+def _patterns(projector: Projector) -> list[Array]:
     """Each way to reach the filling, with every group either metallic or at a fixed N."""
+    groups = _Groups(projector)
     n, lattice, room = projector.model.filling, projector.model.lattice, groups.room
     share = groups.weights / room
     # Groups with the same label are equivalent. The ligands have a label of their own.

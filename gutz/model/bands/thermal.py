@@ -182,7 +182,9 @@ class ThermalBands(Quasiparticles):
             arrays[:, :, columns] = np.reshape(flat, (len(arrays), len(beta), -1))
         return arrays * self._units
 
-    def at_filling(self, B: Array, nu: Array, mesh: Array, goal: Target) -> tuple[Array, Averages]:
+    def at_filling(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    ) -> tuple[Array, Averages]:
         """By Newton's method, with bisection as a safeguard."""
         logit, pivot = np.log(goal.filling / goal.holes), goal.pivot
         low, high = logit + B * self._bottoms, logit + B * self._tops

@@ -23,6 +23,6 @@ def packed(values: Array) -> Array:
     return lanes
 
 
-def unpacked(lanes: Array, points: int) -> Array:
-    """The reverse of `packed`, for real lanes."""
-    return np.moveaxis(lanes["real"], -1, 1).reshape(-1, *lanes.shape[1:])[:points]
+def unpacked(lanes: Array) -> Array:
+    """The reverse of `packed`, for real lanes. The zeros at the end stay."""
+    return np.moveaxis(lanes["real"], -1, 1).reshape(-1, *lanes.shape[1:])

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.compiled import REAL
+from gutz.model.compiled import LANES, REAL, packed, unpacked
 from gutz.model.compiled.jit import entry, part
 from gutz.model.compiled.lanes import conj, copy, copysign, put, real, sqrt, total
 
 _TINY = 1e-100  # is added to a length, so that it can divide
 _ROUNDING = 1e-16
+_BATCH_ELEMENTS = 2**13  # lanes of T at a time, which then fit the processor's cache
 _MOST_STEPS = 40  # for one eigenvalue. About three are needed, unless K is not finite
 
 
@@ -35,6 +36,18 @@ def spectrum(hopping: Array, factors: Array, nu: Array, class_of: Array) -> Spec
     scratch = np.empty((size + 2, size), hopping.dtype), np.empty((size + 1, size), REAL)
     _diagonalise(hopping, factors, nu, class_of, *found, *scratch)
     return found
+
+
+def bands(hopping: Array, factors: Array, nu: Array, class_of: Array) -> tuple[Array, Array]:
+    """The same without lanes: the rising κ as (k, band), and the shares as (class, k, band)."""
+    values, shares = np.empty(hopping.shape[:2]), np.empty((len(nu), *hopping.shape[:2]))
+    size = LANES * (_BATCH_ELEMENTS // factors.size + 1)
+    for k in (slice(first, first + size) for first in range(0, len(hopping), size)):
+        found = spectrum(packed(hopping[k]), factors, nu, class_of)
+        own = unpacked(found.values)[: len(values[k])]
+        order = np.arange(len(own))[:, None], own.argsort()
+        values[k], shares[:, k] = own[order], [unpacked(each)[order] for each in found.shares]
+    return values, shares
 
 
 @entry

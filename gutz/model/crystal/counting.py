@@ -100,14 +100,12 @@ class _BySmoothing(Counting):
         return energy + min(cut, default=0) * np.array([0, -0.5, 0.5])
 
 
-def counting(hopping: Dispersion, factors: Array, shifts: Array) -> Counting:
-    """For the bands of `factors` × T(k) + `shifts`. Both are (spin, orbital, orbital)."""
-    is_fixed = not isinstance(hopping, Hoppings)
-    matrices = grid_matrices(hopping) if isinstance(hopping, Hoppings) else hopping.matrices
-    spins = zip(factors, shifts, strict=True)
-    levels = np.concatenate([np.linalg.eigvalsh(matrices * a + b).T for a, b in spins])
-    if is_fixed:
-        return _BySmoothing(levels, hopping.sampled(0)[1])
+def counting(hopping: Dispersion, bands: Callable[[Array], Array]) -> Counting:
+    """`bands` takes T as (k, orbital, orbital), and gives the rising levels as (k, band)."""
+    if not isinstance(hopping, Hoppings):
+        return _BySmoothing(bands(hopping.matrices).T, hopping.sampled(0)[1])
+    grid = grid_matrices(hopping)
+    levels = bands(grid.reshape(-1, *grid.shape[-2:])).reshape(*grid.shape[:-2], -1).T
     # Each axis gets its far end, which half a zone has already.
     ends = [(0, 0), (0, 1 - hopping.is_real), *[(0, 1)] * (levels.ndim - 2)]
     return _ByTetrahedra(np.pad(levels, ends, "wrap"))

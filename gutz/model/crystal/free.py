@@ -9,23 +9,17 @@ from gutz.model.bands.linear_density import Curve
 _SMEARING = 2e-5
 # A coarse density of states has one bin for so many levels, and between these numbers of bins.
 _LEVELS_PER_BIN, _BINS = 150, (12, 300)
-_BATCH = 2048  # k points at a time, which bounds the memory
+_FEW_ELEMENTS = 2**18  # of T(k), which LAPACK diagonalises sooner than Numba has loaded
 
 
 class FreeSpectrum:
     def __init__(self, hopping: Array, weights: Array, levels: Array, class_of: Array) -> None:
         """`hopping` is T(k), and `levels` are those of the classes."""
-        member = np.equal.outer(range(len(levels)), class_of)
-        self._sizes = member.sum(axis=1)
-        energies, shares = [], []
-        for batch in np.split(hopping, range(_BATCH, len(hopping), _BATCH)):
-            values, vectors = np.linalg.eigh(batch + np.diag(levels[class_of]))
-            energies.append(values)
-            shares.append(member @ np.abs(vectors) ** 2)
-        self._energies = np.vstack(energies).ravel()  # (level,)
+        self._sizes = np.bincount(class_of)
+        energies, shares = _bands(hopping, levels, class_of)
+        self._energies = energies.ravel()  # (level,)
         # (class, level): states per spin and orbital
-        states = (np.vstack(shares) * weights[:, None, None]).swapaxes(0, 1)
-        self._states = states.reshape(len(levels), -1) / self._sizes[:, None]
+        self._states = (shares * weights[:, None]).reshape(len(levels), -1) / self._sizes[:, None]
         self._known: dict[float, tuple[Array, float]] = {}
 
     def filled(self, electrons: float) -> tuple[Array, float]:
@@ -63,3 +57,13 @@ class FreeSpectrum:
             kept = slice(held[0] - 1, held[-1] + 2)
             curves.append(Curve(knots[kept], density[kept]).centred())
         return curves
+
+
+def _bands(hopping: Array, levels: Array, class_of: Array) -> tuple[Array, Array]:
+    """The energies as (k, band), and each class's share of them as (class, k, band)."""
+    if hopping.size > _FEW_ELEMENTS:
+        from gutz.model.compiled.eigh import bands
+
+        return bands(hopping, np.ones(hopping.shape[1:]), -levels, class_of)
+    energies, vectors = np.linalg.eigh(hopping + np.diag(levels[class_of]))
+    return energies, (np.eye(len(levels))[class_of].T @ np.abs(vectors) ** 2).swapaxes(0, 1)

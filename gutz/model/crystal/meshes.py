@@ -35,7 +35,7 @@ class Meshes:
         self.class_levels = self.class_means(hamiltonian.levels)
         self._samples: dict[int, OnMesh] = {}
         self._irreducible: dict[bytes, OnMesh] = {}
-        self._lanes: dict[tuple[int, bytes | bool], OnMesh] = {}
+        self._lanes: dict[tuple[int, bytes], OnMesh] = {}
 
         effort = _USUAL_EFFORT / (hamiltonian.orbitals**2 + 6) / _FEWEST_POINTS
         self.usual_mesh = max(int(np.log2(effort)), 3)
@@ -72,14 +72,10 @@ class Meshes:
             self._irreducible[key] = OnMesh(hopping[kept], np.bincount(star, weights))
         return self._irreducible[key]
 
-    def in_lanes(self, mesh: int, class_of: Array | None = None) -> OnMesh:
-        """For the compiled sums, and real if possible. With `class_of`, it is `irreducible`."""
-        is_whole = class_of is None or not self.fixed_points
-        if (key := (mesh, is_whole or np.asarray(class_of).tobytes())) not in self._lanes:
-            if is_whole:
-                hopping, weights = self.hopping.sampled(self.points(mesh))
-            else:
-                hopping, weights = self.irreducible(mesh, np.asarray(class_of))
+    def in_lanes(self, mesh: int, class_of: Array) -> OnMesh:
+        """The `irreducible` points for the compiled sums, with a real T if there is one."""
+        if (key := (mesh, class_of.tobytes() if self.fixed_points else b"")) not in self._lanes:
+            hopping, weights = self.irreducible(mesh, class_of)
             self._lanes[key] = OnMesh(packed(real_if_possible(hopping)), packed(weights))
         return self._lanes[key]
 

@@ -57,20 +57,12 @@ class Tetrahedra:
 
     def below(self, energies: Array) -> Array:
         """The states below each of these rising energies."""
-        first, last = (np.searchsorted(energies, x, "right") for x in self._bounds)
-        is_cut, size = first < last, len(energies) + 1
-        corners = self._levels.ravel()[self._firsts[is_cut, None, None] + self._ways]
-        corners = np.sort(corners.reshape(-1, self._levels.ndim))
-        whole = np.bincount(last[~is_cut], minlength=size) * len(self._ways)
-        first, last = np.searchsorted(energies, corners[:, [0, -1]].T, "right")
-        whole += np.bincount(last, minlength=size)
-        # There is one entry for each energy that cuts a simplex.
-        cuts = last - first
-        energy = np.arange(cuts.sum()) + np.repeat(first + cuts - cuts.cumsum(), cuts)
-        heights = energies[energy] - corners.T.repeat(cuts, axis=1)  # ε − e, as (corner, entry)
-        shares = heights >= 0
-        for span in range(1, len(heights)):
-            t = heights[:-span] / np.maximum(heights[:-span] - heights[span:], 1e-100)
-            shares = shares[1:] + t.clip(0, 1) * (1.0 * shares[:-1] - shares[1:])
-        states = whole.cumsum() + np.bincount(energy, shares[0], size)
+        from gutz.model.compiled.simplices import count_simplices
+
+        lowest, highest = self._bounds
+        is_below, counts = highest < energies[0], np.zeros((2, len(energies) + 1))
+        cells = self._firsts[~is_below & (lowest < energies[-1])]
+        scratch = np.empty((2, self._levels.ndim))
+        count_simplices(self._levels.ravel(), cells, self._ways, energies, counts, scratch)
+        states = np.count_nonzero(is_below) * len(self._ways) + counts[0].cumsum() + counts[1]
         return states[:-1] / self._simplices

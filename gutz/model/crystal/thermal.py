@@ -6,7 +6,6 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import SPINS
-from gutz.model.compiled import unpacked
 from gutz.model.crystal.counting import Counting, counting
 from gutz.model.crystal.fixed_mesh import excesses, level_terms
 from gutz.model.crystal.meshes import Meshes
@@ -109,8 +108,13 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         self, B: tuple[float, ...], nu: tuple[float, ...], filling: float
     ) -> tuple[Counting, float, float]:
         """K's count of states, its Fermi level, and the density there."""
-        shifts = -np.take(nu, self._class_of)[..., None] * np.eye(self._class_of.shape[1])
-        counts = counting(self._meshes.hopping, np.take(B, self._pair_of), shifts)
+        from gutz.model.compiled.eigh import bands
+
+        def levels(hopping: Array) -> Array:
+            blocks = zip(np.take(B, self._pair_of), self._class_of, strict=True)
+            return np.hstack([bands(hopping, each, np.array(nu), c)[0] for each, c in blocks])
+
+        counts = counting(self._meshes.hopping, levels)
         level = counts.level(filling / self._per_site)
         return counts, level, counts.density(level)
 
@@ -129,11 +133,9 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
 
     def _bands(self, B: Array, nu: Array, mesh: int) -> tuple[Array, Array]:
         """The rising κ as (spin, k, band), and their states per site as (class, spin, k, band)."""
-        (hopping, weights), points = self._meshes.in_lanes(mesh), self._meshes.points(mesh)
-        spectra = self._spectra(B, nu, hopping)
-        values = np.array([unpacked(each.values, points) for each in spectra])
-        states = np.zeros((len(nu), *values.shape))
-        for spin, (own, each) in enumerate(zip(self._class_of, spectra, strict=True)):
-            states[np.unique(own), spin] = [unpacked(share, points) for share in each.shares]
-        states = np.take_along_axis(states, values.argsort()[None], axis=3)
-        return np.sort(values), states * (self._per_site * unpacked(weights, points)[:, None])
+        from gutz.model.compiled.eigh import bands
+
+        hopping, weights = self._meshes.sample(mesh)
+        blocks = zip(self._pair_of, self._class_of, strict=True)
+        values, shares = zip(*(bands(hopping, B[p], nu, c) for p, c in blocks), strict=True)
+        return np.array(values), np.stack(shares, axis=1) * (self._per_site * weights[:, None])
