@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dmft.point.impurity import Impurity
+from dmft.solvers.expansion.machine import LANES
 from gutz.model.arrays import Array
-from gutz.model.compiled import LANES
 from gutz.model.site.atom import atom
 
 ENTER, LEAVE = 0, 1

@@ -12,6 +12,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dmft.solvers.expansion.blocks import ENTER, LEAVE
 from dmft.solvers.expansion.machine import (
+    LANES,
     index,
     interpolate,
     lanes_equal,
@@ -21,7 +22,6 @@ from dmft.solvers.expansion.machine import (
     zeros,
 )
 from gutz.model.arrays import Array
-from gutz.model.compiled import LANES
 from gutz.model.compiled.jit import inner
 from gutz.model.compiled.lanes import Lanes, total
 

@@ -6,9 +6,8 @@ from dmft.solvers.expansion import trace
 from dmft.solvers.expansion.blocks import ENTER, LEAVE, Blocks, Levels
 from dmft.solvers.expansion.chain import Chain
 from dmft.solvers.expansion.determinants import Lines, locate, on_mesh, slot_of
-from dmft.solvers.expansion.machine import deposit, index, lane, load, store, zeros
+from dmft.solvers.expansion.machine import LANES, deposit, index, lane, load, store, zeros
 from gutz.model.arrays import Array
-from gutz.model.compiled import LANES
 from gutz.model.compiled.jit import inner
 
 

@@ -14,11 +14,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gutz.model.compiled import LANES
-from gutz.model.compiled.lanes import FAST, VECTOR, entries, gathered, real_lanes
+from gutz.model.compiled.lanes import FAST, LanesType, entries, gathered
 
-BYTES = 8 * LANES  # in a vector
+LANES = 4
+BYTES = 32  # in as wide a vector
 
+_lanes = LanesType(LANES)
+_VECTOR = _lanes.vector
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _FUSED = ("contract",)  # unlike `FAST`, this keeps the order of the operations
 _ROUNDING = 1.5 * 2**52  # a sum with this is a whole number, which stands in its lowest bits
@@ -53,32 +55,32 @@ def _address(builder: Any, array: Any, first: Any, vector: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [first]), vector.as_pointer())
 
 
-@_instruction(real_lanes, _ARRAY, types.intp)
+@_instruction(_lanes, _ARRAY, types.intp)
 def load(builder: Any, array: Any, first: Any) -> Any:
-    return builder.load(_address(builder, array, first, VECTOR), align=8)
+    return builder.load(_address(builder, array, first, _VECTOR), align=8)
 
 
-@_instruction(types.none, _ARRAY, types.intp, real_lanes)
+@_instruction(types.none, _ARRAY, types.intp, _lanes)
 def store(builder: Any, array: Any, first: Any, values: Any) -> None:
-    builder.store(values, _address(builder, array, first, VECTOR), align=8)
+    builder.store(values, _address(builder, array, first, _VECTOR), align=8)
 
 
-@_instruction(real_lanes)
+@_instruction(_lanes)
 def zeros(_: Any) -> Any:
-    return VECTOR(None)
+    return _VECTOR(None)
 
 
-@_instruction(real_lanes, *[types.float64] * LANES)
+@_instruction(_lanes, *[types.float64] * LANES)
 def pack(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return gathered(builder, [a, b, c, d])
 
 
-@_instruction(types.float64, real_lanes, types.intp)
+@_instruction(types.float64, _lanes, types.intp)
 def lane(builder: Any, values: Any, which: Any) -> Any:
     return builder.extract_element(values, which)
 
 
-@_instruction(real_lanes, real_lanes)
+@_instruction(_lanes, _lanes)
 def decay(builder: Any, x: Any) -> Any:
     """exp(−x) for |x| ≤ 700, to 3e-13: 2^n exp(r), with |r| ≤ ln(2)/2 and Taylor's series.
 
@@ -88,11 +90,11 @@ def decay(builder: Any, x: Any) -> Any:
     def added(product: tuple[Any, Any], term: Any) -> Any:
         return builder.fadd(builder.fmul(*product, flags=_FUSED), term, flags=_FUSED)
 
-    x = builder.select(builder.fcmp_ordered("<", x, VECTOR(700.0)), x, VECTOR(700.0))
-    rounded = added((x, VECTOR(-1 / math.log(2))), VECTOR(_ROUNDING))
-    n = builder.fsub(rounded, VECTOR(_ROUNDING), flags=_FUSED)
-    power = added((n, VECTOR(-math.log(2))), builder.fneg(x))
-    terms = [VECTOR(1 / math.factorial(order)) for order in range(11)]
+    x = builder.select(builder.fcmp_ordered("<", x, _VECTOR(700.0)), x, _VECTOR(700.0))
+    rounded = added((x, _VECTOR(-1 / math.log(2))), _VECTOR(_ROUNDING))
+    n = builder.fsub(rounded, _VECTOR(_ROUNDING), flags=_FUSED)
+    power = added((n, _VECTOR(-math.log(2))), builder.fneg(x))
+    terms = [_VECTOR(1 / math.factorial(order)) for order in range(11)]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         terms = [added((odd, power), even) for even, odd in pairs] + terms[len(terms) & ~1 :]
@@ -100,16 +102,16 @@ def decay(builder: Any, x: Any) -> Any:
     # A float's exponent starts at bit 52.
     wide = ir.VectorType(ir.IntType(64), LANES)
     exponent = builder.shl(builder.bitcast(rounded, wide), wide(52))
-    return builder.bitcast(builder.add(builder.bitcast(terms[0], wide), exponent), VECTOR)
+    return builder.bitcast(builder.add(builder.bitcast(terms[0], wide), exponent), _VECTOR)
 
 
-@_instruction(real_lanes, real_lanes)
+@_instruction(_lanes, _lanes)
 def signs(builder: Any, values: Any) -> Any:
-    is_negative = builder.fcmp_ordered("<", values, VECTOR(None))
-    return builder.select(is_negative, VECTOR(-1.0), VECTOR(1.0))
+    is_negative = builder.fcmp_ordered("<", values, _VECTOR(None))
+    return builder.select(is_negative, _VECTOR(-1.0), _VECTOR(1.0))
 
 
-@_instruction(types.int64, real_lanes, types.float64)
+@_instruction(types.int64, _lanes, types.float64)
 def lanes_equal(builder: Any, values: Any, number: Any) -> Any:
     """Bit i tells whether lane i is `number`."""
     equal = builder.fcmp_ordered("==", values, gathered(builder, LANES * [number]))
@@ -119,10 +121,10 @@ def lanes_equal(builder: Any, values: Any, number: Any) -> Any:
 def _nodes(builder: Any, positions: Any) -> tuple[list[Any], Any]:
     """The whole part of each position, and their fractions."""
     nodes = builder.fptosi(positions, _INTEGERS)
-    return entries(builder, nodes), builder.fsub(positions, builder.sitofp(nodes, VECTOR))
+    return entries(builder, nodes), builder.fsub(positions, builder.sitofp(nodes, _VECTOR))
 
 
-@_instruction(real_lanes, _ARRAY, real_lanes)
+@_instruction(_lanes, _ARRAY, _lanes)
 def interpolate(builder: Any, table: Any, positions: Any) -> Any:
     """The table's values between its entries, linearly."""
     (nodes, share), pair = _nodes(builder, positions), ir.VectorType(ir.DoubleType(), 2)
@@ -135,14 +137,14 @@ def interpolate(builder: Any, table: Any, positions: Any) -> Any:
     return builder.fadd(left, rise, flags=FAST)
 
 
-@_instruction(types.none, _ARRAY, real_lanes, real_lanes, real_lanes)
+@_instruction(types.none, _ARRAY, _lanes, _lanes, _lanes)
 def deposit(builder: Any, table: Any, positions: Any, first: Any, second: Any) -> None:
     """The transpose of `interpolate`, for two tables whose entries alternate in one."""
     nodes, share = _nodes(builder, positions)
     right = [builder.fmul(values, share) for values in (first, second)]
     left = [builder.fsub(*both) for both in zip((first, second), right, strict=True)]
     for node, *added in zip(nodes, *(entries(builder, x) for x in left + right), strict=True):
-        place = _address(builder, table, builder.add(node, node), VECTOR)
+        place = _address(builder, table, builder.add(node, node), _VECTOR)
         summed = builder.fadd(builder.load(place, align=8), gathered(builder, added))
         builder.store(summed, place, align=8)
 

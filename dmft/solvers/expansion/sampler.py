@@ -30,13 +30,13 @@ from dmft.solvers.expansion.determinants import no_lines
 from dmft.solvers.expansion.estimators import Probe, Snapshot
 from dmft.solvers.expansion.generator import first_state
 from dmft.solvers.expansion.kernel import Pace, Sums, sample
+from dmft.solvers.expansion.machine import LANES
 from dmft.solvers.expansion.memory import own_copy, own_zeros
 from dmft.solvers.expansion.pairs import SCALARS, SIGNED_LENGTH
 from dmft.solvers.expansion.proposals import choose, mirrors, swaps
 from dmft.solvers.expansion.reflections import room_for_mirrors
 from dmft.solvers.expansion.timeline import empty_timeline, room_for_pieces
 from gutz.model.arrays import Array
-from gutz.model.compiled import LANES
 from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS
 
 SWEEPS_PER_WARM_UP = 50  # a run is so many times as long as the warm-up of each of its chains

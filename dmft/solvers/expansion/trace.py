@@ -10,10 +10,9 @@ registers. A configuration without an anchor is rare or short, and takes one vec
 """
 
 from dmft.solvers.expansion.blocks import LARGEST_BLOCK, Blocks, Levels
-from dmft.solvers.expansion.machine import decay, index, lane, load, store
+from dmft.solvers.expansion.machine import LANES, decay, index, lane, load, store
 from dmft.solvers.expansion.timeline import Pieces, Timeline, following, preceding
 from gutz.model.arrays import Array
-from gutz.model.compiled import LANES
 from gutz.model.compiled.jit import inner
 from gutz.model.compiled.lanes import Lanes, total
 

@@ -60,7 +60,7 @@ def descend(
     default their T, are rivals: once two of them meet, only one goes on.
     """
     projector, bands = functional.projector, functional.projector.lattice
-    found = functional.state(projector.at_filling(starts), T.copy(), mesh, near)
+    found = functional.state(projector.at_filling(starts), T.copy(), mesh, near, rough=True)
     tolerance = max(_SETTLED, 3 * bands.error)
     converged, distinct = np.zeros(len(T), dtype=bool), np.ones(len(T), dtype=bool)
     moving, is_due = np.arange(len(T)), np.ones(len(T), dtype=bool)
@@ -113,7 +113,7 @@ def _next_round(functional: Functional, state: State) -> State:
     """The next round of the method of multipliers: move the pivot to μ, and stiffen it."""
     first, last = _first_compliance(functional, state), state.penalty.compliance
     penalty = Penalty(np.where(last > 0, np.minimum(last / 2, first), first), state.mu)
-    return functional.state(state.amplitudes, state.T, state.mesh, state, penalty)
+    return functional.state(state.amplitudes, state.T, state.mesh, state, penalty, rough=True)
 
 
 def has_quasiparticles(functional: Functional, minima: State) -> Array:

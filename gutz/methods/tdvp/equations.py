@@ -44,6 +44,7 @@ _FAINT = 1e-4
 _INCOMPRESSIBLE = 1e-6
 # The step of the Jacobian's differences, and so its relative error, if the lattice has no more.
 _DIFFERENCE = 1e-7
+_COARSER = 3  # the Jacobian takes its third derivatives from so many k meshes lower
 _ONE = np.ones((1, 1))
 
 
@@ -301,7 +302,7 @@ class Flow:
         steps[-1] *= state[-1] + 1 / self.projector.largest_scale
         shifts = np.vstack([np.diag(steps)[self.active], np.zeros(len(state))])
         first = self.active[: self.beta_star.start].sum()
-        moved = self.bands(state + shifts[[*range(first, len(shifts) - 2), -1]])
+        moved = self._nearby_bands(state + shifts[[*range(first, len(shifts) - 2), -1]])
         rows = np.arange(len(shifts)) - first
         rows[rows < 0] = rows[-2:] = -1
         # Stiffness amplifies a finite difference's error. A complex step has none, but costs more.
@@ -312,6 +313,24 @@ class Flow:
         velocities = self.velocity(state + unit * shifts, bands)
         velocities = velocities[:, self.active]
         return ((velocities[:-1] - velocities[-1]) / unit).real.T / steps[self.active]
+
+    def _nearby_bands(self, states: Array) -> Bands:
+        """The bands at states very near the last, as well as the Jacobian needs them.
+
+        The changes of q and E follow from the second derivatives at the last state. Only the
+        changes of those need new k sums, and a coarse mesh will do.
+        """
+        coarse = max(self.mesh - _COARSER, min(self.mesh, self.lattice.first_mesh))
+        bands = self.bands(states, np.array(coarse))
+        if coarse == self.mesh:
+            return bands
+        own = self.bands(states[-1:]).averages
+        band = Averages(*(x + (y - y[-1]) for x, y in zip(own, bands.averages, strict=True)))
+        dB, dnu = (x - x[-1] for x in self.parameters(states))
+        dq = (dnu - dB @ own.edge[0].T) @ own.compressibility[0].T
+        energy = own.energy - dB @ own.spread[0] + (self.lattice.weights * dq) @ own.edge[0]
+        band = band._replace(filling=own.filling + dq, holes=own.holes - dq, energy=energy)
+        return bands._replace(drift=band.edge, averages=band)
 
     def choose_active(self, state: Array) -> None:
         """All variables of a small site are active."""

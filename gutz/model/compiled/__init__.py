@@ -7,7 +7,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 
-LANES = 4  # the numbers that are worked on at once
+LANES = 8  # the k points that are worked on at once
 REAL = np.dtype([("real", float, LANES)])
 COMPLEX = np.dtype([("real", float, LANES), ("imag", float, LANES)])
 

@@ -1,4 +1,4 @@
-"""Arithmetic on `LANES` real or complex numbers at once, which Numba cannot say by itself.
+"""Arithmetic on several real or complex numbers at once, which Numba cannot say by itself.
 
 A loop over some ten rows spends its time in the checks that the compiler puts around it. LLVM maps
 lanes onto whichever vector instructions the processor has, with no such checks.
@@ -18,58 +18,63 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from gutz.model.compiled import LANES
-
-VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 FAST = ("fast",)
 
 Lanes = Any
 _Parts = list[Any]  # LLVM's vectors: the real part, and then the imaginary one if there is any
 
 
-class _LanesType(types.Type):
-    pass
+class LanesType(types.Type):
+    def __init__(self, width: int, parts: int = 1) -> None:
+        self.width, self.parts = width, parts
+        super().__init__(f"Lanes({width}, {parts})")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(ir.DoubleType(), self.width)
 
 
-real_lanes, _complex_lanes = _LanesType("Lanes"), _LanesType("ComplexLanes")
-_KINDS = _LanesType, types.Record, types.Number
+_KINDS = LanesType, types.Record, types.Number
 
 
-@register_model(_LanesType)
-def _model(manager: Any, kind: Any) -> Any:
-    own = VECTOR if kind == real_lanes else ir.ArrayType(VECTOR, 2)
+@register_model(LanesType)
+def _model(manager: Any, kind: LanesType) -> Any:
+    own = kind.vector if kind.parts == 1 else ir.ArrayType(kind.vector, kind.parts)
     return models.PrimitiveModel(manager, kind, own)
 
 
+def _common(*kinds: Any) -> LanesType:
+    """The lanes that can hold each of these, of which one at least is no mere number."""
+    shapes = [(x.width, x.parts) for x in kinds if isinstance(x, LanesType)]
+    shapes += [(x.typeof("real").nitems, len(x)) for x in kinds if isinstance(x, types.Record)]
+    return LanesType(*max(shapes))
+
+
 def gathered(builder: Any, entries: list[Any]) -> Any:
-    vector = VECTOR(None)
+    vector = ir.VectorType(ir.DoubleType(), len(entries))(None)
     for lane, entry in enumerate(entries):
         vector = builder.insert_element(vector, entry, cgutils.int32_t(lane))
     return vector
 
 
 def entries(builder: Any, vector: Any) -> list[Any]:
-    return [builder.extract_element(vector, cgutils.int32_t(lane)) for lane in range(LANES)]
-
-
-def _is_complex(kind: Any) -> bool:
-    return kind == _complex_lanes or "imag" in getattr(kind, "fields", ())
+    return [builder.extract_element(vector, cgutils.int32_t(i)) for i in range(vector.type.count)]
 
 
 def _addresses(builder: Any, item: Any, kind: Any) -> list[Any]:
-    first = builder.bitcast(item, VECTOR.as_pointer())
-    return [builder.gep(first, [cgutils.int32_t(part)]) for part in range(len(kind.fields))]
+    first = builder.bitcast(item, _common(kind).vector.as_pointer())
+    return [builder.gep(first, [cgutils.int32_t(part)]) for part in range(len(kind))]
 
 
-def _parts(context: Any, builder: Any, value: Any, kind: Any) -> _Parts:
+def _parts(context: Any, builder: Any, width: int, value: Any, kind: Any) -> _Parts:
     if isinstance(kind, types.Number):
-        return [gathered(builder, LANES * [context.cast(builder, value, kind, types.float64)])]
+        return [gathered(builder, width * [context.cast(builder, value, kind, types.float64)])]
     if isinstance(kind, types.Record):
         return [builder.load(address, align=8) for address in _addresses(builder, value, kind)]
-    return cgutils.unpack_tuple(builder, value, 2) if _is_complex(kind) else [value]
+    return cgutils.unpack_tuple(builder, value, kind.parts) if kind.parts > 1 else [value]
 
 
-def _define(symbol: Any, write: Callable[..., _Parts], count: int, result: Any = None) -> None:
+def _define(symbol: Any, write: Callable[..., _Parts], count: int, result: Any = _common) -> None:
     """Let `symbol` take `count` arguments. `write` gets LLVM's builder and the parts of each."""
 
     def result_type(*kinds: Any) -> Any:
@@ -77,10 +82,11 @@ def _define(symbol: Any, write: Callable[..., _Parts], count: int, result: Any =
             return None
         if all(isinstance(kind, types.Number) for kind in kinds):
             return None
-        return result or (_complex_lanes if any(map(_is_complex, kinds)) else real_lanes)
+        return result(*kinds)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = write(builder, *map(partial(_parts, context, builder), values, signature.args))
+        parts_of = partial(_parts, context, builder, _common(*signature.args).width)
+        parts = write(builder, *map(parts_of, values, signature.args))
         return parts[0] if len(parts) == 1 else cgutils.pack_array(builder, parts)
 
     typers = {1: lambda x: result_type(x), 2: lambda x, y: result_type(x, y)}
@@ -91,7 +97,7 @@ def _define(symbol: Any, write: Callable[..., _Parts], count: int, result: Any =
 
 
 def _sum(instruction: str, builder: Any, x: _Parts, y: _Parts) -> _Parts:
-    pairs = zip_longest(x, y, fillvalue=VECTOR(None))
+    pairs = zip_longest(x, y, fillvalue=x[0].type(None))
     return [getattr(builder, instruction)(*pair, flags=FAST) for pair in pairs]
 
 
@@ -108,8 +114,10 @@ def _quotient(builder: Any, x: _Parts, y: _Parts) -> _Parts:
 
 
 def _of_llvm(name: str, builder: Any, *arguments: _Parts) -> _Parts:
-    kind = ir.FunctionType(VECTOR, [VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    vector = arguments[0][0].type
+    kind = ir.FunctionType(vector, [vector] * len(arguments))
+    name = f"llvm.{name}.v{vector.count}f64"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
     return [builder.call(function, [part for (part,) in arguments])]
 
 
@@ -117,7 +125,9 @@ def _total(builder: Any, x: _Parts) -> _Parts:
     return [reduce(partial(builder.fadd, flags=FAST), entries(builder, x[0]))]
 
 
-def _function(name: str, write: Callable[..., _Parts], count: int = 1, result: Any = None) -> Any:
+def _function(
+    name: str, write: Callable[..., _Parts], count: int = 1, result: Any = _common
+) -> Any:
     """A function that exists only in compiled code."""
 
     def symbol() -> None:
@@ -136,19 +146,19 @@ _define(operator.truediv, _quotient, 2)
 
 # An item is a reference, so this is needed to keep its value while it is overwritten.
 copy = _function("copy", lambda _, x: x)
-real = _function("real", lambda _, x: x[:1], result=real_lanes)
+real = _function("real", lambda _, x: x[:1], result=lambda kind: LanesType(_common(kind).width))
 conj = _function("conj", lambda builder, x: [x[0], *map(builder.fneg, x[1:])])
 sqrt = _function("sqrt", partial(_of_llvm, "sqrt"))
 copysign = _function("copysign", partial(_of_llvm, "copysign"), 2)
-total = _function("total", _total, result=types.float64)
+total = _function("total", _total, result=lambda _: types.float64)
 
 
 @intrinsic
 def put(_: Any, item: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        parts = _parts(context, builder, values[1], value)
+        parts = _parts(context, builder, _common(item).width, values[1], value)
         places = _addresses(builder, values[0], item)
-        for part, address in zip_longest(parts, places, fillvalue=VECTOR(None)):
+        for part, address in zip_longest(parts, places, fillvalue=parts[0].type(None)):
             builder.store(part, address, align=8)
 
     return types.none(item, value), build

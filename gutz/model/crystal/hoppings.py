@@ -1,6 +1,7 @@
 """A tight-binding Hamiltonian, H_mn(k) = Σ_R exp(ik·R) H_mn(R)."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,9 +12,6 @@ from gutz.model.arrays import Array
 from gutz.model.crystal.rule import generator, straightened
 from gutz.model.dispersion import Dispersion
 from gutz.model.pattern import Wavevector
-
-# The Fourier sum is taken over so many elements at a time, which bounds the memory.
-_BATCH_ELEMENTS = 2**21
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,16 +103,31 @@ class Hoppings(Dispersion):
         is_real = self.is_real
         size = points * (1 + int(is_real))
         vectors, hops = self.straight_axes
-        z = generator(size, tuple(hops.tolist()))
-        frequencies = vectors @ z
-        roots = np.exp(1j * np.pi * np.arange(2 * size) / size)
-        flat = (self.matrices.real if is_real else self.matrices).reshape(len(self.vectors), -1)
+        frequencies = vectors @ generator(size, tuple(hops.tolist()))
         # A hop that the rule aliases to R = 0 would shift a level. Dropping it is only of second
         # order.
-        flat = flat * ((frequencies % size > 0) | ~self.vectors.any(axis=1))[:, None]
-        batches = np.array_split(np.arange(points), points * len(flat) // _BATCH_ELEMENTS + 1)
-        parts = [roots[np.outer(2 * j + 1, frequencies) % (2 * size)] @ flat for j in batches]
-        return np.vstack(parts).reshape(points, *self.on_site.shape), np.full(points, 1 / points)
+        is_kept = (frequencies % size > 0) | ~self.vectors.any(axis=1)
+        phases = np.exp(1j * np.pi * frequencies / size) * is_kept
+
+        def summed(elements: Array) -> Array:
+            folded = np.zeros((elements.shape[1], size), dtype=complex)
+            np.add.at(folded.T, frequencies % size, elements * phases[:, None])
+            return np.fft.ifft(folded, norm="forward")[:, :points]
+
+        return self.fourier_sum(summed), np.full(points, 1 / points)
+
+    def fourier_sum(self, summed: Callable[[Array], Array]) -> Array:
+        """H(k), if `summed` takes some of its elements from (R, element) to (element, k).
+
+        It is given the upper half of one row at a time, which bounds the memory.
+        """
+        matrices = self.matrices.real if self.is_real else self.matrices
+        for a in range(self.orbitals):
+            row = summed(matrices[:, a, a:])
+            if not a:
+                result = np.empty((self.orbitals, *row.shape), dtype=complex)
+            result[a:, a], result[a, a:] = row.conj(), row
+        return np.moveaxis(result, (0, 1), (-2, -1))
 
     def on_own_mesh(self) -> Array | None:
         """Wannier90 lists one R for each point of its mesh, and splits a tie into equal copies."""

@@ -33,11 +33,14 @@ def grid_matrices(hoppings: Hoppings) -> Array:
     # An axis adds an error of its hopping over its side squared, and these sides make them equal.
     sides = np.sqrt(hops[axes])
     sides = 4 * np.ceil(sides * (points / sides.prod()) ** (1 / len(axes)) / 4).astype(int)
-    is_real = hoppings.is_real
-    matrices = hoppings.matrices.real if is_real else hoppings.matrices
-    folded = np.zeros((*sides, *hoppings.on_site.shape), matrices.dtype)
-    np.add.at(folded, tuple((vectors[:, axes] % sides).T), matrices)
-    return (np.fft.rfftn if is_real else np.fft.fftn)(folded, axes=range(len(axes)))
+    transform = np.fft.rfftn if hoppings.is_real else np.fft.fftn
+
+    def summed(elements: Array) -> Array:
+        folded = np.zeros((elements.shape[1], *sides), elements.dtype)
+        np.add.at(np.moveaxis(folded, 0, -1), tuple((vectors[:, axes] % sides).T), elements)
+        return transform(folded, axes=range(1, folded.ndim))
+
+    return hoppings.fourier_sum(summed)
 
 
 class Tetrahedra:

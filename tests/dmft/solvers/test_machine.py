@@ -7,6 +7,7 @@ import pytest
 from dmft.solvers.expansion.determinants import no_lines, slot_of
 from dmft.solvers.expansion.machine import (
     BYTES,
+    LANES,
     decay,
     deposit,
     halves_equal,
@@ -16,7 +17,6 @@ from dmft.solvers.expansion.machine import (
     store,
 )
 from dmft.solvers.expansion.timeline import boltzmann_factor
-from gutz.model.compiled import LANES
 
 
 def test_the_vector_functions_are_those_of_numpy():
