@@ -174,7 +174,7 @@ class Quasiparticles(ABC):
     @property
     def first_mesh(self) -> int:
         """The mesh to start on. Coarser ones would be hardly cheaper, and could mislead."""
-        return max(self.usual_mesh - 6, min(self.usual_mesh, 2))
+        return max(self.usual_mesh - 6, min(self.usual_mesh - 3, 2), 0)
 
     def level_spacing(self, mesh: int) -> float:
         """The mean distance between the energies of this mesh."""

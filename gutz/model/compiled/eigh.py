@@ -1,6 +1,6 @@
 """The eigenvalues and eigenvectors of K(k), at `LANES` k points at once.
 
-It is the usual algorithm, which for some ten orbitals is ten times faster this way than in LAPACK.
+It is LAPACK's algorithm, which for some ten orbitals is about ten times faster this way.
 Householder's reflections 1 − τuu† make K real and tridiagonal, QL steps diagonalise that, and the
 reflections take its eigenvectors back. No lane may branch, so all go on until the last is done.
 """
@@ -24,7 +24,7 @@ class Spectrum(NamedTuple):
     """All are lanes over k. The bands are in no order."""
 
     values: Array  # κ, as (k, band)
-    vectors: Array  # (k, orbital, band)
+    vectors: Array  # (k, band, orbital)
     shares: Array  # (class, k, band): the band's part in the class
 
 
@@ -74,13 +74,13 @@ def _diagonalise(
         _tridiagonalise(K, values[k], beside, tau, w)
         _rotate_to_diagonal(values[k], beside, Z)
         for m in range(size):
+            vector = vectors[k, m]
             for a in range(size):
-                put(w[a], Z[m, a])
-            _reflect_back(K, tau, w)
+                put(vector[a], Z[m, a])
+            _reflect_back(K, tau, vector)
             for a in range(size):
-                put(vectors[k, a, m], w[a])
                 share = shares[class_of[a], k, m]
-                put(share, share + real(conj(w[a]) * w[a]))
+                put(share, share + real(conj(vector[a]) * vector[a]))
 
 
 @part

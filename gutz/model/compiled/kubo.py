@@ -6,7 +6,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.compiled import REAL
-from gutz.model.compiled.jit import entry, part
+from gutz.model.compiled.jit import entry, inner, part
 from gutz.model.compiled.lanes import Lanes, conj, copy, copysign, put, real
 
 # Levels further from μ contribute nothing, and the cap avoids slow subnormal numbers.
@@ -56,10 +56,14 @@ def correlations(
 
     `bands` has κ, f and 1 − f, as (which, k, band). `pair_of` numbers the T_p of each two classes.
     """
-    count, size = pair_of.max() + 1, len(class_of)
-    sums, kernel = np.zeros((count + 1, count), REAL), np.empty(size, REAL)
-    scratch = np.empty((count + len(pair_of), size), hopping.dtype)
-    _correlate(hopping, weights, vectors, bands, class_of, pair_of, sums, kernel, scratch)
+    count, size, classes = pair_of.max() + 1, len(class_of), len(pair_of)
+    # Class c has the orbitals order[ends[c] : ends[c + 1]].
+    order = np.argsort(class_of).astype(np.uintp)
+    ends = class_of[order].searchsorted(np.arange(classes + 1))
+    sums = np.zeros((count + 1, count), REAL)
+    elements = np.empty((size + 1, count, 2), hopping.dtype)
+    kets = np.empty((classes + 2, size, 2), hopping.dtype)
+    _correlate(hopping, weights, vectors, bands, order, ends, pair_of, sums, elements, kets)
     whole = sums["real"].sum(axis=2)
     return whole[-1], whole[:-1] + np.tril(whole[:-1], -1).T
 
@@ -70,57 +74,102 @@ def _correlate(
     weights: Array,
     vectors: Array,
     bands: Array,
-    class_of: Array,
+    order: Array,
+    ends: Array,
     pair_of: Array,
     sums: Array,
-    kernel: Array,
-    scratch: Array,
+    elements: Array,
+    kets: Array,
 ) -> None:
-    count = len(sums) - 1
-    elements, hopped = scratch[:count], scratch[count:]
+    """Bands and orbitals are taken two at a time, which halves the traffic to memory.
+
+    Of an odd number, the last is taken twice and counted once.
+    """
+    count, last = len(sums) - 1, len(order) - 1
     for k in range(len(hopping)):
-        for n in range(len(class_of)):
-            _elements(hopping[k], vectors[k], n, class_of, pair_of, elements, hopped)
-            for m in range(n + 1):
-                put(kernel[m], (1 + (m < n)) * weights[k] * _response(bands, k, m, n))
-            occupied = weights[k] * bands[1, k, n]
+        for n in range(0, last + 1, 2):
+            second = min(n + 1, last)
+            for a in range(last + 1):
+                put(kets[-1, a, 0], vectors[k, n, a])
+                put(kets[-1, a, 1], vectors[k, second, a])
+            _hop(hopping[k], order, ends, kets)
+            _elements(vectors[k], n, order, ends, pair_of, kets, elements)
+            weight, other_weight = copy(weights[k]), (second - n) * weights[k]
             for X in range(count):
-                put(sums[count, X], sums[count, X] + occupied * real(elements[X, n]))
-            for m in range(n + 1):
+                mean = weight * bands[1, k, n] * real(elements[n, X, 0])
+                mean += other_weight * bands[1, k, second] * real(elements[second, X, 1])
+                put(sums[count, X], sums[count, X] + mean)
+            for m in range(second + 1):
+                # A term with m < n also stands for the one with m and n exchanged.
+                one = ((m <= n) + (m < n)) * weight * _response(bands[:, k], m, n)
+                other = (1 + (m < second)) * other_weight * _response(bands[:, k], m, second)
+                own = elements[m]
                 for X in range(count):
-                    left = kernel[m] * conj(elements[X, m])
+                    x, y = one * conj(own[X, 0]), other * conj(own[X, 1])
                     for Y in range(X + 1):
-                        put(sums[X, Y], sums[X, Y] + real(left * elements[Y, m]))
+                        put(sums[X, Y], sums[X, Y] + real(x * own[Y, 0] + y * own[Y, 1]))
+
+
+@part
+def _hop(T: Array, order: Array, ends: Array, kets: Array) -> None:
+    """From two |n⟩ at the end of `kets`, fill it with T P_d |n⟩ of each class, and then |n⟩.
+
+    Those are all stored as their complex conjugates.
+    """
+    classes, last = len(ends) - 1, len(order) - 1
+    for a in range(last + 1):
+        for i in range(2):
+            put(kets[classes, a, i], conj(kets[-1, a, i]))
+    for a in range(0, last + 1, 2):
+        second = min(a + 1, last)
+        for d in range(classes):
+            p, q, r, s = _products(T[a], T[second], kets[-1], order[ends[d] : ends[d + 1]])
+            put(kets[d, a, 0], conj(p))
+            put(kets[d, a, 1], conj(q))
+            put(kets[d, second, 0], conj(r))
+            put(kets[d, second, 1], conj(s))
 
 
 @part
 def _elements(
-    T: Array, U: Array, n: int, class_of: Array, pair_of: Array, elements: Array, hopped: Array
+    U: Array, n: int, order: Array, ends: Array, pair_of: Array, kets: Array, elements: Array
 ) -> None:
-    """⟨m|X|n⟩ for m ≤ n, as (X, m). `hopped` is T P_d |n⟩, as (d, orbital)."""
-    size, classes = len(class_of), len(pair_of)
-    for a in range(size):
-        for d in range(classes):
-            put(hopped[d, a], 0.0)
-        for X in range(len(elements)):
-            put(elements[X, a], 0.0)
-    for b in range(size):
-        d, amplitude = class_of[b], copy(U[b, n])
-        for a in range(size):
-            put(hopped[d, a], hopped[d, a] + T[a, b] * amplitude)
-    for a in range(size):
-        for d in range(classes + 1):
-            X = pair_of[class_of[a], d] if d < classes else class_of[a]
-            amplitude = copy(hopped[d, a] if d < classes else U[a, n])
-            for m in range(n + 1):
-                put(elements[X, m], elements[X, m] + conj(U[a, m]) * amplitude)
+    """⟨n|X|m⟩ and ⟨n + 1|X|m⟩ for m up to n + 1, as (m, X, which)."""
+    classes, last = len(pair_of), len(order) - 1
+    for m in range(0, n + 1, 2):
+        one, other = elements[m], elements[m + 1]
+        for X in range(len(one)):
+            for i in range(2):
+                put(one[X, i], 0.0)
+                put(other[X, i], 0.0)
+        for c in range(classes):
+            members = order[ends[c] : ends[c + 1]]
+            for d in range(classes + 1):
+                X = pair_of[c, d] if d < classes else c
+                p, q, r, s = _products(U[m], U[min(m + 1, last)], kets[d], members)
+                put(one[X, 0], one[X, 0] + p)
+                put(one[X, 1], one[X, 1] + q)
+                put(other[X, 0], other[X, 0] + r)
+                put(other[X, 1], other[X, 1] + s)
 
 
-@part
-def _response(bands: Array, k: int, m: int, n: int) -> Lanes:
-    """(f_m − f_n)/(κ_n − κ_m), which is also the mean of the two rates times tanh(x/2)/(x/2)."""
-    x = bands[0, k, n] - bands[0, k, m]
-    up, down = bands[1, k, m] * bands[2, k, n], bands[1, k, n] * bands[2, k, m]
+@inner
+def _products(one: Array, other: Array, columns: Array, members: Array) -> tuple[Lanes, ...]:
+    """Two rows times two columns, summed over the `members` alone."""
+    p = q = r = s = 0 * one[0]
+    for a in members:
+        p += one[a] * columns[a, 0]
+        q += one[a] * columns[a, 1]
+        r += other[a] * columns[a, 0]
+        s += other[a] * columns[a, 1]
+    return p, q, r, s
+
+
+@inner
+def _response(bands: Array, m: int, n: int) -> Lanes:
+    """(f_m − f_n)/x with x = κ_n − κ_m. It is also (`up` + `down`) tanh(x/2)/x."""
+    x = bands[0, n] - bands[0, m]
+    up, down = bands[1, m] * bands[2, n], bands[1, n] * bands[2, m]
     is_close = 0.5 + copysign(0.5, _CLOSE**2 - x * x)
     near = is_close * x * x
     series = (up + down) * (0.5 - near * (1 / 24 - near * (1 / 240)))

@@ -15,6 +15,7 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import Cell, numbered
+from gutz.model.crystal.resolvent import resolvents
 from gutz.model.dispersion import Dispersion
 
 # The probes z, from the mean level, in standard deviations of the widest band. So far from the
@@ -133,10 +134,14 @@ class LocalProbe:
 
     def _green(self, self_energy: Array, mesh: Array | None = None) -> tuple[Array, Array]:
         """The local G as (probe, orbital, orbital), and z − Σ as (probe, orbital)."""
-        matrices, weights = (self._matrices, self._weights) if mesh is None else (mesh, None)
+        matrices, weights = self._matrices, self._weights
+        if mesh is not None:
+            matrices, weights = mesh, np.full(len(mesh), 1 / len(mesh))
         zeta = self._z[:, None] - np.pad(self_energy, (0, matrices.shape[1] - len(self_energy)))
-        green = [np.average(np.linalg.inv(np.diag(each) - matrices), 0, weights) for each in zeta]
-        return np.array(green)[:, : self._count, : self._count], zeta[:, : self._count]
+        green = np.zeros((self._count, self._count, len(zeta)), dtype=complex)
+        for some, k, each in resolvents(zeta.T, np.moveaxis(matrices, 0, 2)):
+            green[..., some] += each[: self._count, : self._count] @ weights[k]
+        return np.moveaxis(green, 2, 0), zeta[:, : self._count]
 
 
 class OrderProbe(LocalProbe):
