@@ -2,16 +2,17 @@
 
     S(β) = S_∞ + βE − ∫₀^β E dβ′,    C = −β² dE/dβ,    F = E − TS.
 
-E is a spline that starts on the exact high-T series. An antiferromagnet has a second one below T_N,
-where E has a kink. All three are linear in the measured energies, so their errors follow exactly.
+E is a spline that starts on the exact high-T series. A magnet has a second one below its
+transition at T_c, where E has a kink. All three are linear in the measured energies, so their
+errors follow exactly.
 """
 
 from itertools import pairwise
 
 import numpy as np
 
-from dmft.entropy.kink import SMALLEST_MAGNETIZATION, neel_range
-from dmft.entropy.splines import Branch, antiferromagnet, paramagnet
+from dmft.entropy.kink import SMALLEST_MAGNETIZATION, critical_range
+from dmft.entropy.splines import Branch, ordered_phase, paramagnet
 from dmft.entropy.temperatures import FEWEST_TEMPERATURES, WIDEST_RATIO, hot_enough, spline_knots
 from gutz.model.arrays import Array, gauss_panels
 from gutz.model.hamiltonian import Model
@@ -25,7 +26,7 @@ _MESH_ERROR_SHARE = np.array([[0.5], [1.0], [0.5]])
 # On a coarse mesh that change can vanish by accident. So the error also has the change from
 # stretching the spline's variable by these factors.
 _OTHER_SCALES = (1 / 3, 3)
-# Below T_N, E goes roughly as T to the first of these. The others give that branch's mesh error.
+# Below T_c, E goes roughly as T to the first of these. The others give that branch's mesh error.
 _POWERS = (3.0, 1.5, 4.5)
 # E is so steep there that closer temperatures can be knots.
 _CLOSEST_ORDERED_KNOTS = 1.1
@@ -38,13 +39,13 @@ def integrate_energy(
     energy_err: Array,
     *,
     magnetization: Array | None = None,
-    neel_temperature: float = np.nan,
-    neel_temperature_err: float = 0.0,
+    critical_temperature: float = np.nan,
+    critical_temperature_err: float = 0.0,
 ) -> dict[str, Array]:
     """Values and errors at each T. They are NaN below a gap in the mesh, or without a hot end.
 
-    `energy` is NaN where a point is not to be trusted. An antiferromagnet needs `magnetization` at
-    each T, and gets smaller errors if its `neel_temperature` is known too.
+    `energy` is NaN where a point is not to be trusted. A magnet needs `magnetization` at
+    each T, and gets smaller errors if its `critical_temperature` is known too.
     """
     names = ("entropy", "specific_heat", "free_energy")
     result = {name + end: np.full(len(T), np.nan) for name in names for end in ("", "_err")}
@@ -74,8 +75,9 @@ def integrate_energy(
         maps, *others = (_linear_maps(beta, each) for each in (branch, *coarser))
         changes = _MESH_ERROR_SHARE * ((np.array(others) - maps) @ data)
     else:
-        neel = neel_range(T[usable], m[usable], neel_temperature, neel_temperature_err)
-        maps, changes = _across_the_kink(beta, ~warm, data, [branch, *coarser], 1 / neel)
+        critical = critical_temperature, critical_temperature_err
+        kinks = 1 / critical_range(T[usable], m[usable], *critical)
+        maps, changes = _across_the_kink(beta, ~warm, data, [branch, *coarser], kinks)
     mesh_error = np.linalg.norm(changes, axis=0)
     noise = np.linalg.norm(maps[..., 2:] * energy_err[usable], axis=-1)
     top = infinite_temperature_entropy(model.filling, model.cell.capacity)
@@ -104,36 +106,37 @@ def _without_far_hot_knots(knots: Array) -> Array:
 
 
 def _across_the_kink(
-    beta: Array, ordered: Array, data: Array, warm: list[Branch], neel_betas: Array
+    beta: Array, ordered: Array, data: Array, warm: list[Branch], kinks: Array
 ) -> tuple[Array, Array]:
     """The maps, and the change of their results with each other choice, as (choice, quantity, β).
 
-    Of `warm` and of `neel_betas`, the first is the best, and the others show what it may miss.
+    `kinks` are values of 1/T_c. Of these and of `warm`, the first is the best, and the others show
+    what it may miss.
     """
     own = np.array(spline_knots(beta[ordered].tolist(), _CLOSEST_ORDERED_KNOTS))
-    if len(own) > 1 and own[0] < _CLOSEST_ORDERED_KNOTS * neel_betas[0]:
+    if len(own) > 1 and own[0] < _CLOSEST_ORDERED_KNOTS * kinks[0]:
         own = own[1:]
 
     def maps(
         branch: Branch = warm[0],
-        kink: float = neel_betas[0],
+        kink: float = kinks[0],
         knots: Array = own,
         power: float = _POWERS[0],
     ) -> Array:
-        cold = antiferromagnet(beta, ordered, np.append(kink, knots), branch, power)
+        cold = ordered_phase(beta, ordered, np.append(kink, knots), branch, power)
         return _linear_maps(beta, branch, (kink, cold))
 
     best = maps()
     coarser = [maps(branch=branch) for branch in warm[1:]]
     coarser += [maps(knots=np.delete(own, i)) for i in range(len(own) - 1)]
     changes = list(_MESH_ERROR_SHARE * ((np.array(coarser) - best) @ data))
-    for both in ([maps(kink=b) for b in neel_betas[1:]], [maps(power=p) for p in _POWERS[1:]]):
+    for both in ([maps(kink=b) for b in kinks[1:]], [maps(power=p) for p in _POWERS[1:]]):
         changes.append(np.abs((np.array(both) - best) @ data).max(axis=0))
     return best, np.array(changes)
 
 
 def _linear_maps(beta: Array, warm: Branch, ordered: tuple[float, Branch] | None = None) -> Array:
-    """From the data to S − S_∞, C and F + T·S_∞ at each β. `ordered` is 1/T_N and what follows."""
+    """From the data to S − S_∞, C and F + T·S_∞ at each β. `ordered` is 1/T_c and what follows."""
     kink, cold = ordered or (beta[-1], warm)
 
     def curve(b: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Where the antiferromagnet sets in, from what a curve of points tells."""
+"""The temperature T_c at which a magnetic order sets in, from what a curve of points tells."""
 
 import numpy as np
 
@@ -6,18 +6,18 @@ from gutz.model.arrays import Array
 
 # A smaller m may be noise about zero. It lowers E by under 1e-4 band widths.
 SMALLEST_MAGNETIZATION = 0.02
-# m² ∝ 1 − (T/T_N)^p, with p from 3 at large U to 6 at small U. These two enclose that range.
+# m² ∝ 1 − (T/T_c)^p, with p from 3 at large U to 6 at small U. These two enclose that range.
 _POWERS = np.array([6.5, 2.8])
 # If m² falls by a smaller share between two points, it is too nearly saturated to extrapolate.
 _SMALLEST_FALL = 0.02
-# T_N stays this factor above an ordered point, or the slope between them would have no bound.
+# T_c stays this factor above an ordered point, or the slope between them would have no bound.
 _CLEARANCE = 1.001
 
 
-def neel_range(T: Array, m: Array, known: float, error: float) -> Array:
-    """T_N, and one error below and above it. `T` descends, through both phases.
+def critical_range(T: Array, m: Array, known: float, error: float) -> Array:
+    """T_c, and one error below and above it. `T` descends, through both phases.
 
-    Without a `known` value, T_N lies anywhere in the range that m allows.
+    Without a `known` value, T_c lies anywhere in the range that m allows.
     """
     first = int(np.argmax(m > 0))
     bounds = np.array([_CLEARANCE * T[first], max(T[first - 1], _CLEARANCE * T[first])])

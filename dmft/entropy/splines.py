@@ -27,8 +27,8 @@ def paramagnet(beta: Array, fitted: Array, knots: Array, width: float) -> Branch
     return _fit(splines, position, np.eye(len(beta) + 2)[:2], beta, fitted)
 
 
-def antiferromagnet(beta: Array, fitted: Array, knots: Array, warm: Branch, power: float) -> Branch:
-    """A spline in −(T/T_N)^power. Its first knot is T_N, where it leaves `warm` with a kink."""
+def ordered_phase(beta: Array, fitted: Array, knots: Array, warm: Branch, power: float) -> Branch:
+    """A spline in −(T/T_c)^power. Its first knot is T_c, where it leaves `warm` with a kink."""
 
     def position(b: Array) -> Array:
         return (knots[0] / b) ** power * np.array([-np.ones_like(b), power / b])

@@ -16,6 +16,7 @@ from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
 from gutz.model.bubble import bubbles_of
 from gutz.model.observables import Record
+from gutz.model.wavevectors import usual_name, wavevectors
 from gutz.response import RESOLVED, leading, susceptibility_record
 
 _DIMENSIONS = Paramagnet(("unknown",), ("coefficient",), ("leg", "other_leg"))  # type: ignore[arg-type]
@@ -111,18 +112,13 @@ class Susceptibilities:
 
     def least_stable(self) -> Array:
         """The wave vector. Its entries are 0 or ½, unless another is less stable beyond doubt."""
-        choices = self._channel.bubbles.simple
-        values = np.array([self._response(q).eigenvalue[0] for q in choices])
-        equal = np.flatnonzero(values >= values.max() - _SYMMETRIC * abs(values.max()))
-        # Of those that a symmetry makes equal, (½, ½, ½) is the usual name.
-        simple = choices[equal[-1] if choices[equal[-1]].all() else equal[0]]
+        choices = wavevectors(self._problem.model.lattice)
+        values = np.array([self._response(np.array(q)).eigenvalue[0] for q in choices])
+        equal = _SYMMETRIC * abs(values.max())
+        simple = np.array(usual_name(choices, values >= values.max() - equal))
         found = leading_wavevector(self._channel)
         gain = self._value(self._response(found).eigenvalue - self._response(simple).eigenvalue, 0)
-        return (
-            found
-            if gain.value > RESOLVED * gain.error + 2 * _SYMMETRIC * abs(values.max())
-            else simple
-        )
+        return found if gain.value > RESOLVED * gain.error + 2 * equal else simple
 
     def shares(self, goal: Goal, least: Array) -> Array:
         """Each χ that the goal bounds, over the error that it may have, as (χ, part of `Value`)."""

@@ -79,7 +79,7 @@ def leading_wavevector(channel: Channel) -> Array:
         return best
 
     quarters = [bubbles.nearest(np.array(q)) for q in product((0, 0.25, 0.5, 0.75), repeat=3)]
-    best = best_of(np.zeros(3), bubbles.simple + quarters)
+    best = best_of(np.zeros(3), [*bubbles.simple, *quarters])
     for step in _STEPS:
         moves, start = step * np.vstack([np.eye(3), -np.eye(3)]), None
         while best is not start:

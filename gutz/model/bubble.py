@@ -46,7 +46,7 @@ class Bubbles(ABC):
 
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
-        self.simple = [np.array(q) for q in wavevectors(lattice)]  # with the entries 0 and ½
+        self.simple = np.array(wavevectors(lattice))  # with the entries 0 and ½
 
     @abstractmethod
     def at(self, zeta: Array, q: Array, rough: bool = False) -> Bubble:

@@ -121,7 +121,7 @@ def distinct_wavevectors(lattice: Lattice, filling: float) -> list[Wavevector]:
         return every
     chi = _free_susceptibilities(lattice, filling)
     are_equal = np.abs(chi[1:, None] - chi[1:]) <= _NOISE * np.ptp(chi)
-    return [ZERO, *dict.fromkeys(_usual_name(every[1:], row) for row in are_equal)]
+    return [ZERO, *dict.fromkeys(usual_name(every[1:], row) for row in are_equal)]
 
 
 def likeliest_wavevector(lattice: Lattice, filling: float) -> Wavevector | None:
@@ -130,11 +130,11 @@ def likeliest_wavevector(lattice: Lattice, filling: float) -> Wavevector | None:
     if len(choices) < 2:
         return next(iter(choices), None)
     chi = _free_susceptibilities(lattice, filling)
-    return _usual_name(choices, chi[1:] >= chi[1:].max() - _SYMMETRIC * np.ptp(chi))
+    return usual_name(choices, chi[1:] >= chi[1:].max() - _SYMMETRIC * np.ptp(chi))
 
 
-def _usual_name(choices: list[Wavevector], are_equal: Array) -> Wavevector:
-    """Of equivalent wave vectors: (½, ½, ½) if that is one of them, and else the first."""
+def usual_name(choices: list[Wavevector], are_equal: Array) -> Wavevector:
+    """Of those that `are_equal`: the last choice, such as (½, ½, ½), and else the first of them."""
     return choices[-1] if are_equal[-1] else choices[np.argmax(are_equal)]
 
 

@@ -152,7 +152,7 @@ def test_the_entropy_is_right_across_the_neel_temperature(U):
     settled = np.abs(T / neel - 1) > 0.05
     energy, m = (np.where(settled, exact[name], np.nan) for name in ("energy", "magnetization"))
     assert not below_jump(model, T, exact.quasiparticle_weight.values).any()
-    for known in ({}, {"neel_temperature": neel, "neel_temperature_err": 0.003 * neel}):
+    for known in ({}, {"critical_temperature": neel, "critical_temperature_err": 0.003 * neel}):
         result = integrate_energy(model, T, energy, np.full(len(T), 1e-6), magnetization=m, **known)
         assert (np.isfinite(result["entropy"]) == settled).all()
         assert np.nanmax(np.abs(result["entropy"] - exact.entropy)) < 0.005

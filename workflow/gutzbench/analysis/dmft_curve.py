@@ -53,8 +53,8 @@ def dmft_curve(
             trusted,
             curve["energy_err"],
             magnetization=np.where(converged, curve.get("magnetization", np.nan), np.nan),
-            neel_temperature=found.get(name, np.nan),  # or the Curie temperature
-            neel_temperature_err=found.get(f"{name}_err", 0.0),
+            critical_temperature=found.get(name, np.nan),
+            critical_temperature_err=found.get(f"{name}_err", 0.0),
         )
         curve = integral | curve  # A solver's own entropy beats the integral.
     outside = unphysical(curve, model.delta, model.cell)

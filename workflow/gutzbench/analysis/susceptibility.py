@@ -9,8 +9,10 @@ import xarray as xr
 from gutz.files.records import read_record
 from gutz.model.arrays import Array
 from gutz.model.observables import Record, add_derived
+from gutz.model.pattern import in_words
 from gutz.transitions import joint_warning
 from gutzbench.planning.plan import Plan
+from gutzbench.symbols import Scales
 
 _AXES = ("method", "U", "delta", "T")
 # Each has an error too.
@@ -22,14 +24,26 @@ _OF_WAVEVECTOR = ("leading_q1", "leading_q2", "leading_q3")
 def with_susceptibilities(plan: Plan, *datasets: xr.Dataset) -> list[xr.Dataset]:
     """Each at its own methods and temperatures."""
     found = {key: read_record(output.path) for key, output in plan.susceptibilities.outputs.items()}
-    extended = []
+    notes, extended = [*found.values(), Record(attrs={"remark": _signs(plan, found)})], []
     for data in datasets:
         record = _gathered(plan, {axis: data[axis].values.tolist() for axis in _AXES}, found)
-        attrs = joint_warning([Record(attrs=data.attrs), *found.values()])
+        attrs = joint_warning([Record(attrs=data.attrs), *notes])
         if plan.k_path:
             attrs["k_corners"] = json.dumps(plan.k_path.sampled(2)[2])
         extended.append(data.assign(record.to_dataset()).assign_attrs(attrs))
     return extended
+
+
+def _signs(plan: Plan, found: dict[tuple, Record]) -> str:
+    """A line for each pattern of the sites' moments against which DMFT's paramagnet is unstable."""
+    lines: dict[tuple, str] = {}
+    told = (x for x in found.values() if "leading_spins" in x.attrs and x["stability"] < 0)
+    for record in sorted(told, key=lambda each: -each["T"]):
+        q, signs = tuple(float(record[x]) for x in _OF_WAVEVECTOR), record.attrs["leading_spins"]
+        place = ", ".join(Scales(plan.model_attrs).phrase(x, float(record[x])) for x in _AXES[1:])
+        line = f"DMFT's instability at q = {in_words(q)} has the spins [{signs.replace(' ', ', ')}]"
+        lines.setdefault((q, signs), f"{line}, first at {place}.")
+    return "\n".join(lines.values())
 
 
 def _gathered(plan: Plan, axes: dict[str, list], found: dict[tuple, Record]) -> Record:

@@ -4,51 +4,77 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from gutz.model.arrays import Array
 from gutz.model.pattern import in_words
+from gutz.model.units import EMU_PER_MOLE
 from gutzbench.figures import marks, style
 from gutzbench.figures.panels import Panels
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
-from gutzbench.symbols import Scales
+from gutzbench.symbols import Scales, method_name
 
 _ABOVE_DMFT = 4  # a method's χ leaves the panel at this many times the largest of DMFT
+_BESIDE_INVERSE = 0.75  # and its 1/χ at this share of DMFT's range beyond that range
 _FEWEST_COLD = 4  # temperatures of the grid, in the panels of 1/χ
 
 
 def draw(sources: Sources, delta: float) -> Figure:
     if "susceptibility" not in sources.data:
         raise ValueError("the figure of the susceptibility needs `susceptibility: true`")
-    data, in_kelvin = sources.data, Scales(sources.data.attrs).in_kelvin
-    dmft = data.sel({"method": "dmft", "delta": delta})
-    staggered = _least_stable(data.sel(delta=delta))
-    inverses = {"inverse_susceptibility": "1/χ"}
+    data, staggered = sources.data, _least_stable(sources.data.sel(delta=delta))
+    labels = {"susceptibility": style.in_unit("χ", data, -1)}
+    labels["inverse_susceptibility"] = style.in_unit("χ^{-1}", data)
+    if Scales(data.attrs).in_kelvin:
+        labels = {"susceptibility_molar": "$χ$ (emu/mol)", "inverse_molar": "$χ^{-1}$ (mol/emu)"}
     if staggered is not None:
-        inverses["inverse_staggered"] = "1/χ(Q)"
-    sheet = Sheet([1.9] + [1.5] * len(inverses), stacked=False)
-    panels = Panels(sheet, sources, delta, view=lambda x: _shown(x, staggered))
-    top, *others = sheet.grid[:, 0]
+        labels["inverse_staggered"] = style.in_unit("χ(Q)^{-1}", data)
+    sheet, methods = Sheet([1.9, 1.5, 1.5][: len(labels)], stacked=False), with_chi(sources)
+    panels = Panels(sheet, sources, delta, methods, lambda x: _shown(x, staggered))
+    shown = _shown(data.sel(delta=delta, U=panels.interactions), staggered)
+    (top, *others), (uniform, *inverses) = sheet.grid[:, 0], labels
+    sheet.label_rows(labels.values())
 
-    name = "susceptibility_molar" if in_kelvin else "susceptibility"
-    panels.draw(top, name)
-    top.set_ylabel("$χ$ (emu/mol)" if in_kelvin else style.in_unit("χ", data, -1))
-    known = dmft[name].values if (dmft[name] > 0).any() else data[name].sel(delta=delta).values
-    low, high = marks.padded(known.ravel(), 0.1)
-    marks.log_axis(top, "y", low / 1.5, _ABOVE_DMFT * high)
-
-    hottest = _end_of_the_cold(dmft)
-    for axes, (name, symbol) in zip(others, inverses.items(), strict=True):
+    panels.draw(top, uniform)
+    follow_dmft(sheet, top, shown[uniform], is_inverse=False)
+    hottest = _end_of_the_cold(shown.sel({"method": "dmft"}))
+    for axes, name in zip(others, inverses, strict=True):
         panels.draw(axes, name, hottest=hottest, is_linear=True)
         axes.axhline(0, **style.ZERO)
-        axes.set_ylabel(style.in_unit(symbol if in_kelvin else f"{symbol[2:]}^{{-1}}", data))
-        _follow_dmft(axes, _shown(dmft, staggered)[name].sel(T=slice(hottest)).values)
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        follow_dmft(sheet, axes, shown[name].sel(T=slice(hottest)), is_inverse=True)
 
-    note = "Of the paramagnet at zero field, per site. It is unstable where an inverse is negative."
+    note = "χ is the uniform susceptibility of the paramagnet, per site."
     if staggered is not None:
         Q = in_words(tuple(float(data[x][staggered]) for x in ("q1", "q2", "q3")))
         note += f" Q = {Q} is the staggered wave vector that is nearest to order."
-    return panels.finish(note)
+    return panels.finish(f"{note} A negative inverse means that the paramagnet is unstable.")
+
+
+def with_chi(sources: Sources) -> list[str]:
+    """The Gutzwiller methods that have a susceptibility of this model."""
+    return [x for x in sources.methods if sources.data.susceptibility.sel({"method": x}).count()]
+
+
+def follow_dmft(sheet: Sheet, axes: Axes, values: xr.DataArray, is_inverse: bool) -> None:
+    """Set the range of y by DMFT's `values`, so that a method that is far off cannot squeeze them.
+
+    χ gets a logarithmic axis, and its inverse a linear one that shows 0.
+    """
+    dmft = values.sel({"method": "dmft"})
+    known = (dmft if dmft.count() else values).values.ravel()
+    if is_inverse:
+        low, high = np.nanmin([0, *known]), np.nanmax([0, *known])
+        bottom, top = axes.get_ylim()
+        margin = _BESIDE_INVERSE * (high - low) or np.inf
+        axes.set_ylim(max(min(bottom, 0), low - margin), min(top, high + margin))
+    else:
+        low, high = marks.padded(known, 0.1)
+        marks.log_axis(axes, "y", low / 1.5, _ABOVE_DMFT * high)
+    bottom, top = axes.get_ylim()
+    for method in values.method.values:
+        if (((own := values.sel({"method": method})) < bottom) | (own > top)).any():
+            sheet.notes.append(f"Some values of the {method_name(method)} are off the scale.")
 
 
 def _least_stable(plane: xr.Dataset) -> int | None:
@@ -67,6 +93,9 @@ def _shown(data: xr.Dataset, staggered: int | None) -> xr.Dataset:
     shown["computed"] = data.susceptibility.notnull()
     for name in {"susceptibility", "susceptibility_molar"} & set(data):
         shown[name] = data[name].where(data[name] > 0)
+    if "susceptibility_molar" in data:
+        for end in ("", "_err"):
+            shown[f"inverse_molar{end}"] = data[f"inverse_susceptibility{end}"] / EMU_PER_MOLE
     if staggered is not None:
         at = data.isel(q=staggered, drop=True)
         shown["inverse_staggered"] = 1 / at.susceptibility_q.where(at.susceptibility_q != 0)
@@ -80,10 +109,3 @@ def _end_of_the_cold(dmft: xr.Dataset) -> float:
     unstable = np.flatnonzero((dmft.stability < 0).any("U").values)
     count = max(_FEWEST_COLD, (len(T) + 1) // 2, unstable.max(initial=0) + 3)
     return float(T[:count][-1])
-
-
-def _follow_dmft(axes: Axes, values: Array) -> None:
-    """The range shows DMFT and 0. A method that is far off may leave it."""
-    if np.isfinite(values).any():
-        low, high = min(np.nanmin(values), 0), max(np.nanmax(values), 0)
-        axes.set_ylim(low - 0.25 * (high - low), high + 0.25 * (high - low))

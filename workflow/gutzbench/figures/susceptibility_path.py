@@ -12,10 +12,10 @@ from gutzbench.figures import marks, style
 from gutzbench.figures.sheet import Sheet
 from gutzbench.figures.sources import Sources
 from gutzbench.figures.style import Look
+from gutzbench.figures.susceptibility import follow_dmft, with_chi
 from gutzbench.symbols import evenly_picked, method_name
 
 _MOST_COLUMNS, _MOST_TEMPERATURES = 3, 3
-_ABOVE_DMFT = 3  # a method's χ leaves the panel at this many times the largest of DMFT
 _OF_METHODS: Look = {"linestyle": "", "markersize": 4.5, "markerfacecolor": "w", "zorder": 3}
 
 
@@ -29,7 +29,8 @@ def draw(sources: Sources, delta: float) -> Figure:
     error = data.susceptibility_q_err
     sheet = Sheet([1.9, 1.6], data.sizes["U"])
     looks = {
-        x: _OF_METHODS | {"marker": m} for x, m in zip(sources.methods, style.MARKERS, strict=False)
+        x: _OF_METHODS | {"marker": m}
+        for x, m in zip(with_chi(sources), style.MARKERS, strict=False)
     }
     for (upper, lower), U in zip(sheet.grid.T, data["U"].values, strict=True):
         own, its_error = chi.sel(U=U), error.sel(U=U)
@@ -40,19 +41,13 @@ def draw(sources: Sources, delta: float) -> Figure:
         for axes in (upper, lower):
             marks.path_axis(axes, json.loads(data.k_corners))
             axes.set_xlim(-0.025, 1.025)  # room for the markers at its ends
-    dmft = chi.sel({"method": "dmft"}).values
-    low, high = marks.padded((dmft if (dmft > 0).any() else chi.values).ravel(), 0.1)
-    marks.log_axis(sheet.grid[0, 0], "y", low / 1.3, _ABOVE_DMFT * high)
-    if np.isfinite(dmft).any():
-        # A method that is far off must not squeeze DMFT.
-        low, high = min(np.nanmin(1 / dmft), 0), max(np.nanmax(1 / dmft), 0)
-        bottom, top = sheet.grid[1, 0].get_ylim()
-        sheet.grid[1, 0].set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+    follow_dmft(sheet, sheet.grid[0, 0], chi.where(chi > 0), is_inverse=False)
+    follow_dmft(sheet, sheet.grid[1, 0], 1 / chi, is_inverse=True)
     sheet.label_rows([style.in_unit("χ(q)", data, -1), style.in_unit("χ(q)^{-1}", data)])
     note = (
-        "Of the paramagnet at zero field, with the field on the sites alone. It is unstable where "
-        "the inverse is negative. DMFT has a band of one standard error. The Gutzwiller methods "
-        "have the wave vectors with entries 0 or ½, and may lie outside the panels."
+        "χ(q) is the paramagnet's response to a field on the correlated sites. A negative inverse "
+        "means that it is unstable. DMFT has a band of one standard error. The Gutzwiller methods "
+        "have only the wave vectors with entries 0 or ½."
     )
     if not data.susceptibility_converged.sel({"method": "dmft"}).all():
         note += " DMFT is missing or unconverged at some of these temperatures."
