@@ -30,6 +30,7 @@ _MOST_REST = 0.9  # of the tolerance. A larger error that is no noise leaves no 
 _SYMMETRIC = 5e-4  # of λ. A file's noise and the k sum make equivalent q differ by so much
 _INTERNAL = ("objection", "paramagnet_reason", "checksum")  # attributes
 _SMALL = 1 / 3  # of the local χ. A smaller χ need be no more precise than that
+_NO_MOMENT = 0.05  # the same for the local χ, over band width + T. A free metal has about 1.5
 
 
 class Value(NamedTuple):
@@ -64,7 +65,10 @@ class Susceptibilities:
         self._channel = Channel(problem, bubbles_of(problem.model.lattice), estimates_of(measured))
         self._sites = len(problem.model.cell.sites)
         self._responses: dict[tuple[float, ...], Response] = {}
-        self.local = self._value(self._channel.local, _TRUNCATION * self._channel.local[0])
+        # The local χ sets the scale of all errors, unless it vanishes, as in a band insulator.
+        local = self._channel.local
+        self._scale = max(local[0], _NO_MOMENT / (problem.width + problem.point.T))
+        self.local = self._value(local, _TRUNCATION * self._scale)
 
     def _value(self, estimates: Array, floor: float) -> Value:
         """The last one is on the coarser k mesh."""
@@ -82,7 +86,7 @@ class Susceptibilities:
 
     def _susceptibility(self, estimates: Array) -> Value:
         """An error of the vertex comes back multiplied by the square of the enhancement."""
-        floor = _TRUNCATION * max(self.local.value, estimates[0] ** 2 / self.local.value)
+        floor = _TRUNCATION * max(self._scale, estimates[0] ** 2 / self._scale)
         return self._value(estimates, floor)
 
     def uniform(self) -> Value:
@@ -125,11 +129,11 @@ class Susceptibilities:
 
         def share(chi: Value, q: Array, tolerance: float) -> Array:
             leeway = max(_CRITICAL / abs(self.stability(q).value), 1)
-            size = max(abs(chi.value), _SMALL * self.local.value)
+            size = max(abs(chi.value), _SMALL * self._scale)
             return np.divide(chi, tolerance * leeway * size)
 
         tolerance, unasked = goal.tolerance, [*self._channel.bubbles.simple, least]
-        found = [np.divide(self.local, tolerance * self.local.value)]
+        found = [np.divide(self.local, tolerance * self._scale)]
         found.append(share(self.uniform(), np.zeros(3), tolerance))
         found += [share(self.at(q), q, _UNASKED * tolerance) for q in unasked]
         # χ need not feel the leading mode, but whether that orders must be known.
