@@ -9,11 +9,13 @@ from dmft.api import measure_susceptibility, solve_point, susceptibility_record
 from dmft.loop import checkpoint
 from dmft.loop.newton import FixedPoint
 from dmft.loop.susceptibility import drawn_solutions
+from dmft.loop.vertex import measure_vertex
 from dmft.point.mesh import COARSE_MESH
 from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.solvers.ed.cycle import converge
+from dmft.solvers.expansion.solver import ExpansionSolver
 from dmft.spin.channel import leading_mode
 from dmft.spin.instability import without_outlier
 from gutz.files.records import read_record, write_record
@@ -124,6 +126,22 @@ def test_an_atom_obeys_curies_law(model, constant):
     for name in ("susceptibility", "local_susceptibility"):
         assert pull(result, name, constant / 12, 3e-5) < 3.5
         assert result[f"{name}_err"] < 0.011 * result[name]
+
+
+@pytest.mark.parametrize(("orbitals", "constant"), [(2, 8 / 3), (3, 5)])
+def test_a_frozen_moment_takes_every_direction(orbitals, constant):
+    """Tχ is 4S(S + 1)/3, less a few per cent. A moment that stayed upright would give 4S²."""
+    problem = Problem(build_model(5, 0, orbitals=orbitals, J=0.6), T := 0.005)
+    unknowns, seed = problem.first_guess("insulator"), np.random.SeedSequence(0)
+    vertex = measure_vertex(ExpansionSolver(True), problem, unknowns, unknowns[:-1], 6000, 1, seed)
+    assert T * vertex[0, 0, 0] == pytest.approx(0.98 * constant, rel=0.12)
+
+
+def test_a_band_insulator_has_none_and_is_not_sampled_for_ever():
+    model = {"orbitals": 2, "levels": [-2, 2], "interaction": "density", "max_iterations": 8}
+    result = dmft.susceptibility(1, 0, 0.1, **model)
+    assert result.converged and pull(result, "susceptibility", 0) < 3.5
+    assert result.susceptibility_err < 1e-4
 
 
 @SLOW

@@ -50,6 +50,7 @@ _FEW_SWAPS = 18  # the kinds of swap that three orbitals have
 _SHORT_SWEEP = 8  # moves for each orbital
 # Over the lines of a spin-orbital: so many flips of all spins cost a small share of a sweep.
 _CHEAP_FLIPS, _ROTATIONS_PER_FLIP = 3.0, 2
+_ROTATIONS_FOR_CHI = 1.0  # in a sweep
 _ORDER_FOR_SHIFTS = 3.5  # lines of a spin-orbital. With fewer, shifts gain less than they cost
 _ORDER_FOR_WALLS = 2.0  # the same, for long exchanges and reflections
 # Without Hund's coupling, long exchanges pay for E too, if the moment is this frozen and this cold.
@@ -156,6 +157,13 @@ class Sampler:
         if self.chains == 1:
             self._run(1, sweeps)
         self._warm_up_of_copies += sweeps
+
+    def turn_moment(self) -> None:
+        """Add the rotations of a frozen moment. A paramagnet needs them only for its χ.
+
+        Its other estimators are scalars under spin rotation, and χ goes as S_z².
+        """
+        self.pace = self.pace._replace(rotations=_ROTATIONS_FOR_CHI)
 
     def _take_own_arrays(self) -> None:
         self.chain, self._snapshot = own_copy(self.chain), own_copy(self._snapshot)

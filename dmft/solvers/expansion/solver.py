@@ -71,6 +71,7 @@ class ExpansionSolver:
         """The moment's domain walls make the noise, as for Σ, so the chain is tuned alike."""
         chains = min(self.threads, replicas)
         sampler = Sampler(impurity, self.with_levels, seed, for_self_energy=True, chains=chains)
+        sampler.turn_moment()
         # A chain starts from the isolated site, whose moment is frozen.
         to_diffuse = int(_SWEEPS_TO_DIFFUSE * sampler.order**2)
         sampler.warm_up(to_diffuse + replicas * sweeps // SWEEPS_PER_WARM_UP + 1)
