@@ -19,7 +19,7 @@ from gutz.model.observables import Record
 from gutz.model.wavevectors import usual_name, wavevectors
 from gutz.response import RESOLVED, leading, susceptibility_record
 
-_DIMENSIONS = Paramagnet(("unknown",), ("coefficient",), ("leg", "other_leg"))  # type: ignore[arg-type]
+_DIMENSIONS = (("unknown",), ("coefficient",), ("leg", "other_leg"))  # of a `Paramagnet`
 # What the functions that Λ lacks leave, relative to the local χ and to λ.
 _TRUNCATION = 5e-5
 # Nearer than this to λ = 1, the tolerance bounds the error of 1/χ, which is far less work.
@@ -64,6 +64,7 @@ class Susceptibilities:
         self._problem, self._measured = problem, measured
         self._channel = Channel(problem, bubbles_of(problem.model.lattice), estimates_of(measured))
         self._sites = len(problem.model.cell.sites)
+        self._simple = wavevectors(problem.model.lattice)  # with the entries 0 and ½
         self._responses: dict[tuple[float, ...], Response] = {}
         # The local χ sets the scale of all errors, unless it vanishes, as in a band insulator.
         local = self._channel.local
@@ -116,10 +117,9 @@ class Susceptibilities:
 
     def least_stable(self) -> Array:
         """The wave vector. Its entries are 0 or ½, unless another is less stable beyond doubt."""
-        choices = wavevectors(self._problem.model.lattice)
-        values = np.array([self._response(np.array(q)).eigenvalue[0] for q in choices])
+        values = np.array([self._response(np.array(q)).eigenvalue[0] for q in self._simple])
         equal = _SYMMETRIC * abs(values.max())
-        simple = np.array(usual_name(choices, values >= values.max() - equal))
+        simple = np.array(usual_name(self._simple, values >= values.max() - equal))
         found = leading_wavevector(self._channel)
         gain = self._value(self._response(found).eigenvalue - self._response(simple).eigenvalue, 0)
         return found if gain.value > RESOLVED * gain.error + 2 * equal else simple
@@ -132,7 +132,7 @@ class Susceptibilities:
             size = max(abs(chi.value), _SMALL * self._scale)
             return np.divide(chi, tolerance * leeway * size)
 
-        tolerance, unasked = goal.tolerance, [*self._channel.bubbles.simple, least]
+        tolerance, unasked = goal.tolerance, np.array([*self._simple, least])
         found = [np.divide(self.local, tolerance * self._scale)]
         found.append(share(self.uniform(), np.zeros(3), tolerance))
         found += [share(self.at(q), q, _UNASKED * tolerance) for q in unasked]
