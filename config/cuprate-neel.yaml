@@ -12,7 +12,6 @@ grid:
   kelvin: [580, 1000, 1700, 2500, 4000, 7000, 12000, 24000]
 k_path: [G 0 0 0, X 1/2 0 0, M 1/2 1/2 0, G 0 0 0]
 susceptibility: true
-methods: [tdvp, bound]
 dmft:
   solver: segment
   tolerance: 2.0e-3

@@ -15,7 +15,6 @@ grid:
   filling: [5, 4.85]
   kelvin: [290, 580, 1000, 2000, 3500, 6000, 12000, 24000]
 k_path: [G 0 0 0, X 1/2 0 0, M 1/2 1/2 0, G 0 0 0]
-methods: [tdvp, bound]
 dmft:
   solver: segment
   tolerance: 2.0e-3

@@ -51,6 +51,7 @@ METHODS = {
         "gutz.methods.ghost",
         lowest_T=1e-3,
         options=("B",),
+        scope=Scope(crystals=True),
         has_transition=True,
     ),
 }

@@ -18,7 +18,7 @@ from gutz.model.bands.band import Band
 from gutz.model.cell import SPINS
 from gutz.model.compiled import packed
 from gutz.model.diagonalised import DiagonalisedQuasiparticles
-from gutz.model.lattice import HoppingBlocks, Spectra
+from gutz.model.lattice import Spectra
 from gutz.model.medium import Hybridization, Medium
 from gutz.model.polarised_bands import PolarisedBands
 from gutz.model.quasiparticles import Averages, Quasiparticles, Target
@@ -42,16 +42,6 @@ class Bipartite(PolarisedBands):
         z = _geometric_mean(up, down)
         green = np.array([down, up]) / z * self._plain.real_green(z, rough)
         return Spectra(-green.imag.reshape(zeta.shape) / np.pi)
-
-    def hopping_blocks(self, resolution: float, symmetric: bool = False) -> HoppingBlocks:
-        # Every integrand is even in ε. In a symmetric state its poles lie on the imaginary axis.
-        (band,) = self.bands
-        if symmetric:
-            energies, weights = band.graded_rule(0, resolution)
-            energies, weights = energies[energies > 0], 2 * weights[energies > 0]
-        else:
-            energies, weights = band.uniform_rule(resolution, lowest=0)
-        return HoppingBlocks(energies[:, None, None] * _EXCHANGE, weights, self.classes)
 
 
 class _BipartiteQuasiparticles(DiagonalisedQuasiparticles):

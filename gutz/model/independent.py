@@ -16,7 +16,7 @@ from gutz.model.bands.placed import placed_band, unplaced
 from gutz.model.bands.thermal import ThermalBands
 from gutz.model.cell import SPINS, Cell, numbered, of_orbitals
 from gutz.model.crystal.hoppings import Hoppings
-from gutz.model.lattice import CellHamiltonian, HoppingBlocks, Lattice, Origin, Spectra
+from gutz.model.lattice import CellHamiltonian, Lattice, Origin, Spectra
 from gutz.model.medium import Medium
 from gutz.model.quasiparticles import Quasiparticles
 from gutz.model.units import percent
@@ -161,11 +161,6 @@ class IndependentBands(Lattice):
         rows = self.cell.rows
         levels = np.array([self.bands[m].mean for m in rows])
         return CellHamiltonian(self.dispersion.at(points), levels, rows)
-
-    def hopping_blocks(self, resolution: float, symmetric: bool = False) -> HoppingBlocks:
-        (band,) = self.bands
-        energies, weights = band.uniform_rule(resolution)
-        return HoppingBlocks(energies[:, None, None], weights, (0,))
 
     def exact_for(self, classes: tuple[int, ...]) -> Lattice | None:
         if (own := of_orbitals(classes)) == self.orbital_classes or not self._splits(own):

@@ -70,14 +70,6 @@ class CellHamiltonian(NamedTuple):
     rows: Array  # (orbital,): its row in the ζ of `Lattice.spectra`
 
 
-class HoppingBlocks(NamedTuple):
-    """T(k) at the nodes of a rule for ∫dk. Every class has a row, and all rows count the same."""
-
-    hopping: Array  # (k, row, row)
-    weights: Array  # (k,), with a sum of 1
-    classes: tuple[int, ...]  # of each row
-
-
 class Spectra(NamedTuple):
     values: Array  # (row, frequency), without the ligands' row
     smoothing: float = 0.0  # the largest width over which a k sum has spread a band energy
@@ -221,13 +213,6 @@ class Lattice(ABC):
 
         An antiferromagnet gives its magnetic cell, which holds k and k + q. `spin` 0 is ↑.
         """
-
-    def hopping_blocks(self, resolution: float, symmetric: bool = False) -> HoppingBlocks:
-        """What `ghost` needs, for integrands whose poles lie `resolution` off the real axis.
-
-        `symmetric` says that the state is its own particle–hole image.
-        """
-        raise NotImplementedError
 
     def exact_for(self, classes: tuple[int, ...]) -> Lattice | None:
         """The lattice that is exact for these finer `classes`, or None if that is not known."""

@@ -8,7 +8,7 @@ from gutz.model.cell import SPINS
 from gutz.model.crystal.lattice import Crystal
 from gutz.model.crystal.polarised import PolarisedCrystal
 from gutz.model.independent import IndependentBands
-from gutz.model.lattice import HoppingBlocks, Lattice, Spectra
+from gutz.model.lattice import Lattice, Spectra
 from gutz.model.medium import Medium
 from gutz.model.polarised import Polarised
 from gutz.model.quasiparticles import Quasiparticles
@@ -32,10 +32,6 @@ class PolarisedBands(Polarised):
     def spectra(self, zeta: Array, rough: bool = False) -> Spectra:
         each = [self._plain.spectra(own, rough).values for own in np.split(zeta, SPINS)]
         return Spectra(np.vstack(each))
-
-    def hopping_blocks(self, resolution: float, symmetric: bool = False) -> HoppingBlocks:
-        hopping, weights, _ = self._plain.hopping_blocks(resolution)
-        return HoppingBlocks(hopping * np.eye(SPINS), weights, self.classes)
 
     def exact_for(self, classes: tuple[int, ...]) -> Lattice | None:
         whole = self._plain.exact_for(classes)

@@ -1,12 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.linalg import expm
 
 import gutz
 from gutz.methods.ghost import ordered_search, roots
 from gutz.methods.ghost.adequacy import truncation_error
 from gutz.methods.ghost.equations import Equations, Trial
-from gutz.methods.ghost.lattice import FreeFermions, Hopping
 from gutz.methods.ghost.search import search
 from gutz.model.bipartite import Bipartite
 from gutz.model.point import Point
@@ -23,8 +23,8 @@ KNOWN = [
 ]
 
 
-def find_lattice(name):
-    return build_model(0, 0, name).lattice
+def one_band(name):
+    return build_model(0, 0, name)
 
 
 @pytest.mark.parametrize("row", KNOWN)
@@ -42,7 +42,7 @@ def test_finds_the_mott_insulator_with_its_spin_entropy_and_exchange():
 
 
 def test_takes_the_lowest_of_several_roots():
-    found = search(Equations(Point(2.6, 0, 0.005), find_lattice("bethe"), 3))
+    found = search(Equations(Point(2.6, 0, 0.005), one_band("bethe"), 3))
     free_energies = sorted(root.free_energy for root in found)
     assert free_energies[-1] - free_energies[0] > 1e-5
     chosen = gutz.solve(2.6, 0, 0.005, method="ghost").free_energy.item()
@@ -77,8 +77,8 @@ def test_a_dense_curve_leaves_the_metal_where_the_insulator_is_lower():
 @pytest.mark.slow
 def test_a_root_with_a_faint_orbital_does_not_end_the_search():
     # From the fitted guess, the iteration ends at a root of two orbitals, 2e-5 too high.
-    lattice, goal = find_lattice("square"), Point(4.685, -0.8454, 0.00955)
-    (warm,) = search(Equations(Point(2, -0.3, 0.05), lattice, 3))
+    band, goal = one_band("square"), Point(4.685, -0.8454, 0.00955)
+    (warm,) = search(Equations(Point(2, -0.3, 0.05), band, 3))
     found = gutz.solve(goal.U, goal.delta, goal.T, method="ghost", lattice="square")
     assert found.free_energy.item() == pytest.approx(roots.carry(warm, goal).free_energy, abs=1e-7)
 
@@ -112,9 +112,9 @@ def test_three_orbitals_cannot_hold_a_narrow_peak_and_are_flagged(peaked):
 @pytest.mark.slow
 @pytest.mark.parametrize("start", [(2, 0, 0.2), (4, 0, 0.02), (2, -0.4, 0.02), (2, 0.4, 0.02)])
 def test_every_way_to_the_flagged_point_leads_to_the_same_root(peaked, start):
-    lattice, goal = find_lattice(peaked), Point(2, 0, 0.02)
-    (carried,) = (roots.carry(root, goal) for root in search(Equations(Point(*start), lattice, 3)))
-    (direct,) = search(Equations(goal, lattice, 3))
+    band, goal = one_band(peaked), Point(2, 0, 0.02)
+    (carried,) = (roots.carry(root, goal) for root in search(Equations(Point(*start), band, 3)))
+    (direct,) = search(Equations(goal, band, 3))
     assert carried.free_energy == pytest.approx(direct.free_energy, abs=1e-7)
 
 
@@ -143,9 +143,7 @@ def test_three_orbitals_stay_where_they_are_good(lattice):
 @pytest.mark.slow
 @pytest.mark.parametrize("point", [(2, 0, 0.04), (4, -0.2, 0.05), (1, 0.3, 0.02)])
 def test_the_estimated_error_of_three_orbitals_is_near_the_true_one(point):
-    (three,), (five,) = (
-        search(Equations(Point(*point), find_lattice("bethe"), B))[:1] for B in (3, 5)
-    )
+    (three,), (five,) = (search(Equations(Point(*point), one_band("bethe"), B))[:1] for B in (3, 5))
     change = max(abs(three.energy - five.energy), abs(three.free_energy - five.free_energy))
     assert 1 < change / truncation_error(three) < 4
 
@@ -204,11 +202,9 @@ def slopes(function, x):
     ],
 )
 def test_jacobian_is_the_derivative_of_the_residual(is_bipartite, delta, options):
-    lattice = build_model(
-        2, 0, "square", order="antiferromagnet" if is_bipartite else "none"
-    ).lattice
-    equations = Equations(Point(2, delta, 0.2), lattice, 3, **options)
-    unknowns = np.random.default_rng(0).uniform(-0.6, 0.6, 13 * equations.spins.independent)
+    model = build_model(2, 0, "square", order="antiferromagnet" if is_bipartite else "none")
+    equations = Equations(Point(2, delta, 0.2), model, 3, **options)
+    unknowns = np.random.default_rng(0).uniform(-0.6, 0.6, equations.classes.size)
     expected = slopes(lambda x: Trial(equations, x).residual, unknowns)
     np.testing.assert_allclose(Trial(equations, unknowns).jacobian, expected, atol=1e-7)
 
@@ -219,24 +215,10 @@ def test_two_independent_spins_have_the_root_of_a_spin_and_its_hole():
 
     model = build_model(2, 0, order="antiferromagnet")
     root = ordered_search.search(ordered_search.ordered_equations(model, 0.08, 3), None, True)[0]
-    both = np.c_[root.site.poles.reshape(2, -1), root.site.mu].ravel()
+    both = np.append(root.sites.poles, root.sites.mu)
     start = both + np.random.default_rng(0).normal(0, 1e-3, both.size)
     lattice = WithoutSymmetry(model.lattice.paramagnet, model.lattice.pattern)
-    free = roots.refine(Equations(Point(2, 0, 0.08), lattice, 3), start)
+    free = roots.refine(Equations(Point(2, 0, 0.08), replace(model, lattice=lattice), 3), start)
     assert root.magnetization > 0.5
     for name in ("magnetization", "energy", "entropy", "specific_heat", "chemical_potential"):
         assert getattr(free, name) == pytest.approx(getattr(root, name), abs=1e-4), name
-
-
-def test_the_lattice_takes_a_complex_hopping_between_sites_and_a_ligand():
-    rng, weights, row_of = np.random.default_rng(0), np.array([0.3, 0.7]), [0, 0, 1, 1, 2]
-    T = rng.normal(size=(2, 3, 3)) + 1j * rng.normal(size=(2, 3, 3))
-    T += T.conj().mT
-    hopping, poles = Hopping(T, weights, [2, 2, 1], [1, 2]), rng.normal(size=(2, 5))
-    state, R = FreeFermions(hopping, poles, 2), np.eye(3)[row_of] * poles[0, :, None]
-    n = np.linalg.inv(np.eye(5) + expm(2 * (R @ T @ R.T + np.diag(poles[1]))))
-    P, KR = (np.tensordot(weights, x, 1).real for x in (n, n @ R @ T))
-    expected = [KR[2, 1], KR[3, 1], P[2, 2], P[2, 3], P[3, 3], KR[4, 2], P[4, 4]]
-    np.testing.assert_allclose(state.averages, expected, atol=1e-9)
-    expected = slopes(lambda x: FreeFermions(hopping, x, 2).averages, poles)
-    np.testing.assert_allclose(state.response(), expected, atol=1e-7)

@@ -136,13 +136,13 @@ def test_a_mistake_gets_one_line_with_the_key_and_the_cause(text, message, load)
     assert "\n" not in str(caught.value)
 
 
-def test_structures_get_one_double_counting_and_the_methods_that_can_do_all(load):
+def test_structures_get_one_double_counting_and_the_same_methods(load):
     config = load(
         "grid: {U: 2, filling: 1, T: 1}\n"
         "structures: {a: a_hr.dat, b: {lattice: {file: ionic_hr.dat, sites: [[1], [2]]}}}"
     )
     assert [case.hamiltonian(2, 0).double_counting for case in config.cases] == ["fll", "fll"]
-    assert {case.methods for case in config.cases} == {("tdvp", "bound")}
+    assert {case.methods for case in config.cases} == {("tdvp", "bound", "ghost")}
 
 
 def test_structures_of_one_volume_are_compared_but_give_no_equation_of_state(load):

@@ -59,8 +59,7 @@ def test_a_filling_counts_the_ligands_and_is_per_site(tmp_path):
         run = plan(lattice, grid={"filling": [4.8, 5]})
         assert [run.model_at(4, x).filling for x in run.grid.delta] == [pytest.approx(4.8), 5]
         assert "n     = [4.8, 5]" in announced(run)
-        assert run.config.methods == ("tdvp", "bound")
-    assert re.search("warning: .*ghost.*two_hr.dat", announced(run))
+        assert run.config.methods == ("tdvp", "bound", "ghost")
 
 
 def test_a_whole_number_of_electrons_on_three_sites_stays_one():
@@ -93,7 +92,6 @@ def test_an_archive_brings_its_filling_unless_the_user_gives_one(archive):
             "two ways",
         ),
         ({"model": {"order": "antiferromagnet", "spins": [1, -1]}}, "each site"),
-        ({"methods": ["ghost"]}, "methods: .*ghost"),
     ],
 )
 def test_a_mistake_gets_one_line(overrides, message):
@@ -106,7 +104,6 @@ def test_a_mistake_gets_one_line(overrides, message):
     ("words", "message"),
     [
         ("solve -U 8 -T 1", "--filling"),
-        ("solve -U 8 -T 1 --filling 5 --method ghost", "ghost"),
         ("solve -U 8 -T -1 --filling 5", "-1"),
         ("solve -U 8 -T 1 --filling 5 --double-counting hartree", "hartree"),
         ("solve -U 8 -T 1 --filling 5 --double-counting 6 7", "each site"),

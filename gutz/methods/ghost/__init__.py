@@ -1,10 +1,11 @@
 """Finite-temperature ghost Gutzwiller with B auxiliary orbitals (arXiv:2603.20559).
 
-Read `lattice`, `site` and `equations` first. `roots` solves the equations from a given start,
-`guesses` and `fitted_guesses` make starts, `search` tries those at one point, and `curve` picks the
-lowest root at each temperature. `polarising` raises a paramagnet's moment, `ordered_search` gathers
-the roots with one, and `phases` weighs them against the paramagnet's. `caveats` says where nature
-would not choose that order. `ground_state` and `polarised_ground_state` find γ.
+Read `equations` first, with its parts `lattice`, `site`, `free` and `matsubara`. `roots` solves the
+equations from a given start, `guesses`, `fitted_guesses` and `allotment` make starts, `search`
+tries those at one point, and `curve` picks the lowest root at each temperature. `gap` places the μ
+of an insulator. `polarising` raises a paramagnet's moment, `ordered_search` gathers the roots with
+one, and `phases` weighs them against the paramagnet's. `caveats` says where nature would not choose
+that order. `ground_state` finds γ, and `results` makes the arrays.
 
 Unless B is given, it is 3, and 5 where `adequacy` finds that too few.
 """
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gutz.methods.ghost import ground_state, phases, polarised_ground_state
+from gutz.methods.ghost import ground_state, phases, results
 from gutz.methods.ghost.adequacy import would_change
 from gutz.methods.ghost.caveats import caveats
 from gutz.methods.ghost.equations import Trial
@@ -25,32 +26,19 @@ from gutz.model.thermodynamics import with_sommerfeld
 from gutz.options import checked_ghost_orbitals
 from gutz.transitions import Transition
 
-_NAMES = (
-    "double_occupancy",
-    "kinetic_energy",
-    "entropy",
-    "quasiparticle_weight",
-    "chemical_potential",
-    "specific_heat",
-    "magnetization",
-)
-
 
 def solve(model: Model, T: Array, *, B: int | None = None) -> dict[str, Any]:
     B = B if B is None else checked_ghost_orbitals(B)
     # The matrices are small, so threads only get in each other's way.
     with threadpool_limits(1):
         roots, result = _with_enough_orbitals(phases.stable_roots, model, T, B)
-        result |= _values(model, roots, result["attrs"]["B"])
-        if not model.is_polarised:
-            gamma = ground_state.sommerfeld_coefficient(model, B)
-            return with_sommerfeld(result, model, "ghost", gamma)
+        result |= results.thermodynamics(model, roots, result["attrs"]["B"])
         if model.may_order:
             subject = f"ghost's {model.order} at U = {model.U:g}, delta = {model.delta:g}"
             clauses = caveats(model, dict(zip(T.tolist(), roots, strict=True)))
             result["warnings"] += [f"{subject} is doubtful: {clause}." for clause in clauses]
-        gamma = polarised_ground_state.sommerfeld_coefficient(model, B)
-    return with_sommerfeld(result, model, "ghost", gamma, polarised_ground_state.CAUSE_OF_NAN)
+        gamma, cause = ground_state.sommerfeld_coefficient(model, B)
+    return with_sommerfeld(result, model, "ghost", gamma, cause)
 
 
 def susceptibility(
@@ -60,8 +48,11 @@ def susceptibility(
     B = B if B is None else checked_ghost_orbitals(B)
     with threadpool_limits(1):
         roots, result = _with_enough_orbitals(phases.responding_roots, model, T, B)
-        stiffness = [phases.response(model, root).stiffness if root else np.nan for root in roots]
-    return result | {"susceptibility": 1 / np.array(stiffness)}
+        result |= results.susceptibilities(model, roots, with_ligands)
+    if (is_coarse := result.pop("_mesh_excess") > 1).any():
+        result["converged"] &= ~is_coarse
+        result["warnings"].append(model.unresolved("ghost", T[is_coarse].max()))
+    return result
 
 
 def _with_enough_orbitals(
@@ -97,24 +88,6 @@ def _where(model: Model, T: list[float]) -> str:
     several = f"{len(T)} temperatures from {T[0]:.3g} to {T[-1]:.3g}"
     span = several if len(T) > 1 else f"T = {T[0]:.3g}"
     return f"at U = {model.U:g}, delta = {model.delta:g} and {span}"
-
-
-def _values(model: Model, roots: list[Trial | None], most_orbitals: int) -> dict[str, Any]:
-    classes = len(model.lattice.multiplicities)
-    values = {
-        name: np.array([getattr(root, name) if root else np.nan for root in roots])
-        for name in _NAMES
-    }
-    sign = -1 if model.field < 0 else 1
-    values["magnetization"] = sign * np.abs(values["magnetization"])
-    residues, poles = np.zeros((2, len(roots), classes, most_orbitals))
-    for index, root in enumerate(roots):
-        if root:
-            # The majority spin comes first, unless it is ↓. A paramagnet's class stands for both.
-            order = np.argsort(-root.site.occupations)[::sign]
-            own = np.s_[index, :, : root.equations.B]
-            residues[own], poles[own] = root.R[order] ** 2, root.levels[order]
-    return values | {"_residues": residues, "_poles": poles}
 
 
 def transition(model: Model, coldest: float, *, B: int | None = None) -> Transition:

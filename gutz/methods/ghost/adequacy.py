@@ -1,5 +1,6 @@
-"""Whether a root has enough orbitals, judged by how far it misses the condition of DMFT.
+"""Whether a root has enough k points, and enough orbitals.
 
+The orbitals are judged by how far it misses the condition of DMFT.
 With ζ = iω + μ − Σ, the quasiparticles' (R, Λ) are the poles of 1/ζ, and the embedding's (V, e) are
 those of the hybridization Δ. With infinitely many poles, ghost Gutzwiller would be DMFT.
 """
@@ -9,7 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from gutz.methods.ghost.equations import Equations, Trial
+from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
+from gutz.model.lattice import Lattice
+from gutz.model.quasiparticles import MESH_PROMISE, Quasiparticles
 
 # The largest `truncation_error` for each B, in units of the band's effective width plus πT. Three
 # orbitals stay below theirs on the built-in lattices. Five cannot be raised, so theirs is looser.
@@ -22,10 +26,11 @@ _AGREEING = 0.01
 _ROUNDING_OF_C = 1e-4
 # δE/δF grows with T, and in the cold it is below this.
 _STEEPEST = 6.0
+_MESH_ENTROPY = 5e-3  # the error that a k sum may leave in S and C
 
 
 def is_hot(equations: Equations) -> bool:
-    return _HOT * equations.band.width < equations.point.T
+    return _HOT * equations.width < equations.point.T
 
 
 def are_too_few(root: Trial) -> bool:
@@ -44,7 +49,10 @@ def would_change(root: Trial) -> bool:
 def errs_by(root: Trial, share: float) -> bool:
     """Whether its `truncation_error` exceeds this share of the limit."""
     # A narrow peak sets the scale of the thermodynamics, until the temperature washes it out.
-    scale = _effective_width(root.equations.band) + np.pi * root.equations.point.T
+    # With ligands, the peaks of the free spectrum are not those that the interaction leaves.
+    model = root.equations.model
+    width = model.width if model.cell.ligands else min(map(_effective_width, model.bands))
+    scale = width + np.pi * root.equations.point.T
     limit = share * _LIMITS[root.equations.B] * scale
     return truncation_error(root, harmless=limit) > limit
 
@@ -68,14 +76,30 @@ def free_energy_error(trial: Trial) -> float:
 
     δζ is what the embedding would change in ζ, and δΔ what the lattice would change in Δ.
     """
-    equations, site = trial.equations, trial.site
-    frequencies = equations.frequencies
-    zeta, own = site.zeta(frequencies), site.hybridization(frequencies)
-    wanted = equations.medium.hybridization(zeta).values
-    green = site.interacting.green_at_frequencies(frequencies)
-    terms = green / (zeta - wanted) * (own + 1 / green - zeta) * (wanted - own)
-    # Each positive frequency stands for its negative too, and for those that were left out.
-    return float(equations.lattice.multiplicities @ terms.real @ np.gradient(frequencies) / np.pi)
+    count = trial.equations.classes.count
+    own, wanted = trial.hybridization, trial.lattice_hybridization[:count]
+    green = trial.sites.green(trial.equations.frequencies)
+    of_zeta = own + 1 / green - trial.zeta[:count]
+    return trial.summed(green * trial.lattice_green[:count] * of_zeta * (wanted - own))
+
+
+def mesh_excess(root: Trial) -> Array:
+    """The k sum's errors over the allowed ones: in E and the fillings, in S and C, and in χ."""
+    equations, T = root.equations, root.equations.point.T
+    if not equations.lattice.k_points:
+        error = root.summed(np.abs(root.lattice_green) * root.lattice.error)
+        return error / np.array([MESH_PROMISE * equations.width, *[_MESH_ENTROPY * T] * 2])
+    # A fixed mesh is judged by the bands near the Fermi level, where ζ is linear in ω.
+    bands, Z = quasiparticles(equations.lattice), root.quasiparticle_weights
+    B, nu = np.sqrt(Z[bands.pairs].prod(axis=0)) / T, Z * root.zeta[:, 0].real / T
+    return bands.fixed_mesh_excess(B[None], nu[None], np.array([T]))[:, 0]
+
+
+@lru_cache(maxsize=2)
+def quasiparticles(lattice: Lattice) -> Quasiparticles:
+    bands = lattice.quasiparticles(lattice.classes)
+    assert bands
+    return bands
 
 
 @lru_cache(maxsize=8)

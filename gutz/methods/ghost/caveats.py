@@ -1,6 +1,5 @@
 """Why nature would not choose the order that was asked for, although its root has the lowest F."""
 
-from gutz.methods import METHODS
 from gutz.methods.ghost.phases import Roots, paramagnets, response
 from gutz.model.hamiltonian import Model
 from gutz.response import outdone, rivals
@@ -10,13 +9,13 @@ def caveats(model: Model, roots: Roots) -> list[str]:
     """A clause for each reason. `roots` are those of the stable phase."""
     ordered = {T: root for T, root in roots.items() if root and root.magnetization}
     clauses = []
-    # At half filling the order is gapped, and dμ/dn is too large to be resolved.
-    if model.delta and (
+    # Without doping the order is gapped, and dμ/dn is too large to be resolved.
+    if model.doping_of_insulator and (
         parting := [T for T, x in ordered.items() if x.inverse_compressibility < 0]
     ):
         clauses.append(
             f"its compressibility is negative at temperatures up to {max(parting):.3g} "
-            f"{model.band.symbol}, so it would separate into phases of different filling"
+            f"{model.bands[0].symbol}, so it would separate into phases of different filling"
         )
     # The order that sets in first is the one that is strongest at the warm end.
     return clauses + _stronger_rival(model, max(ordered, default=min(roots)))
@@ -24,7 +23,7 @@ def caveats(model: Model, roots: Roots) -> list[str]:
 
 def _stronger_rival(model: Model, T: float) -> list[str]:
     """A clause if the paramagnet is unstable at T, and more so against another order."""
-    others = [x for x in rivals(model) if not METHODS["ghost"].scope.refusal("ghost", x)]
+    others = rivals(model)
     if not (others and (root := paramagnets(model, [T], 3)[0])):
         return []
     stiffness = [response(each, root).stiffness for each in others]

@@ -8,6 +8,7 @@ new one is followed back down for as long as it is the lower one.
 from collections.abc import Callable, Sequence
 
 from gutz.methods.ghost.equations import Equations, Trial
+from gutz.methods.ghost.gap import centred
 from gutz.methods.ghost.roots import NEIGHBOURING, extend, follow, without_excess_weight
 from gutz.methods.ghost.search import quick_search, search
 
@@ -39,7 +40,9 @@ def lowest_roots(
             rivals, last_search = search(equations), T
         elif _is_cold(equations) and SEARCH_SPACING * last_search < T:
             rivals, last_search = quick_search(equations), T
-        roots.append(root := _lowest([followed, *rivals]))
+        if (root := _lowest([followed, *rivals])) and root is not followed:
+            root = centred(root)
+        roots.append(root)
         if root and root is followed and _joins_smoothly(branch[-1], root):
             continued.add(root)
             branch.append(root)
@@ -55,7 +58,7 @@ def lowest_roots(
 
 
 def _is_cold(equations: Equations) -> bool:
-    return _SEVERAL_ROOTS_BELOW * equations.band.width > equations.point.T
+    return _SEVERAL_ROOTS_BELOW * equations.width > equations.point.T
 
 
 def _joins_smoothly(colder: Trial, warmer: Trial) -> bool:

@@ -9,15 +9,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gutz.methods.ghost.allotment import balanced
 from gutz.methods.ghost.equations import Equations, Trial
+from gutz.methods.ghost.lattice import LatticeBath
 from gutz.methods.ghost.site import Embeddings
-from gutz.model.arrays import Array
-from gutz.model.cell import SPINS
+from gutz.model.arrays import Array, where_reached
 from gutz.model.site.bath import Bath, BathFitter
 from gutz.model.thermodynamics import guess_chemical_potential
 
 # A guess is made after each of these passes of the DMFT loop. The first usually leads to a root.
 _PASSES = (2, 6, 14)
+_ROUGH_FIT = 3e-3  # a fit ends once a step improves it by less than this share
+_FARTHEST_START = 12.0  # of a fit, in band widths. A Hubbard band beyond that gets no pole
 # μ need only be rough. In band widths, its longest step, short enough not to jump over a gap.
 _LONGEST_STEP, _MOST_STEPS = 0.2, 8
 # It is settled once the next step is this share of the longest, or, in a gap, n/2 is this close.
@@ -25,72 +28,100 @@ _SETTLED_STEP, _SETTLED_FILLING = 0.02, 1e-7
 
 
 def from_metal(equations: Equations) -> Iterator[Array]:
-    """Start the loop from Σ = constant."""
-    point, band = equations.point, equations.band
-    zeta = 1j * equations.frequencies[None] + band.fermi_energy(point.filling)
-    return _iterated(equations, zeta, guess_chemical_potential(point, band))
+    """Start the loop from the Hartree Σ of sites that have their free fillings."""
+    model, fillings = equations.model, _free_fillings(equations)
+    zeta, mu = _hartree(equations, fillings.repeat(equations.classes.spins) / 2)
+    if not model.cell.exchanges_charge:
+        mu = guess_chemical_potential(equations.point, model.bands[0])
+    return _iterated(equations, zeta, mu)
 
 
 def from_polarised(equations: Equations) -> Iterator[Array]:
-    """Start the loop from the Hartree Σ of a site with as large a moment as its filling allows."""
-    point, band = equations.point, equations.band
-    up = min(point.filling, 1)
-    down = point.filling - up
-    # μ lies in the band of the spin that is neither full nor empty, or else in the gap.
-    if point.delta < 0:
-        mu = band.fermi_energy(SPINS * up) - equations.field
-    elif point.delta > 0:
-        mu = band.fermi_energy(SPINS * down) + equations.field + point.U
-    else:
-        mu = point.U / 2
-    levels = point.U * np.array([down, up]) - equations.field * equations.spins.spin
-    return _iterated(equations, 1j * equations.frequencies + mu - levels[:, None], mu)
+    """Start the loop from the Hartree Σ of sites with as large a moment as their fillings allow."""
+    fillings = _free_fillings(equations)
+    up = np.minimum(fillings, 1)
+    return _iterated(equations, *_hartree(equations, np.column_stack([fillings - up, up]).ravel()))
 
 
-def from_fewer_orbitals(equations: Equations, root: Trial) -> Iterator[Array]:
-    """Start the loop from the Σ of a root with a smaller B."""
-    return _iterated(equations, root.site.zeta(equations.frequencies), root.chemical_potential)
+def from_root(equations: Equations, root: Trial) -> Iterator[Array]:
+    """Start the loop from the Σ of a root at the same point, which may have a smaller B."""
+    return _iterated(equations, root.zeta, root.chemical_potential)
+
+
+def _free_fillings(equations: Equations) -> Array:
+    if not equations.model.cell.exchanges_charge:
+        return np.array([equations.filling])
+    return equations.lattice.free_fillings(equations.model.filling)
+
+
+def _hartree(equations: Equations, opposite: Array) -> tuple[Array, float]:
+    """ζ and μ, if each class of a site meets so many electrons of the other spin.
+
+    μ fills the classes' own densities of states. In a gap it lies in the middle.
+    """
+    classes, lattice = equations.classes, equations.lattice
+    levels = equations.levels - equations.field * classes.spin
+    levels[: classes.count] += equations.point.U * opposite
+    bands = [(*lattice.bands, *lattice.ligand_bands)[kind] for kind in classes.kind]
+
+    def filling(mu: float) -> float:
+        held = [band.states_below(mu - level) for band, level in zip(bands, levels, strict=True)]
+        return float(classes.multiplicities @ held)
+
+    wanted = equations.filling + _SETTLED_FILLING * np.array([-1, 1])
+    mu = np.mean([where_reached(filling, n, -equations.reach, equations.reach) for n in wanted])
+    return 1j * equations.frequencies + mu - levels[:, None], float(mu)
 
 
 def _iterated(equations: Equations, zeta: Array, mu: float) -> Iterator[Array]:
     """Ever better converged guesses. `zeta` is (class, frequency).
 
-    Each pass fits the baths, solves the site, and renews ζ = Δ_fitted + 1/G.
+    Each pass fits the baths, solves the sites, and renews ζ = Δ_fitted + 1/G.
     """
-    frequencies, spins = equations.frequencies, equations.spins
-    fitter = BathFitter(frequencies, equations.B, spins.is_own_hole, equations.reach)
+    frequencies, classes = equations.frequencies, equations.classes
+    reach = min(equations.reach, _FARTHEST_START * (equations.width + equations.point.T))
+    fitter = BathFitter(frequencies, equations.B, classes.is_own_hole, reach, _ROUGH_FIT)
     # The interacting embedding needs no R and Λ, so those are fitted only when a guess is due.
-    poles = np.zeros((spins.independent, 4, equations.B))
+    poles = np.zeros((classes.independent, 4, equations.B))
+    poles[:, 2] = equations.width / 2 / equations.B**0.5
+    poles[:, 3] = equations.width * (np.arange(equations.B) - equations.B // 2) / equations.B * 2
     for done in range(1, _PASSES[-1] + 1):
-        wanted, is_due = equations.medium.hybridization(zeta).values, done in _PASSES
+        wanted, is_due = LatticeBath(equations.lattice, zeta).at(zeta), done in _PASSES
         for own, target in zip(poles, wanted, strict=False):
-            if done == 1 or is_due:
-                bath = fitter.fresh_fit(target)
-            else:
-                bath = fitter.fit(target, Bath(own[3], own[2]))
+            bath = fitter.fresh_fit(target) if is_due else fitter.fit(target, Bath(own[3], own[2]))
             own[2:] = bath.couplings, bath.levels
-        if not spins.is_symmetric:
-            mu = _chemical_potential(equations, poles, mu)
-        site = Embeddings(spins, spins.unknowns(poles, mu, equations.field), equations.point)
-        green = site.interacting.green_at_frequencies(frequencies)
-        zeta = site.hybridization(frequencies) + 1 / green
+        if not classes.is_symmetric:
+            mu = _chemical_potential(equations, poles, mu, wanted[classes.count :])
+        sites = _embedded(equations, poles, mu)
+        fitted = [Bath(own[3], own[2]).hybridization(frequencies) for own in sites.poles]
+        zeta = 1j * frequencies + sites.mu[:, None]
+        zeta[: classes.count] = fitted + 1 / sites.green(frequencies)
         if is_due:
             for own, target in zip(poles, 1 / zeta, strict=False):
                 quasiparticles = fitter.fresh_fit(target)
                 own[:2] = quasiparticles.couplings, quasiparticles.levels
-            yield spins.unknowns(poles, mu, equations.field)
+            yield from balanced(equations, classes.unknowns(poles, mu, equations.field))
 
 
-def _chemical_potential(equations: Equations, poles: Array, mu: float) -> float:
-    """Newton steps of bounded length towards the wanted filling."""
-    point, spins = equations.point, equations.spins
-    longest = _LONGEST_STEP * equations.band.width + point.T
-    # n↑ + n↓ of the site.
-    number = spins.operators[:: len(spins.operators) // spins.independent].sum(0, keepdims=True)
+def _embedded(equations: Equations, poles: Array, mu: float) -> Embeddings:
+    unknowns = equations.classes.unknowns(poles, mu, equations.field)
+    return Embeddings(equations.classes, unknowns, equations.offsets, equations.point)
+
+
+def _chemical_potential(equations: Equations, poles: Array, mu: float, ligands: Array) -> float:
+    """Newton steps of bounded length towards the filling. The `ligands` keep this hybridization."""
+    classes, shares = equations.classes, equations.model.cell.shares
+    longest = _LONGEST_STEP * equations.width + equations.point.T
+    # n↑ + n↓ of a site.
+    number = classes.operators[:: len(classes.operators) // classes.spins].sum(0, keepdims=True)
+    of_ligands = classes.multiplicities[classes.count :]
     for _ in range(_MOST_STEPS):
-        site = Embeddings(spins, spins.unknowns(poles, mu, equations.field), point)
-        missing = point.filling / 2 - site.occupations.mean()
-        slope = abs(site.interacting.response(number).item()) + 1e-12
+        sites = _embedded(equations, poles, mu)
+        green = 1 / (1j * equations.frequencies + sites.mu[classes.count :, None] - ligands)
+        occupations = np.append(sites.occupations, 0.5 + green.real @ equations.weights)
+        missing = (equations.filling - classes.multiplicities @ occupations) / 2
+        slope = shares @ [abs(state.response(number).item()) for state in sites.states] + 1e-12
+        slope -= of_ligands @ (green**2).real @ equations.weights / 2
         mu += float(np.clip(missing / slope, -longest, longest))
         if abs(missing) < _SETTLED_STEP * longest * slope + _SETTLED_FILLING:
             break

@@ -23,7 +23,7 @@ _HUBBARD_BAND_WEIGHTS = (1.0, 0.55)
 
 def metals(equations: Equations) -> Iterator[Array]:
     """From the likeliest start to one that is almost an insulator."""
-    point, width = equations.point, equations.band.width
+    point, width = equations.point, equations.width
     # A cold metal has its few levels near the Fermi energy, and not at the Hubbard bands.
     reach = width + 16 * point.T
     # Z falls with U, but doping keeps it above |δ|.
@@ -34,15 +34,15 @@ def metals(equations: Equations) -> Iterator[Array]:
 
 def polarised(equations: Equations) -> Iterator[Array]:
     """For one orbital: spin ↑ is in the lower Hubbard band, and its bath in the upper one."""
-    half, spread = equations.point.U / 2, equations.band.width / 2
+    half, spread = equations.point.U / 2, equations.width / 2
     for R in np.sqrt(_HUBBARD_BAND_WEIGHTS):
         poles = np.array([[R, -level, R * spread, level] for level in (half, -half)])
-        yield equations.spins.unknowns(poles[..., None], half)
+        yield equations.classes.unknowns(poles[..., None], half)
 
 
 def with_weight(equations: Equations, weight: float, reach: float) -> Array:
     """A central pole of this weight, and side poles towards the Hubbard bands within `reach`."""
-    point, band, sides = equations.point, equations.band, equations.B // 2
+    point, band, sides = equations.point, equations.model.bands[0], equations.B // 2
     mu, n0 = guess_chemical_potential(point, band), point.filling / 2
     # It rises from 0 to 1 as the Fermi function grows wider than the band.
     heat = 1 - 1 / (1 + (4 * point.T / band.width) ** 2)

@@ -23,13 +23,13 @@ _TRIES_IF_STABLE = 1
 
 def field_of(model: Model) -> float:
     """h on the site, whether it is uniform or staggered."""
-    return model.field + sum(model.site_fields)
+    return model.field + max(model.site_fields, default=0)
 
 
 def ordered_equations(model: Model, T: float, B: int) -> Equations:
     """They take the field as positive, since its sign only exchanges the spins."""
     point = Point(model.U, model.delta, T)
-    equations = Equations(point, model.lattice, B, field=abs(field_of(model)))
+    equations = Equations(point, model, B, field=abs(field_of(model)))
     if not model.has_field:
         equations.least_magnetization = _NO_ORDER * equations.largest_moment
     if hottest_order(model) > T:
@@ -57,12 +57,12 @@ def _guessed(equations: Equations, unstable: bool) -> list[Trial]:
     if equations.B > 3:
         three = replace(equations, B=3)
         fewer = _guessed(three, unstable) or (_grown(three, None, None) if unstable else [])
-        fits = (fitted_guesses.from_fewer_orbitals(equations, root) for root in fewer)
+        fits = (fitted_guesses.from_root(equations, root) for root in fewer)
         steps = STEPS_FROM_GUESS if unstable else STEPS_FROM_NEIGHBOUR
         found = [first_root(equations, islice(starts, tries), steps) for starts in fits]
     elif equations.is_uniform:
         found = []  # a guess seldom leads to a root near saturation, so it comes last
-    elif equations.B == 3:
+    elif equations.B == 3 or equations.model.cell.exchanges_charge:
         found = [first_root(equations, islice(fitted_guesses.from_polarised(equations), tries))]
     else:
         found = [first_root(equations, [start]) for start in guesses.polarised(equations)]
@@ -73,10 +73,10 @@ def _grown(equations: Equations, known: Paramagnet | None, most: int | None) -> 
     """The first roots that grow out of each paramagnet. A field may favour the higher of two."""
     paramagnets = [known] if known else []
     if not known or (equations.field and unpolarised.may_coexist(equations)):
-        plain = Equations(equations.point, equations.lattice.paramagnet, equations.B)
+        plain = Equations(equations.point, equations.model.without_magnetism, equations.B)
         paramagnets = [Paramagnet(root, equations) for root in unpolarised.search(plain)]
     found = [root for each in paramagnets for root in islice(each.polarised_roots(), most)]
     # A root with an unused orbital hints at a lower one.
     doubtful = (root for root in found if not is_convincing(root))
-    fits = (fitted_guesses.from_fewer_orbitals(equations, root) for root in doubtful)
+    fits = (fitted_guesses.from_root(equations, root) for root in doubtful)
     return found + list(filter(None, (first_root(equations, islice(x, 1)) for x in fits)))

@@ -80,7 +80,7 @@ def response(model: Model, root: Trial) -> Paramagnet:
 
 def paramagnets(model: Model, temperatures: list[float], B: int) -> list[Trial | None]:
     points = [Point(model.U, model.delta, T) for T in temperatures]
-    return lowest_roots([Equations(point, model.lattice.paramagnet, B) for point in points])
+    return lowest_roots([Equations(point, model.without_magnetism, B) for point in points])
 
 
 def _in_field(model: Model, temperatures: list[float], B: int) -> Roots:
@@ -122,12 +122,12 @@ def _stable(rival: Paramagnet, ordered: Trial | None) -> Trial | None:
     if ordered and paramagnet.free_energy - ordered.free_energy > _least_gain(ordered):
         return ordered
     if stiffness >= 0:
-        fading = equations.B == 1 and _FADING * equations.band.width < equations.point.U
+        fading = equations.B == 1 and _FADING * equations.width < equations.point.U
         return None if fading and rival.is_nested else paramagnet
     if ordered and equations.B == 3:
         # A root that grows out of the paramagnet is less likely to be merely asymmetric.
         ordered = next(rival.polarised_roots(), ordered)
-        is_insulator = rival.is_nested and _LOCAL_MOMENTS * equations.band.width < equations.point.U
+        is_insulator = rival.is_nested and _LOCAL_MOMENTS * equations.width < equations.point.U
         expected = -3 * stiffness / equations.point.T
         if is_insulator and ordered.magnetization**2 < _TOO_WEAK * expected:
             return None
@@ -155,8 +155,8 @@ def _is_firm(root: Trial) -> bool:
 def _least_gain(ordered: Trial) -> float:
     """By how much it must lower F, to be more than an asymmetric root."""
     equations = ordered.equations
-    is_clear = equations.B == 1 or (equations.point.delta and _is_firm(ordered))
-    return SAME_FREE_ENERGY if is_clear else _GAIN_OF_ASYMMETRY * equations.band.width
+    is_clear = equations.B == 1 or (equations.doping and _is_firm(ordered))
+    return SAME_FREE_ENERGY if is_clear else _GAIN_OF_ASYMMETRY * equations.width
 
 
 class _NoRoot(Exception):

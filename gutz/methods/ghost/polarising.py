@@ -15,6 +15,7 @@ from gutz.methods.ghost.adequacy import free_energy_error
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.roots import STEPS_FROM_NEIGHBOUR, refine, uses_all_orbitals
 from gutz.model.arrays import Array, where_reached
+from gutz.response import leading
 
 # The values at which m is held, as shares of the largest. The field diverges at 1.
 _HELD = np.tanh([0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.1, 1.4, 1.7, 2, 2.5, 3])
@@ -32,16 +33,27 @@ class Paramagnet:
     """A paramagnetic root, and its response to the moment that `polarised` allows."""
 
     def __init__(self, root: Trial, polarised: Equations) -> None:
-        unknowns = polarised.spins.unknowns(root.site.poles, root.chemical_potential)
+        classes, plain = polarised.classes, root.equations.model.cell
+        # An order may tell apart sites that the paramagnet does not.
+        kinds = plain.copy_of[polarised.model.cell.firsts].repeat(classes.spins)
+        unknowns = classes.unknowns(root.sites.poles[kinds], root.chemical_potential)
         self.root, self._held = root, Trial(replace(polarised, held=0), unknowns)
-        slopes, spins = _polarisation(self._held), polarised.spins
+        slopes, size = _polarisation(self._held), classes.size
         self.is_nested = polarised.is_nested
-        # ∂h/∂m = ∂²F/∂m², the inverse of the susceptibility. If it is negative, order sets in.
-        self.stiffness = float(spins.spin @ spins.d_mu @ slopes) / 2
-        # |dΛ/dm| of the central orbital, in band widths. It diverges where that orbital is about to
+        self._slope = float(classes.d_field[:size] @ slopes)  # ∂h/∂m = ∂²F/∂m²
+        # χ_gg′, the moment of each kind of site and of the ligands, by a field on one of them.
+        self.susceptibilities = _susceptibilities(self._held, slopes, self._slope)
+        shares = np.sqrt(polarised.model.cell.shares)
+        of_sites = self.susceptibilities[: classes.kinds, : classes.kinds] / np.outer(
+            shares, shares
+        )
+        # The inverse of the sites' leading χ. If it is negative, order sets in.
+        self.stiffness = 1 / float(leading(of_sites))
+        # |dΛ/dm| of a central orbital, in band widths. It diverges where that orbital is about to
         # join one Hubbard band, and make the root asymmetric.
-        central = np.argsort(root.levels[0])[polarised.B // 2]
-        self.softness = abs(spins.d_poles[0, 1, central] @ slopes) / polarised.band.width
+        central = np.argsort(self._held.levels)[:, polarised.B // 2]
+        moves = classes.d_poles[range(classes.count), 1, central, :size] @ slopes
+        self.softness = float(np.abs(moves).max()) / polarised.width
 
     def stiffness_error(self) -> float:
         """∂²(δF)/∂m². Further orbitals change `stiffness` by once or twice as much."""
@@ -54,8 +66,8 @@ class Paramagnet:
         """The minima of F(m), by rising m. Each is sought only when it is asked for."""
         equations = self._held.equations
         field, before, below = equations.field, self._held, self._held
-        slope, is_too_weak = self.stiffness, field > 0 or self.stiffness < 0
-        lowest, steepest = below.free_energy, _STEEPEST_FALL * equations.band.width
+        slope, is_too_weak = self._slope, field > 0 or self._slope < 0
+        lowest, steepest = below.free_energy, _STEEPEST_FALL * equations.width
         for share in np.append(_HELD, _NEARLY_FULL if equations.is_uniform else []):
             lowest = min(lowest, below.free_energy)
             may_gain = steepest * (equations.largest_moment - below.magnetization)
@@ -76,6 +88,19 @@ class Paramagnet:
 def _polarisation(root: Trial) -> Array:
     """d(unknowns)/dm along the roots that hold m, which enters the residual's last entry."""
     return root.shift(np.eye(len(root.residual))[-1] / 2)
+
+
+def _susceptibilities(held: Trial, slopes: Array, slope: float) -> Array:
+    """χ = v vᵀ/`slope` + χ at fixed m, where v is each part's share of a small m.
+
+    At fixed m, the same field on all parts does nothing. So the first part needs no probe.
+    """
+    size, moments = len(held.unknowns), held.equations.classes.moments
+    d_residual, d_moments = held.slopes[0], moments @ held.slopes[1]
+    probed = d_moments[:, size:] + d_moments[:, :size] @ held.shift(d_residual[:, size:])
+    shares = d_moments[1:, :size] @ slopes
+    shares = np.append(1 - shares.sum(), shares)
+    return np.outer(shares, shares) / slope + np.column_stack([-probed.sum(axis=1), probed])
 
 
 def _moved(root: Trial, m: float, halvings: int = _HALVINGS) -> Trial | None:
@@ -125,9 +150,9 @@ def _saturated(before: Trial, last: Trial) -> Trial | None:
     point, extra = equations.point, equations.field - last.h_field
     # The partly filled spin keeps its μ.
     shift = np.sign(point.delta) * extra
-    poles, earlier = last.site.poles.copy(), before.site.poles
-    poles[:, 1::2] -= (shift + extra * equations.spins.spin)[:, None, None]
+    poles, earlier = last.sites.poles.copy(), before.sites.poles
+    poles[:, 1::2] -= (shift + extra * equations.classes.spin)[: len(poles), None, None]
     is_fading = np.abs(poles[:, ::2]) < _FADING * np.abs(earlier[:, ::2])
     poles[:, ::2] *= np.where(is_fading, math.exp(-extra / point.T), 1)
-    start = equations.spins.unknowns(poles, last.chemical_potential + shift, equations.field)
+    start = equations.classes.unknowns(poles, last.chemical_potential + shift, equations.field)
     return refine(equations, start)

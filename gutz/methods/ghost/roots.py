@@ -18,6 +18,8 @@ _TARGET_MISMATCH = 1e-8
 _ACCEPTED_MISMATCH = 2e-7
 # A smaller component of the residual is left alone, as it would need long steps in flat directions.
 _NEGLIGIBLE = _TARGET_MISMATCH / 5
+# So is this much, in a direction so flat that no step would remove it. A k sum has such noise.
+_FLAT = _ACCEPTED_MISMATCH / 2
 # The iteration has stalled if so many steps leave more than this share of the mismatch.
 _PATIENCE, _STALLED_SHARE = 6, 0.7
 # A start that leads to a root at all nearly always does so within this many steps.
@@ -28,6 +30,10 @@ _TRUST_RADIUS = 0.1
 _DAMPINGS = np.geomspace(1e-20, 1e4, 73)[:, None]
 # After a step this short the old Jacobian is still good, and it costs more than a trial.
 _SHORT_STEP = 1e-3
+
+# The steps stay on the tangent of a k sum as far as `LatticeBath.reaches` with this share. A root
+# of the tangent gets a new sum, at most so many times.
+_LOOSE, _MOST_RENEWALS = 0.05, 6
 
 # The spectral weight RᵀR is 1 in an exact theory. Well above that, a level runs off to infinity.
 # A root must stay below the first value, and the iteration gives up above the second.
@@ -60,8 +66,27 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
     with the least damping λ that keeps it within the trust radius. A step may raise the mismatch.
     Insisting that it falls makes the iteration crawl along curved, almost flat valleys.
     """
-    scale = _scale(equations)
-    trial = best = Trial(equations, equations.symmetrised(unknowns))
+    trial = Trial(equations, equations.symmetrised(unknowns))
+    for _ in range(_MOST_RENEWALS):
+        trial = _iterated(trial, steps)
+        if not (
+            trial.mismatch < _ACCEPTED_MISMATCH
+            and trial.weight < _HIGHEST_WEIGHT
+            and trial.is_in_range
+        ):
+            break
+        if trial.zeta is trial.lattice.zeta:
+            return trial
+        # So far it is a root only of the lattice's tangent. Derivatives need a slope of their own.
+        is_close, trial = trial.lattice.reaches(trial.zeta), Trial(equations, trial.unknowns)
+        if is_close or trial.mismatch < _ACCEPTED_MISMATCH:
+            return trial
+    return None
+
+
+def _iterated(trial: Trial, steps: int) -> Trial:
+    """The best trial that the steps lead to."""
+    equations, best, scale = trial.equations, trial, _scale(trial.equations)
     progress, outdated = [np.inf] * _PATIENCE, True
     for _ in range(steps):
         progress.append(best.mismatch)
@@ -71,21 +96,23 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
         if outdated:
             left, singular, right = np.linalg.svd(trial.jacobian * scale, full_matrices=False)
         components = trial.residual @ left
-        components[np.abs(components) < _NEGLIGIBLE] = 0
+        negligible = np.where(singular * _TRUST_RADIUS < _FLAT, _FLAT, _NEGLIGIBLE)
+        components[np.abs(components) < negligible] = 0
+        if not components.any():
+            break
         candidates = singular / (singular**2 + _DAMPINGS) * components  # axes (λ, i)
         lengths = np.linalg.norm(candidates, axis=1)
         chosen = np.argmax(lengths <= _TRUST_RADIUS)
         moved = trial.unknowns - scale * (candidates[chosen] @ right)
-        trial = Trial(equations, equations.symmetrised(moved))
+        trial = Trial(equations, equations.symmetrised(moved), trial.lattice, _LOOSE)
         outdated = not outdated or lengths[chosen] > _SHORT_STEP
         best = min(best, trial, key=lambda candidate: candidate.mismatch)
-    found = best.mismatch < _ACCEPTED_MISMATCH and best.weight < _HIGHEST_WEIGHT
-    return best if found else None
+    return best
 
 
 def _scale(equations: Equations) -> Array:
     """The natural size of each unknown."""
-    width, T = equations.band.width, equations.point.T
+    width, T = equations.width, equations.point.T
     # The levels spread with T, but no further than the Hubbard bands.
     level = 2 * width + 4 * min(T, width + equations.point.U)
     return _for_each_unknown(equations, 1, level, width / 2, level, width + T)
@@ -93,7 +120,13 @@ def _scale(equations: Equations) -> Array:
 
 def _for_each_unknown(equations: Equations, *values: float) -> Array:
     """`values` has one entry for each of R, Λ, V, e and μ."""
-    return np.tile(np.repeat(values, [equations.B] * 4 + [1]), equations.spins.independent)
+    poles = np.tile(np.repeat(values[:4], equations.B), (equations.classes.independent, 1))
+    return equations.classes.unknowns(poles, values[4])
+
+
+def rigid_shift(equations: Equations) -> Array:
+    """The change of the unknowns that raises μ by 1, and leaves all levels where they are."""
+    return _for_each_unknown(equations, 0, -1, 0, -1, 1)
 
 
 def uses_all_orbitals(
@@ -103,7 +136,7 @@ def uses_all_orbitals(
 
     Such a root counts if it already holds the whole spectral weight, as at U = 0 or high T.
     """
-    B, width = root.equations.B, root.equations.band.width
+    B, width = root.equations.B, root.equations.width
     # The axes are (quasiparticles or bath, class, orbital).
     gaps = np.diff(np.sort([root.levels, root.bath])) / width
     couplings = np.abs([root.R, root.V / width])
@@ -114,14 +147,14 @@ def uses_all_orbitals(
 
 
 def is_genuine(root: Trial) -> bool:
-    """False for a root that leaves orbitals unused, or has lost the moment that is sought.
+    """False for a root that has lost the moment that is sought.
 
     Full polarisation solves the equations whether it is stable or not, so it is false for that too.
     """
     equations, m = root.equations, root.magnetization
     is_polarised = abs(m) >= equations.least_magnetization
     is_opposed = equations.field and m < -_ACCEPTED_MISMATCH
-    return is_polarised and not (is_opposed or root.is_saturated) and uses_all_orbitals(root)
+    return is_polarised and not (is_opposed or root.is_saturated)
 
 
 def without_excess_weight(root: Trial) -> Trial:
@@ -138,14 +171,15 @@ def without_excess_weight(root: Trial) -> Trial:
 
 def follow(root: Trial, equations: Equations, start: Array | None = None) -> Trial | None:
     """The root at a nearby point that continues `root`. A good `start` saves steps."""
-    old, new, band = root.equations.point, equations.point, equations.band
+    old, new, band = root.equations.point, equations.point, equations.model.bands[0]
     if start is None:
         start = root.unknowns
-        if _HOT * band.width < new.T:
+        if _HOT * equations.width < new.T:
             shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
-            start = start + shift * _for_each_unknown(equations, 0, -1, 0, -1, 1)
+            start = start + shift * rigid_shift(equations)
     found = refine(equations, start, STEPS_FROM_NEIGHBOUR)
-    return found if found and is_genuine(found) else None
+    keeps_orbitals = found and (uses_all_orbitals(found) or not uses_all_orbitals(root))
+    return found if found and keeps_orbitals and is_genuine(found) else None
 
 
 def extend(branch: list[Trial], equations: Equations) -> Trial | None:
@@ -154,7 +188,7 @@ def extend(branch: list[Trial], equations: Equations) -> Trial | None:
     The tangent gives dx/dT, and its change since the root before gives d²x/dT².
     """
     root, T = branch[-1], branch[-1].equations.point.T
-    if _HOT * equations.band.width < T:
+    if _HOT * equations.width < T:
         # The tangent omits flat directions. It would leave some levels behind, and spoil Z.
         return follow(root, equations)
     step, slope = equations.point.T - T, root.tangent / T

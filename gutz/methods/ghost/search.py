@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from gutz.methods.ghost import fitted_guesses, guesses
+from gutz.methods.ghost.adequacy import free_energy_error
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.roots import (
     STEPS_FROM_GUESS,
@@ -35,26 +36,34 @@ _EASY_FIT = 0.04
 _CLOSE_LEVELS, _FAINT = 0.02, 0.01
 # Above this U/T, the central orbital of an insulator can be as faint as that.
 _OPEN_GAP = 20.0
+# Nor does it matter that an orbital is unused, if all further ones would gain less than this in F.
+_NOTHING_TO_GAIN = 1e-7
+_SAME_DIGITS = 7  # of F
 # From the free band to the isolated atom, the only insulator that one orbital can describe.
 _WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
 
 
 def search(equations: Equations) -> list[Trial]:
     """A metal and an insulator, where both may exist."""
-    point, band = equations.point, equations.band
+    point, width = equations.point, equations.width
     found: list[Trial | None]
     if equations.B == 1:
-        starts = [guesses.with_weight(equations, weight, 0) for weight in _WEIGHTS_OF_ONE_ORBITAL]
+        starts: Iterable[Array] = fitted_guesses.from_metal(equations)
+        if not equations.model.cell.exchanges_charge:
+            starts = [guesses.with_weight(equations, Z, 0) for Z in _WEIGHTS_OF_ONE_ORBITAL]
         found = [refine(equations, start) for start in starts]
     elif equations.B == 3:
         insulator = _insulator(equations) if may_coexist(equations) else None
-        no_metal = insulator and not point.delta and _DEEP_INSULATOR.U * band.width <= point.U
+        no_metal = insulator and not equations.doping and _DEEP_INSULATOR.U * width <= point.U
         found = [None if no_metal else _metal(equations), insulator]
     else:
         found = [_with_more_orbitals(equations, r) for r in search(replace(equations, B=3))]
     if not any(root and is_convincing(root) for root in found):
         found.append(_from_warm_metal(equations))
-    return list(filter(None, found))
+    # The same root may have been reached twice.
+    return list({round(x.free_energy / width, _SAME_DIGITS): x for x in found[::-1] if x}.values())[
+        ::-1
+    ]
 
 
 def quick_search(equations: Equations) -> list[Trial]:
@@ -68,8 +77,9 @@ def quick_search(equations: Equations) -> list[Trial]:
 
 
 def may_coexist(equations: Equations) -> bool:
-    point, width, box = equations.point, equations.band.width, _COEXISTENCE
-    return abs(point.delta) < box.delta and box.T * width > point.T and box.U * width < point.U
+    point, width, box = equations.point, equations.width, _COEXISTENCE
+    is_strong = box.U * width < point.U or equations.model.cell.exchanges_charge
+    return equations.doping < box.delta and box.T * width > point.T and is_strong
 
 
 def first_root(
@@ -87,15 +97,19 @@ def first_root(
 
 def is_convincing(root: Trial) -> bool:
     """An almost unused orbital hints at a lower root, unless it lies in a Mott gap or B ≠ 3."""
-    point, width, box = root.equations.point, root.equations.band.width, _COEXISTENCE
-    gapped = abs(point.delta) < box.delta and max(box.U * width, _OPEN_GAP * point.T) < point.U
+    point, width, box = root.equations.point, root.equations.width, _COEXISTENCE
+    gapped = root.equations.doping < box.delta and max(box.U * width, _OPEN_GAP * point.T) < point.U
     needs_few = gapped or root.is_saturated or root.equations.B != 3
-    return needs_few or uses_all_orbitals(root, _CLOSE_LEVELS, _FAINT)
+    if uses_all_orbitals(root) and (needs_few or uses_all_orbitals(root, _CLOSE_LEVELS, _FAINT)):
+        return True
+    return root.is_saturated or abs(free_energy_error(root)) < _NOTHING_TO_GAIN * width
 
 
 def _starts(equations: Equations) -> Iterator[Array]:
     """The best of each kind first. Each is made only when it is asked for."""
     cheap, fitted = guesses.metals(equations), fitted_guesses.from_metal(equations)
+    if equations.model.cell.exchanges_charge:
+        return fitted  # the cheap ones need to know the site's filling
     return chain(islice(cheap, 1), islice(fitted, 1), cheap, fitted)
 
 
@@ -106,11 +120,15 @@ def _metal(equations: Equations) -> Trial | None:
 
 def _insulator(equations: Equations) -> Trial | None:
     """The insulator. Its central orbital's weight vanishes with T, so it needs continuation."""
-    goal, band = equations.point, equations.band
-    U = max(goal.U, _DEEP_INSULATOR.U * band.width)
-    deep = Point(U, goal.delta, _DEEP_INSULATOR.T * band.width)
+    goal, width = equations.point, equations.width
+    # Where the sites exchange charge, no U is known to be enough. But heat favours the insulator.
+    U = goal.U if equations.model.cell.exchanges_charge else max(goal.U, _DEEP_INSULATOR.U * width)
+    deep = Point(U, goal.delta, _DEEP_INSULATOR.T * width)
     root = _metal(replace(equations, point=deep))
-    return carry(carry(root, Point(U, goal.delta, goal.T)), goal)
+    cold = replace(equations, point=replace(deep, T=goal.T))
+    return carry(
+        root and (cooled(root, cold) if deep.T > goal.T else carry(root, cold.point)), goal
+    )
 
 
 def _with_more_orbitals(equations: Equations, fewer: Trial) -> Trial | None:
@@ -119,20 +137,22 @@ def _with_more_orbitals(equations: Equations, fewer: Trial) -> Trial | None:
     Without particle–hole symmetry, a cold start leads to a higher root or to none. So a warm root
     is found first, and cooled.
     """
-    goal, band = equations.point, equations.band
-    warm = replace(goal, T=_EASY_FIT * band.width)
-    if goal.T < warm.T and not (equations.spins.is_symmetric or may_coexist(equations)):
+    goal, width = equations.point, equations.width
+    warm = replace(goal, T=_EASY_FIT * width)
+    if goal.T < warm.T and not (equations.classes.is_symmetric or may_coexist(equations)):
         there = replace(equations, point=warm)
         three = _metal(replace(there, B=3))
-        root = three and first_root(there, fitted_guesses.from_fewer_orbitals(there, three))
+        root = three and first_root(there, fitted_guesses.from_root(there, three))
         if root and (root := cooled(root, equations)):
             return root
-    return first_root(equations, fitted_guesses.from_fewer_orbitals(equations, fewer))
+    return first_root(equations, fitted_guesses.from_root(equations, fewer))
 
 
 def _from_warm_metal(equations: Equations) -> Trial | None:
     """The last resort: continuation from a point where the search is easy."""
-    goal, band = equations.point, equations.band
+    goal, width = equations.point, equations.width
     delta = math.copysign(_EASY_METAL.delta, goal.delta) if goal.delta else 0.0
-    easy = Point(_EASY_METAL.U * band.width, delta, _EASY_METAL.T * band.width)
+    if equations.model.cell.exchanges_charge:
+        delta = goal.delta
+    easy = Point(_EASY_METAL.U * width, delta, _EASY_METAL.T * width)
     return carry(_metal(replace(equations, point=easy)), goal)

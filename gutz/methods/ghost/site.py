@@ -1,109 +1,107 @@
-"""A site's part of the equations: its unknowns, and its two embeddings.
+"""The sites' part of the equations: the unknowns, and the interacting embeddings.
 
-Each spin class has the poles (R, Λ) of its quasiparticles, the poles (V, e) of its bath, and a μ.
+Each class of a site has the poles (R, Λ) of its quasiparticles, and the poles (V, e) of its bath.
+Every class has a μ, which is counted from its own level and holds the field.
 
-    quadratic embedding    h₀ = [[Λ, R Vᵀ], [V Rᵀ, e]], for each class
-    interacting embedding  H = U n↑ n↓ + Σ_σ [−μ c†c + Σ_a V_a (c† b_a + b†_a c) + e_a b†_a b_a]_σ
-
-The quadratic one is a `lattice` of two rows, with T = [[0, 1], [1, 0]]. The averages of its second
-row correspond to ⟨c†b⟩ and ⟨b†b⟩ of the interacting one.
+    H = U n↑ n↓ + Σ_σ [−μ c†c + Σ_a V_a (c† b_a + b†_a c) + e_a b†_a b_a]_σ
 """
 
 import numpy as np
 
-from gutz.methods.ghost.lattice import FreeFermions, Hopping
 from gutz.model.arrays import Array
-from gutz.model.cell import SPINS
+from gutz.model.lattice import Lattice
 from gutz.model.point import Point
-from gutz.model.site.bath import Bath
 from gutz.model.site.fock import GibbsState
 
 
-class SpinClasses:
-    """The constant linear maps from a site's unknowns to its one or two classes.
+class Classes:
+    """The constant linear maps from the unknowns to the classes of a lattice.
 
-    `holes` has each class's hole, if particle–hole symmetry holds. The hole of an earlier class has
-    that one's R and V, with −Λ, −e and U − μ. The other classes are *independent*, and the unknowns
-    list (R, Λ, V, e, μ) for each of them. An array named d… is a derivative with respect to the
-    unknowns, which are its last axis.
+    Each kind of site has one class, or one for each spin. The ligands' classes come last. If the
+    state `is_symmetric` in particles and holes, a class may be the hole of an earlier one, and has
+    that one's R and V, with −Λ, −e and U − μ. The sites' other classes are *independent*. The
+    unknowns are their (R, Λ, V, e), and then the μ of those of the first site.
+
+    An array named d… is a derivative with respect to the unknowns, which are its last axis. After
+    them come the *probes*: a further field on each other kind of site, and one on the ligands.
     """
 
-    def __init__(self, B: int, count: int, holes: tuple[int, ...] | None) -> None:
-        classes = np.arange(count)
+    def __init__(self, lattice: Lattice, B: int, is_symmetric: bool) -> None:
+        self.count, self.kinds = max(lattice.classes) + 1, len(lattice.cell.distinct_sites)
+        self.spins, classes = self.count // self.kinds, np.arange(self.count)
+        holes = lattice.hole_classes if is_symmetric else None
+        self.is_symmetric, self.is_own_hole = holes is not None, holes == tuple(classes)
         self.source = np.minimum(classes, holes or classes)
         self.sign = np.where(self.source == classes, 1, -1)
-        self.independent = independent = int(self.source.max()) + 1
-        self.is_symmetric = holes is not None
-        self.is_own_hole = holes == tuple(classes)
-        self.spin = count - 1 - 2 * classes  # 0 where both spins are one class, and else ±1
+        self.independent = int(self.source.max()) + 1
+        self.own_spins = self.independent // self.kinds  # the independent classes of a site
 
-        units = np.eye(independent * (4 * B + 1)).reshape(independent, 4 * B + 1, -1)[self.source]
-        self.d_mu = self.sign[:, None] * units[:, -1]
-        self.d_poles = units[:, :-1].reshape(count, 4, B, -1)
+        self.multiplicities = lattice.multiplicities
+        spin = self.spins - 1 - 2 * np.arange(self.spins)  # 0 if both are one class, and else ±1
+        self.spin = np.append(np.tile(spin, self.kinds), lattice.ligand_spins(lattice.classes))
+        self.kind = np.minimum(np.arange(len(self.spin)) // self.spins, self.kinds)
+        # These times the occupations are the moment of each kind of site, and of the ligands.
+        self.moments = np.eye(self.kinds + 1)[self.kind].T * self.multiplicities * self.spin
+        self.moments = self.moments[self.moments.any(axis=1)]
+
+        of_poles, probes = self.independent * 4 * B, np.sign(self.moments[1:])
+        self.size = of_poles + self.own_spins
+        units = np.eye(self.size + len(probes))
+        self.d_poles = units[:of_poles].reshape(self.independent, 4, B, -1)[self.source]
         self.d_poles[:, 1::2] *= self.sign[:, None, None, None]
-
-        # The quadratic embeddings form one matrix: the rows of all (R, Λ), then of all (V, e).
-        dimers = np.kron(1 - np.eye(2), np.eye(independent))
-        self.dimers = Hopping(dimers[None], np.ones(1), [B] * len(dimers), range(len(dimers)))
-        own = self.d_poles[:independent].reshape(independent, 2, 2, B, -1)
-        self.d_dimers = own.transpose(2, 1, 0, 3, 4).reshape(2, len(dimers) * B, -1)
+        d_first = (self.sign[:, None] * units[of_poles + self.source % self.spins])[: self.spins]
+        self.d_field = spin @ d_first / 2
+        self.d_mu = d_first.mean(axis=0) + np.outer(self.spin, self.d_field)
+        self.d_mu[:, self.size :] = probes.T
 
         # The one-body matrix of H, with the axes (class, orbital, orbital, unknown).
-        self.d_star = np.zeros((count, B + 1, B + 1, units.shape[-1]))
-        self.d_star[:, 0, 0] = -self.d_mu
+        self.d_star = np.zeros((self.count, B + 1, B + 1, len(units)))
+        self.d_star[:, 0, 0] = -self.d_mu[: self.count]
         self.d_star[:, 0, 1:] = self.d_star[:, 1:, 0] = self.d_poles[:, 2]
         self.d_star[:, range(1, B + 1), range(1, B + 1)] = self.d_poles[:, 3]
 
-        # The operators c†c, c†b and b†b of each independent class, and their coefficients in H.
-        # They also act on the class's hole, where all but c†b change their sign.
+        # The operators c†c, c†b and b†b of a site's independent classes, and their coefficients in
+        # H. They also act on the class's hole, where all but c†b change their sign.
         self.triangle = rows, columns = np.triu_indices(B + 1)
+        self.bath_diagonal = np.flatnonzero((rows == columns)[1:])  # among the averages
         one_way = np.eye(B + 1)[rows, :, None] * np.eye(B + 1)[columns, None]
-        signs = np.where((rows == 0) & (columns > 0), 1, self.sign[:, None])
-        factors = np.einsum("cs,co->soc", np.eye(independent)[self.source], signs)
+        signs = np.where((rows == 0) & (columns > 0), 1, self.sign[: self.spins, None])
+        factors = np.einsum("cs,co->soc", np.eye(self.own_spins)[self.source[: self.spins]], signs)
         operators = factors[..., None, None] * (one_way + one_way.mT)[:, None] / 2
-        self.operators = operators.reshape(-1, count, B + 1, B + 1)
-        sources = self.d_star[:independent, rows, columns] * (1 + (rows != columns))[:, None]
-        self.d_sources = sources.reshape(len(self.operators), -1)
+        self.operators = operators.reshape(-1, self.spins, B + 1, B + 1)
+        sources = self.d_star[: self.independent, rows, columns] * (1 + (rows != columns))[:, None]
+        self.d_sources = sources.reshape(self.kinds, len(self.operators), -1)
 
     def unknowns(self, poles: Array, mu: float, field: float = 0.0) -> Array:
-        """From `poles` as (class, 4, orbital). The poles of a single class serve both spins."""
-        rows = [
-            np.append(poles[c % len(poles)], mu + self.spin[c] * field)
-            for c in range(self.independent)
-        ]
-        return np.concatenate(rows)
+        """From `poles` as (class, 4, orbital), of the independent classes at least."""
+        return np.append(poles[: self.independent], mu + field * self.spin[: self.own_spins])
 
 
 class Embeddings:
-    """Both embeddings at one value of the unknowns. `poles` has the axes (class, 4, orbital)."""
+    """The interacting embedding of each kind of site. `offsets` complete each class's μ."""
 
-    def __init__(self, spins: SpinClasses, unknowns: Array, point: Point) -> None:
-        self._spins, self.poles = spins, spins.d_poles @ unknowns
-        h = spins.d_star @ unknowns
-        h[spins.independent :, 0, 0] -= point.U  # a hole has U − μ
-        self.mu, self.interacting = -h[:, 0, 0], GibbsState(h, point.U, point.beta)
-        self.quadratic = FreeFermions(spins.dimers, spins.d_dimers @ unknowns, point.beta)
-        density = self.interacting.density_matrix()[:, *spins.triangle]
+    def __init__(self, classes: Classes, unknowns: Array, offsets: Array, point: Point) -> None:
+        self._classes, size = classes, classes.size
+        self.poles = classes.d_poles[..., :size] @ unknowns  # (class, 4, orbital)
+        self.mu = classes.d_mu[:, :size] @ unknowns + offsets  # with the ligands'
+        h = classes.d_star[..., :size] @ unknowns
+        h[:, 0, 0] = -self.mu[: classes.count]
+        stars = h.reshape(classes.kinds, -1, *h.shape[1:])
+        self.states = [GibbsState(star, point.U, point.beta) for star in stars]
+        density = np.concatenate([x.density_matrix() for x in self.states])[:, *classes.triangle]
         self.occupations = density[:, 0]  # ⟨c†c⟩ of each class
-        self.averages = density[: spins.independent, 1:].ravel()  # ⟨c†b⟩ and ⟨b†b⟩
+        self.averages = density[: classes.independent, 1:]  # ⟨c†b⟩ and ⟨b†b⟩
 
     def response(self) -> tuple[Array, Array]:
-        """The derivatives of `occupations` and of `averages`, with the unknown as the last axis."""
-        spins, count = self._spins, self._spins.independent
+        """The derivatives of `occupations` and of `averages`."""
+        classes = self._classes
         # The response is per spin, and the operators of two independent classes act on one each.
-        response = count * self.interacting.response(spins.operators) @ spins.d_sources
-        response = response.reshape(count, -1, response.shape[-1])
-        return spins.sign[:, None] * response[spins.source, 0], np.concatenate(response[:, 1:])
+        each = classes.own_spins * np.array([x.response(classes.operators) for x in self.states])
+        response = (each @ classes.d_sources).reshape(
+            classes.independent, len(classes.triangle[0]), -1
+        )
+        return classes.sign[:, None] * response[classes.source, 0], response[:, 1:]
 
-    def entropy(self) -> float:
-        """That of the interacting embedding, less the quadratic one's."""
-        quadratic = SPINS / self._spins.independent * self.quadratic.entropy()
-        return self.interacting.entropy() - quadratic
-
-    def zeta(self, frequencies: Array) -> Array:
-        """iω + μ − Σ, as (class, frequency). Its inverse is Σ_a R_a²/(iω − Λ_a)."""
-        return 1 / np.array([Bath(p[1], p[0]).hybridization(frequencies) for p in self.poles])
-
-    def hybridization(self, frequencies: Array) -> Array:
-        """Σ_a V_a²/(iω − e_a), as (class, frequency)."""
-        return np.array([Bath(p[3], p[2]).hybridization(frequencies) for p in self.poles])
+    def green(self, frequencies: Array) -> Array:
+        """As (class, frequency)."""
+        return np.concatenate([state.green_at_frequencies(frequencies) for state in self.states])

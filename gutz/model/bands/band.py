@@ -147,14 +147,10 @@ class Band:
         is_inside = states[0] > 0 and states[1] < 1
         return bool(is_inside and high - low < _FLAT_SPAN * np.ptp(self._breakpoints))
 
-    def uniform_rule(self, resolution: float, lowest: float = -np.inf) -> tuple[Array, Array]:
-        """Energies and weights for integrands whose poles are `resolution` off the real axis.
-
-        The band is cut off below `lowest`, and the rest has the weight 1.
-        """
-        bottom = max(self.bottom, lowest)
-        panels = int(np.ceil((self.top - bottom) / min(resolution, self.width / 2)))
-        return self.rule(np.linspace(bottom, self.top, panels + 1))
+    def uniform_rule(self, resolution: float) -> tuple[Array, Array]:
+        """Energies and weights for integrands whose poles are `resolution` off the real axis."""
+        panels = int(np.ceil((self.top - self.bottom) / min(resolution, self.width / 2)))
+        return self.rule(np.linspace(self.bottom, self.top, panels + 1))
 
     def graded_rule(
         self, centre: float, resolution: float, per_octave: int = 1, lowest: float = -np.inf

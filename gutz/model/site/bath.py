@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 
 from gutz.model.arrays import Array
 
@@ -31,8 +31,10 @@ class Bath:
 class BathFitter:
     """Least squares on Matsubara frequencies, weighted by 1/ω to favour the low ones."""
 
-    def __init__(self, frequencies: Array, size: int, symmetric: bool, reach: float) -> None:
-        self._frequencies, self._reach = frequencies, reach
+    def __init__(
+        self, frequencies: Array, size: int, symmetric: bool, reach: float, tolerance: float = 1e-12
+    ) -> None:
+        self._frequencies, self._reach, self._tolerance = frequencies, reach, tolerance
         # A symmetric bath cannot be shifted, so shifted starts would be the same.
         self._offsets = (0,) if symmetric else (-0.4, 0, 0.4)
         self._weights = np.sqrt(np.gradient(frequencies) / frequencies)
@@ -81,17 +83,18 @@ class BathFitter:
             np.linalg.pinv(self._to_levels) @ start.levels,
             np.linalg.pinv(self._to_couplings) @ start.couplings,
         )
-        solution = least_squares(
+        best, *_ = leastsq(
             residual,
             first,
-            jacobian,
-            method="lm",
-            x_scale=1.0,
-            xtol=1e-12,
-            ftol=1e-12,
-            max_nfev=300,
+            Dfun=jacobian,
+            full_output=True,  # and so no warning if the steps run out
+            ftol=self._tolerance,
+            xtol=self._tolerance,
+            gtol=1e-8,
+            maxfev=300,
+            diag=np.ones(len(first)),
         )
-        return unpack(solution.x)
+        return unpack(best)
 
     def nudged(self, bath: Bath, change: Array) -> Bath:
         """What a small `change` of the target makes of a fitted bath, to first order."""

@@ -19,6 +19,8 @@ def draw(sources: Sources, delta: float) -> Figure:
     # Beyond the paper's model, what sets the model apart goes on top.
     added = [name for name in ("magnetization", "local_moment") if name in data]
     preferred: tuple[str, ...] = ("tdvp", "bound") if delta == 0 or added else ("tdvp",)
+    # With ligands, the paper's two methods fail, and the reader should see the one that does not.
+    preferred = (*preferred, "ghost") if data.attrs.get("ligands") else preferred
     preferred = ("ghost", "bound") if is_ordered(data.attrs) else preferred
     methods = [name for name in preferred if name in available] or available
 
