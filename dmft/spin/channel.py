@@ -25,6 +25,8 @@ from dmft.spin.vertex import Paramagnet, function_count
 from gutz.model.arrays import Array
 from gutz.model.bubble import Bubbles
 
+_MOST_MODES = 16  # that compete for the top. More do so only where λ is lost in the noise
+
 
 class Response(NamedTuple):
     """At one wave vector. The first axis is that of the estimates, and then the coarser k mesh."""
@@ -147,9 +149,10 @@ def leading_mode(iteration: Array) -> tuple[Array, float, Array]:
     """
     values, lefts, rights = eig(iteration[0], left=True)
     changes = iteration - iteration[0]
-    spread = float(np.linalg.norm(np.vstack(changes), 2))
+    stacked = np.vstack(changes)
+    spread = float(np.linalg.norm(stacked.conj().T @ stacked, 2) ** 0.5)
     order, top = np.argsort(-values.real), values.real.max()
-    near = order[values.real[order] >= top - max(abs(top) / 2, spread)]
+    near = order[values.real[order] >= top - max(abs(top) / 2, spread)][:_MOST_MODES]
     lefts, rights = lefts[:, near].conj().T, rights[:, near]
     among = np.diag(values[near]) + np.linalg.pinv(lefts @ rights) @ lefts @ (changes @ rights)
     return np.linalg.eigvals(among).real.max(axis=1), spread, rights[:, 0]
