@@ -79,8 +79,7 @@ class Crystal(Lattice):
         return float(self.meshes.variances.sum()) / len(self.cell.sites)
 
     def _free_on(self, mesh: int) -> FreeSpectrum:
-        hopping, weights = self.meshes.hopping.sampled(self.meshes.points(mesh))
-        return FreeSpectrum(hopping, weights, self.meshes.class_levels, self.class_of)
+        return FreeSpectrum(*self.meshes.sample(mesh), self.meshes.class_levels, self.class_of)
 
     @cached_property
     def _finest_free(self) -> FreeSpectrum:

@@ -51,9 +51,13 @@ class Meshes:
         return self.fixed_points or _FEWEST_POINTS << mesh
 
     def sample(self, mesh: int) -> OnMesh:
-        if (points := self.points(mesh)) not in self._samples:
-            self._samples[points] = OnMesh(*self.hopping.sampled(points))
-        return self._samples[points]
+        if mesh in self._samples:
+            return self._samples[mesh]
+        sample = OnMesh(*self.hopping.sampled(self.points(mesh)))
+        # Those who need a finer mesh again keep it in a form of their own.
+        if mesh <= self.usual_mesh:
+            self._samples[mesh] = sample
+        return sample
 
     def irreducible(self, mesh: int, class_of: Array) -> OnMesh:
         """One point of each star, for averages over these classes, which are (block, orbital).

@@ -1,8 +1,9 @@
 """A whole H(k) with unequal spins: in a field, as a ferromagnet, or as an antiferromagnet.
 
-Each true spin is a block with the same T(k), on the magnetic cell, and with its own ζ. If a
-symmetry takes the sites of one sign to those of the other, ↓ only repeats ↑, and its block is left
-out. A translation does so whenever q ≠ 0.
+Each true spin is a block with the same T(k), on the magnetic cell, and with its own ζ. If q ≠ 0, a
+translation takes the sites of one sign to those of the other at each k. Then ↓ only repeats ↑, and
+its block is left out. A rotation does not do for that: a k mesh or a file may lack it slightly,
+which would act as a staggered field.
 """
 
 from dataclasses import replace
@@ -62,8 +63,8 @@ class PolarisedCrystal(Polarised):
 
     def _blocks(self, labels: Array) -> Array:
         """From a label for each row of ζ to one for each orbital, as (block, orbital)."""
-        up, down = both = labels[self.rows[:, self._order]]
-        return both[:1] if np.array_equal(np.sort(up), np.sort(down)) else both
+        both = labels[self.rows[:, self._order]]
+        return both[:1] if self.pattern.copies > 1 else both
 
     def _class_of(self, classes: tuple[int, ...]) -> Array:
         by_spin = np.reshape(classes, (-1, SPINS))

@@ -316,3 +316,14 @@ def test_the_spectra_of_free_electrons_hold_their_moment(method):
     up, down = (found * expit(-omega / 0.05)).integrate("omega").values
     m = gutz.solve(0, -0.2, 0.05, method=method, field=0.2).magnetization.item()
     np.testing.assert_allclose([up + down, up - down], [0.8, m], atol=1e-4)
+
+
+def test_a_mesh_that_lacks_the_rotation_between_two_sublattices_is_no_staggered_field(tmp_path):
+    terms = [(R, 1, 0, -0.25) for R in (HOME, X, Y, (1, 1, 0))] + [(X, 0, 0, 0.1), (Y, 1, 1, 0.1)]
+    turned = Material(hopping_model(2, *terms), ((0,), (1,))).lattice(tmp_path / "turned_hr.dat")
+    lattice = build_model(1, -0.2, turned, spins=[1, -1], **ANTI).lattice
+    free = lattice.quasiparticles(lattice.classes)
+    up, down = free(np.full((1, free.pairs.shape[1]), 30.0), np.zeros((1, 2)), mesh=2).filling[0]
+    assert up == pytest.approx(down, abs=1e-13)
+    up, down = lattice.medium(np.array([0.01])).hybridization(np.full((2, 1), 0.01j)).values
+    assert up == pytest.approx(down, abs=1e-13)
