@@ -23,6 +23,7 @@ _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0, 4: 3.0, 5: 8.0}  # for a whole curve
 _SECONDS_ON_A_CRYSTAL = 3.0  # for a whole curve, and each orbital of the cell
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # its search for T_N costs about as much as this many temperatures
+_ITINERANT = 12  # DMFT's search takes so many times longer in a metal than in a Mott insulator
 _SECONDS_TO_REFIT = 0.3  # for each orbital of the cell
 _SECONDS_TO_EVALUATE = 0.5  # χ at a run's wave vectors
 _AT_ONCE = 0.01
@@ -81,5 +82,11 @@ def _of_search(plan: Plan, task: SearchTask) -> float:
     model, T = plan.model_at(task.U, task.delta), typical_point(plan, task).T
     # Its error is relative, so a wide band costs no more.
     tolerance = min(task.series.settings.tolerance, Settings.tolerance) * max(model.width, 1)
-    points = 2 if model.has_mirrored_spins else 8
-    return points * SOLVERS[task.series.solver].seconds(model, T, tolerance)
+    solver = SOLVERS[task.series.solver]
+    # All but one half-filled bipartite band are also tested for a transition of first order.
+    points = 2.0 if model.has_mirrored_spins else 3.0 if solver.monte_carlo else 8.0
+    if solver.monte_carlo:
+        # Without local moments λ hardly changes with T, and so must be sampled far better.
+        weak = _ITINERANT if model.doping_of_insulator else 1 + 1.4 * (model.width / task.U) ** 3
+        points *= min(weak, _ITINERANT)
+    return points * solver.seconds(model, T, tolerance)
