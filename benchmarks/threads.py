@@ -56,7 +56,7 @@ def compared(name: str, threads: int, seeds: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--points", nargs="+", choices=CASES, default=CASES)
     arguments = parser.parse_args()
     rows = [compared(name, arguments.threads, arguments.seeds) for name in arguments.points]

@@ -64,12 +64,12 @@ def tenfold_grid() -> list[dict[str, Any]]:
     return [{"run": what, "seconds": value} | blank for what, value in seconds.items()]
 
 
-def side_by_side(other: Path) -> None:
+def side_by_side(other: Path, rounds: int) -> None:
     """The order alternates, so that a drift of the machine's speed cancels."""
     checkouts = {"here": ROOT, "there": other.absolute()}
     rows = [
         fresh_run(name, "--cores", "2", *SEGMENT, checkout=checkouts[name])
-        for name in ["here", "there", "there", "here"] * 3
+        for name in ["here", "there", "there", "here"] * rounds
     ]
     means = pd.DataFrame(rows).groupby("run").seconds.mean()
     show(f"The default run takes {means.here / means.there:.2f} times as long as in {other}", rows)
@@ -80,8 +80,9 @@ def main() -> None:
     parser.add_argument(
         "--against", type=Path, help="time only the default run, and this checkout's"
     )
-    if other := parser.parse_args().against:
-        side_by_side(other)
+    parser.add_argument("--rounds", type=int, default=3, help="of two runs in each checkout")
+    if (arguments := parser.parse_args()).against:
+        side_by_side(arguments.against, arguments.rounds)
         return
     quick = str(DEFAULT_CONFIG.with_name("quick.yaml"))
     rows = [
