@@ -64,7 +64,7 @@ def accuracy() -> None:
 
 
 def sweep(cells: int, with_dmft: bool) -> None:
-    """Each point is solved alone, so that no root comes from a neighbour."""
+    """The temperatures lie far apart, so each needs a search of its own."""
     found: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(cells):
@@ -96,7 +96,7 @@ def _median_and_worst(values: np.ndarray, form: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["speed", "accuracy", "sweep"])
-    parser.add_argument("--cells", type=int, default=48, help="of the sweep")
+    parser.add_argument("--cells", type=int, default=36, help="of the sweep")
     parser.add_argument("--dmft", action="store_true", help="compare each cell's middle T with it")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
