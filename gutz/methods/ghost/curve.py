@@ -10,14 +10,12 @@ from collections.abc import Callable, Sequence
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.gap import centred
 from gutz.methods.ghost.roots import NEIGHBOURING, extend, follow, without_excess_weight
-from gutz.methods.ghost.search import quick_search, search
+from gutz.methods.ghost.search import SAME_FREE_ENERGY, quick_search, search
 
 # In band widths. Above this T, every search has led to the same root.
 _SEVERAL_ROOTS_BELOW = 0.16
 # The ratio in T between brief searches for a branch that the followed one does not lead to.
 SEARCH_SPACING = 1.5
-# Free energies closer than this differ by the roots' rounding alone.
-SAME_FREE_ENERGY = 1e-7
 # Along a branch, ∫C dT by the trapezoid rule gives ΔE to this share. A jump adds a latent heat.
 _SMOOTH = 0.02
 

@@ -162,9 +162,8 @@ def _cold_limit(root: Trial) -> tuple[float, str]:
 
 def _at_fermi_level(root: Trial) -> Array:
     """ln Z and ν/Z of each class."""
-    return np.array(
-        [np.log(root.quasiparticle_weights), root.zeta[:, 0].real / root.equations.width]
-    )
+    levels = root.zeta[:, 0].real / root.equations.width
+    return np.array([np.log(root.quasiparticle_weights), levels])
 
 
 def _of_bands(model: Model, Z: Array, nu: Array) -> float:

@@ -5,10 +5,11 @@ from functools import cache, lru_cache
 
 from gutz.methods.ghost import ordered_search
 from gutz.methods.ghost.adequacy import are_too_few, is_hot
-from gutz.methods.ghost.curve import SAME_FREE_ENERGY, SEARCH_SPACING, lowest_roots
+from gutz.methods.ghost.curve import SEARCH_SPACING, lowest_roots
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.ordered_search import ordered_equations
 from gutz.methods.ghost.polarising import Paramagnet
+from gutz.methods.ghost.search import SAME_FREE_ENERGY
 from gutz.model.hamiltonian import Model
 from gutz.model.magnetic import hottest_order
 from gutz.model.point import Point

@@ -15,7 +15,6 @@ from gutz.methods.ghost.adequacy import free_energy_error
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.roots import STEPS_FROM_NEIGHBOUR, refine, uses_all_orbitals
 from gutz.model.arrays import Array, where_reached
-from gutz.response import leading
 
 # The values at which m is held, as shares of the largest. The field diverges at 1.
 _HELD = np.tanh([0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.1, 1.4, 1.7, 2, 2.5, 3])
@@ -25,6 +24,8 @@ _HALVINGS = 3
 # In band widths. Past a barrier, F(m) is taken to fall no faster than this on average.
 _STEEPEST_FALL = 0.1
 _SMALL_M = 0.02  # the m at which χ's error is probed. Its m² is well above the roots' rounding
+# In χ times the reach of the spectrum: no instability has less than the first, and the second is 0.
+_NOISE, _NO_RESPONSE = 1e-3, 1e-9
 # Over the last step towards saturation, an amplitude that goes as √n↓ falls to 0.6 of itself.
 _FADING = 0.8
 
@@ -40,15 +41,14 @@ class Paramagnet:
         self.root, self._held = root, Trial(replace(polarised, held=0), unknowns)
         slopes, size = _polarisation(self._held), classes.size
         self.is_nested = polarised.is_nested
-        self._slope = float(classes.d_field[:size] @ slopes)  # ∂h/∂m = ∂²F/∂m²
         # χ_gg′, the moment of each kind of site and of the ligands, by a field on one of them.
-        self.susceptibilities = _susceptibilities(self._held, slopes, self._slope)
-        shares = np.sqrt(polarised.model.cell.shares)
-        of_sites = self.susceptibilities[: classes.kinds, : classes.kinds] / np.outer(
-            shares, shares
-        )
-        # The inverse of the sites' leading χ. If it is negative, order sets in.
-        self.stiffness = 1 / float(leading(of_sites))
+        self.susceptibilities = _susceptibilities(self._held)
+        self._slope = 1 / float(self.susceptibilities.sum())  # ∂h/∂m = ∂²F/∂m²
+        # The inverse of the sites' χ in the mode with the order's signs. Below 0, order sets in.
+        sizes, sites = np.sqrt(polarised.model.cell.shares), slice(classes.kinds)
+        values, modes = np.linalg.eigh(self.susceptibilities[sites, sites] / np.outer(sizes, sizes))
+        chi = float(values[np.argmax(abs(sizes @ modes) / (sizes @ abs(modes)))])
+        self.stiffness = 1 / chi
         # |dΛ/dm| of a central orbital, in band widths. It diverges where that orbital is about to
         # join one Hubbard band, and make the root asymmetric.
         central = np.argsort(self._held.levels)[:, polarised.B // 2]
@@ -90,17 +90,19 @@ def _polarisation(root: Trial) -> Array:
     return root.shift(np.eye(len(root.residual))[-1] / 2)
 
 
-def _susceptibilities(held: Trial, slopes: Array, slope: float) -> Array:
-    """χ = v vᵀ/`slope` + χ at fixed m, where v is each part's share of a small m.
-
-    At fixed m, the same field on all parts does nothing. So the first part needs no probe.
-    """
-    size, moments = len(held.unknowns), held.equations.classes.moments
-    d_residual, d_moments = held.slopes[0], moments @ held.slopes[1]
-    probed = d_moments[:, size:] + d_moments[:, :size] @ held.shift(d_residual[:, size:])
-    shares = d_moments[1:, :size] @ slopes
-    shares = np.append(1 - shares.sum(), shares)
-    return np.outer(shares, shares) / slope + np.column_stack([-probed.sum(axis=1), probed])
+def _susceptibilities(held: Trial) -> Array:
+    """At a fixed field, since a band insulator cannot hold a moment."""
+    equations, size = held.equations, len(held.unknowns)
+    d_residual, d_moments = held.slopes[0].copy(), equations.classes.moments @ held.slopes[1]
+    d_residual[-1] = equations.classes.d_field
+    pushes = np.column_stack([np.eye(len(d_residual))[-1], -d_residual[:, size:]])
+    chi = d_moments[:, :size] @ np.linalg.lstsq(d_residual[:, :size], pushes, equations.flat)[0]
+    chi[:, 1:] += d_moments[:, size:]
+    chi[:, 0] -= chi[:, 1:].sum(axis=1)  # it was the field on all parts
+    # The uniform χ of a band insulator is mere noise, which must not pass for an instability.
+    values, modes = np.linalg.eigh(equations.reach * (chi + chi.T) / 2)
+    values[(values > -_NOISE) & (values < _NO_RESPONSE)] = _NO_RESPONSE
+    return modes * values @ modes.T / equations.reach
 
 
 def _moved(root: Trial, m: float, halvings: int = _HALVINGS) -> Trial | None:

@@ -69,11 +69,8 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
     trial = Trial(equations, equations.symmetrised(unknowns))
     for _ in range(_MOST_RENEWALS):
         trial = _iterated(trial, steps)
-        if not (
-            trial.mismatch < _ACCEPTED_MISMATCH
-            and trial.weight < _HIGHEST_WEIGHT
-            and trial.is_in_range
-        ):
+        is_sound = trial.weight < _HIGHEST_WEIGHT and trial.is_in_range
+        if not (is_sound and trial.mismatch < _ACCEPTED_MISMATCH):
             break
         if trial.zeta is trial.lattice.zeta:
             return trial

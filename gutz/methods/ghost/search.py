@@ -38,7 +38,8 @@ _CLOSE_LEVELS, _FAINT = 0.02, 0.01
 _OPEN_GAP = 20.0
 # Nor does it matter that an orbital is unused, if all further ones would gain less than this in F.
 _NOTHING_TO_GAIN = 1e-7
-_SAME_DIGITS = 7  # of F
+# Free energies closer than this differ by the roots' rounding alone.
+SAME_FREE_ENERGY = 1e-7
 # From the free band to the isolated atom, the only insulator that one orbital can describe.
 _WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
 
@@ -60,10 +61,11 @@ def search(equations: Equations) -> list[Trial]:
         found = [_with_more_orbitals(equations, r) for r in search(replace(equations, B=3))]
     if not any(root and is_convincing(root) for root in found):
         found.append(_from_warm_metal(equations))
-    # The same root may have been reached twice.
-    return list({round(x.free_energy / width, _SAME_DIGITS): x for x in found[::-1] if x}.values())[
-        ::-1
-    ]
+    distinct: list[Trial] = []
+    for root in filter(None, found):
+        if all(abs(root.free_energy - x.free_energy) > SAME_FREE_ENERGY for x in distinct):
+            distinct.append(root)
+    return distinct
 
 
 def quick_search(equations: Equations) -> list[Trial]:
@@ -125,10 +127,9 @@ def _insulator(equations: Equations) -> Trial | None:
     U = goal.U if equations.model.cell.exchanges_charge else max(goal.U, _DEEP_INSULATOR.U * width)
     deep = Point(U, goal.delta, _DEEP_INSULATOR.T * width)
     root = _metal(replace(equations, point=deep))
-    cold = replace(equations, point=replace(deep, T=goal.T))
-    return carry(
-        root and (cooled(root, cold) if deep.T > goal.T else carry(root, cold.point)), goal
-    )
+    if root and deep.T > goal.T:
+        root = cooled(root, replace(equations, point=replace(deep, T=goal.T)))
+    return carry(root, goal)
 
 
 def _with_more_orbitals(equations: Equations, fewer: Trial) -> Trial | None:
@@ -151,8 +152,7 @@ def _with_more_orbitals(equations: Equations, fewer: Trial) -> Trial | None:
 def _from_warm_metal(equations: Equations) -> Trial | None:
     """The last resort: continuation from a point where the search is easy."""
     goal, width = equations.point, equations.width
-    delta = math.copysign(_EASY_METAL.delta, goal.delta) if goal.delta else 0.0
-    if equations.model.cell.exchanges_charge:
-        delta = goal.delta
+    keeps_filling = equations.model.cell.exchanges_charge or not goal.delta
+    delta = goal.delta if keeps_filling else math.copysign(_EASY_METAL.delta, goal.delta)
     easy = Point(_EASY_METAL.U * width, delta, _EASY_METAL.T * width)
     return carry(_metal(replace(equations, point=easy)), goal)

@@ -14,7 +14,7 @@ from gutz.methods.ghost.gap import is_gapped
 from gutz.methods.ghost.matsubara import matsubara_rule
 from gutz.model.point import Point
 from gutz.options import build_model
-from support.cells import emery, one_band, random_material, rock_salt
+from support.cells import emery, ionic, one_band, random_material, rock_salt
 from support.ghost import dmft_cell_rows, random_case
 from support.meshes import on_mesh, w2dynamics_lines
 from support.reference import crystal_options, table
@@ -166,6 +166,30 @@ def test_the_moments_of_unlike_sites_and_a_ligand_are_the_slopes_in_a_field(tmp_
     assert (plain.free_energy - polarised.free_energy) / h**2 == pytest.approx(
         found["susceptibility"].item() / 2, rel=0.05
     )
+
+
+@pytest.mark.parametrize("U", [0, pytest.param(1.5, marks=SLOW)])
+def test_a_band_insulator_has_no_uniform_response_and_no_instability(U, tmp_path):
+    case = {
+        "U": U,
+        "delta": 0,
+        "T": [0.005, 0.01],
+        "lattice": ionic().lattice(tmp_path / "a_hr.dat"),
+    }
+    chi = gutz.susceptibility(q=(0, 0, 0), method="ghost", **case)
+    assert "warning" not in chi.attrs and (chi.susceptibility < 1e-5).all()
+    exact = gutz.susceptibility(q=(0, 0, 0), method="bound", **case).susceptibility_q
+    np.testing.assert_allclose(chi.susceptibility_q, exact, rtol=1e-3)
+
+
+@SLOW
+def test_unlike_sites_tell_their_antiferromagnet_from_their_ferromagnet(tmp_path):
+    case = {"U": 1.5, "delta": 0, "T": 0.03, "double_counting": 0, "method": "ghost"}
+    case["lattice"] = ionic().lattice(tmp_path / "a_hr.dat")
+    opposed = gutz.solve(order="antiferromagnet", spins=[1, -1], **case)
+    assert opposed.magnetization > 0.6 and "warning" not in opposed.attrs
+    parallel = gutz.solve(order="ferromagnet", **case)
+    assert parallel.magnetization == 0 and "[1, -1]" in parallel.warning
 
 
 @SLOW
