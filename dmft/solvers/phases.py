@@ -7,6 +7,7 @@ short iteration from polarised sites shows that.
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,12 +20,12 @@ from dmft.solvers import SOLVERS, stability_solver
 from dmft.solvers.cthyb.installation import Installation
 from gutz.model.hamiltonian import Model
 from gutz.model.limits import SIGNIFICANCE
-from gutz.model.magnetic import hottest_order
+from gutz.model.magnetic import hottest_order, rough_neel_temperature
 from gutz.model.observables import Record
 from gutz.transitions import TRANSITIONS, FirstOrder, end_of_order
 
 _ABOVE_INSTABILITY = 1.04  # an order that survives so many times above it is of first order
-_COLD = 10  # times the lowest T. Without an instability, a hidden order is sought there
+_COLD = 10  # times the lowest T. Without an instability, an order is sought down to there
 _FIRST_ORDER = "The transition is of first order"
 
 
@@ -161,9 +162,18 @@ def find_phase_boundary(model: Model, solver: str, run: Run) -> Record:
 def _melting_point(model: Model, judge: str, settings: Settings, onset: float) -> float | None:
     """Where an order has ended that outlives the instability at `onset`, which may be NaN."""
 
-    def has_order(T: float) -> bool:
-        return hottest_order(model) > T and _hides_an_order(Problem(model, T), judge, settings)
+    hottest = hottest_order(model)
 
-    cold = _COLD * lowest_temperature(model) if math.isnan(onset) else _ABOVE_INSTABILITY * onset
-    end = end_of_order(FirstOrder(has_order, hottest_order(model)), cold, _ABOVE_INSTABILITY - 1)
+    @cache
+    def has_order(T: float) -> bool:
+        return hottest > T and _hides_an_order(Problem(model, T), judge, settings)
+
+    cold = _ABOVE_INSTABILITY * onset
+    if math.isnan(onset):
+        # The cold comes last, because there a loop is dear and may fail to settle.
+        cold, coldest = rough_neel_temperature(model), _COLD * lowest_temperature(model)
+        while cold > coldest and not has_order(cold):
+            cold /= 2
+        cold = max(cold, coldest)
+    end = end_of_order(FirstOrder(has_order, hottest), cold, _ABOVE_INSTABILITY - 1)
     return end.T + end.error if end else None

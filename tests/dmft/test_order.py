@@ -148,7 +148,8 @@ def test_an_order_behind_a_stable_paramagnet_is_found(solver):
 def test_a_first_order_transition_spans_the_coexistence(onset, monkeypatch):
     monkeypatch.setattr(embedded, "transition", lambda *_, **__: Transition(onset, 0, 1e-5))
     monkeypatch.setattr(embedded, "eigenvalues", lambda *_, **__: iter([Stability(1, 0, str)]))
-    monkeypatch.setattr(embedded, "keeps_order", lambda x, *_, **__: x.point.T < 0.025)
+    # In the cold a loop may fail to settle, which must not hide the order above.
+    monkeypatch.setattr(embedded, "keeps_order", lambda x, *_, **__: 0.012 < x.point.T < 0.025)
     found = dmft.neel_temperature(1.45, **FRUSTRATED)
     T, error = found.neel_temperature, found.neel_temperature_err
     assert found.first_order and not found.converged
