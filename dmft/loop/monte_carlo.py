@@ -10,7 +10,7 @@ from dmft.point.gap import cover_shifts, leave_open
 from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
 from dmft.point.result import build_record
-from dmft.point.run import SEPARATES, Run, warn
+from dmft.point.run import MAY_SEPARATE, SEPARATES, TOO_NEAR_TRANSITION, Run, warn
 from dmft.point.settings import Settings
 from gutz.model.observables import Record
 
@@ -47,7 +47,8 @@ def keeps_order(solver: Solver, problem: Problem, settings: Settings) -> bool:
         latest = [problem.has_melted(entry["magnetization"]) for entry in state.history[-2:]]
         if latest == [True, True]:
             return False
-    return not state.reason
+    # An order that is stable and resolved counts, even if its errors are still rough.
+    return state.reason != TOO_NEAR_TRANSITION
 
 
 def record_of(problem: Problem, settings: Settings, state: State) -> Record:
@@ -55,7 +56,9 @@ def record_of(problem: Problem, settings: Settings, state: State) -> Record:
     if reason and len(state.history) >= settings.max_iterations:
         reason += f", after {len(state.history)} iterations"
     record = build_record(best.solution, settings, state.history, reason, best.update.error)
-    if best.step.separates:
+    if best.has_diverging_compressibility:
+        warn(record, MAY_SEPARATE.format(problem.point))
+    elif best.step.separates:
         warn(record, SEPARATES.format(problem.point))
     if leaves_mu_open(best):
         leave_open(record, problem, best.gap)

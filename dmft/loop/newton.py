@@ -41,6 +41,7 @@ _SPURIOUS = 3
 # Where dn/dμ counts as zero, μ is held if n is within this many errors of its target, or half as
 # many if G shows carriers.
 _FILLING_IS_MET = 4
+_SIGN_IS_KNOWN = 2  # in errors of dμ/dn
 WEIGHT_OF_EDGE = 0.25  # the usual spectral weight of a band edge
 # A change of m that is far outside the linear regime. At large U it takes only a tiny one of Δ.
 _SCALE_OF_ORDER = 0.15
@@ -232,6 +233,16 @@ class FixedPoint:
     @property
     def stable(self) -> bool:
         return self.step.eigenvalue < _LARGEST_EIGENVALUE
+
+    @property
+    def has_diverging_compressibility(self) -> bool:
+        """Whether dμ/dn of a doped order is zero within the noise, which leaves its sign open."""
+        if not self._may_separate:
+            return False
+        left_out = 1 / np.array([step.compressibility for step in self._jackknife_steps])
+        margin = _SIGN_IS_KNOWN * left_out.std() * (len(left_out) - 1) ** 0.5
+        # A dμ/dn beyond the band width is noisy because dn/dμ is near zero, and not infinite.
+        return bool(abs(1 / self.step.compressibility) < min(margin, self.problem.width))
 
     @cached_property
     def error_uncertainty(self) -> float:

@@ -20,6 +20,10 @@ SEPARATES = (
     "DMFT's ordered state at {} has a negative compressibility, so it would separate into two "
     "phases of different filling."
 )
+MAY_SEPARATE = (
+    "DMFT's ordered state at {} has a compressibility that diverges within its error, so it may "
+    "separate into two phases of different filling. A tighter tolerance can tell."
+)
 
 
 def warn(record: Record, line: str) -> None:

@@ -166,9 +166,9 @@ def test_a_gapped_order_leaves_the_edge_of_its_gap():
 
 
 @pytest.mark.slow
-def test_a_negative_compressibility_is_followed_and_named():
-    """μ has its minimum near δ = −0.05, and rises again with more holes."""
-    problem = Problem(build_model(1.3, -0.07, order="antiferromagnet"), 0.01)
+def test_an_order_on_the_verge_of_separating_is_followed_and_named():
+    """Here `ghost` has a dμ/dn just below zero, which a short run cannot tell from zero."""
+    problem = Problem(build_model(1.3, -0.075, order="antiferromagnet"), 0.01)
     result = run_loop(problem, Run(Settings(2e-3)), ExpansionSolver(False))
     assert result["converged"] and result["magnetization"] > 0.3
-    assert "negative compressibility" in result.attrs["warning"]
+    assert "separate into two phases" in result.attrs["warning"]
