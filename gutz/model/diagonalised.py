@@ -9,10 +9,8 @@ where κ are the eigenvalues of K, and f their Fermi functions. K has one block 
 spin.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +18,11 @@ from gutz.model.arrays import Array, overwrite, select
 from gutz.model.compiled import REAL
 from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, Averages, Quasiparticles, Target
 
-if TYPE_CHECKING:
-    from gutz.model.compiled.eigh import Spectrum
-
 # Once the error of ln(q/(1 − q)) and the step in ν are below these, the last step is taken to first
 # order, without a new diagonalisation.
 _LINEAR, _ROUGHLY_LINEAR = (2e-5, 0.01), (0.01, 0.1)
 _ROUNDING = 1e-10
+_NOISE = 1e-11  # of ln Z, relative to its terms
 _FILLING_STEPS = 60
 
 
@@ -88,8 +84,13 @@ class DiagonalisedQuasiparticles(Quasiparticles):
     def at_filling(
         self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
     ) -> tuple[Array, Averages]:
-        """Newton's method in ln(q/(1 − q)), with a step that is shortened until it helps."""
-        start, step, best = nu.copy(), 0 * nu, np.full(len(B), np.inf)
+        """Newton's method in ln(q/(1 − q)), with a step that is shortened until it helps.
+
+        The `goal` is the minimum of a convex function of ν, which tells whether a step has helped.
+        Where that is lost in rounding, as for an empty class, the error of the logarithm tells.
+        """
+        start, step = nu.copy(), 0 * nu
+        best, lowest = np.full((2, len(B)), np.inf)
         going, is_linear = np.arange(len(B)), np.zeros(len(B), dtype=bool)
         small, short = _ROUGHLY_LINEAR if rough else _LINEAR
         for attempt in range(_FILLING_STEPS):
@@ -97,10 +98,14 @@ class DiagonalisedQuasiparticles(Quasiparticles):
             each = map(self._sums, B[going], nu, mesh[going].tolist(), map(Target, *own))
             sums = _Sums(*map(np.array, zip(*each, strict=True)))
             band = self._averages(B[going], nu := nu + sums.shift[:, None], sums)
-            newton, error = self._newton_step(nu, band, own, 4 + sums.reach / 2)
-            helps = ~((error > best[going]) & (np.abs(step[going]).max(axis=1) > _LINEAR[0]))
+            height, rounding = self._potential(B[going], nu, band, own)
+            newton, error = self._newton_step(nu, band, own, 4 + sums.reach / 2, rounding)
+            rise = height - lowest[going]
+            is_worse = np.where(np.abs(rise) > rounding, rise > 0, error > best[going])
+            helps = ~(is_worse & (np.abs(step[going]).max(axis=1) > _LINEAR[0]))
             step[going] = np.where(helps[:, None], newton, step[going] / 3)
             start[better := going[helps]], best[better] = nu[helps], error[helps]
+            lowest[better] = height[helps]
             if not attempt:
                 found = band
             overwrite(found, better, select(band, helps))
@@ -116,34 +121,43 @@ class DiagonalisedQuasiparticles(Quasiparticles):
             entropy=found.entropy + taken * (np.vecdot(found.edge, B[:, None]) - start - step / 2),
         )
 
+    def _potential(self, B: Array, nu: Array, band: Averages, goal: Target) -> tuple[Array, Array]:
+        """ln Z − Σ [ν q_goal − `compliance` (ν − `pivot`)²/2], and its rounding error."""
+        penalty = goal.compliance * (nu - goal.pivot) ** 2 / 2
+        of_classes = (nu * (band.filling - goal.filling) + penalty) @ self.weights
+        scale = 1 + (np.abs(nu) + penalty) @ self.weights + np.abs(B).max(axis=1) * self._span
+        return band.entropy.sum(axis=1) - np.vecdot(B, band.energy) + of_classes, _NOISE * scale
+
     def _newton_step(
-        self, nu: Array, band: Averages, goal: Target, longest: Array
+        self, nu: Array, band: Averages, goal: Target, longest: Array, rounding: Array
     ) -> tuple[Array, Array]:
         """The step in ν towards the `goal`, and how far that is missed."""
-        surplus, by_filling, by_nu = goal.surplus(nu, band.filling, band.holes)
-        slopes = band.compressibility * by_filling[..., None] + _diagonal(by_nu)
-        step = -_solved(slopes, surplus[..., None])[..., 0]
         # The total filling is right already. In a gap, its rounding error would cause a long step.
         taken = self.weights @ band.compressibility + self.weights * goal.compliance
-        step -= (np.vecdot(taken, step) / taken.sum(axis=1))[:, None]
-        step *= (longest / np.maximum(np.abs(step).max(axis=1), longest))[:, None]
-        return step, np.abs(surplus).max(axis=1)
 
-    def _spectra(self, B: Array, nu: Array, hopping: Array) -> list[Spectrum]:
-        from gutz.model.compiled.eigh import spectrum
+        def towards(surplus: Array, by_filling: Array, by_nu: Array) -> Array:
+            slopes = band.compressibility * by_filling[..., None] + _diagonal(by_nu)
+            step = -_solved(slopes, surplus[..., None])[..., 0]
+            step -= (np.vecdot(taken, step) / taken.sum(axis=1))[:, None]
+            return step * (longest / np.maximum(np.abs(step).max(axis=1), longest))[:, None]
 
-        blocks = zip(self._pair_of, self._blocks, strict=True)
-        return [
-            spectrum(hopping, B[pair_of], nu[own.operators[: len(own.pair_of)]], own.class_of)
-            for pair_of, own in blocks
-        ]
+        step = towards(*(logarithms := goal.surplus(nu, band.filling, band.holes)))
+        # Far from the goal, that step may lead uphill. The one in q itself never does.
+        excess = band.filling - goal.filling + goal.compliance * (nu - goal.pivot)
+        if (is_uphill := (excess * step) @ self.weights > rounding).any():
+            step[is_uphill] = towards(excess, np.ones(nu.shape), goal.compliance)[is_uphill]
+        return step, np.abs(logarithms[0]).max(axis=1)
 
     def _sums(self, B: Array, nu: Array, mesh: int, goal: Target | None = None) -> tuple[Any, ...]:
         """The `_Sums` at one point. With a `goal`, ν is first shifted to meet it in total."""
+        from gutz.model.compiled.eigh import spectrum
         from gutz.model.compiled.kubo import correlations, occupy
 
         hopping, weights = self._sample(B, nu, mesh)
-        spectra, count = self._spectra(B, nu, hopping), len(nu) + len(B)
+        spectra = [
+            spectrum(hopping, B[pairs], nu[at[: len(pair_of)]], class_of)
+            for pairs, (class_of, pair_of, at) in zip(self._pair_of, self._blocks, strict=True)
+        ]
         levels = np.array([each.values.view(float).ravel() for each in spectra])
         shift = reach = 0.0
         if goal:
@@ -151,6 +165,7 @@ class DiagonalisedQuasiparticles(Quasiparticles):
             states = np.tile(weights["real"], (len(spectra), 1, hopping.shape[1])).ravel()
             shift = self._common_shift(levels.ravel(), self._per_site * states, nu, goal)
             reach = levels.max() - levels.min()
+        count = len(nu) + len(B)
         of_classes, means, kubo = np.zeros((3, len(nu))), np.zeros(count), np.zeros((count, count))
         for (class_of, pair_of, at), own, kappa in zip(self._blocks, spectra, levels, strict=True):
             terms = np.empty((4, len(kappa)))

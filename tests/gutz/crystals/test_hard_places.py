@@ -7,6 +7,7 @@ from scipy.special import entr
 import gutz
 from gutz.lattices import find_lattice
 from gutz.model.crystal import meshes
+from gutz.model.quasiparticles import Target
 from gutz.options import build_model
 from support.cells import HOME, Material, X, Y, emery, ionic, random_material
 from support.orbitals import faults, random_cell
@@ -153,3 +154,16 @@ def test_skew_axes_need_no_more_k_points(written):
 @pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 9])
 def test_a_random_cell_is_sound(seed, tmp_path):
     sound_curves(**random_cell(seed, tmp_path / "cell_hr.dat"))
+
+
+def test_any_fillings_are_reached_although_the_ligands_span_a_wide_gap(tmp_path):
+    material = random_material(0, [1, 1, 1], ligands=3).shifted([0, 0, 0, -0.5, 1, 8])
+    crystal = build_model(1, 0, material.lattice(tmp_path / "wide_hr.dat")).lattice
+    free, rng = crystal.quasiparticles(crystal.classes), np.random.default_rng(0)
+    q, R = np.ones((2, 24, 4))
+    q[:, :3], q[:, 3] = rng.choice([0.5, 0.75, 0.9999], (24, 3)), rng.uniform(0.3, 0.4, 24)
+    R[q < 0.9] = 0.02
+    R[:, 3] = 1
+    B, goal = 50 * R[:, free.pairs].prod(axis=1), Target(q, 1 - q, 0 * q, 0 * q)
+    nu, _ = free.at_filling(B, free.rough_nu(B, q, 1 - q), np.zeros(24, int), goal)
+    np.testing.assert_allclose(free(B, nu).holes, 1 - q, rtol=1e-6)
