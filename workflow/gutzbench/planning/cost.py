@@ -20,7 +20,7 @@ from gutzbench.store.tasks import (
 # For each temperature of a curve. The other methods take under a millisecond.
 _SECONDS_BY_GHOST_ORBITALS = {None: 0.012, 1: 0.005, 3: 0.012, 5: 1.5}
 _SECONDS_BY_ORBITALS = {2: 0.5, 3: 3.0, 4: 3.0, 5: 8.0}  # for a whole curve
-_SECONDS_ON_A_CRYSTAL = 3.0  # for a whole curve, and each orbital of the cell
+_SECONDS_ON_A_CRYSTAL = 0.7  # for a whole curve, and each orbital of the cell
 _COST_OF_ORDER = 5  # a Gutzwiller method then seeks both phases
 _POINTS_PER_TRANSITION = 20  # its search for T_N costs about as much as this many temperatures
 _ITINERANT = 12  # DMFT's search takes so many times longer in a metal than in a Mott insulator
