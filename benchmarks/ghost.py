@@ -13,12 +13,15 @@ import dmft
 import gutz
 from benchmarks.timing import peak_megabytes, show, timed
 from gutz.files.text import InputWarning
+from gutz.methods.ghost.phases import stable_roots
+from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
 from tests.support.ghost import dmft_cell_rows, random_case
 from tests.support.reference import crystal_options
 
 _FRACTIONS = 500, 100, 25  # the sweep's T is the bandwidth over these
+_COLD = 0.28  # in eV. Above this T, three orbitals are as good as the reference values
 _COMPARED = {"E": "energy", "d": "double_occupancy", "m": "magnetization"}
 
 
@@ -52,12 +55,15 @@ def accuracy() -> None:
         delta, options = crystal_options(exact)
         row = {"cell": exact.lattice, "n": exact.filling, "T": exact["T"]}
         row["spins"] = options.get("order") or ("in a field" if "field" in options else "equal")
-        # Five orbitals with unequal spins take minutes.
-        for B in (3, 5) if row["spins"] == "equal" else (3,):
-            point = gutz.solve(exact.U, delta, exact["T"], method="ghost", B=B, **options)
-            for symbol, name in _COMPARED.items():
+        model = build_model(exact.U, delta, **options)
+        # Five orbitals are dear, so they get only the cold paramagnets. γ is left out too.
+        for B in (3, 5) if row["spins"] == "equal" and exact["T"] < _COLD else (3,):
+            (root,) = stable_roots(model, [exact["T"]], B)[0].values()
+            energy = root.energy + model.levels[0] * model.filling
+            own = energy, root.double_occupancy, abs(root.magnetization)
+            for (symbol, name), value in zip(_COMPARED.items(), own, strict=True):
                 if name in exact:
-                    row[f"{symbol}, B = {B}"] = f"{point[name].item() - exact[name]:.0e}"
+                    row[f"{symbol}, B = {B}"] = f"{value - exact[name]:.0e}"
         rows.append(row)
     columns = dict.fromkeys((name for row in rows for name in row), "")
     show("ghost less DMFT by full diagonalisation", [columns | row for row in rows])

@@ -70,8 +70,8 @@ def _of_paramagnet(model: Model, B: int | None) -> tuple[float, str]:
         if not (model.U and free) or (model.delta and math.isnan(free)):
             return free, ""
     metal, is_insulator = _cold_metal(model, B or 3)
-    # More orbitals do not help where a file's few k points have lost the metal.
-    is_lost = not (metal or is_insulator or model.lattice.k_points)
+    # On a k sum, five orbitals would take minutes to look for a metal that three have lost.
+    is_lost = not (metal or is_insulator) and model.lattice.bands_are_exact
     if B is None and (is_lost or (metal and errs_by(metal, 1))):
         metal, is_insulator = _cold_metal(model, 5)
     if metal:
