@@ -160,10 +160,10 @@ def _final_tail(so_far: Trajectory) -> Tail | None:
     is_unresolved = (
         extra_levels >= -1 and tail.is_fermi_liquid and 0 < tail.band_heat < _UNRESOLVED_HEAT
     )
-    # If a metal settles slowly, as its moment does in a field, going on would gain little. But
-    # while a small gap opens, the bands' S falls far below their C, and the power is only passing.
+    # In a field a metal's moment settles so slowly that going on would gain little. Elsewhere a low
+    # power is only passing: the mesh's levels show, or a small gap opens and S falls far below C.
     is_metal = tail.band_entropy > tail.band_heat / 2 and not tail.has_zero_R.any()
-    is_slow = is_metal and tail.power < _SLOW
+    is_slow = bool(so_far.flow.projector.model.field) and is_metal and tail.power < _SLOW
     is_unresolved |= extra_levels >= -1 and is_slow and 0 < tail.band_heat < _NOISY_HEAT
     allowed = _ENTROPY_ERROR_OF_CUT * (3 if extra_levels >= 0 else 1)
     return tail if is_unresolved or tail.error < allowed else None
