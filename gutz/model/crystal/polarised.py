@@ -40,8 +40,11 @@ class PolarisedCrystal(Polarised):
         if len(own) > 1 and not pattern.is_uniform:
             self._probe = OrderProbe(crystal.probe, own, hamiltonian, pattern.local_spins(cell))
             own = list(self._probe.classes(own))
-        if cell_of(own, list(map(len, cell.sites)), cell.ligands) != paramagnet.cell:
+        while cell_of(own, list(map(len, cell.sites)), cell.ligands) != paramagnet.cell:
+            # Telling some sites apart may tell others apart too, as in a file with noise.
             paramagnet = crystal.told_apart(tuple(own))
+            finer = np.take(paramagnet.orbital_classes, paramagnet.cell.copy_of)
+            own = list(self._probe.classes(finer.tolist()))
         super().__init__(paramagnet, pattern)
         self.orbital_classes = tuple(np.take(own, self.cell.firsts).tolist())
         # An order that lowers the symmetry may let a site's orbitals mix.
