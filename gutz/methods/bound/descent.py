@@ -19,6 +19,7 @@ _ZERO_R = 1e-6
 # Under a `Penalty`, the q of φ and of the lattice differ. At a minimum they must agree to this,
 # because the difference enters the results in first order.
 _LARGEST_VIOLATION = 1e-9
+_MISSED = 0.01  # if they differ by more than this, the search for ν has failed
 # A step that lowers F by less than this many T is ignored. It is along a mode so soft that no
 # result depends on it.
 _NO_GAIN = 1e-12
@@ -165,9 +166,18 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
             overwrite(new, trying, trial)
         # Armijo's rule.
         wanted = allowed[trying] + 0.1 * share[trying] * slope[trying]
-        trying = trying[~(trial.free_energy - old.free_energy <= wanted)]
+        is_lower = trial.free_energy - old.free_energy <= wanted
+        # F is a maximum over ν, so a state whose ν was not found would seem too low.
+        is_lower &= _missed_filling(trial) <= np.maximum(_missed_filling(old), _MISSED)
+        trying = trying[~is_lower]
         if not len(trying):
             break
         share[trying] /= 2.5
     assert new is not None
     return new
+
+
+def _missed_filling(state: State) -> Array:
+    """How far the lattice's q is from that of φ, beyond what a penalty allows."""
+    allowed = state.penalty.compliance * (state.penalty.pivot - state.mu)
+    return np.abs(state.band.filling - state.filling - allowed).max(axis=1)
