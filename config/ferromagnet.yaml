@@ -11,6 +11,8 @@ grid:
   kelvin: [300, 450, 800, 1200, 2000, 4000, 12000]
 k_path: [L 1/2 1/2 1/2, G 0 0 0, X 1/2 0 1/2, W 1/2 1/4 3/4, K 3/8 3/8 3/4, G 0 0 0]
 susceptibility: true
+ghost:
+  B: 3   # five orbitals would lower the Curie temperature by 1 %, and take ten minutes longer
 dmft:
   solver: segment
   tolerance: 1.0e-3
