@@ -185,7 +185,7 @@ def orbitals() -> Rows:
 def ligands() -> Rows:
     data = published("cuprate").squeeze(["U", "orbital"])
     yield ["n", "Method", "Error in d", "In E (eV)", "At 290 K: d", "Electrons on copper", "Z", "S"]
-    for delta, method in product(data.delta.values[::-1], ("tdvp", "bound", "dmft")):
+    for delta, method in product(data.delta.values[::-1], ("tdvp", "bound", "ghost", "dmft")):
         own, dmft = (data.sel({"delta": delta, "method": name}) for name in (method, "dmft"))
         distances = [abs(own[name] - dmft[name]) for name in ("double_occupancy", "energy")]
         errors = ["" if method == "dmft" else _mean_and_worst(each) for each in distances]

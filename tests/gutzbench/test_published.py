@@ -30,6 +30,7 @@ EXAMPLES = [
     "cuprate",
     pytest.param("nio", marks=pytest.mark.slow),
     "neel",
+    "susceptibility",
 ]
 RUNS = sorted(PUBLISHED.glob("*/benchmark.nc"))
 
@@ -69,6 +70,21 @@ def test_the_examples_are_whole_and_the_code_still_gives_their_curves(run):
     U, delta = config.grid.U[0], config.grid.delta[0]
     fresh = solve_curve(config.hamiltonian(U, delta), config.grid.T, "bound", {})
     np.testing.assert_allclose(fresh["energy"], benchmark.energy.loc["bound", U, delta], atol=2e-6)
+
+
+@pytest.mark.parametrize("run", ["cuprate-neel", "nio-neel", "ferromagnet"])
+def test_the_magnets_are_ordered_only_below_their_transitions(run):
+    magnet = example(run).isel(U=0, delta=0).drop_sel({"method": "tdvp"}, errors="ignore")
+    transition = magnet["curie_temperature" if run == "ferromagnet" else "neel_temperature"]
+    assert magnet.converged.all() and magnet.magnetization.isel(T=0).min() > 0.5
+    assert ((magnet.magnetization > 0) == (magnet["T"] < transition)).all()
+
+
+def test_ghost_follows_dmft_in_the_cuprate():
+    for run in ("cuprate", "cuprate-neel"):
+        data = example(run)[["energy", "double_occupancy"]]
+        error = abs(data.sel({"method": "ghost"}) - data.sel({"method": "dmft"})).max()
+        assert error.energy < 0.01 and error.double_occupancy < 0.002
 
 
 @pytest.mark.parametrize("run", ["", *(path.parent.name for path in RUNS)])
