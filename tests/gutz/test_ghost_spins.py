@@ -7,6 +7,7 @@ import gutz
 from gutz.methods.ghost import phases
 from gutz.model.magnetic import with_site_fields
 from gutz.options import build_model
+from gutzbench.bundle import DEFAULT_CONFIG
 from support.reference import crystal_options, table
 
 STAGGERED = (0.5, 0.5, 0)
@@ -171,3 +172,11 @@ def test_gamma_is_the_limit_of_the_heat(options):
     point = ghost(2.2, -0.13, 0.001, B=3, **options)
     assert point.magnetization > 0.2
     assert point.sommerfeld_coefficient == pytest.approx(point.specific_heat / 0.001, rel=0.03)
+
+
+@pytest.mark.slow
+def test_a_ferromagnet_that_saturates_on_cooling_has_the_gamma_of_one_free_spin():
+    lattice = DEFAULT_CONFIG.with_name("fcc_hr.dat")
+    magnet = ghost(5, -0.4, 1, B=3, order="ferromagnet", lattice=lattice)
+    both_spins = gutz.ground_state(0, 0.2, lattice=lattice).sommerfeld_coefficient.item()
+    assert magnet.sommerfeld_coefficient.item() == pytest.approx(both_spins / 2, rel=1e-3)

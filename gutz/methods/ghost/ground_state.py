@@ -36,7 +36,7 @@ _FIRST_STEP, _SHORTEST_STEP = 0.5, 1e-4  # in U
 _LOSS = 0.6
 # Below this Z, an undoped metal's Z falls on a straight line to the Mott transition.
 _LINEAR = 0.15
-_STRIDE = 3.0  # a ratio of T
+_STRIDES = 3.0, 1.7, 1.3, 1.1  # ratios of T
 # Z and ν are extrapolated in T². Cooling ends once that changes them by less than the first share,
 # or at T/Z = `_COLDEST`, if it is then below the second. A k sum is content with the second.
 _SETTLED, _USABLE, _COLDEST = 1e-3, 2e-2, 2e-4
@@ -149,9 +149,13 @@ def _cold_limit(root: Trial) -> tuple[float, str]:
             return 0.0, ""
         if _COLDEST * model.width * max(_least_weight(root), _COLD) > T:
             break
-        if not (colder := _at(root, T / _STRIDE)):
+        # A long stride may saturate the moment, which leaves no root to follow.
+        for stride in _STRIDES if equations.is_uniform else _STRIDES[:1]:
+            if colder := _at(root, T / stride):
+                break
+        if not colder:
             break
-        excess = (_at_fermi_level(root) - _at_fermi_level(colder)) / (_STRIDE**2 - 1)
+        excess = (_at_fermi_level(root) - _at_fermi_level(colder)) / (stride**2 - 1)
         limit, change = _at_fermi_level(colder) - excess, np.abs(excess).max()
         root = colder
     if change > _USABLE:
