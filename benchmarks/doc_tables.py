@@ -144,7 +144,7 @@ def scopes() -> Rows:
             )
             for orbitals, interaction in _SITES
         },
-        "A whole H(k)": build_model(2, 0, {"file": _IONIC, "sites": [[1], [2]]}),
+        "A whole H(k) with such sites": build_model(2, 0, {"file": _IONIC, "sites": [[1], [2]]}),
     }
     entries = METHODS | SOLVERS
     yield ["", *(f"`{name}`" for name in entries)]
