@@ -42,7 +42,8 @@ def plan(*lattice, **overrides):
 
 
 def announced(run):
-    return "\n".join(announcement(Run(run.config, [run]), "matrix", run.tasks))
+    work = [(run, task) for task in run.tasks]
+    return "\n".join(announcement(Run(run.config, [run]), "matrix", work))
 
 
 @pytest.fixture(scope="module")

@@ -73,7 +73,8 @@ def test_what_is_refused(text, cause, load):
 
 def test_the_dry_run_names_the_wave_vector_that_it_took(load):
     run = make_run(load(SQUARE, "model: {order: antiferromagnet}\ndmft: {solver: segment}"))
-    lines = "\n".join(announcement(run, "segment", run.first.tasks))
+    work = [(run.first, task) for task in run.first.tasks]
+    lines = "\n".join(announcement(run, "segment", work))
     assert "(1/2, 1/2, 0)" in lines and "1 transition temperature" in lines
 
 

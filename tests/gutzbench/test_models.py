@@ -12,6 +12,7 @@ from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.cli import main
 from gutzbench.config import load_config
 from gutzbench.figures.style import orbitals_label
+from gutzbench.planning.cost import seconds
 from gutzbench.planning.preflight import make_plan
 from support.project import Project
 from support.reference import dmft_row, table, z_score
@@ -150,7 +151,7 @@ def test_a_run_scores_and_draws_the_moment_and_each_orbital(tmp_path):
 @pytest.mark.parametrize("orbitals", range(1, 6))
 def test_every_task_has_a_cost(orbitals):
     plan = make_plan(config(model={"orbitals": orbitals, "interaction": "density"}))
-    assert min(map(plan.seconds, plan.tasks)) > 0
+    assert min(seconds(plan, task) for task in plan.tasks) > 0
 
 
 @pytest.mark.slow

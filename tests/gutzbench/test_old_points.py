@@ -12,6 +12,7 @@ import dmft
 from dmft.loop.stopping import FROZEN_SPIN_STATE
 from dmft.point.mesh import COARSE_MESH
 from dmft.point.run import ANALYSIS_REVISION, FAILED_AUDIT
+from dmft.solvers.cthyb.installation import Installation
 from gutz.files.records import read_record, write_record
 from gutzbench.analysis.provenance import commit
 from gutzbench.cli import main
@@ -58,7 +59,7 @@ def refit(project):
     """The job's own work, without Snakemake. Returns the point before and after."""
     (task,) = pending(project)
     before = read_record(task.path)
-    point_job._compute(task, project.plan().config.lattice, None)
+    point_job.run(task, project.plan().config.lattice, Installation())
     assert is_finished(task) and not pending(project)
     return before, read_record(task.path)
 
