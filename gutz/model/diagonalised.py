@@ -143,7 +143,7 @@ class DiagonalisedQuasiparticles(Quasiparticles):
 
         step = towards(*(logarithms := goal.surplus(nu, band.filling, band.holes)))
         # Far from the goal, that step may lead uphill. The one in q itself never does.
-        excess = band.filling - goal.filling + goal.compliance * (nu - goal.pivot)
+        excess = band.filling - goal.filling + goal.violation(nu)
         if (is_uphill := (excess * step) @ self.weights > rounding).any():
             step[is_uphill] = towards(excess, np.ones(nu.shape), goal.compliance)[is_uphill]
         return step, np.abs(logarithms[0]).max(axis=1)
@@ -186,7 +186,7 @@ class DiagonalisedQuasiparticles(Quasiparticles):
         electrons, holes, slack = self.weights @ np.transpose(goal[:3])
         # The rarer of electrons and holes are counted, which keeps a nearly full band precise.
         side, rare = (1, electrons) if electrons <= holes else (-1, holes)
-        wanted = rare - side * self.weights @ (goal.compliance * (nu - goal.pivot))
+        wanted = rare - side * self.weights @ goal.violation(nu)
         return side * common_shift(side * levels, states, wanted, slack, 1e-12 * min(rare, 1))
 
     def _averages(self, B: Array, nu: Array, sums: _Sums) -> Averages:

@@ -92,12 +92,16 @@ class Target(NamedTuple):
     compliance: Array
     pivot: Array
 
+    def violation(self, nu: Array) -> Array:
+        """By how much the penalty lets q fall short of the `filling`."""
+        return self.compliance * (nu - self.pivot)
+
     def surplus(self, nu: Array, q: Array, holes: Array) -> tuple[Array, Array, Array]:
         """The equation's error in ln(q/(1 − q)), and its slopes by q and by ν itself.
 
         As a logarithm, it is linear in a band that is nearly empty or full.
         """
-        violation = self.compliance * (nu - self.pivot)
+        violation = self.violation(nu)
         more, less = np.maximum(violation, 0), np.maximum(-violation, 0)
         has, lacks = q + more + 1e-300, holes + less + 1e-300
         wanted, spare = self.filling + less, self.holes + more
