@@ -22,10 +22,8 @@ def main(words: list[str]) -> None:
     steps = checked_steps(arguments.steps, arguments.times, "--until", "--times") or _USUAL_STEPS
     if arguments.until <= 0:
         raise ValueError(f"--until must be positive, not {arguments.until:g}")
-    times, asked = (
-        arguments.times or even_steps((0, arguments.until), steps),
-        Calculation(arguments),
-    )
+    times = arguments.times or even_steps((0, arguments.until), steps)
+    asked = Calculation(arguments)
     with asked.working():
         point = asked.model.U, asked.model.delta, asked.T[0]
         motion = gutz.quench(arguments.U_before, *point, times, lattice=asked.lattice)
