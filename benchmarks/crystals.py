@@ -23,7 +23,7 @@ from dmft.point.settings import Settings
 from gutz.files.text import InputWarning
 from gutz.lattices import find_lattice
 from gutz.methods import solve_curve
-from gutz.model.independent import IndependentBands
+from gutz.model.independent.lattice import IndependentBands
 from gutz.options import build_model
 from tests.support.cells import Material, emery, ionic, one_band, perovskite, random_material
 from tests.support.meshes import on_mesh, w2dynamics_lines

@@ -16,7 +16,6 @@ from gutz.lattices.d_shell import doubt_on_levels
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.cell import numbered
 from gutz.model.checks import checked_name, finite_number, is_list, within
-from gutz.model.double_counting import FORMULAS, DoubleCounting
 from gutz.model.hamiltonian import (
     INTERACTIONS,
     MAX_FLIPPING_ORBITALS,
@@ -31,6 +30,7 @@ from gutz.model.magnetic import with_order
 from gutz.model.pattern import Wavevector
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 from gutz.model.site.couplings import D_ORBITALS, Couplings
+from gutz.model.site.double_counting import FORMULAS, DoubleCounting
 
 # The keywords of `build_model`.
 MODEL_OPTIONS: tuple[str, ...] = ("orbitals", "J", "interaction", "levels", "widths")

@@ -11,7 +11,7 @@ from gutz.lattices.built_in import LATTICES, built_in_band
 from gutz.lattices.material import material
 from gutz.lattices.tabulated import tabulated
 from gutz.model.checks import checked_name
-from gutz.model.independent import IndependentBands
+from gutz.model.independent.lattice import IndependentBands
 from gutz.model.lattice import Lattice, Origin
 
 LatticeLike = str | os.PathLike[str] | Mapping[str, Any]

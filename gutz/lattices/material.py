@@ -30,7 +30,7 @@ from gutz.model.crystal.equivalence import LocalProbe
 from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.crystal.lattice import Crystal, Label
 from gutz.model.dispersion import Dispersion
-from gutz.model.independent import IndependentBands
+from gutz.model.independent.lattice import IndependentBands
 from gutz.model.lattice import Lattice, Origin
 from gutz.model.units import percent
 

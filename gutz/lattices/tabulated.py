@@ -18,7 +18,7 @@ from gutz.lattices.d_shell import origin_of_table
 from gutz.lattices.ksum import first_equals
 from gutz.model.bands.band import Band
 from gutz.model.bands.linear_density import Curve
-from gutz.model.independent import IndependentBands
+from gutz.model.independent.lattice import IndependentBands
 from gutz.model.units import EV
 
 # Curves are equal up to rounding if no energy has this many more states per spin below it in one.

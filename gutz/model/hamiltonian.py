@@ -19,11 +19,11 @@ import numpy as np
 from gutz.model.arrays import Array
 from gutz.model.bands.band import Band
 from gutz.model.cell import SPIN_SIGNS, SPINS, Cell, DistinctSite
-from gutz.model.double_counting import FORMULAS, DoubleCounting
 from gutz.model.lattice import Lattice
 from gutz.model.pattern import Pattern, Wavevector, in_words
 from gutz.model.site.atom import atom
 from gutz.model.site.couplings import Couplings, kanamori, slater
+from gutz.model.site.double_counting import FORMULAS, DoubleCounting
 
 MAX_ORBITALS, MAX_FLIPPING_ORBITALS = 5, 3
 SLATER = "slater-density"

@@ -11,15 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.bipartite import Bipartite
 from gutz.model.cell import numbered
 from gutz.model.crystal.lattice import Crystal
 from gutz.model.crystal.polarised import PolarisedCrystal
 from gutz.model.hamiltonian import ANTIFERROMAGNET, Model
-from gutz.model.independent import IndependentBands
+from gutz.model.independent.bipartite import Bipartite
+from gutz.model.independent.lattice import IndependentBands
+from gutz.model.independent.polarised import PolarisedBands
 from gutz.model.lattice import Lattice
 from gutz.model.pattern import ZERO, Pattern, Wavevector, in_words
-from gutz.model.polarised_bands import PolarisedBands
 from gutz.model.wavevectors import (
     is_uniform,
     likeliest_wavevector,

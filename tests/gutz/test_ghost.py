@@ -8,7 +8,7 @@ from gutz.methods.ghost import ordered_search, roots
 from gutz.methods.ghost.adequacy import truncation_error
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.search import search
-from gutz.model.bipartite import Bipartite
+from gutz.model.independent.bipartite import Bipartite
 from gutz.model.point import Point
 from gutz.options import build_model
 from support.reference import dmft_row

@@ -9,10 +9,10 @@ import numpy as np
 
 from gutz.model.arrays import Array
 from gutz.model.cell import Cell
-from gutz.model.double_counting import FORMULAS
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import describe
 from gutz.model.pattern import in_words
+from gutz.model.site.double_counting import FORMULAS
 from gutz.model.units import EV, EV_PER_KELVIN, EV_PER_TESLA, energy_symbol
 
 SYMBOLS = {

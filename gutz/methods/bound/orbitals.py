@@ -8,8 +8,8 @@ from gutz.methods.bound.descent import has_quasiparticles
 from gutz.methods.bound.functional import Functional, State
 from gutz.methods.bound.minima import holders, lower_minima, merged, moved
 from gutz.methods.bound.order import Phases
+from gutz.methods.fermi_liquid import FermiLiquid
 from gutz.model.arrays import Array
-from gutz.model.fermi_liquid import FermiLiquid
 from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import with_sommerfeld
 

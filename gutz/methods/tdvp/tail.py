@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gutz.methods.fermi_liquid import FermiLiquid
 from gutz.methods.tdvp.equations import Flow
 from gutz.methods.tdvp.trajectory import Trajectory
 from gutz.model.arrays import Array
 from gutz.model.bands.free import LEAST_RESIDUAL
-from gutz.model.fermi_liquid import FermiLiquid
 
 # An R below this counts as zero. Only the floors in `equations` keep it finite.
 ZERO_R = 1e-17

@@ -5,7 +5,7 @@ import pytest
 
 import dmft
 import gutz
-from gutz.model.double_counting import FORMULAS
+from gutz.model.site.double_counting import FORMULAS
 from gutz.model.thermodynamics import high_temperature_series
 from gutz.options import build_model
 from support.cells import emery, ionic, one_band, random_material

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from dmft.solvers import SOLVERS
 from gutz.files.source import LatticeFile
 from gutz.lattices import find_lattice, is_file_name
-from gutz.model.double_counting import FORMULAS
 from gutz.model.hamiltonian import INTERACTIONS, ORDERS
+from gutz.model.site.double_counting import FORMULAS
 from gutzbench.config import first_fault, values
 from gutzbench.config.sections import Atom
 

@@ -20,9 +20,9 @@ from gutz.files.source import LatticeFile, as_list
 from gutz.lattices import LATTICES, find_lattice, is_file_name
 from gutz.methods import METHODS
 from gutz.model.checks import checked_name
-from gutz.model.double_counting import DoubleCounting
 from gutz.model.hamiltonian import Model
 from gutz.model.pattern import in_words
+from gutz.model.site.double_counting import DoubleCounting
 from gutz.options import build_model, snapped_doping
 from gutzbench.axes import MODEL_AXES, Label, cases_on
 from gutzbench.bundle import DEFAULT_CONFIG

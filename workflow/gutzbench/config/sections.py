@@ -12,9 +12,9 @@ from dmft.point.settings import STARTS, SUSCEPTIBILITY_TOLERANCE, Settings, chec
 from dmft.solvers import SOLVERS
 from gutz.files.source import as_list
 from gutz.model.checks import checked_name
-from gutz.model.double_counting import DoubleCounting
 from gutz.model.hamiltonian import INTERACTIONS, ORDERS, Model
 from gutz.model.point import checked_doping, checked_interaction
+from gutz.model.site.double_counting import DoubleCounting
 from gutz.options import (
     checked_double_counting,
     checked_field,

@@ -11,11 +11,11 @@ import numpy as np
 from gutz.model.arrays import Array, where_reached
 from gutz.model.bands.band import Band
 from gutz.model.bands.linear_density import Curve
-from gutz.model.bands.medium import BandsMedium
 from gutz.model.bands.placed import placed_band, unplaced
-from gutz.model.bands.thermal import ThermalBands
 from gutz.model.cell import SPINS, Cell, numbered, of_orbitals
 from gutz.model.crystal.hoppings import Hoppings
+from gutz.model.independent.medium import BandsMedium
+from gutz.model.independent.thermal import ThermalBands
 from gutz.model.lattice import CellHamiltonian, Lattice, Origin, Spectra
 from gutz.model.medium import Medium
 from gutz.model.quasiparticles import Quasiparticles

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.bands.medium import BandsMedium
 from gutz.model.cell import SPINS
 from gutz.model.crystal.lattice import Crystal
 from gutz.model.crystal.polarised import PolarisedCrystal
-from gutz.model.independent import IndependentBands
+from gutz.model.independent.lattice import IndependentBands
+from gutz.model.independent.medium import BandsMedium
 from gutz.model.lattice import Lattice, Spectra
 from gutz.model.medium import Medium
 from gutz.model.polarised import Polarised

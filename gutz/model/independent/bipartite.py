@@ -18,9 +18,9 @@ from gutz.model.bands.band import Band
 from gutz.model.cell import SPINS
 from gutz.model.compiled import packed
 from gutz.model.diagonalised import DiagonalisedQuasiparticles
+from gutz.model.independent.polarised import PolarisedBands
 from gutz.model.lattice import Spectra
 from gutz.model.medium import Hybridization, Medium
-from gutz.model.polarised_bands import PolarisedBands
 from gutz.model.quasiparticles import Averages, Quasiparticles, Target
 
 _EXCHANGE = 1 - np.eye(2)
