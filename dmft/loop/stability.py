@@ -4,11 +4,10 @@
 defines the transition.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
-from itertools import islice
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +19,9 @@ from dmft.point.impurity import Solver
 from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Settings, lowest_temperature
-from dmft.spin.channel import Channel
 from dmft.spin.instability import Stability, against_order
 from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
-from gutz.model.bubble import bubbles_of
 from gutz.model.hamiltonian import Model
 from gutz.model.magnetic import rough_neel_temperature
 from gutz.model.observables import Record
@@ -43,83 +40,71 @@ _FEWEST_ESTIMATES, _MOST_ESTIMATES = 6, 60
 
 
 class _Estimate(NamedTuple):
-    T: float
     eigenvalue: float
-    unknowns: Array
+    unknowns: Array  # at which its loop ended
 
 
 def eigenvalues(solver: Solver, problem: Problem, settings: Settings) -> Iterator[Stability]:
     """Ever better values of λ."""
-    found = []
-    for each, _ in islice(
-        _estimates(solver, problem, settings, _EFFORT_FOR_PHASE), _MOST_ESTIMATES
-    ):
-        found.append(each.eigenvalue)
-        margin = _OBVIOUS
+    found: list[_Estimate] = []
+    while len(found) < _MOST_ESTIMATES:
+        latest, rival = _estimate(solver, problem, settings, _EFFORT_FOR_PHASE, found)
+        found.append(latest)
+        values, margin = np.array([each.eigenvalue for each in found]), _OBVIOUS
         if len(found) >= _FEWEST_ESTIMATES:
-            margin = _DECISIVE * float(np.std(found, ddof=1)) / len(found) ** 0.5
-        yield Stability(float(np.mean(found)), margin, each.rival)
+            margin = _DECISIVE * values.std(ddof=1) / len(found) ** 0.5
+        yield Stability(values.mean(), margin, rival)
 
 
 def transition(solver: Solver, model: Model, run: Run) -> Transition:
     """The search is a function of its estimates. So it resumes by being told the saved ones."""
-    found, asked = _saved_estimates(run.checkpoint), Counter[float]()
-
-    @cache
-    def further(T: float) -> Iterator[tuple[Stability, Array]]:
-        earlier = [each.unknowns for each in found if each.T == T]
-        return _estimates(solver, Problem(model, T), run.settings, _EFFORT_FOR_TRANSITION, earlier)
+    found, asked = defaultdict[float, list[_Estimate]](list), Counter[float]()  # both by T
+    if saved := run.checkpoint:
+        ends = np.split(saved["unknowns"], saved["size"].cumsum()[:-1])
+        for T, eigenvalue, end in zip(saved["at"], saved["eigenvalue"], ends, strict=True):
+            found[T].append(_Estimate(eigenvalue, end))
+    problem_at = cache(partial(Problem, model))
 
     def stability(T: float) -> float:
-        own = [each for each in found if each.T == T][asked[T] :]
+        own, settings = found[T], run.settings
         asked[T] += 1
-        if own:
-            return 1 - own[0].eigenvalue
-        latest, unknowns = next(further(T))
-        found.append(_Estimate(T, latest.eigenvalue, unknowns))
-        run.save(_checkpoint(found))
-        return 1 - latest.eigenvalue
+        if asked[T] > len(own):
+            own.append(_estimate(solver, problem_at(T), settings, _EFFORT_FOR_TRANSITION, own)[0])
+            run.save(_checkpoint(found))
+        return 1 - own[asked[T] - 1].eigenvalue
 
     guess, coldest = rough_neel_temperature(model), lowest_temperature(model)
     return find_transition(stability, guess, coldest, run.settings.neel_tolerance, is_sampled=True)
 
 
-def _checkpoint(found: list[_Estimate]) -> Record:
+def _checkpoint(found: dict[float, list[_Estimate]]) -> Record:
     """The basis differs with T, so the unknowns of all estimates are joined end to end."""
-    T, eigenvalues, unknowns = zip(*found, strict=True)
+    T, eigenvalues, unknowns = zip(*((T, *x) for T in found for x in found[T]), strict=True)
     record = Record().add("unknown", unknowns=np.concatenate(unknowns))
     return record.add("estimate", at=T, eigenvalue=eigenvalues, size=list(map(len, unknowns)))
 
 
-def _saved_estimates(record: Record | None) -> list[_Estimate]:
-    if not record:
-        return []
-    unknowns = np.split(record["unknowns"], record["size"].cumsum())
-    return list(map(_Estimate, record["at"], record["eigenvalue"], unknowns))
+def _estimate(
+    solver: Solver, problem: Problem, settings: Settings, effort: int, earlier: list[_Estimate]
+) -> tuple[_Estimate, Callable[[], str]]:
+    """One more λ, and its `Stability.rival`. The loop starts where that of the last one ended.
 
-
-def _estimates(
-    solver: Solver, problem: Problem, settings: Settings, effort: int, earlier: Sequence[Array] = ()
-) -> Iterator[tuple[Stability, Array]]:
-    """Without end. Each solves the paramagnet anew, so their scatter holds the noise of Δ.
-
-    Each comes with the unknowns that the next one starts from. They go on after the `earlier` ones.
+    Each estimate solves the paramagnet anew, so their scatter holds the noise of Δ.
     """
-    paramagnet, bubbles = problem.paramagnet, bubbles_of(problem.model.lattice.paramagnet)
+    paramagnet = problem.paramagnet
     stream = settings.stream(problem.point, problem.atoms.bands[0], 0)
-    stream.spawn(2 * len(earlier))
-    unknowns = earlier[-1] if earlier else paramagnet.first_guess(settings.start)
-    while True:
-        of_loop, of_vertex = stream.spawn(2)
-        rough = replace(_ROUGH, seed=int(of_loop.generate_state(1)[0]))
-        for state in iterate(paramagnet, solver, rough, State(unknowns, effort)):
-            best = estimate(paramagnet, state.pool)
-            is_near = best.distance(best.sample.unknowns) < _NEAR and not best.step.misses_filling
-            if len(state.pool) > 1 or (is_near and effort == _EFFORT_FOR_PHASE):
-                break
-        unknowns, green = state.unknowns, best.observables[paramagnet.green]
-        sweeps = effort * _SWEEPS_PER_EFFORT
-        vertex = measure_vertex(solver, paramagnet, unknowns, green, sweeps, _STRETCHES, of_vertex)
-        copies = np.ones((_STRETCHES + 1, 1))
-        measured = Paramagnet(copies * best.unknowns, copies * green, jackknife(vertex))
-        yield against_order(Channel(paramagnet, bubbles, measured), problem.model), unknowns
+    *_, of_loop, of_vertex = stream.spawn(2 * len(earlier) + 2)
+    rough = replace(_ROUGH, seed=int(of_loop.generate_state(1)[0]))
+    start = earlier[-1].unknowns if earlier else paramagnet.first_guess(settings.start)
+    for state in iterate(paramagnet, solver, rough, State(start, effort)):
+        best = estimate(paramagnet, state.pool)
+        is_near = best.distance(best.sample.unknowns) < _NEAR and not best.step.misses_filling
+        if len(state.pool) > 1 or (is_near and effort == _EFFORT_FOR_PHASE):
+            break
+    unknowns, green = state.unknowns, best.observables[paramagnet.green]
+    sweeps = effort * _SWEEPS_PER_EFFORT
+    vertex = measure_vertex(solver, paramagnet, unknowns, green, sweeps, _STRETCHES, of_vertex)
+    copies = np.ones((_STRETCHES + 1, 1))
+    measured = Paramagnet(copies * best.unknowns, copies * green, jackknife(vertex))
+    eigenvalue, _, rival = against_order(problem, measured)
+    return _Estimate(eigenvalue, unknowns), rival

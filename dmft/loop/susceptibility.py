@@ -27,7 +27,7 @@ from dmft.point.mesh import reason_for_susceptibility
 from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Goal, Settings
-from dmft.spin.estimates import add_estimates, estimates_of, with_verdict
+from dmft.spin.estimates import add_estimates, estimates_of, judge
 from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
@@ -43,7 +43,7 @@ def measure(problem: Problem, run: Run, solver: Solver, goal: Goal, start: Recor
     """`start` is a checkpoint of the loop, and `run.checkpoint` an earlier result of this."""
     measured = run.checkpoint or _first_round(problem, run, solver, start)
     while True:
-        excess = with_verdict(problem, measured, goal)
+        excess = judge(problem, measured, goal)
         run.save(measured)
         if excess <= 1 or measured["rounds"] >= run.settings.max_iterations:
             return measured

@@ -1,12 +1,12 @@
 """The Bethe–Salpeter equation of the static spin susceptibility, with the impurities' vertices.
 
 At a wave vector q, every orbital of the cell has its own change δΔ_a = Σ_l x_al u_l of the bath,
-and every site its own field h_s. The impurities answer with Λ (h, x), as in `vertex`, and the
-lattice with δΔ = N (W − G² h), as in `gutz.model.bubble`. Take as legs the functions
+and its own field h_a. The impurities answer with Λ (h, x), as in `vertex`, and the lattice with
+δΔ = N (W − G² h), as in `gutz.model.bubble`. Each h and x has a *leg*, a function on one row of N:
 
-    ℓ_s = −G_a² on the orbitals a of site s,    ℓ_al = (−1)^l u_l/2 on orbital a,
+    ℓ = −G_a² for h_a,    ℓ = −1 for the ligands' field,    ℓ = (−1)^l u_l/2 for x_al.
 
-and −1 on the ligands' row for their field. With Γ_ij(q) = −2T Σ_ω ℓ_i N(q) ℓ_j,
+With Γ_ij(q) = −2T Σ_ω ℓ_i N(q) ℓ_j,
 
     x = Γ_xh h + Γ_xx (Λ_xh h + Λ_xx x),
     χ = Λ_hh + Γ_hh + Λ_hx (x/h) + Γ_hx (Λ_xh + Λ_xx x/h).
@@ -21,15 +21,16 @@ import numpy as np
 from scipy.linalg import eig
 
 from dmft.point.problem import Problem
-from dmft.spin.vertex import Paramagnet, function_count
+from dmft.spin.vertex import Paramagnet, function_count, places
 from gutz.model.arrays import Array
-from gutz.model.bubble import Bubbles
+from gutz.model.bubble import bubbles_of
 
-_MOST_MODES = 16  # that compete for the top. More do so only where λ is lost in the noise
+# At most so many modes compete for the largest λ. More do so only where λ is lost in the noise.
+_MOST_MODES = 16
 
 
 class Response(NamedTuple):
-    """At one wave vector. The first axis is that of the estimates, and then the coarser k mesh."""
+    """At one wave vector. After the estimates, the best one comes again on a coarser k mesh."""
 
     susceptibility: Array  # χ, as (estimate, source, source): the sites, and then the ligands
     eigenvalue: Array  # λ, as (estimate,)
@@ -40,44 +41,35 @@ class Response(NamedTuple):
 class Channel:
     """`estimates` have one axis in front. The first is the best, and the others lie close to it."""
 
-    def __init__(self, problem: Problem, bubbles: Bubbles, estimates: Paramagnet) -> None:
-        self.bubbles, basis, cell = bubbles, problem.basis, problem.model.cell
-        self._sites, self._count = len(cell.sites), function_count(basis)
-        self._sources = self._sites + bool(cell.ligands)
-        # The best estimate serves once more, on the coarser k mesh.
+    def __init__(self, problem: Problem, estimates: Paramagnet) -> None:
+        basis, cell, count = problem.basis, problem.model.cell, function_count(problem.basis)
+        self.bubbles, self._sites = bubbles_of(problem.model.lattice), len(cell.sites)
         unknowns, green, vertex = (np.concatenate([each, each[:1]]) for each in estimates)
-        hybridization, green = (
-            np.array([problem.on_frequencies(x) for x in each])
-            for each in (unknowns[:, :-1], green)
-        )
-        each = zip(hybridization, green, unknowns[:, -1], strict=True)
-        self._zeta = np.array([problem.lattice.zeta(*x) for x in each])  # (estimate, class, ω)
+        bath = map(problem.on_frequencies, unknowns[:, :-1])
+        green = np.array([*map(problem.on_frequencies, green)])  # (estimate, class, frequency)
+        self._zeta = np.array([*map(problem.lattice.zeta, bath, green, unknowns[:, -1])])
 
-        self._class_of = problem.atoms.classes[::2][cell.copy_of]
-        self._source_of = np.append(cell.site_of - 1, [self._sites] * bool(cell.ligands))
-        # The legs of the fields, as (estimate, row, frequency), and the others, as (l, frequency).
-        ligands = [(0, 0), (0, int(cell.ligands > 0)), (0, 0)]
-        self._field_legs = -np.pad(green[:, self._class_of] ** 2, ligands, constant_values=1)
-        self._legs = (basis.to_frequencies * basis.parity / 2).T[: self._count]
+        # The legs are listed with the h of every row first, and then the x of every orbital.
+        orbitals = len(cell.copy_of)
+        rows = orbitals + bool(cell.ligands)
+        self._h, self._x, self._count = slice(rows), slice(rows, None), count
+        self._row = row = np.r_[:rows, np.repeat(range(orbitals), count)]
+        self._function = np.r_[[0] * rows, np.tile(range(1, count + 1), orbitals)]
+        # Their values, as (estimate, row, function, frequency). Function 0 is that of h.
+        self._legs = -np.ones((len(green), rows, 1 + count, green.shape[-1]), complex)
+        self._legs[:, :orbitals, 0] = -(green[:, problem.atoms.classes[::2][cell.copy_of]] ** 2)
+        self._legs[:, :, 1:] = (basis.to_frequencies * basis.parity / 2).T[:count]
         self._weights = -2 * basis.sum_weights
-        self._vertex = self._of_cell(problem, vertex)
 
-    def _of_cell(self, problem: Problem, vertex: Array) -> Array:
-        """Λ over the sources and then (orbital of the cell, l), from that of the distinct sites."""
-        cell, count = problem.model.cell, self._count
-        kinds = [number for number, site in enumerate(cell.distinct_sites) for _ in site.orbitals]
-        # Where each distinct orbital's first function stands, and the field of its site.
-        starts = np.arange(len(kinds)) * count + kinds + 1
-        fields = [starts[min(site)] - 1 for site in cell.sites] + [0] * bool(cell.ligands)
-        places = np.append(fields, starts[cell.copy_of, None] + np.arange(count))
-        sites = np.r_[: self._sources, np.repeat(cell.site_of - 1, count)]
-        is_local = np.equal.outer(sites, sites) & (sites < self._sites)
-        return vertex[:, places[:, None], places] * is_local
-
-    @property
-    def local(self) -> Array:
-        """The impurities' χ at a fixed bath, as the mean over the sites, for each estimate."""
-        return np.einsum("ess->e", self._vertex[:, : self._sites, : self._sites]) / self._sites
+        # Λ between the legs. A site's field is shared out among its orbitals. Ligands have no Λ.
+        source = np.append(cell.site_of - 1, self._sites)[row]
+        self._sum_sources = np.eye(source.max() + 1)[:, source[:rows]]
+        shares = np.append(1 / np.bincount(source[:rows])[source[:rows]], np.ones(orbitals * count))
+        is_local = np.equal.outer(source, source) & (row < orbitals)
+        at = places(cell, count)[row.clip(max=orbitals - 1), self._function]
+        self._vertex = vertex[:, at[:, None], at] * is_local * np.outer(shares, shares)
+        # The impurities' χ at a fixed bath, as the mean over the sites, for each estimate.
+        self.local = self._vertex[:, self._h, self._h].sum(axis=(1, 2)) / self._sites
 
     def at(self, q: Array, pattern: Array | None = None) -> Response:
         """λ is the leading one of all, or of the mixtures of the columns of `pattern`.
@@ -88,57 +80,34 @@ class Channel:
         shifts = self._zeta - self._zeta[0]
         kernels = bubble.values + np.einsum("ecw,cabw->eabw", shifts, bubble.slope)
         kernels[-1] -= bubble.error
-        h, x, vertex = slice(self._sources), slice(self._sources, None), self._vertex
-        ladder = self._ladder(kernels)
+        h, x, vertex, summed = self._h, self._x, self._vertex, self._sum_sources
+        ladder = np.array([*map(self._ladder, self._legs, kernels)])
         iteration = ladder[:, x, x] @ vertex[:, x, x]
         driven = ladder[:, x, h] + ladder[:, x, x] @ vertex[:, x, h]
         changes = np.linalg.solve(np.eye(iteration.shape[1]) - iteration, driven)
-        chi = vertex[:, h, h] + ladder[:, h, h] + ladder[:, h, x] @ vertex[:, x, h]
         to_moments = vertex[:, h, x] + ladder[:, h, x] @ vertex[:, x, x]
+        chi = vertex[:, h, h] + ladder[:, h, h] + ladder[:, h, x] @ vertex[:, x, h]
+        chi += to_moments @ changes
 
-        within = self._within(pattern)
-        eigenvalues, spread, right = leading_mode(within.T @ iteration @ within)
-        moments = (to_moments[0] @ within @ right)[: self._sites]
-        return Response(chi + to_moments @ changes, eigenvalues, spread, moments)
+        if pattern is not None:
+            within = np.kron(pattern, np.eye(self._count))
+            iteration, to_moments = within.T @ iteration @ within, to_moments @ within
+        eigenvalues, spread, mode = leading_mode(iteration)
+        moments = summed[: self._sites] @ to_moments[0] @ mode
+        return Response(summed @ chi @ summed.T, eigenvalues, spread, moments)
 
     def rough_eigenvalue(self, q: Array) -> float:
         """The best estimate's λ, on coarse k meshes."""
-        kernel, x = self.bubbles.at(self._zeta[0], q, rough=True).values, slice(self._sources, None)
-        iteration = self._ladder(kernel[None])[0, x, x] @ self._vertex[0, x, x]
+        kernel, x = self.bubbles.at(self._zeta[0], q, rough=True).values, self._x
+        iteration = self._ladder(self._legs[0], kernel)[x, x] @ self._vertex[0, x, x]
         return float(np.linalg.eigvals(iteration).real.max())
 
-    def _within(self, pattern: Array | None) -> Array:
-        return np.kron(
-            np.eye(len(self._class_of)) if pattern is None else pattern, np.eye(self._count)
-        )
-
-    def _ladder(self, kernels: Array) -> Array:
-        """Γ, for the first estimates' N, which is (estimate, row, row, frequency)."""
-        count, orbitals = len(kernels), len(self._class_of)
-        member = np.equal.outer(range(self._sources), self._source_of)[..., None]
-        fields = member * self._field_legs[:count, None]  # (estimate, source, row, frequency)
-        kernels, legs, own = kernels * self._weights, self._legs, slice(orbitals)
-        left = np.einsum("esaw,eabw->esbw", fields, kernels)
-        right = np.einsum("eabw,esbw->esaw", kernels[:, own], fields)
-        products = (legs[:, None] * legs).reshape(-1, legs.shape[1])
-        inner = (kernels[:, own, own] @ products.T).reshape(
-            count, orbitals, orbitals, len(legs), -1
-        )
-        size = orbitals * len(legs)
-        ladder = np.block(
-            [
-                [
-                    np.einsum("esbw,etbw->est", left, fields),
-                    (left[:, :, own] @ legs.T).reshape(count, -1, size),
-                ],
-                [
-                    (right @ legs.T).reshape(count, -1, size).mT,
-                    inner.swapaxes(2, 3).reshape(count, size, size),
-                ],
-            ]
-        )
+    def _ladder(self, legs: Array, kernel: Array) -> Array:
+        """Γ of one estimate, from its N, which is (row, row, frequency)."""
+        sums = legs[:, None] * (kernel * self._weights)[:, :, None] @ legs.mT
+        ladder = sums[self._row[:, None], self._row, self._function[:, None], self._function]
         # The negative frequencies bring the adjoint.
-        return (ladder + ladder.conj().mT) / 2
+        return (ladder + ladder.conj().T) / 2
 
 
 def leading_mode(iteration: Array) -> tuple[Array, float, Array]:

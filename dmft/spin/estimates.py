@@ -14,7 +14,6 @@ from dmft.spin.channel import Channel, Response
 from dmft.spin.instability import leading_wavevector, site_signs
 from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
-from gutz.model.bubble import bubbles_of
 from gutz.model.observables import Record
 from gutz.model.wavevectors import usual_name, wavevectors
 from gutz.response import RESOLVED, leading, susceptibility_record
@@ -24,23 +23,23 @@ _DIMENSIONS = (("unknown",), ("coefficient",), ("leg", "other_leg"))  # of a `Pa
 _TRUNCATION = 5e-5
 # Nearer than this to λ = 1, the tolerance bounds the error of 1/χ, which is far less work.
 _CRITICAL = 0.1
-_UNASKED = 3  # times the tolerance: for the least stable q, and for those with the entries 0 and ½
+_UNASKED = 3  # times the tolerance holds at the least stable q, and at those with entries 0 and ½
 _OF_STABILITY = 0.1  # the relative error that the least stability may always have
-_MOST_REST = 0.9  # of the tolerance. A larger error that is no noise leaves no room for any
+_MOST_SYSTEMATIC = 0.9  # of the tolerance. A larger systematic error leaves no room for noise
 _SYMMETRIC = 5e-4  # of λ. A file's noise and the k sum make equivalent q differ by so much
-_INTERNAL = ("objection", "paramagnet_reason", "checksum")  # attributes
-_SMALL = 1 / 3  # of the local χ. A smaller χ need be no more precise than that
-_NO_MOMENT = 0.05  # the same for the local χ, over band width + T. A free metal has about 1.5
+_INTERNAL = ("objection", "paramagnet_reason", "checksum")  # attributes that a result lacks
+_SMALL = 1 / 3  # of the local χ. The tolerance of a smaller χ is relative to that
+_NO_MOMENT = 0.05  # the same for the local χ, times (band width + T). A free metal has about 1.5
 
 
 class Value(NamedTuple):
     value: float
     noise: float  # what more sampling, or a larger bath, would lower
-    rest: float  # the error of the k sum and of the basis
+    systematic: float  # the error of the k sum and of the basis
 
     @property
     def error(self) -> float:
-        return float(np.hypot(self.noise, self.rest))
+        return float(np.hypot(self.noise, self.systematic))
 
 
 def add_estimates(record: Record, estimates: Paramagnet, weights: Array, bias: float = 0) -> Record:
@@ -62,7 +61,7 @@ class Susceptibilities:
 
     def __init__(self, problem: Problem, measured: Record) -> None:
         self._problem, self._measured = problem, measured
-        self._channel = Channel(problem, bubbles_of(problem.model.lattice), estimates_of(measured))
+        self._channel = Channel(problem, estimates_of(measured))
         self._sites = len(problem.model.cell.sites)
         self._simple = wavevectors(problem.model.lattice)  # with the entries 0 and ½
         self._responses: dict[tuple[float, ...], Response] = {}
@@ -72,13 +71,11 @@ class Susceptibilities:
         self.local = self._value(local, _TRUNCATION * self._scale)
 
     def _value(self, estimates: Array, floor: float) -> Value:
-        """The last one is on the coarser k mesh."""
+        """`estimates` are listed as in a `Response`. `floor` is the error of the basis."""
         changes, measured = estimates[:-1] - estimates[0], self._measured
         bias = measured["estimate_bias"] * changes.sum()
         noise = np.sqrt(measured["estimate_weight"] @ changes**2 + bias**2)
-        return Value(
-            *map(float, (estimates[0], noise, np.hypot(estimates[-1] - estimates[0], floor)))
-        )
+        return Value(estimates[0], noise, np.hypot(estimates[-1] - estimates[0], floor))
 
     def _response(self, q: Array) -> Response:
         if (key := tuple(q.tolist())) not in self._responses:
@@ -124,7 +121,7 @@ class Susceptibilities:
         gain = self._value(self._response(found).eigenvalue - self._response(simple).eigenvalue, 0)
         return found if gain.value > RESOLVED * gain.error + 2 * equal else simple
 
-    def shares(self, goal: Goal, least: Array) -> Array:
+    def over_tolerance(self, goal: Goal, least: Array) -> Array:
         """Each χ that the goal bounds, over the error that it may have, as (χ, part of `Value`)."""
 
         def share(chi: Value, q: Array, tolerance: float) -> Array:
@@ -158,28 +155,28 @@ class Susceptibilities:
         values = {f"leading_q{axis}": entry for axis, entry in enumerate(least, 1)}
         values["converged"] = measured["converged"]
         for name, each in found.items():
-            value, noise, rest = np.transpose(each)
-            values |= {name: value, f"{name}_err": np.hypot(noise, rest)}
+            value, *errors = np.transpose(each)
+            values |= {name: value, f"{name}_err": np.hypot(*errors)}
         attrs = {name: x for name, x in measured.attrs.items() if name not in _INTERNAL}
         if signs := site_signs(least, self._response(least).moments):
             attrs["leading_spins"] = signs
         return susceptibility_record(problem.model, problem.point.T, q, values, attrs)
 
 
-def with_verdict(problem: Problem, measured: Record, goal: Goal) -> float:
-    """Add `converged`, the `reason`, and the least stable wave vector.
+def judge(problem: Problem, measured: Record, goal: Goal) -> float:
+    """Add `converged`, the `reason` and the least stable wave vector to what was `measured`.
 
     Returns the factor by which the noise must still fall. It is at most 1 if that would not help.
     """
     found = Susceptibilities(problem, measured)
     least = found.least_stable()
-    _, noise, rest = found.shares(goal, least).T
-    excess, reason = np.max(noise / np.sqrt(1 - np.minimum(rest, _MOST_REST) ** 2)), ""
+    _, noise, systematic = found.over_tolerance(goal, least).T
+    excess, reason = np.max(noise / np.sqrt(1 - np.minimum(systematic, _MOST_SYSTEMATIC) ** 2)), ""
     if (own := measured.attrs["paramagnet_reason"]) != "converged":
         excess, reason = 0, f"the paramagnet has not converged: {own}"
-    elif rest.max() > _MOST_REST:
-        excess = np.max(noise / np.maximum(rest, 1))
-        reason = f"the k sum and the basis leave {rest.max():.3g} times the tolerance in χ"
+    elif systematic.max() > _MOST_SYSTEMATIC:
+        excess = np.max(noise / np.maximum(systematic, 1))
+        reason = f"the k sum and the basis leave {systematic.max():.3g} times the tolerance in χ"
     elif not excess <= 1:
         reason = f"the error of χ is {excess:.3g} times the tolerance"
     measured.attrs |= {"reason": reason or "converged", "susceptibility_tolerance": goal.tolerance}

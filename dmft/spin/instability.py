@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmft.point.problem import Problem
 from dmft.spin.channel import Channel
+from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
-from gutz.model.hamiltonian import Model
 from gutz.model.pattern import in_words
 
-_STEPS = (1 / 8, 1 / 16, 1 / 32)  # of the climb from the best point of a grid of quarters
+_STEPS = (1 / 8, 1 / 16, 1 / 32)  # in q, of the climb from the best point of a grid of quarters
 _GAIN = 1e-3  # in λ. A smaller one may be the error of a rough k sum
-_CLEARLY = 1.05  # a rival's λ exceeds that of the order by this factor
+_CLEARLY = 1.05  # another order is a rival if its λ is larger by this factor
 _NO_MOMENT = 0.05  # of the largest one
 # An outlier is so many times further below the median than any estimate is above it. That scatter
 # counts as at least this share of the median.
@@ -29,9 +30,9 @@ class Stability(NamedTuple):
     rival: Callable[[], str]  # an order that grows clearly faster, in words, or nothing
 
 
-def against_order(channel: Channel, model: Model) -> Stability:
-    """For the order that the model allows. Its margin is left to the caller."""
-    cell = model.cell
+def against_order(problem: Problem, estimates: Paramagnet) -> Stability:
+    """For the order that the problem allows. The margin is left to the caller."""
+    model, cell, channel = problem.model, problem.model.cell, Channel(problem.paramagnet, estimates)
     classes = np.take(model.lattice.orbital_classes, cell.copy_of)
     pattern = np.eye(classes.max() + 1)[classes] * np.take(model.spins, cell.site_of - 1)[:, None]
     pattern /= np.linalg.norm(pattern, axis=0)

@@ -20,6 +20,7 @@ import numpy as np
 from dmft.functions.basis import Basis
 from dmft.point.site import Site
 from gutz.model.arrays import Array
+from gutz.model.cell import Cell
 from gutz.model.site.couplings import Couplings
 
 # Λ has the basis functions down to this relative singular value. What is left out is of second
@@ -39,10 +40,18 @@ def function_count(basis: Basis) -> int:
     return int(np.sum(basis.singular_values > _SMALLEST * basis.singular_values[0]))
 
 
+def places(cell: Cell, count: int) -> Array:
+    """Where `Paramagnet.vertex` has each orbital's h and its `count` x, as (orbital, 1 + l)."""
+    sites = [(n, x.orbitals[0]) for n, x in enumerate(cell.distinct_sites) for _ in x.orbitals]
+    number, first = np.array(sites)[cell.copy_of].T
+    functions = (number + count * cell.copy_of)[:, None] + np.arange(1, count + 1)
+    return np.c_[number + count * first, functions]
+
+
 def symmetrised(site: Site, couplings: Couplings, vertex: Array) -> Array:
     """The mean over all exchanges of orbitals that leave the impurity as it is."""
-    places = np.arange(1, vertex.shape[-1]).reshape(site.orbitals, -1)
-    orders = [np.append(0, places[x,]) for x in _symmetries(tuple(site.classes[::2]), couplings)]
+    blocks = np.arange(1, vertex.shape[-1]).reshape(site.orbitals, -1)
+    orders = [np.append(0, blocks[x,]) for x in _symmetries(tuple(site.classes[::2]), couplings)]
     return np.mean([vertex[..., order[:, None], order] for order in orders], axis=0)
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
@@ -89,7 +89,7 @@ def lindhard(material, filling, T, q):
     return per_site * np.sum(f * (1 - f)) / T, np.linalg.eigvalsh(chi)[-1]
 
 
-@settings(max_examples=2)
+@settings(max_examples=2, phases=[Phase.generate])  # Shrinking a failure would take minutes.
 @given(st.integers(1, 999), st.floats(0.05, 0.45), st.floats(-0.9, -0.6), st.floats(1, 2))
 def test_without_interaction_it_is_the_lindhard_function(tmp_path_factory, seed, q1, q2, filling):
     """Two unlike sites and a ligand, with a flux, so that no symmetry is left."""
@@ -166,10 +166,10 @@ def test_spin_flips_agree_with_the_slope_of_a_diagonalised_magnetization():
     """`ed`'s own χ would take half a minute, so its m(h) is taken with the smallest bath."""
     model, field = {"orbitals": 2, "J": 0.6}, 0.003
     problem = Problem(build_model(3, -0.1, field=field, **model), 0.25)
-    solution, settled = converge(problem, problem.first_guess("metal"), 2, 60)
+    solution = converge(problem, problem.first_guess("metal"), 2, 60)
     slope = solution.reported["magnetization"] / field
     result = dmft.susceptibility(3, -0.1, 0.25, **model)
-    assert settled and pull(result, "susceptibility", slope, 0.002 * slope) < 3.5
+    assert solution.has_settled and pull(result, "susceptibility", slope, 0.002 * slope) < 3.5
 
 
 @SLOW

@@ -9,7 +9,7 @@ gets its large bath, while the other keeps a small one. For any average X, with 
 With one orbital only the first term is left, and nothing is approximated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -41,27 +41,28 @@ def solve_impurities(problem: Problem, mu: float, baths: Baths) -> tuple[Array, 
     atoms, potential = problem.atoms, 0.0
     observables = np.zeros(atoms.scalars + len(problem.symmetrise))
     for site, span, (own, _) in zip(atoms.sites, atoms.class_spans, problem.places, strict=True):
-        solved = _solve_site(site, problem.basis, mu, Baths(baths.large[span], baths.small[span]))
+        solved = with_large_baths(partial(diagonalise, site, problem.basis, mu), site, span, baths)
         observables[own], potential = solved[:-1], potential + site.share * solved[-1]
     observables[problem.green] = problem.symmetrise @ observables[problem.green]
     return observables, float(potential)
 
 
-def _solve_site(site: Site, basis: Basis, mu: float, baths: Baths) -> Array:
-    return np.sum([weight * diagonalise(site, basis, mu, x) for weight, x in terms(site, baths)], 0)
+def with_large_baths(
+    average: Callable[[list[Sequence[Bath]]], Array], site: Site, span: slice, baths: Baths
+) -> Array:
+    """X by the formula above, for the site with the classes `span`.
 
-
-def terms(site: Site, baths: Baths) -> list[tuple[int, list[Sequence[Bath]]]]:
-    """The weight of each, and its baths as [orbital][class]."""
-    orbitals = range(site.orbitals)
-    if not baths.small:
-        return [(1, [baths.large for _ in orbitals])]
-    found = [(1 - site.orbitals, [baths.small for _ in orbitals])]
+    `average` gives it for one impurity, whose baths are listed as [orbital][class of the site].
+    """
+    large, small, orbitals = baths.large[span], baths.small[span], range(site.orbitals)
+    if not small or site.orbitals == 1:
+        return average([large for _ in orbitals])
+    total = (1 - site.orbitals) * average([small for _ in orbitals])
     # Equivalent orbitals give the same term, since observables are means over a class.
     _, firsts, counts = np.unique(site.classes[::2], return_index=True, return_counts=True)
     for first, count in zip(firsts, counts, strict=True):
-        found.append((count, [baths.large if m == first else baths.small for m in orbitals]))
-    return [(weight, each) for weight, each in found if weight]
+        total += count * average([large if m == first else small for m in orbitals])
+    return total
 
 
 def gibbs_state(

@@ -1,18 +1,19 @@
-"""The self-consistent solution for one bath size."""
+"""The self-consistent solution for one bath size, and then for ever larger ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from dmft.point.problem import Problem
+from dmft.point.settings import Settings
 from dmft.point.site import KINETIC_ENERGY
 from dmft.solvers.ed.anderson import SMALL_BATH, Baths, solve_impurities
 from gutz.model.arrays import Array
 from gutz.model.site.bath import Bath, BathFitter
 
 _MIXING_DEPTH = 6
-_DILUTE = 0.9  # in |δ|
+_DILUTE = 0.9  # a band with a larger |δ| is all but empty or full
 # With a larger residual, extrapolation could land on the unstable fixed point.
 _NEAR = 0.02
 # In a doped order, plain steps of m and μ circle the fixed point, so extrapolation begins sooner.
@@ -21,15 +22,10 @@ _NEAR_IF_CIRCLING = 0.3
 _WEAK_ORDER = 0.1
 # A change of the residual's size moves d and E by less than a tenth of that.
 _TARGET = 3e-6
-# By the site's orbitals and the bath's size: the most iterations, and the residual to reach. Each
-# level makes an iteration ten times dearer.
-_EFFORT = {
-    (1, 5): (60, _TARGET),
-    (1, 6): (20, 3e-5),
-    (2, 2): (60, _TARGET),
-    (2, 3): (60, _TARGET),
-    (2, 4): (8, 3e-5),
-}
+# Each level makes an iteration ten times dearer. So by the site's orbitals and the bath's size,
+# these are the most iterations, and the looser targets of the largest baths.
+_MOST_ITERATIONS = {(1, 5): 60, (1, 6): 20, (2, 2): 60, (2, 3): 60, (2, 4): 8}
+_LOOSER_TARGETS = {(1, 6): 3e-5, (2, 4): 3e-5}
 
 
 class Iterate:
@@ -60,6 +56,9 @@ class Iterate:
         self.residual = float(np.abs(problem.relative_change(unknowns, self.step)).max())
         for name in problem.atoms.order_parameters:
             self.residual /= np.clip(self.reported[name] / _WEAK_ORDER, 1e-9, 1)
+        self.size = len(baths.large[0].levels)
+        target = _LOOSER_TARGETS.get((problem.model.orbitals, self.size), _TARGET)
+        self.has_settled = self.residual < target
 
     def _step_of_mu(self) -> float:
         model, atoms, T = self.problem.model, self.problem.atoms, self.problem.point.T
@@ -105,15 +104,26 @@ class Iterate:
         return float(self._impurity_potential + of_ligands - (ends[0] - ends[1]) / 2)
 
 
+def growing(problem: Problem, settings: Settings, sizes: Sequence[int]) -> Iterator[list[Iterate]]:
+    """The solutions so far, each time that a larger bath has been solved."""
+    unknowns, solutions = problem.first_guess(settings.start), []
+    for size in sizes:
+        solutions.append(latest := converge(problem, unknowns, size, settings.max_iterations))
+        yield solutions
+        # An order that has not settled may have decayed, and could not grow back in a larger bath.
+        if latest.has_settled or not problem.atoms.order_parameters:
+            unknowns = latest.unknowns
+
+
 def converge(
     problem: Problem, unknowns: Array, size: int, budget: int, may_melt: bool = False
-) -> tuple[Iterate, bool]:
-    """Iterate with Anderson mixing. Returns the best iterate, and whether it is the fixed point.
+) -> Iterate:
+    """Iterate with Anderson mixing, and return the best iterate.
 
     A problem with an order parameter never settles on the paramagnet. If its order `may_melt`, the
     loop gives up once it has.
     """
-    most, target = _EFFORT.get((problem.model.orbitals, size), (budget, _TARGET))
+    most = _MOST_ITERATIONS.get((problem.model.orbitals, size), budget)
     has_small = problem.model.orbitals > 1 and size > SMALL_BATH
     may_circle = problem.model.may_order and not problem.particle_hole_symmetric
     near = _NEAR_IF_CIRCLING if may_circle else _NEAR
@@ -123,42 +133,31 @@ def converge(
     for _ in range(min(budget, most)):
         small = _fit(problem, unknowns, SMALL_BATH, baths.small) if has_small else ()
         baths = Baths(_fit(problem, unknowns, size, baths.large), small)
-        latest = Iterate(problem, unknowns, baths)
-        if latest.residual < target:
-            return latest, True
-        tried.append(latest)
-        if may_melt and problem.has_melted(latest.reported["magnetization"]):
+        tried.append(latest := Iterate(problem, unknowns, baths))
+        has_melted = may_melt and problem.has_melted(latest.reported["magnetization"])
+        if latest.has_settled or has_melted:
             break
         keep = _MIXING_DEPTH if latest.residual < near else 1
         recent = [*recent, latest][-keep:]
         unknowns = unknowns + _mixed_step(problem, recent)
         if keep == 1 and size < 4:
             baths = Baths(())
-    return min(tried, key=lambda each: each.residual), False
+    return min(tried, key=lambda each: each.residual)
 
 
 def _fit(problem: Problem, unknowns: Array, size: int, previous: Sequence[Bath]) -> list[Bath]:
-    """A bath for each class, from the previous ones if there are any."""
-    wanted = problem.on_frequencies(unknowns[:-1])
-    if not previous:
-        return _with_hole_images(problem, size, lambda kind, fitter: fitter.fresh_fit(wanted[kind]))
-    return _with_hole_images(problem, size, lambda kind, x: x.fit(wanted[kind], previous[kind]))
+    """A bath for each class, from the previous ones if there are any.
 
-
-def _with_hole_images(
-    problem: Problem, size: int, fit: Callable[[int, BathFitter], Bath]
-) -> list[Bath]:
-    """The bath `fit(class, fitter)` for each class, or the mirror image of that of its holes.
-
-    A class that is its own hole gets a fitter of symmetric baths.
+    A class whose holes have a bath gets its mirror image. One that is its own hole is symmetric.
     """
-    basis, atoms = problem.basis, problem.atoms
+    basis, wanted = problem.basis, problem.on_frequencies(unknowns[:-1])
     baths: list[Bath] = []
-    for kind, hole in enumerate(atoms.hole_classes or [None] * len(atoms.levels)):
+    for kind, hole in enumerate(problem.atoms.hole_classes or [None] * len(wanted)):
+        fitter, own = BathFitter(basis.frequencies, size, hole == kind, basis.cutoff), wanted[kind]
         if hole is not None and hole < kind:
             baths.append(baths[hole].mirrored())
         else:
-            baths.append(fit(kind, BathFitter(basis.frequencies, size, hole == kind, basis.cutoff)))
+            baths.append(fitter.fit(own, previous[kind]) if previous else fitter.fresh_fit(own))
     return baths
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dmft.point.gap import Gap, gap_of_solution, may_have_gap
+from dmft.point.run import UNSETTLED
 from dmft.point.solution import Solution
 from dmft.solvers.ed.cycle import Iterate
 
@@ -26,10 +27,21 @@ def change_with_bath(values: list[float]) -> float:
     return max((share * abs(values[-1] - smaller) for share, smaller in earlier), default=np.nan)
 
 
-def has_improved(solutions: list[Iterate]) -> bool:
-    """A gapped bath gains only from two more levels, one on each side."""
-    *earlier, latest = (each.misfit for each in solutions[-1 - len(SHARES) :])
-    return latest < max(max(earlier) / _BETTER_FIT, _NO_MISFIT * solutions[-1].problem.width)
+def reason_to_grow(solutions: list[Iterate], excess: float = 0) -> str:
+    """Why the largest bath is not enough, or nothing. `excess` is its error over the tolerance."""
+    *earlier, latest = solutions[-1 - len(SHARES) :]
+    levels = f"{latest.size} bath levels"
+    if latest.problem.model.orbitals > 1:
+        levels += " an orbital"
+    if not latest.has_settled:
+        return f"{UNSETTLED} with {levels}"
+    if excess > 1:
+        return f"with {levels} the error is {excess:.3g} times the tolerance"
+    # A gapped bath gains only from two more levels, one on each side.
+    needed = max(each.misfit for each in earlier) / _BETTER_FIT
+    if not latest.misfit < max(needed, _NO_MISFIT * latest.problem.width):
+        return f"{levels} fit the bath hardly better than fewer, so the error is unknown"
+    return ""
 
 
 def solution_of(solutions: list[Iterate]) -> Solution:
@@ -43,31 +55,26 @@ def solution_of(solutions: list[Iterate]) -> Solution:
 
 def with_errors(solutions: list[Iterate]) -> tuple[dict[str, float], Gap | None]:
     """The scalars, and the gap if it leaves μ open."""
-    T, latest = solutions[-1].problem.point.T, solutions[-1].scalars
-    floor_scales = {
-        "double_occupancy": 1,
-        "filling": 1,
-        "local_moment": 1,
-        "entropy": max(1, 1 / T),
-        "chemical_potential": 3 * max(1, T),
-        "magnetization": 1,
-    }
-    # Near a transition, the force that restores m falls as m².
-    for name in solutions[-1].problem.atoms.order_parameters:
-        floor_scales[name] = max(1 / latest[name] ** 2, 1) if latest[name] else 0
+    problem, latest = solutions[-1].problem, solutions[-1].scalars
+    T = problem.point.T
     # In a gap, the loop may stop at a filling that is slightly off.
-    off = abs(latest["filling"] - solutions[-1].problem.model.filling)
+    off = abs(latest["filling"] - problem.model.filling)
     per_electron = abs(latest["chemical_potential"]) + T
-    slopes = dict.fromkeys(("filling", "double_occupancy", "local_moment"), 1.0)
-    slopes |= {"energy": per_electron, "free_energy": per_electron, "entropy": per_electron / T}
+    # Each scalar's scale for the floor, and its slope by the filling.
+    scales = dict.fromkeys(("filling", "double_occupancy", "local_moment"), (1.0, 1.0))
+    scales |= dict.fromkeys(("energy", "free_energy"), (max(1, T), per_electron))
+    scales |= {"entropy": (max(1, 1 / T), per_electron / T), "magnetization": (1, 0)}
+    scales["chemical_potential"] = 3 * max(1, T), 0
+    # Near a transition, the force that restores m falls as m².
+    for name in problem.atoms.order_parameters:
+        scales[name] = max(1 / latest[name] ** 2, 1) if latest[name] else 0, 0
     errors = {}
     for name in latest:
         change = change_with_bath([each.scalars[name] for each in solutions])
-        floor = _ERROR_FLOOR * floor_scales.get(name, max(1, T))
-        errors[f"{name}_err"] = math.hypot(change, floor, off * slopes.get(name, 0))
-    gap, errors["chemical_potential_err"] = _error_of_mu(
-        solutions[-1], errors["chemical_potential_err"], off
-    )
+        scale, slope = scales.get(name, (max(1, T), 0))
+        errors[f"{name}_err"] = math.hypot(change, _ERROR_FLOOR * scale, off * slope)
+    name = "chemical_potential_err"
+    gap, errors[name] = _error_of_mu(solutions[-1], errors[name], off)
     return latest | errors, gap
 
 

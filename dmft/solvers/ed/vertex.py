@@ -7,7 +7,7 @@ import numpy as np
 
 from dmft.functions.basis import Basis
 from dmft.point.site import Site
-from dmft.solvers.ed.anderson import Baths, gibbs_state, terms
+from dmft.solvers.ed.anderson import gibbs_state, with_large_baths
 from dmft.solvers.ed.cycle import Iterate
 from dmft.spin.vertex import Paramagnet, function_count, symmetrised
 from gutz.model.arrays import Array, block_diagonal
@@ -19,21 +19,19 @@ _FIELD = 1e-5  # in units of T
 
 
 def with_vertex(solution: Iterate) -> Paramagnet:
-    problem, (large, small), blocks = solution.problem, solution.baths, []
-    atoms, basis, mu = problem.atoms, problem.basis, float(solution.unknowns[-1])
+    problem, baths, blocks = solution.problem, solution.baths, []
+    atoms, mu = problem.atoms, float(solution.unknowns[-1])
     each = zip(atoms.sites, atoms.class_spans, problem.model.couplings, strict=True)
     for site, span, couplings in each:
-        vertex = 0.0
-        for weight, baths in terms(site, Baths(large[span], small[span])):
-            own = [baths[m][kind] for m, kind in enumerate(site.classes[::2])]
-            vertex += weight * _of_site(site, basis, mu, own)
-        blocks.append(symmetrised(site, couplings, np.asarray(vertex)))
+        of_site = partial(_of_site, site, problem.basis, mu)
+        blocks.append(symmetrised(site, couplings, with_large_baths(of_site, site, span, baths)))
     green, unknowns = np.split(solution.values[atoms.scalars :], [len(problem.symmetrise)])
     return Paramagnet(unknowns, green, block_diagonal(blocks))
 
 
-def _of_site(site: Site, basis: Basis, mu: float, baths: Sequence[Bath]) -> Array:
-    """With one bath for each orbital."""
+def _of_site(site: Site, basis: Basis, mu: float, by_orbital: Sequence[Sequence[Bath]]) -> Array:
+    """Λ, if orbital m has the baths `by_orbital[m][class]`."""
+    baths = [by_orbital[m][kind] for m, kind in enumerate(site.classes[::2])]
     columns = [_column(site, basis, mu, _FIELD / basis.beta, [baths, baths]) * basis.beta / _FIELD]
     for m, bath in enumerate(baths):
         # The fit is linearised too. A new fit could break the symmetry by itself, as a field would.

@@ -72,8 +72,8 @@ def test_the_changes_from_each_orbitals_larger_bath_add_up():
 def test_two_levels_an_orbital_give_the_table(index):
     row = table("orbitals-dmft").iloc[index]
     problem = problem_of(row, row.filling)
-    solution, settled = converge(problem, problem.first_guess("metal"), 2, 50)
-    assert settled
+    solution = converge(problem, problem.first_guess("metal"), 2, 50)
+    assert solution.has_settled
     for name, value in problem.uncentred(solution.scalars).items():
         if name in row:
             assert value == pytest.approx(row[name], abs=5e-5), name
