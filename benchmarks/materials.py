@@ -17,7 +17,7 @@ import numpy as np
 
 import gutz
 from benchmarks.timing import peak_megabytes, show, timed
-from gutz.files.cache import CACHE_VARIABLE
+from gutz.files import CACHE_VARIABLE
 from gutz.files.hamiltonians import read_hamiltonian
 from gutz.lattices import find_lattice
 from tests.support.wannier import direct_sum, mesh_spectrum, random_hoppings, t2g, write_hr

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from gutz.files.source import NO_F_SHELL, as_list
-from gutz.files.text import InputWarning, parse_number, typed_number
-from gutz.files.wannier.win import number_of, words_of
+from gutz.files.text import InputWarning, number_of, parse_number, typed_number, words_of
 from gutz.lattices import LatticeLike, find_lattice
-from gutz.lattices.d_shell import doubt_on_levels
+from gutz.lattices.d_shell import doubts_on_d_shells
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.cell import numbered
 from gutz.model.checks import checked_name, finite_number, is_list, within
@@ -25,16 +24,12 @@ from gutz.model.hamiltonian import (
     Model,
     site_couplings,
 )
-from gutz.model.lattice import Lattice, Origin
+from gutz.model.lattice import Lattice
 from gutz.model.magnetic import with_order
 from gutz.model.pattern import Wavevector
 from gutz.model.point import MAX_INTERACTION, checked_doping, checked_interaction
 from gutz.model.site.couplings import D_ORBITALS, Couplings
 from gutz.model.site.double_counting import FORMULAS, DoubleCounting
-
-# The keywords of `build_model`.
-MODEL_OPTIONS: tuple[str, ...] = ("orbitals", "J", "interaction", "levels", "widths")
-MODEL_OPTIONS += ("double_counting", "field", "order", "wavevector", "spins")
 
 # J = U/3, typed to four digits, may exceed it by this fraction.
 _ROUNDING_OF_J = 5e-4
@@ -46,11 +41,6 @@ _FRACTIONS = {"½": "1/2", "¼": "1/4", "¾": "3/4", "⅓": "1/3", "⅔": "2/3"}
 _PLAIN = str.maketrans(_FRACTIONS | {"−": "-", "–": "-"} | dict.fromkeys("()[];", " "))
 _NO_LIST = Mapping | Set | bytes  # though each can be iterated
 _ONE_NUMBER_OR_TWO = re.compile(r"(-?\d+),(0|[1-9]\d*)")
-
-
-def pop_model_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Take the model's keywords out of `options`, which keeps those of the method."""
-    return {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
 
 
 def build_model(
@@ -92,7 +82,7 @@ def build_model(
     placed = own.placed(levels, widths)
     doubts: tuple[str, ...] = ()
     if J and interaction == SLATER:
-        doubts = _doubts_on_d_shells(own.origin, levels)
+        doubts = doubts_on_d_shells(own.origin, levels)
         placed = placed.told_apart(numbered([kind for site in couplings for kind in site.kinds]))
     delta = snapped_doping(own_doping(own) if delta is None else delta, cell.orbitals)
     if isinstance(counting, tuple):
@@ -106,6 +96,14 @@ def build_model(
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     return model
+
+
+MODEL_OPTIONS = tuple(build_model.__kwdefaults__ or ())
+
+
+def pop_model_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the model's keywords out of `options`, which keeps those of the method."""
+    return {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
 
 
 def own_doping(lattice: Lattice) -> float:
@@ -232,12 +230,6 @@ def _check_sizes(interaction: str, J: float, sites: tuple[tuple[int, ...], ...])
             f"the interaction kanamori works for up to {MAX_FLIPPING_ORBITALS} orbitals, and a "
             f"site has {most}; set the interaction to density{also}"
         )
-
-
-def _doubts_on_d_shells(origin: Origin, levels: tuple[float, ...]) -> tuple[str, ...]:
-    if origin.naming.fault:
-        raise ValueError(f"the interaction {SLATER} is that of a d shell; {origin.naming.fault}")
-    return tuple(filter(None, [*origin.naming.doubts, doubt_on_levels(origin, levels)]))
 
 
 def snapped_doping(delta: float, orbitals: int) -> float:

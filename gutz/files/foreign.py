@@ -46,11 +46,13 @@ _BINARIES = (
 )  # fmt: skip
 
 
-def refuse_foreign(path: Path, raw: bytes, head: str) -> None:
-    """`raw` and `head` are the file's first bytes, and its first lines if it is text."""
-    found = [(name, *rest) for name, sign, *rest in _TEXTS if re.search(sign, head, re.M | re.I)]
-    if not head or b"\0" in raw:
-        found += [(name, *rest) for name, sign, *rest in _BINARIES if re.match(sign, raw, re.S)]
-    for name, what, advice in found:
-        if re.search(f"(?:{name})$", path.name, re.I):
-            raise ValueError(f"{path}: is {what}, and cannot be read as a lattice; {advice}")
+def refuse_foreign_binary(path: Path, start: bytes) -> None:
+    for name, sign, what, advice in _BINARIES if b"\0" in start else ():
+        if re.match(sign, start, re.S) and re.search(f"(?:{name})$", path.name, re.I):
+            raise ValueError(f"is {what}, and cannot be read as a lattice; {advice}")
+
+
+def refuse_foreign_text(path: Path, start: str) -> None:
+    for name, sign, what, advice in _TEXTS:
+        if re.search(f"(?:{name})$", path.name, re.I) and re.search(sign, start, re.M | re.I):
+            raise ValueError(f"is {what}, and cannot be read as a lattice; {advice}")

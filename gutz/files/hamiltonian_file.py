@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -49,11 +48,11 @@ class HamiltonianFile:
         return replace(self, remarks=(*self.remarks, remark))
 
 
-def require_hermitian(path: Path, misfit: Array, rounding: float, at: Callable[[int], str]) -> None:
+def require_hermitian(misfit: Array, rounding: float, at: Callable[[int], str]) -> None:
     """`misfit` is |H − H†| as (R or k, orbital, orbital), and `at` names such an R or k."""
     if misfit.max() > HERMITIAN_DIGITS * rounding:
         place, m, n = np.unravel_index(misfit.argmax(), misfit.shape)
         raise ValueError(
-            f"{path}: the Hamiltonian is not Hermitian: element {m + 1} {n + 1} at "
+            f"the Hamiltonian is not Hermitian: element {m + 1} {n + 1} at "
             f"{at(int(place))} differs by {misfit.max():.3g} eV from its conjugate"
         )

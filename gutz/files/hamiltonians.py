@@ -4,37 +4,36 @@ from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
 
-from gutz.files.beside import of_seedname
-from gutz.files.foreign import refuse_foreign
+from gutz.files.beside import stamp
+from gutz.files.foreign import refuse_foreign_binary, refuse_foreign_text
 from gutz.files.hamiltonian_file import MAX_HAMILTONIAN_BYTES, HamiltonianFile
-from gutz.files.mesh import archive
+from gutz.files.mesh.archive import SIGNATURE, load_archive
 from gutz.files.mesh.dft_tools import is_dft_tools, read_dft_tools
 from gutz.files.mesh.unfolding import unfolded
 from gutz.files.mesh.w2dynamics import is_w2dynamics, read_w2dynamics
-from gutz.files.text import first_bytes, first_lines, read_text, stamp
-from gutz.files.wannier import read_hr, read_tb
-from gutz.files.wannier.rows import is_hr, is_tb
-
-# The first that recognises a text reads it.
-_READERS = {
-    is_tb: read_tb,
-    is_dft_tools: read_dft_tools,
-    is_hr: read_hr,
-    is_w2dynamics: read_w2dynamics,
-}
+from gutz.files.text import as_text, first_bytes, read_text
+from gutz.files.wannier import read_wannier
+from gutz.files.wannier.rows import hr_rows, is_hr, is_tb, tb_rows
 
 
 def read_hamiltonian(path: Path) -> HamiltonianFile | None:
     """None for a table. An unchanged file gives the very same object again."""
-    return _read(path, *map(stamp, [path, *of_seedname(path)]))
+    return _read(path, stamp(path))
 
 
 @lru_cache(maxsize=8)
-def _read(path: Path, *stamps: Hashable) -> HamiltonianFile | None:
-    if (raw := first_bytes(path)).startswith(archive.SIGNATURE):
-        return unfolded(path, archive.load_archive(path))
-    refuse_foreign(path, raw, head := first_lines(path))
-    for is_format, reader in _READERS.items():
-        if is_format(path, head):
-            return reader(path, read_text(path, MAX_HAMILTONIAN_BYTES))
-    return None
+def _read(path: Path, _stamp: Hashable) -> HamiltonianFile | None:
+    def text() -> str:
+        return read_text(path, MAX_HAMILTONIAN_BYTES)
+
+    if (raw := first_bytes(path)).startswith(SIGNATURE):
+        return unfolded(load_archive(path))
+    refuse_foreign_binary(path, raw)
+    refuse_foreign_text(path, head := as_text(raw))
+    if is_tb(path, head):
+        return read_wannier(path, tb_rows(text()))
+    if is_dft_tools(path, head):
+        return read_dft_tools(text())
+    if is_hr(path, head):
+        return read_wannier(path, hr_rows(text()))
+    return read_w2dynamics(text()) if is_w2dynamics(path, head) else None

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gutz.files.text import read_text
-from gutz.files.wannier.win import MAX_WIN_BYTES, Win, number_of, words_of
+from gutz.files.text import fault_of, number_of, words_of
+from gutz.files.wannier.win import Win
 from gutz.model.arrays import Array
 
 JUMP = "|"
@@ -64,15 +64,13 @@ def path_of_corners(texts: tuple[str, ...]) -> KPath:
 
 def read_k_path(path: Path, own: KPath | None = None) -> KPath | None:
     """`own` if there is one, or else the file's path, in the file's `unit_cell_cart`."""
-    win = Win(read_text(path, MAX_WIN_BYTES))
-    try:
+    with fault_of(path):
+        win = Win.read(path)
         if not own and (legs := _listed_legs(win) or _explicit_legs(win)):
             # Wannier90 takes a leg that stays where it is.
             own = _checked([leg for leg in legs if not np.allclose(leg[0].point, leg[1].point)])
         if own and (cell := win.cell()) is not None:
             own = own._replace(cell=tuple(map(tuple, cell.tolist())))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
     return own
 
 

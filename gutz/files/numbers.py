@@ -2,9 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +16,8 @@ LARGEST_ENTRY = 99_999
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 _LONG_EXPONENT = re.compile(r"(\d\.\d+)([+-][1-3]\d\d)(?![\d.])")
 _DECIMALS = re.compile(r"\.(\d+)(?![\deEdD])")
-# The finest is Wannier90's last digit. Numbers coarser than the coarsest were typed, and are exact.
-FINEST_ROUNDING, _COARSEST_ROUNDING = 1e-6, 1e-4
+# Wannier90's last digit.
+FINEST_ROUNDING = 1e-6
 
 
 def with_exponents(text: str) -> str:
@@ -44,13 +43,13 @@ def filled_lines(text: str) -> Iterator[list[str]]:
 class Numbers:
     """All the numbers in a text, to be taken in turn. Each `what` names them for a message."""
 
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.taken, self.rest = path, 0, _all_numbers(path, text)
+    def __init__(self, text: str) -> None:
+        self.taken, self.rest = 0, _all_numbers(text)
 
     def take(self, count: int, what: str, are_last: bool = False) -> Array:
         if (left := len(self.rest)) < count or (are_last and left > count):
             fault = "is cut short" if left < count else "is too long"
-            raise ValueError(f"{self.path}: {fault}: it has {left} numbers for {what}, not {count}")
+            raise ValueError(f"{fault}: it has {left} numbers for {what}, not {count}")
         found, self.rest = np.split(self.rest, [count])
         self.taken += count
         return found
@@ -58,11 +57,11 @@ class Numbers:
     def integers(self, count: int, what: str, least: int = 1) -> list[int]:
         for x in (found := self.take(count, what)):
             if x != int(x) or not least <= x < 1e9:
-                raise ValueError(f"{self.path}: expected {what}, from {least} up, and not {x:g}")
+                raise ValueError(f"expected {what}, from {least} up, and not {x:g}")
         return found.astype(int).tolist()
 
 
-def _all_numbers(path: Path, text: str) -> Array:
+def _all_numbers(text: str) -> Array:
     """NumPy reads what programs write. Anything else goes cell by cell, which finds the line."""
     # An older NumPy only warns, and returns what it has read so far.
     with suppress(ValueError, DeprecationWarning), warnings.catch_warnings(action="error"):
@@ -72,12 +71,15 @@ def _all_numbers(path: Path, text: str) -> Array:
     for line, content in enumerate(with_exponents(text).split("\n"), start=1):
         for cell in content.split():
             if (number := parse_number(cell)) is None or not np.isfinite(number):
-                raise ValueError(f"{path}, line {line}: {cell[:40]!r} is not a finite number")
+                raise ValueError(f"line {line}: {cell[:40]!r} is not a finite number")
             found.append(number)
     return np.array(found)
 
 
-def rounding_of(sample: str) -> float:
-    """The last digit that these numbers were printed with."""
-    rounding = max(10.0 ** -max(map(len, _DECIMALS.findall(sample)), default=0), FINEST_ROUNDING)
-    return rounding if rounding <= _COARSEST_ROUNDING else FINEST_ROUNDING
+def rounding_of(cells: Iterable[str]) -> float:
+    """The last digit that they were printed with. Three decimals were typed, and are exact."""
+    most = 0
+    for decimals in filter(None, map(_DECIMALS.search, cells)):
+        if (most := max(most, len(decimals[1]))) >= 6:
+            break
+    return 10.0**-most if most in (4, 5) else FINEST_ROUNDING

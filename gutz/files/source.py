@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from gutz.files.orbital_names import d_orbital, places_of
-from gutz.files.text import listed, parse_number, parse_truth, typed_number
+from gutz.files.text import listed, parse_number, typed_number, typed_truth
 from gutz.model.checks import checked_name, is_list
 from gutz.model.hamiltonian import MAX_ORBITALS
 from gutz.model.site.couplings import D_ORBITALS
@@ -35,10 +35,7 @@ class LatticeFile:
     @classmethod
     def from_mapping(cls, given: Mapping[Any, Any]) -> Self:
         """Values may be text, as they are in a config or a command."""
-        known = ("file", *_PARSERS)
-        values = {checked_name("key of the lattice", key, known): given[key] for key in given}
-        if len(values) < len(given):
-            raise ValueError("a key of the lattice is repeated")
+        values = checked_keys("lattice", given, ("file", *_PARSERS))
         if not isinstance(file := values.pop("file", None), str | os.PathLike):
             raise ValueError("the lattice lacks `file`, the path of its table or Hamiltonian")
         parsed = {key: _PARSERS[key](value) for key, value in values.items() if as_list(value)}
@@ -63,23 +60,19 @@ class LatticeFile:
             places = places_of(orbital, names) if isinstance(orbital, str) else [orbital - 1]
             if len(places) != 1 or places[0] not in every:
                 known = listed([f"{i + 1} {names[i][:20]}".strip() for i in every], most=16)
-                raise ValueError(
-                    f"{self.file}: has {'more than one' if places[1:] else 'no'} orbital "
-                    f"{orbital!r}; pick among {known}" + (f". {advice}" if advice else "")
-                )
+                fault = f"has {'more than one' if places[1:] else 'no'} orbital {orbital!r}"
+                raise ValueError(f"{fault}; pick among {known}. {advice}".rstrip(". "))
             picked += places
         if len(set(picked)) < len(picked):
-            raise ValueError(f"{self.file}: orbitals names one orbital twice")
+            raise ValueError("orbitals names one orbital twice")
         return tuple(picked)
 
 
 def how_to_set(key: str, *values: object) -> str:
     """One setting, as the config and Python take it, and as `gutzbench solve` does."""
     words = [",".join(map(str, as_list(value))) for value in values]
-    option = shlex.join([_FLAGS.get(key, f"--{key}"), *words])
-    return (
-        f"lattice: {{file: ..., {key}: [{', '.join(map(str, values))}]}} (in a command: {option})"
-    )
+    flag = shlex.join([_FLAGS.get(key, f"--{key}"), *words])
+    return f"lattice: {{file: ..., {key}: [{', '.join(map(str, values))}]}} (in a command: {flag})"
 
 
 def how_to_set_sites(sites: Sequence[Sequence[int]]) -> str:
@@ -92,6 +85,14 @@ def as_list(given: Any) -> list[Any]:
     if is_list(given) and not isinstance(given, Mapping):
         return list(given)
     return [] if given is None else [given]
+
+
+def checked_keys(kind: str, given: Mapping[Any, Any], known: tuple[str, ...]) -> dict[str, Any]:
+    """The mapping, with its keys spelled as the `known` ones are."""
+    values = {checked_name(f"key of the {kind}", key, known): given[key] for key in given}
+    if len(values) < len(given):
+        raise ValueError(f"a key of the {kind} is repeated")
+    return values
 
 
 def _positions(given: Any, kind: str, by_name: bool = False) -> tuple[Any, ...]:
@@ -150,17 +151,11 @@ def _window(given: Any) -> tuple[float, ...]:
     return ends
 
 
-def _bins(given: Any) -> bool:
-    if (truth := parse_truth(str(given))) is None:
-        raise ValueError(f"bins is true or false, not {str(given)[:40]!r}")
-    return truth
-
-
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "columns": _columns,
     "blocks": lambda given: _positions(given, "blocks"),
     "window": _window,
-    "bins": _bins,
+    "bins": lambda given: typed_truth("bins", given),
     "orbitals": lambda given: _site(given, by_name=True),
     "unit": lambda given: given and checked_name("unit of the lattice", given, (EV,)),
     "sites": _sites,

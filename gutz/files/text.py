@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -14,7 +15,6 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
 _BRACKETS = str.maketrans("（）［］", "()[]")
 _NUMBER_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "d": "e", ",": "."})
-_HEAD_BYTES, _STAMPED_BYTES = 2**14, 5_000_000
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)")
 _THOUSANDS = re.compile(r"[+−–-]?[1-9]\d{0,2},\d{3}")
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
@@ -25,61 +25,45 @@ class InputWarning(UserWarning):
     """Something in a user's file had to be guessed or mended."""
 
 
-def read_text(path: Path, max_bytes: int, may_exceed: bool = False) -> str:
-    """The file's text with plain spaces and Unix line ends, whatever its encoding.
-
-    A longer file is refused, unless it `may_exceed` the limit. Then it is cut at a line's end.
-    """
-    raw = first_bytes(path, max_bytes + 1)
-    if len(raw) > max_bytes:
-        if not may_exceed:
-            raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
-        raw = raw.rpartition(b"\n")[0]
-    return _as_text(path, raw)
-
-
-def first_lines(path: Path) -> str:
-    """Enough of a file to tell its format, or nothing if it is no text."""
-    raw = first_bytes(path)
+@contextmanager
+def fault_of(culprit: object) -> Iterator[None]:
+    """Puts the name of a file, a line or a flag in front of any refusal."""
     try:
-        return _as_text(path, raw)
-    except ValueError:
-        return ""
+        yield
+    except ValueError as error:
+        joint = "," if str(error).startswith("line ") else ":"
+        raise ValueError(f"{culprit}{joint} {error}") from None
 
 
-def first_bytes(path: Path, most: int = _HEAD_BYTES) -> bytes:
+def first_bytes(path: Path, most: int = 2**14) -> bytes:
+    """By default, enough to tell the file's format."""
     try:
         with path.open("rb") as file:
             return file.read(most)
     except OSError as error:
-        raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
+        raise ValueError(f"cannot be read: {error.strerror}") from None
 
 
-def stamp(path: Path) -> Hashable:
-    """A key that changes when the file does, under which to cache what was read from it.
-
-    It is the content, as some file systems keep the time only to whole seconds. Of a large file it
-    is the start, with the size and the time.
-    """
-    start, status = first_bytes(path, _STAMPED_BYTES), path.stat()
-    return start if len(start) < _STAMPED_BYTES else (start, status.st_size, status.st_mtime_ns)
+def read_text(path: Path, max_bytes: int) -> str:
+    if len(raw := first_bytes(path, max_bytes + 1)) > max_bytes:
+        raise ValueError(f"is larger than the limit of {max_bytes / 1e6:g} MB")
+    return as_text(raw)
 
 
-def _as_text(path: Path, raw: bytes) -> str:
+def as_text(raw: bytes) -> str:
+    """With plain spaces and Unix line ends, whatever the encoding."""
     # The first encoding that fits is taken. A table has too few words to judge by their look,
     # which would take "−1 0" in UTF-8 for Windows-1252.
-    text = str(
-        from_bytes(
-            raw,
-            cp_isolation=_ENCODINGS,
-            steps=1,
-            chunk_size=1,
-            threshold=math.inf,
-            preemptive_behaviour=False,
-        ).best()
+    matches = from_bytes(
+        raw,
+        cp_isolation=_ENCODINGS,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        preemptive_behaviour=False,
     )
-    if "\0" in text:
-        raise ValueError(f"{path}: not a text file; if it is one, save it as UTF-8")
+    if "\0" in (text := str(matches.best())):
+        raise ValueError("is not a text file; if it is one, save it as UTF-8")
     text = (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a")
     return text if text.isascii() else text.translate(_SPACES | _BRACKETS)
 
@@ -110,9 +94,25 @@ def typed_number(name: str, value: object) -> float:
     return finite_number(name, value)
 
 
-def parse_truth(text: str) -> bool | None:
-    """None if `text` is no word for true or false."""
-    return _TRUTH.get(text.strip().lower())
+def words_of(line: str, count: int) -> list[str]:
+    """Commas separate, as in Fortran. But if spaces alone give `count` words, they are decimal."""
+    words = [word.strip(",") for word in line.split() if word.strip(",")]
+    return words if len(words) == count else line.replace(",", " ").split()
+
+
+def number_of(word: str) -> float:
+    """A coordinate, which may be a fraction."""
+    above, slash, below = word.partition("/")
+    numerator, denominator = parse_number(above), parse_number(below) if slash else 1
+    if numerator is None or not denominator or not abs(numerator / denominator) <= 1e4:
+        raise ValueError(f"{word[:40]!r} is not a number, or is too large")
+    return numerator / denominator + 0.0
+
+
+def typed_truth(name: str, value: object) -> bool:
+    if (truth := _TRUTH.get(str(value).strip().lower())) is None:
+        raise ValueError(f"{name} is true or false, not {str(value)[:40]!r}")
+    return truth
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:

@@ -5,11 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gutz.files.hamiltonians import read_hamiltonian
 from gutz.files.source import LatticeFile
+from gutz.files.text import fault_of
 from gutz.lattices.built_in import LATTICES, built_in_band
-from gutz.lattices.material import material
-from gutz.lattices.tabulated import tabulated
 from gutz.model.checks import checked_name
 from gutz.model.independent.lattice import IndependentBands
 from gutz.model.lattice import Lattice, Origin
@@ -33,11 +31,12 @@ def find_lattice(lattice: LatticeLike, orbitals: int | None = None) -> Lattice:
         name, count = checked_name("lattice", lattice, LATTICES), orbitals or 1
         origin = Origin(staggered=LATTICES[name].staggered)
         return IndependentBands.on_one_site((built_in_band(name),) * count, origin)
-    if read := read_hamiltonian(Path(source.file)):
-        return material(source, read, orbitals)
-    if source.sites:
-        raise ValueError(f"{source.file}: is a table of densities, and sites is for Hamiltonians")
-    return tabulated(source, orbitals)
+    # The readers take a while to import, and a built-in lattice needs none.
+    from gutz.lattices.material import material
+    from gutz.lattices.tabulated import tabulated
+
+    with fault_of(source.file):
+        return material(source, orbitals) or tabulated(source, orbitals)
 
 
 def is_file_name(lattice: LatticeLike) -> bool:

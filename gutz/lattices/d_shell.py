@@ -17,6 +17,7 @@ from gutz.files.orbital_names import d_orbital, is_telling
 from gutz.files.source import LatticeFile, how_to_set
 from gutz.lattices.crystal_field import Local, real_phases
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import SLATER
 from gutz.model.lattice import Naming, Origin
 from gutz.model.site.couplings import D_ORBITALS
 
@@ -104,22 +105,23 @@ def origin_of_table(
     return origin
 
 
-def doubt_on_levels(origin: Origin, levels: Sequence[float]) -> str:
-    """A warning, if the user's own `levels` seem to be meant for another order."""
+def doubts_on_d_shells(origin: Origin, levels: Sequence[float]) -> tuple[str, ...]:
+    """Warnings for Slater's interaction. The user's own `levels` may be meant for another order."""
+    if origin.naming.fault:
+        raise ValueError(f"the interaction {SLATER} is that of a d shell; {origin.naming.fault}")
     pair, frame = _pair(np.diag(levels), 0), (origin.frames or [np.eye(_SIZE)])[0]
     if pair is None or _is_eg(frame @ pair):
-        return ""
-    return (
+        return origin.naming.doubts
+    doubt = (
         "levels are split as t2g and e_g, but the two that stand apart are no e_g orbitals; they "
         f"are for {', '.join(names_in([frame]))}, in this order"
     )
+    return *origin.naming.doubts, doubt
 
 
 def _are_five(source: LatticeFile, sizes: list[int]) -> bool:
     if (others := [size for size in sizes if size != _SIZE]) and source.d_order:
-        raise ValueError(
-            f"{source.file}: d_order is for sites of five orbitals, and a site has {others[0]}"
-        )
+        raise ValueError(f"d_order is for sites of five orbitals, and a site has {others[0]}")
     return not others
 
 

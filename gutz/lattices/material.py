@@ -9,12 +9,13 @@ import hashlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from gutz.files.hamiltonian_file import HamiltonianFile, Sites
+from gutz.files.hamiltonians import read_hamiltonian
 from gutz.files.orbital_names import orbitals_named
 from gutz.files.source import LatticeFile
 from gutz.files.text import InputWarning
@@ -22,7 +23,7 @@ from gutz.lattices import spins
 from gutz.lattices.atoms import advice_on_sites, bond_within
 from gutz.lattices.crystal_field import in_local_bases
 from gutz.lattices.d_shell import origin_of_hamiltonian
-from gutz.lattices.projected import Projected
+from gutz.lattices.projected import projected_bands
 from gutz.lattices.sites import chosen_sites
 from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH
 from gutz.model.cell import Cell
@@ -40,39 +41,54 @@ _VERSION = 1
 _MUCH_MIXED = 0.1
 
 
-def material(source: LatticeFile, read: HamiltonianFile, orbitals: int | None) -> Lattice:
+def material(source: LatticeFile, orbitals: int | None) -> Lattice | None:
+    """None if the file is no Hamiltonian. The user may have said that a site has `orbitals`."""
+    if not (read := read_hamiltonian(Path(source.file))):
+        return None
     for key in ("columns", "blocks", "window", "bins"):
         if getattr(source, key):
-            raise ValueError(f"{source.file}: is a Hamiltonian, and {key} is for tables")
+            raise ValueError(f"is a Hamiltonian, and {key} is for tables")
     spins.require_both_spins(source.file, read)
-    made = _material(source, read, chosen_sites(source, read, orbitals))
-    # On every call, as the cache's folder may have been set since the k sum was done.
-    if made.lattice.bands_are_exact:
-        made.projected.keep()
-    return made.lattice
+    sites = chosen_sites(source, read)
+    if orbitals not in (None, size := max(map(len, sites))):
+        raise ValueError(f"orbitals is {orbitals}, but a site has {size}; leave it out")
+    return _lattice(source, read, sites)
+
+
+@lru_cache(maxsize=4)
+def _lattice(source: LatticeFile, read: HamiltonianFile, sites: Sites) -> Lattice:
+    """Cached, so that an unchanged file is worked through once, and warns once."""
+    made = _Material(source, read, sites)
+    lattice = made.picked_bands() if made.mixes_with_unpicked else made.whole()
+    for warning in filter(None, dict.fromkeys([*lattice.bands[0].warnings, lattice.approximation])):
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    return lattice
 
 
 class _Material:
+    """A file's sites in their local bases, from which either kind of lattice is made."""
+
     def __init__(self, source: LatticeFile, read: HamiltonianFile, sites: Sites) -> None:
         self.file, self.read, self.sites = source.file, read, sites
         whole, self.correlated = read.hamiltonian, [m for site in sites for m in site]
-        _require_dispersion(self.file, whole, self.correlated)
+        # One orbital may be flat, but not all. A semicircle is four standard deviations wide.
+        width = 4 * whole.deviations[self.correlated].max()
+        if not MIN_BANDWIDTH <= width <= MAX_BANDWIDTH:
+            raise ValueError(
+                f"the hoppings make a bandwidth of about {width:.2g} eV, which must lie between "
+                f"{MIN_BANDWIDTH} and {MAX_BANDWIDTH} eV"
+            )
         # Orbitals that were not picked are no ligands: they are not in the model at all.
         self.is_pick = bool(source.orbitals)
         reached = {m for members in whole.mixing_sets(self.correlated) for m in members}
-        is_projection = self.is_pick and reached > set(self.correlated)
-        if self.is_pick and not is_projection:
+        self.mixes_with_unpicked = self.is_pick and reached > set(self.correlated)
+        if self.is_pick and not self.mixes_with_unpicked:
             self._local = in_local_bases(whole.among(sites[0]), [range(len(sites[0]))])
         else:
             self._local = in_local_bases(whole, sites)
         origin = origin_of_hamiltonian(source, read, sites, self._local)
         self.origin = replace(origin, remarks=read.remarks, bases=tuple(self._local.bases))
-        doubts = [spins.one_spin(self.file), *map(self._doubt_on, sites)]
-        self.doubts = tuple(filter(None, doubts))
-        self.lattice = self._picked_bands() if is_projection else self._whole()
-        for warning in dict.fromkeys([*self.lattice.bands[0].warnings, self.lattice.approximation]):
-            if warning:
-                warnings.warn(warning, InputWarning, stacklevel=2)
+        self.doubts = tuple(filter(None, [spins.one_spin(self.file), *map(self._doubt_on, sites)]))
 
     def _doubt_on(self, site: Sequence[int]) -> str:
         """A warning, if the site seems to be two atoms, or to hold both spins of an orbital.
@@ -100,22 +116,18 @@ class _Material:
         recipe = f"{_VERSION} {whole.orbitals} {digest} {whole.rounding:.0e}"
         return hashlib.sha256(" ".join([recipe, *map(str, choices)]).encode()).hexdigest()[:16]
 
-    @cached_property
-    def projected(self) -> Projected:
-        local, rotated = self._local.hamiltonian, self._local.rotated
-        if len(self.sites) == 1 and not any(rotated):
-            hoppings, picked, key = self.read.hamiltonian, self.sites[0], self._key(self.sites[0])
-        else:
-            hoppings, picked, key = local, tuple(range(len(self.sites[0]))), self._key(self.sites)
-        assert isinstance(hoppings, Hoppings)
-        return Projected(self.file, hoppings, picked, key)
-
     def _bands(
         self, cell: Cell, origin: Origin, approximation: str, hoppings: Hoppings | None = None
     ) -> IndependentBands:
         """The lattice of the orbitals' projected densities of states."""
-        doubts = tuple(filter(None, [*self.doubts, self.projected.warning]))
-        bands = self.projected.bands(self.read.origin, warnings=doubts, approximation=approximation)
+        summed, picked, key = self.read.hamiltonian, self.sites[0], self._key(self.sites[0])
+        if len(self.sites) > 1 or any(self._local.rotated):
+            summed, key = self._local.hamiltonian, self._key(self.sites)
+            picked = tuple(range(len(picked)))
+        assert isinstance(summed, Hoppings)
+        bands = projected_bands(
+            self.file, summed, picked, key, self.read.origin, self.doubts, approximation
+        )
         # Picked orbitals may also mix by way of those that were not picked.
         own, places = self._local.hamiltonian, list(range(len(cell.copy_of)))
         if self.is_pick and not any(self._local.rotated):
@@ -128,7 +140,7 @@ class _Material:
         origin = self._with_atoms(origin, cell)
         return IndependentBands(bands, cell, origin, mixed, hoppings=hoppings)
 
-    def _whole(self) -> Lattice:
+    def whole(self) -> Lattice:
         local, origin = self._local.hamiltonian, self.origin
         sizes, name = list(map(len, self.sites)), Path(self.file).name
         if (electrons := self.read.electrons) and not self.is_pick:
@@ -157,12 +169,12 @@ class _Material:
             return crystal
         return replace(bands, whole=lambda: crystal)
 
-    def _picked_bands(self) -> Lattice:
+    def picked_bands(self) -> Lattice:
         """The orbitals that the picked ones mix with get, in effect, the same self-energy."""
         whole, picked = self.read.hamiltonian, self.correlated
         if not isinstance(whole, Hoppings) or any(self._local.rotated):
             raise ValueError(
-                f"{self.file}: the picked orbitals mix with others, so they must not be on a fixed "
+                f"the picked orbitals mix with others, so they must not be on a fixed "
                 f"k mesh, nor need to be rotated; in place of picking, {advice_on_sites(self.read)}"
             )
         origin = self.origin
@@ -199,10 +211,6 @@ class _Material:
         return replace(origin, atoms=tuple(lines), levels=tuple(levels))
 
 
-# Cached on what was read, so that an unchanged file is worked through once, and warns once.
-_material = lru_cache(maxsize=4)(_Material)
-
-
 def _mixing_with_unlike(hamiltonian: Dispersion, orbital: int) -> float:
     """The share of its band's variance from hopping into orbitals that need another self-energy."""
     (members,) = hamiltonian.mixing_sets([orbital])
@@ -210,13 +218,3 @@ def _mixing_with_unlike(hamiltonian: Dispersion, orbital: int) -> float:
     classes = np.array(LocalProbe(hamiltonian.among(members), ones).classes(ones))
     unlike = moments[classes != classes[members.index(orbital)]].sum()
     return float(unlike and unlike / moments.sum())
-
-
-def _require_dispersion(file: str, hamiltonian: Dispersion, orbitals: list[int]) -> None:
-    """One orbital may be flat, but not all. A semicircle is four standard deviations wide."""
-    width = 4 * hamiltonian.deviations[orbitals].max()
-    if not MIN_BANDWIDTH <= width <= MAX_BANDWIDTH:
-        raise ValueError(
-            f"{file}: the hoppings make a bandwidth of about {width:.2g} eV, which must lie "
-            f"between {MIN_BANDWIDTH} and {MAX_BANDWIDTH} eV"
-        )

@@ -12,32 +12,27 @@ from gutz.model.hamiltonian import MAX_ORBITALS
 
 
 @lru_cache(maxsize=8)
-def chosen_sites(source: LatticeFile, read: HamiltonianFile, orbitals: int | None) -> Sites:
-    """Each site's orbitals, counted from 0. The user may have said that a site has `orbitals`."""
-    file, hamiltonian, count = source.file, read.hamiltonian, read.hamiltonian.orbitals
+def chosen_sites(source: LatticeFile, read: HamiltonianFile) -> Sites:
+    """Each site's orbitals, counted from 0."""
+    hamiltonian, count = read.hamiltonian, read.hamiltonian.orbitals
     if source.orbitals:
         sites: Sites = (source.picked([""] * count),)
     elif source.sites:
         if (last := max(map(max, source.sites))) > count:
-            raise ValueError(f"{file}: has no orbital {last}, only {count}")
+            raise ValueError(f"has no orbital {last}, only {count}")
         sites = tuple(tuple(sorted(m - 1 for m in site)) for site in source.sites)
     else:
         sites = read.sites or read.atoms or (tuple(range(count)),)
     if not read.projected:
         # First, as spinors double the orbitals, and naming fewer would not help.
-        spins.require_no_spin_orbit(file, hamiltonian, sites)
-        spins.require_no_spinors(file, read, sites[0] if source.orbitals else ())
+        spins.require_no_spin_orbit(hamiltonian, sites)
+        spins.require_no_spinors(read, sites[0] if source.orbitals else ())
     elif (last := max(map(max, sites)) + 1) > read.projected:
-        raise ValueError(
-            f"{file}: has projectors on {read.projected} orbitals only, so orbital {last} cannot "
-            "be correlated"
-        )
+        raise ValueError(f"has projectors on {read.projected} orbitals, but not on orbital {last}")
     if not (source.orbitals or source.sites) and (fault := _fault(read, sites)):
-        raise ValueError(f"{file}: {fault}")
+        raise ValueError(fault)
     if source.sites and not (read.sites or read.atoms):
-        spins.require_no_spins_as_ligands(file, hamiltonian, sites)
-    if orbitals not in (None, size := max(map(len, sites))):
-        raise ValueError(f"{file}: orbitals is {orbitals}, but a site has {size}; leave it out")
+        spins.require_no_spins_as_ligands(hamiltonian, sites)
     return sites
 
 

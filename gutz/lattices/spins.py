@@ -15,6 +15,7 @@ from gutz.files.beside import other_spin
 from gutz.files.hamiltonian_file import HamiltonianFile, Sites
 from gutz.files.hamiltonians import read_hamiltonian
 from gutz.files.source import how_to_set, how_to_set_sites
+from gutz.files.text import fault_of
 from gutz.lattices.atoms import resting_together
 from gutz.lattices.crystal_field import left_by_phases
 from gutz.model.arrays import Array
@@ -42,15 +43,18 @@ _UNPOLARISED = "make the Hamiltonian from a DFT run without spin polarisation"
 
 def require_both_spins(file: str, read: HamiltonianFile) -> None:
     """A magnetic run writes a file for each spin. Either serves if the run found no moment."""
-    if not (path := other_spin(Path(file))) or not (other := read_hamiltonian(path)):
+    if not (path := other_spin(Path(file))):
         return
+    with fault_of(path.name):
+        if not (other := read_hamiltonian(path)):
+            return
     own, its = read.hamiltonian, other.hamiltonian
     if own.orbitals == its.orbitals:
         apart = np.abs([own.levels - its.levels, own.deviations - its.deviations]).max()
         if apart <= 2 * own.noise(range(own.orbitals)):
             return
     raise ValueError(
-        f"{file}: is one spin of a magnetic run, as {path.name} lies beside it and differs; "
+        f"is one spin of a magnetic run, as {path.name} lies beside it and differs; "
         f"{_UNPOLARISED}. If they are no spins, rename one"
     )
 
@@ -65,19 +69,19 @@ def one_spin(file: str) -> str:
     )
 
 
-def require_no_spinors(file: str, read: HamiltonianFile, picked: Sequence[int]) -> None:
+def require_no_spinors(read: HamiltonianFile, picked: Sequence[int]) -> None:
     """Refuse a file of spinors, unless one spin is `picked` and the other is its copy."""
     pairs = _spin_pairs(read.hamiltonian) if read.spinors else []
     is_one_spin = pairs and picked and not any(set(pair) <= set(picked) for pair in pairs)
     if read.spinors and not is_one_spin:
         raise ValueError(
-            f"{file}: has an orbital for each spin, as {read.spinors}, and the models' orbitals "
+            f"has an orbital for each spin, as {read.spinors}, and the models' orbitals "
             "hold both; make Wannier functions without spinors"
             + (", or pick one spin with the lattice's orbitals (--pick)" if pairs else "")
         )
 
 
-def require_no_spin_orbit(file: str, hamiltonian: Dispersion, sites: Sites) -> None:
+def require_no_spin_orbit(hamiltonian: Dispersion, sites: Sites) -> None:
     # A magnet has no Kramers pairs, so the coupling may show only in the rest of a site's atom.
     atoms = []
     if isinstance(hamiltonian, Hoppings) and hamiltonian.orbitals % 2 == 0:
@@ -85,7 +89,7 @@ def require_no_spin_orbit(file: str, hamiltonian: Dispersion, sites: Sites) -> N
     for each in (sites, *atoms):
         if sign := _sign_of_spin_orbit(hamiltonian, each):
             raise ValueError(
-                f"{file}: has spin-orbit coupling, which the models lack: {sign}; "
+                f"has spin-orbit coupling, which the models lack: {sign}; "
                 "make real Wannier functions, without spinors"
             )
 
@@ -143,13 +147,13 @@ def advice_on_copies(hamiltonian: Dispersion, site: Sequence[int]) -> str:
     )
 
 
-def require_no_spins_as_ligands(file: str, hamiltonian: Dispersion, sites: Sites) -> None:
+def require_no_spins_as_ligands(hamiltonian: Dispersion, sites: Sites) -> None:
     """Refuse to take the other spin of a correlated orbital as a ligand."""
     correlated = {m for site in sites for m in site}
     if parted := [(m, n) for m, n in _spin_pairs(hamiltonian) if len({m, n} & correlated) == 1]:
         copies = ", ".join(f"{m + 1} and {n + 1}" for m, n in parted)
         raise ValueError(
-            f"{file}: orbitals {copies} are copies that do not mix, as the spins of a spinor file "
+            f"orbitals {copies} are copies that do not mix, as the spins of a spinor file "
             "are, but one is taken as a ligand and would hold electrons too; name both in sites, "
             f"or leave it out: {how_to_set('orbitals', *(m + 1 for m in sites[0]))}"
         )

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from gutz.files.beside import stamp
 from gutz.files.density import Density, read_densities
-from gutz.files.density.formats.elk import representations_path
 from gutz.files.orbital_names import orbitals_named
 from gutz.files.source import LatticeFile
-from gutz.files.text import InputWarning, stamp
+from gutz.files.text import InputWarning
 from gutz.lattices.d_shell import origin_of_table
 from gutz.lattices.ksum import first_equals
 from gutz.model.bands.band import Band
@@ -28,12 +28,13 @@ _SAME_LEVEL = 1e-3
 
 
 def tabulated(source: LatticeFile, orbitals: int | None) -> IndependentBands:
-    files = filter(None, [path := Path(source.file), representations_path(path)])
-    return _lattice(source, orbitals, *map(stamp, files))
+    if source.sites:
+        raise ValueError("is a table of densities, and sites is for Hamiltonians")
+    return _lattice(source, orbitals, stamp(Path(source.file)))
 
 
 @lru_cache(maxsize=8)
-def _lattice(source: LatticeFile, orbitals: int | None, *stamps: Hashable) -> IndependentBands:
+def _lattice(source: LatticeFile, orbitals: int | None, _stamp: Hashable) -> IndependentBands:
     """Cached, so that an unchanged file is read once, and warns once."""
     read = read_densities(source, orbitals)
     copies = 1 if len(read) > 1 else orbitals or 1

@@ -110,7 +110,7 @@ def test_an_axis_and_its_key_replace_each_other_in_later_layers(load, tmp_path):
         ("lattice: bethe\nstructures: {a: cubic}", "line 2: .*lattice or structures"),
         ("structures: [a_hr.dat, b_hr.dat]", "structures: .*small: "),
         ("structures: {a: {volume: 1}}", "structures.a: .*lattice"),
-        ("structures:\n a: bethe\n b: absent.dat", "line 3: structures.b: .*'absent.dat'"),
+        ("structures:\n a: bethe\n b: absent.dat", "line 3: structures.b.*'absent.dat'"),
         ("structures: {a: {lattice: bethe, energy: 1}}", "structures.a: .*'dft_energy'"),
         ("structures: {a: {lattice: a_hr.dat, sites: [[1]]}}", "sites .*lattice"),
         ("structures:\n a: bethe\n a: cubic", "line 3: .*repeated"),

@@ -1,25 +1,22 @@
 """A density of states, from a file as electronic-structure codes and plotting programs write it.
 
-The steps: `rows` finds the data, `names` the header and `columns` the energy, and then `rows` cuts
-the data into blocks. One of the `formats`, or else `plain_table`, says what each column and block
-holds, and that layout gives each orbital its part. `curves` makes a density of each part.
+`rows` finds the data and cuts it into blocks, and `header` names its columns. Then `vasp`,
+`espresso`, `elk` or `plain_table` says what each column and block holds. That `Layout` gives each
+orbital its `Part`, and `curves` makes a density of each part.
 """
 
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from gutz.files.density import columns, curves, names, rows
-from gutz.files.density.formats import elk, espresso, vasp
-from gutz.files.density.plain_table import table_parts
-from gutz.files.density.reading import Block, Part, Reading
+from gutz.files.density import curves, elk, espresso, header, plain_table, rows, vasp
+from gutz.files.density.reading import Layout, Part, Reading
 from gutz.files.numbers import with_exponents
 from gutz.files.source import LatticeFile
-from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Row, Table
+from gutz.files.tables import COMMENT, MAX_TABLE_BYTES, Table
 from gutz.files.text import listed, read_text
 from gutz.files.units import units_said
-from gutz.model.bands.linear_density import Curve, summed
+from gutz.model.bands.linear_density import Curve
 
 # Grace's commands start with @, and gnuplot ends a row in u if its numbers are undefined.
 _COMMENT = re.compile(rf"{COMMENT.pattern}|\s*@|.*\d\s+u\s*$")
@@ -41,49 +38,36 @@ class Density(NamedTuple):
 
 def read_densities(source: LatticeFile, wanted: int | None) -> list[Density]:
     """One for each orbital, if the table tells orbitals apart. Otherwise one for all `wanted`."""
-    if doscar := vasp.read_doscar(source):
-        reading, blocks, layout = doscar
-        columns.find_columns(reading, blocks[0])
-    else:
-        text = with_exponents(read_text(path := Path(source.file), MAX_TABLE_BYTES))
-        reading = Reading(source, Table(path, text, _COMMENT))
-        blocks, layout = _table_blocks(reading, wanted), None
-        if not source.columns:
-            layout = espresso.layout(reading, blocks) or elk.layout(reading, blocks)
-    if layout and not source.columns:
-        parts = layout.parts(reading, wanted)
-    else:
-        parts = table_parts(reading, blocks, wanted)
+    reading, layout = vasp.read_doscar(source) or _read_table(source, wanted)
+    if source.columns or not layout:
+        layout = plain_table.layout(reading)
+    # Columns that the user lists are summed into one band, unless some are picked among them.
+    parts = layout.parts(reading, None if source.columns and not source.orbitals else wanted)
     # A lone negative curve that nobody chose is more likely the wrong column than a spin.
     is_chosen = bool(source.columns or source.blocks or source.orbitals)
     may_flip = is_chosen or sum(len(part.blocks) * len(part.columns) for part in parts) > 1
-    unit = _unit(reading, blocks[0][0])
-    return [_density(reading, part, unit, may_flip) for part in parts]
+    unit, densities = _unit(reading), []
+    for part in parts:
+        taken = _in_words(reading, part)
+        curve, remarks = curves.density_of(reading, part, may_flip, taken)
+        origin = "; ".join(dict.fromkeys([taken, *reading.remarks, *remarks]))
+        place = part.blocks[0][0].line, part.columns[0]
+        densities.append(Density(curve, unit, origin, part.name, place))
+    return densities
 
 
-def _table_blocks(reading: Reading, wanted: int | None) -> list[Block]:
-    """All of them, or those that the user named."""
-    source, data = reading.source, rows.data_rows(reading)
-    reading.names = names.column_names(reading, data)
-    columns.find_columns(reading, data)
+def _read_table(source: LatticeFile, wanted: int | None) -> tuple[Reading, Layout | None]:
+    """With the layout, if it is that of a known code."""
+    text = with_exponents(read_text(Path(source.file), MAX_TABLE_BYTES))
+    data = rows.data_rows(reading := Reading(source, Table(text, _COMMENT)))
+    reading.names = header.column_names(reading, data)
+    header.find_columns(reading, data)
     at_jumps = bool(source.blocks or source.orbitals) or (wanted or 1) > 1
     blocks = rows.split_blocks(reading, data, at_jumps)
     if max(source.blocks, default=0) > len(blocks):
-        raise reading.error(f"has no block {max(source.blocks)}, only {len(blocks)}")
-    return [blocks[number - 1] for number in source.blocks] or blocks
-
-
-def _density(shared: Reading, part: Part, unit: str, may_flip: bool) -> Density:
-    reading = replace(shared, remarks=list(shared.remarks))
-    curve = summed([curves.curve_of(reading, b, part.columns, may_flip) for b in part.blocks])
-    if not curve.weight:
-        raise reading.error(f"has no states in {_in_words(reading, part)}: they are all zero")
-    if reading.source.window:
-        curve = curves.windowed(reading, curve)
-    curve = curves.trimmed(reading, curve)
-    origin = "; ".join(dict.fromkeys([_in_words(reading, part), *reading.remarks]))
-    place = part.blocks[0][0].line, part.columns[0]
-    return Density(curve, unit, origin, part.name, place)
+        raise ValueError(f"has no block {max(source.blocks)}, only {len(blocks)}")
+    reading.blocks = [blocks[number - 1] for number in source.blocks] or blocks
+    return reading, None if source.columns else espresso.layout(reading) or elk.layout(reading)
 
 
 def _in_words(reading: Reading, part: Part) -> str:
@@ -97,12 +81,12 @@ def _in_words(reading: Reading, part: Part) -> str:
     return ", ".join(filter(None, words))
 
 
-def _unit(reading: Reading, first: Row) -> str:
+def _unit(reading: Reading) -> str:
     """From the user, the header, the titles if they agree, or else the file's name."""
-    stated, told = names.unit_in(reading.name_of(reading.energy)), reading.source.unit
+    stated, told = header.unit_in(reading.name_of(reading.energy)), reading.source.unit
     if told and stated not in ("", told):
-        raise reading.error(f"by its header the unit is {stated}, and not {told}")
-    said = {unit for row in reading.table.above(first) for unit in units_said(row.text)}
-    name = reading.table.path.name
+        raise ValueError(f"by its header the unit is {stated}, and not {told}")
+    titles = reading.table.above(reading.blocks[0][0])
+    said, name = {unit for row in titles for unit in units_said(row.text)}, reading.path.name
     by_name = (unit for pattern, unit in _UNIT_BY_FILE_NAME.items() if re.fullmatch(pattern, name))
     return told or stated or (said.pop() if len(said) == 1 else next(by_name, ""))

@@ -1,12 +1,13 @@
 """From columns of numbers to one density: steps, bins, sums, the window and negative values."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gutz.files.density.names import HISTOGRAM, plain
-from gutz.files.density.reading import Reading
+from gutz.files.density.header import HISTOGRAM, plain
+from gutz.files.density.reading import Block, Part, Reading
 from gutz.files.source import how_to_set
-from gutz.files.tables import Row
-from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve, on_mesh
+from gutz.model.bands.linear_density import MAX_BANDWIDTH, MIN_BANDWIDTH, Curve, on_mesh, summed
 
 # Methfessel–Paxton smearing digs 6 % of a level's height, and 7 % of its weight, below zero.
 _SMEARING = 0.1
@@ -18,7 +19,18 @@ _NEGLIGIBLE = 1e-14
 _ROUNDED_CENTRE = 0.25
 
 
-def curve_of(reading: Reading, rows: list[Row], columns: list[int], may_flip: bool) -> Curve:
+def density_of(shared: Reading, part: Part, may_flip: bool, taken: str) -> tuple[Curve, list[str]]:
+    """With a peak of 1, and with remarks on what was mended. `taken` is the part in words."""
+    reading = replace(shared, remarks=[])
+    curve = summed([_of_block(reading, block, part.columns, may_flip) for block in part.blocks])
+    if not curve.weight:
+        raise ValueError(f"has no states in {taken}: they are all zero")
+    if reading.source.window:
+        curve = _windowed(reading, curve)
+    return _trimmed(reading, curve), reading.remarks
+
+
+def _of_block(reading: Reading, rows: Block, columns: list[int], may_flip: bool) -> Curve:
     """The sum of `columns`. If it `may_flip`, a negative one is a spin down, drawn downwards."""
     energies = reading.energies(rows)
     density = np.zeros(len(rows))
@@ -33,17 +45,16 @@ def curve_of(reading: Reading, rows: list[Row], columns: list[int], may_flip: bo
     order = order[np.append(True, is_new)]
     curve, rows = Curve(energies[order], density[order]), [rows[i] for i in order]
     if len(rows) < 2:
-        raise reading.error("needs two or more rows of energy and density")
+        raise ValueError("needs two or more rows of energy and density")
     names = (plain(reading.name_of(i)) for i in (reading.energy, *columns))
     # A histogram may also give both edges of each bin.
     is_named = any(map(HISTOGRAM.search, names)) and np.diff(curve.energies).all()
-    has_bins = reading.source.bins or is_named
     _check_steps(reading, curve, rows)
     curve = _without_negatives(reading, curve, rows)
-    return _as_bins(reading, curve) if has_bins else curve
+    return _as_bins(reading, curve) if reading.source.bins or is_named else curve
 
 
-def _check_steps(reading: Reading, curve: Curve, rows: list[Row]) -> None:
+def _check_steps(reading: Reading, curve: Curve, rows: Block) -> None:
     """An energy may be given twice for a vertical edge, but not for two curves, nor by a slip."""
     energies, density = curve
     steps = np.flatnonzero(np.diff(energies) == 0)
@@ -57,15 +68,14 @@ def _check_steps(reading: Reading, curve: Curve, rows: list[Row]) -> None:
     outward = [i for i, rises in ends if rises and i in steps]
     everywhere = inner if len(inner) > max(1, len(rows) / 4) else []
     for i in steps if reading.source.bins else [*thrice, *outward, *everywhere]:
-        raise reading.table.error(
-            max(rows[i : i + 2], key=lambda row: row.line),
+        raise max(rows[i : i + 2]).error(
             f"the energy {energies[i]:g} appears twice, with different densities; "
             "keep one row for each energy, or two for a vertical edge",
         )
     reading.remarks.append(f"vertical edges: {len(steps)}")
 
 
-def _without_negatives(reading: Reading, curve: Curve, rows: list[Row]) -> Curve:
+def _without_negatives(reading: Reading, curve: Curve, rows: Block) -> Curve:
     energies, density = curve
     low, high = reading.source.window or (-np.inf, np.inf)
     seen = density * ((low <= energies) & (energies <= high))
@@ -73,14 +83,11 @@ def _without_negatives(reading: Reading, curve: Curve, rows: list[Row]) -> Curve
         lowest = int(seen.argmin())
         kept, lost = (Curve(energies, np.maximum(sign * seen, 0)).weight for sign in (1, -1))
         if -seen[lowest] > _SMEARING * seen.max() or lost > _SMEARING * kept:
-            raise reading.table.error(
-                rows[lowest],
+            raise rows[lowest].error(
                 f"the density is negative, {seen[lowest]:g}, by more than smearing explains; "
                 f"if another column or all of it is meant, {reading.how_to_sum()}",
             )
-        reading.remarks.append(
-            f"filled negative densities, {100 * lost / kept:.2g} % of the weight"
-        )
+        reading.remarks.append(f"filled negative values, {100 * lost / kept:.2g} % of the weight")
         if lost > _ROUNDED_WEIGHT * kept:
             return _levelled(curve)
     return Curve(energies, np.maximum(density, 0))
@@ -106,7 +113,7 @@ def _as_bins(reading: Reading, curve: Curve) -> Curve:
     centres, count = curve.energies, len(curve.energies)
     even, width = np.linspace(centres[0], centres[-1], count, retstep=True)
     if np.abs(centres - even).max() > _ROUNDED_CENTRE * width:
-        raise reading.error(
+        raise ValueError(
             "bins must be equally wide, with a row for each empty one; "
             "for others, give both edges of each bin a row, and do not set bins"
         )
@@ -115,12 +122,12 @@ def _as_bins(reading: Reading, curve: Curve) -> Curve:
     return Curve(np.repeat(edges, 2)[1:-1], np.repeat(curve.density, 2))
 
 
-def windowed(reading: Reading, curve: Curve) -> Curve:
+def _windowed(reading: Reading, curve: Curve) -> Curve:
     low, high = reading.source.window
     mesh = np.unique(curve.energies.clip(low, high))
     inside = on_mesh([curve], mesh) if len(mesh) > 1 else None
     if not inside or not inside.weight:
-        raise reading.error(
+        raise ValueError(
             f"has no states in the window {low:g} to {high:g}; "
             f"its energies run from {curve.energies[0]:g} to {curve.energies[-1]:g}"
         )
@@ -129,11 +136,11 @@ def windowed(reading: Reading, curve: Curve) -> Curve:
     return inside
 
 
-def trimmed(reading: Reading, curve: Curve) -> Curve:
+def _trimmed(reading: Reading, curve: Curve) -> Curve:
     """Without the zeros outside the band, and with a peak of 1."""
     energies, density = curve
     if curve.weight <= _NEGLIGIBLE * density.max():
-        raise reading.error("needs two or more rows of energy and density, not all zero")
+        raise ValueError("needs two or more rows of energy and density, not all zero")
     # Tails go only where they must: stored points are keyed on the rows that are kept.
     for floor in (0, _NEGLIGIBLE * density.max()):
         occupied = np.flatnonzero(density > floor)
@@ -144,7 +151,7 @@ def trimmed(reading: Reading, curve: Curve) -> Curve:
                 reading.remarks.append(f"skipped tails below {_NEGLIGIBLE:g} of the peak")
             return Curve(energies[band] + 0.0, density[band] / density.max())
     advice = f", or keep one band: {how_to_set('window', -2, 3)}" if width > MAX_BANDWIDTH else ""
-    raise reading.error(
+    raise ValueError(
         f"the bandwidth, {width:g}, must lie between {MIN_BANDWIDTH} and "
         f"{MAX_BANDWIDTH}; rescale the energies{advice}"
     )

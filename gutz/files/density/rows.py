@@ -6,11 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from gutz.files.density.reading import Block, Reading
+from gutz.files.density.reading import FEWEST_ROWS, Block, Reading
 from gutz.files.source import how_to_set
-from gutz.files.summaries import summary_lines
-from gutz.files.tables import Row
-from gutz.files.text import parse_number
+from gutz.files.tables import Row, summary_lines
 
 # Such as n/a, Fortran's ****, `about 0.5`, or a number whose minus sign is in another encoding.
 _FAILED_NUMBER = re.compile(
@@ -22,37 +20,31 @@ _WORD = re.compile(r"[^\W\d]|&$|[-=_]{3}")
 _FAR = 5.0
 # After an empty line, a step that is this many times its neighbours starts another mesh.
 _JUMP = 2.5
-# Fewer rows than this set no pattern that another could break.
-_PATTERN_ROWS = 3
 # A row with a total or a mean is looked for among so many last rows.
 _SUMMARY_ROWS = 12
 _REMOVE = "if it is no data, delete the line or put # before it"
 
 
-def numeric_columns(row: Row) -> tuple[int, ...]:
-    return tuple(i for i, cell in enumerate(row.cells) if parse_number(cell) is not None)
-
-
 def data_rows(reading: Reading) -> list[Row]:
     """Those of the commonest shape. Any other row must be a title."""
     table, data = reading.table, []
-    shapes = [(len(row.cells), numeric_columns(row)) for row in table.rows]
+    shapes = [(len(row.cells), row.numeric_columns) for row in table.rows]
     # From the end, so that a title loses a tie.
     tally = Counter(shape for shape in reversed(shapes) if len(shape[1]) >= 2)
     if not tally:
-        raise reading.error("needs two or more rows of energy and density")
+        raise ValueError("needs two or more rows of energy and density")
     width, numeric = tally.most_common(1)[0][0]
     summaries = summary_lines(table.rows[-_SUMMARY_ROWS:])
     for row, (cells, numbers) in zip(table.rows, shapes, strict=True):
         if _TOUCHING_NUMBERS.search(row.text):
-            raise table.error(row, f"two numbers touch, so put a space between them; {_REMOVE}")
+            raise row.error(f"two numbers touch, so put a space between them; {_REMOVE}")
         is_odd = (cells, numbers) != (width, numeric)
         if row.line in summaries or (is_odd and _is_title(row, numbers, numeric, width)):
             if numbers:
                 reading.remarks.append(f"skipped line {row.line}, {row.text.strip()[:20]!r}")
         # Only a separator other than the space keeps the place of an empty cell.
         elif cells > width or (cells < width and (table.separator == " " or len(numbers) < 2)):
-            raise table.error(row, f"expected {width} columns, not {cells}; {_REMOVE}")
+            raise row.error(f"expected {width} columns, not {cells}; {_REMOVE}")
         else:
             data.append(row)
     return _without_digit_header(reading, data)
@@ -69,9 +61,8 @@ def _is_title(row: Row, numbers: tuple[int, ...], numeric: tuple[int, ...], widt
     if not numbers:
         return True
     if numeric[0] in numbers:
-        return (
-            len(row.cells) != width and len(numbers) < len(row.cells) and numeric[1] not in numbers
-        )
+        has_words = len(numbers) < len(row.cells)
+        return has_words and len(row.cells) != width and numeric[1] not in numbers
     return bool(_WORD.match(row.text.strip(' \t"'))) or len(row.cells) > width
 
 
@@ -92,7 +83,7 @@ def _without_digit_header(reading: Reading, rows: list[Row]) -> list[Row]:
             is_on_curve = abs(density[0] - 1) < 2 * abs(density[1] - density[0])
             if is_on_curve or reading.table.separator == " ":
                 return rows
-            raise reading.table.error(first, f"may be a header: {_REMOVE}; else write 0.0")
+            raise first.error(f"may be a header: {_REMOVE}; else write 0.0")
     reading.remarks.append(f"skipped line {first.line}, a header of digits")
     return rest
 
@@ -117,9 +108,8 @@ def split_blocks(reading: Reading, rows: list[Row], at_jumps: bool) -> list[Bloc
     for start, (before, block) in zip(starts[1:], pairwise(blocks), strict=True):
         repeats_mesh = np.array_equal(reading.energies(before), reading.energies(block))
         if len(block) < 2 or not (start in after_gap or repeats_mesh):
-            raise reading.table.error(
-                # One odd row at the top sends the first two the wrong way.
-                before[0] if len(before) == 2 else block[0],
+            # One odd row at the top sends the first two the wrong way.
+            raise (before if len(before) == 2 else block)[0].error(
                 f"the energies, in column {reading.title_of(reading.energy)}, are out of order "
                 "here; sort the rows, put an empty line between blocks, and put # before a line "
                 "that is no data. If another column has the energies, name it first: "
@@ -133,7 +123,7 @@ def split_blocks(reading: Reading, rows: list[Row], at_jumps: bool) -> list[Bloc
 
 def _check_last_row(reading: Reading, rows: list[Row]) -> None:
     """A row that gives the number of the others, or the Fermi energy, must not pass for data."""
-    if len(rows) <= _PATTERN_ROWS + 1:
+    if len(rows) < FEWEST_ROWS:
         return
     *steps, last_step = np.abs(np.diff(reading.energies(rows)))
     *density, last = np.abs(reading.column(rows, reading.densities[0]))
@@ -141,8 +131,7 @@ def _check_last_row(reading: Reading, rows: list[Row]) -> None:
     is_far = last_step > _FAR * max(steps) and last - density[-1] > max(density) / 100
     is_count = str(len(density)) in rows[-1].cells and last > _FAR * max(density)
     if is_far or is_count:
-        raise reading.table.error(
-            rows[-1],
+        raise rows[-1].error(
             f"{rows[-1].text.strip()[:40]!r} does not continue the other rows: {_REMOVE}; "
             "if it is, leave no wide gap beside it",
         )

@@ -1,7 +1,6 @@
 """The atomic shells of TRIQS/dft_tools, in its text file and in its archive."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from gutz.files.hamiltonian_file import Sites
@@ -9,6 +8,7 @@ from gutz.files.text import listed
 
 # A DFT code's count is off by up to this much, and the slightest doping ends a Mott insulator.
 _WHOLE = 1e-3
+HAS_SPIN_ORBIT = "has spin-orbit coupling (SO = 1), which the models lack; run DFT without it"
 
 
 class Shell(NamedTuple):
@@ -41,21 +41,10 @@ def sites_of(shells: Sequence[Shell], starts: Sequence[int]) -> tuple[Sites, tup
     return tuple(tuple(sorted(site)) for site in sites.values()), (remark,) if left_out else ()
 
 
-def angular_momenta(shells: Sequence[Shell]) -> tuple[int, ...]:
-    return tuple(shell.angular_momentum for shell in shells for _ in range(shell.size))
-
-
-def spin_orbit_refusal(path: Path) -> ValueError:
-    return ValueError(
-        f"{path}: has spin-orbit coupling (SO = 1), which the models lack; convert a DFT run "
-        "without it"
-    )
-
-
-def checked_electrons(path: Path, electrons: float, orbitals: float) -> float:
+def checked_electrons(electrons: float, orbitals: float) -> float:
     if not _WHOLE < electrons < 2 * orbitals - _WHOLE:
         raise ValueError(
-            f"{path}: asks for {electrons:g} electrons in the cell, which must lie between 0 and "
+            f"asks for {electrons:g} electrons in the cell, which must lie between 0 and "
             f"{2 * orbitals:g}; mend its density_required"
         )
     return round(electrons) if abs(electrons - round(electrons)) < _WHOLE else electrons

@@ -6,7 +6,6 @@ G_loc. The rest of the window are ligands, whose basis matters nowhere.
 """
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from gutz.files.hamiltonian_file import HamiltonianFile
 from gutz.files.harmonics import archive_convention
 from gutz.files.mesh import checks
 from gutz.files.mesh.archive import MAX_ELEMENTS, Archive, Operation
-from gutz.files.mesh.shells import angular_momenta, checked_electrons, sites_of
+from gutz.files.mesh.points import grid_of
+from gutz.files.mesh.shells import checked_electrons, sites_of
 from gutz.files.numbers import FINEST_ROUNDING
 from gutz.model.arrays import Array
 
@@ -28,22 +28,22 @@ _SAME_GREEN = 1e-7
 _EQUIVALENT_SHELLS = 1e-3
 
 
-def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
+def unfolded(archive: Archive) -> HamiltonianFile:
     weights, operations, bands = archive.weights, archive.operations, archive.bands
     starts = np.cumsum([0, *(shell.size for shell in archive.shells)]).tolist()
     sites, remarks = sites_of(archive.shells, starts)
-    matrices, empty_level = _in_orbitals(path, archive)
+    matrices, empty_level = _in_orbitals(archive)
     count = f"{len(weights):,} k points"
     if operations:
         if matrices.size * len(operations) > MAX_ELEMENTS:
-            raise ValueError(f"{path}: is too large to be unfolded; use a coarser k mesh")
-        images = np.stack([_image(path, matrices, each, starts) for each in operations], axis=1)
+            raise ValueError("is too large to be unfolded; use a coarser k mesh")
+        images = np.stack([_image(matrices, each, starts) for each in operations], axis=1)
         copies = np.array([_copies(star, starts[-1]) for star in images])
         matrices, weights = images[copies > 0], (weights[:, None] * copies)[copies > 0]
         count += f" with {len(operations)} symmetry operations"
     else:
-        checks.require_no_wedge(path, weights, sum(map(len, sites)))
-    to_local = _turn(path, [each.conj().T for each in archive.rotations], starts, len(matrices[0]))
+        checks.require_no_wedge(weights, sum(map(len, sites)))
+    to_local = _turn([each.conj().T for each in archive.rotations], starts, len(matrices[0]))
     if np.ptp(bands):
         remarks += (
             f"The window holds {bands.min()} to {bands.max()} bands; where one is missing, an "
@@ -55,9 +55,9 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
         matrices[:, start:end, start:end] += potential
     if archive.potentials:
         remarks += ("DCore's local potential is added to the levels",)
-    mesh = checks.fixed_mesh(path, matrices, weights, FINEST_ROUNDING)
+    mesh = checks.fixed_mesh(matrices, weights, FINEST_ROUNDING)
     if archive.points is not None and not operations and np.allclose(weights, weights[0]):
-        mesh = replace(mesh, grid=checks.grid_of(archive.points))
+        mesh = replace(mesh, grid=grid_of(archive.points))
     has_equivalents = len({shell[1:] for shell in archive.shells}) < len(archive.shells)
     conventions = {
         tuple(range(start, start + 5)): convention
@@ -68,17 +68,17 @@ def unfolded(path: Path, archive: Archive) -> HamiltonianFile:
         replace(mesh, rounding=_EQUIVALENT_SHELLS) if has_equivalents else mesh,
         f"dft_tools archive, {count}",
         sites=sites,
-        electrons=checked_electrons(path, archive.electrons, float(archive.weights @ bands)),
+        electrons=checked_electrons(archive.electrons, float(archive.weights @ bands)),
         remarks=remarks,
         projected=starts[-1],
         digest=archive.digest,
-        angular_momenta=angular_momenta(archive.shells),
+        angular_momenta=tuple(s.angular_momentum for s in archive.shells for _ in range(s.size)),
         axes=to_local.conj().T,
         conventions=conventions,
     )
 
 
-def _in_orbitals(path: Path, archive: Archive) -> tuple[Array, float]:
+def _in_orbitals(archive: Archive) -> tuple[Array, float]:
     """W H W† as (k, orbital, orbital), and the empty level that pads it where bands are missing."""
     bands, correlated = archive.bands, archive.projectors.shape[1]
     matrices = np.zeros((len(bands), bands.max(), bands.max()), dtype=complex)
@@ -87,7 +87,7 @@ def _in_orbitals(path: Path, archive: Archive) -> tuple[Array, float]:
         misfit = np.abs(P @ P.conj().swapaxes(1, 2) - np.eye(correlated)).max()
         if misfit > _ORTHONORMAL:
             raise ValueError(
-                f"{path}: cannot be unfolded: its projectors are not orthonormal at each k, by up "
+                "cannot be unfolded: its projectors are not orthonormal at each k, by up "
                 f"to {misfit:.2g}; make them so for all shells together (NORMION = False in VASP)"
             )
         left, _, W = np.linalg.svd(P)
@@ -100,9 +100,9 @@ def _in_orbitals(path: Path, archive: Archive) -> tuple[Array, float]:
     return matrices, float(top + _OUT_OF_REACH)
 
 
-def _image(path: Path, matrices: Array, operation: Operation, starts: list[int]) -> Array:
+def _image(matrices: Array, operation: Operation, starts: list[int]) -> Array:
     """H at the points that the operation takes these to."""
-    turn = _turn(path, operation.matrices, starts, len(matrices[0]), operation.targets)
+    turn = _turn(operation.matrices, starts, len(matrices[0]), operation.targets)
     return turn @ (matrices.conj() if operation.reverses_time else matrices) @ turn.conj().T
 
 
@@ -119,7 +119,7 @@ def _copies(images: Array, correlated: int) -> Array:
 
 
 def _turn(
-    path: Path, blocks: list[Array], starts: list[int], size: int, targets: list[int] | None = None
+    blocks: list[Array], starts: list[int], size: int, targets: list[int] | None = None
 ) -> Array:
     """The matrix that turns each shell by its block, onto its target, and leaves the ligands."""
     turn = np.diag(np.arange(size) >= starts[-1]).astype(complex)
@@ -127,7 +127,7 @@ def _turn(
         turn[starts[j] : starts[j + 1], starts[i] : starts[i + 1]] = block
     if np.abs(turn @ turn.conj().T - np.eye(size)).max() > _ORTHONORMAL:
         raise ValueError(
-            f"{path}: cannot be unfolded: a rotation or a symmetry operation takes a shell's "
+            "cannot be unfolded: a rotation or a symmetry operation takes a shell's "
             "orbitals out of that shell; project on the whole shell"
         )
     return turn

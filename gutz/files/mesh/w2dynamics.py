@@ -18,14 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.files.hamiltonian_file import HamiltonianFile
-from gutz.files.mesh import checks
+from gutz.files.mesh import checks, points
 from gutz.files.numbers import Numbers, below_titles, filled_lines, rounding_of
-from gutz.model.arrays import Array
 
 # The rounding is taken from this many characters. Stored points are keyed on it.
 _SAMPLE = 20_000
-# Coordinates that differ by less than this are one.
-_SAME_COORDINATE = 2e-4
 
 
 class _Header(NamedTuple):
@@ -61,50 +58,24 @@ def _header(text: str) -> _Header | None:
     return _Header(length, first[0], sum(map(sum, atoms)), atoms)
 
 
-def read_w2dynamics(path: Path, text: str) -> HamiltonianFile:
+def read_w2dynamics(text: str) -> HamiltonianFile:
     header = _header(text)
     assert header
     length, count, orbitals, atoms = header
     body = re.sub(r"(?m)^.*\S.*", "", below_titles(text), count=length)
-    numbers = Numbers(path, body)
     size = f"w2dynamics' H(k) of {orbitals} orbitals on {count} k points"
-    table = numbers.take(count * (3 + 2 * orbitals**2), size, are_last=True).reshape(count, -1)
+    table = Numbers(body).take(count * (3 + 2 * orbitals**2), size, True).reshape(count, -1)
     matrices = table[:, 3:].copy().view(complex).reshape(count, orbitals, orbitals)
     rows = (x for cells in filled_lines(body[:_SAMPLE]) if len(cells) != 3 for x in cells)
-    mesh = checks.fixed_mesh(path, matrices, np.full(count, 1 / count), rounding_of(" ".join(rows)))
-    _require_whole_mesh(path, table[:, :3])
+    mesh = checks.fixed_mesh(matrices, np.full(count, 1 / count), rounding_of(rows))
+    if not points.is_whole_mesh(k := table[:, :3]):
+        raise ValueError(
+            "its k points form no whole mesh, but a path or an irreducible wedge, and have no "
+            "weights; write a regular mesh over the whole zone"
+        )
     starts = np.cumsum([0, *map(sum, atoms)]).tolist()
     return HamiltonianFile(
-        replace(mesh, opposite=_opposite_points(table[:, :3]), grid=checks.grid_of(table[:, :3])),
+        replace(mesh, opposite=points.opposite_points(k), grid=points.grid_of(k)),
         f"w2dynamics, {count:,} k points",
         sites=tuple(tuple(range(s, s + d)) for s, (d, _) in zip(starts, atoms, strict=False) if d),
     )
-
-
-def _require_whole_mesh(path: Path, k: Array) -> None:
-    """Refuse a path or a wedge. In any coordinates, a whole mesh has a centre of inversion.
-
-    One that was folded into another zone has it once that is undone, with the period 1 or 2π.
-    """
-    for own in (k, *((k + _SAME_COORDINATE) % period for period in (1, 2 * np.pi))):
-        along = np.sort((own - own.mean(axis=0)) @ np.sqrt([1, 2, 3]))
-        if np.abs(along + along[::-1]).max() <= 10 * _SAME_COORDINATE:
-            return
-    raise ValueError(
-        f"{path}: its k points form no whole mesh, but a path or an irreducible wedge, and have no "
-        "weights; write a regular mesh over the whole zone"
-    )
-
-
-def _opposite_points(k: Array) -> Array | None:
-    """The place of −k, if the points are a whole mesh along their own axes, in any unit."""
-    sides = (np.diff(np.sort(k, axis=0), axis=0) > _SAME_COORDINATE).sum(axis=0) + 1
-    if np.prod(sides) != len(k):
-        return None
-    steps = np.where(sides > 1, np.ptp(k, axis=0) / np.maximum(sides - 1, 1), np.inf)
-    # In half steps, as a mesh may be shifted by one.
-    halves = np.rint(2 * k / np.maximum(steps, _SAME_COORDINATE)).astype(int)
-    own, wanted = (np.ravel_multi_index(tuple(h.T), 2 * sides, "wrap") for h in (halves, -halves))
-    if not np.array_equal(np.sort(own), np.sort(wanted)):
-        return None
-    return own.argsort()[wanted.argsort().argsort()]

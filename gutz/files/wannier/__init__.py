@@ -3,37 +3,36 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gutz.files.beside import CENTRES, WIN, beside
+from gutz.files.beside import CENTRES, SHIFTS, WIN, beside
 from gutz.files.hamiltonian_file import HamiltonianFile
-from gutz.files.text import read_text
+from gutz.files.text import fault_of
 from gutz.files.wannier.centres import with_centres, with_projections, with_xyz
-from gutz.files.wannier.hoppings import hamiltonian_of
-from gutz.files.wannier.rows import hr_rows, tb_rows
-from gutz.files.wannier.win import MAX_WIN_BYTES, Win
+from gutz.files.wannier.rows import Rows
+from gutz.files.wannier.shifts import with_shifts
+from gutz.files.wannier.win import Win
 
 
-def read_hr(path: Path, text: str) -> HamiltonianFile:
-    return _with_atoms(path, hamiltonian_of(path, hr_rows(path, text)), beside(path, CENTRES))
-
-
-def read_tb(path: Path, text: str) -> HamiltonianFile:
-    rows, cell, centres = tb_rows(path, text)
-    if centres.any():
-        return with_centres(_with_atoms(path, hamiltonian_of(path, rows), None), cell, centres)
-    read = _with_atoms(path, hamiltonian_of(path, rows), beside(path, CENTRES))
-    if read.atoms or len(centres) == 1:
-        return read
-    return read.remarking("The file has no positions, or only zeros, so it does not tell its atoms")
-
-
-def _with_atoms(path: Path, read: HamiltonianFile, xyz: Path | None) -> HamiltonianFile:
+def read_wannier(path: Path, rows: Rows) -> HamiltonianFile:
     """The centres say where the orbitals ended, and so count for more than the projections."""
+    read = HamiltonianFile(rows.hoppings(), f"Wannier90, {len(rows.weights)} lattice vectors")
+    if shifts := beside(path, SHIFTS):
+        with fault_of(shifts.name):
+            read = with_shifts(read, shifts, rows)
     win = Win("")
     if win_file := beside(path, WIN):
-        if not (own := Win(read_text(win_file, MAX_WIN_BYTES))).is_for(read.hamiltonian.orbitals):
+        with fault_of(win_file.name):
+            own = Win.read(win_file)
+        if not own.is_for(rows.orbitals):
             read = read.remarking(f"{win_file.name} tells no atoms, as it has another num_wann")
         elif own.is_set("spinors"):
-            return replace(read, spinors=f"{win_file.name} says spinors = true")
+            read = replace(read, spinors=f"{win_file.name} says spinors = true")
         else:
-            read, win = with_projections(read, win_file, own), own
-    return with_xyz(read, xyz, win) if xyz and read.hamiltonian.orbitals > 1 else read
+            read, win = with_projections(read, win_file.name, own), own
+    if rows.centres is not None and rows.centres.any():
+        return with_centres(read, rows.cell, rows.centres)
+    if (xyz := beside(path, CENTRES)) and rows.orbitals > 1 and not read.spinors:
+        with fault_of(xyz.name):
+            read = with_xyz(read, xyz, win)
+    if rows.centres is None or read.atoms or rows.orbitals == 1:
+        return read
+    return read.remarking("The file has no positions, or only zeros, so it does not tell its atoms")

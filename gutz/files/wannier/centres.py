@@ -7,8 +7,8 @@ import numpy as np
 
 from gutz.files.hamiltonian_file import HamiltonianFile, Sites
 from gutz.files.harmonics import Convention, frame_of
-from gutz.files.text import listed, read_text
-from gutz.files.wannier.win import MAX_WIN_BYTES, Win, number_of
+from gutz.files.text import listed, number_of, read_text
+from gutz.files.wannier.win import MAX_WIN_BYTES, Win
 from gutz.model.arrays import Array
 from gutz.model.crystal.hoppings import Hoppings
 from gutz.model.dispersion import linked_sets
@@ -38,10 +38,7 @@ def with_xyz(read: HamiltonianFile, path: Path, win: Win) -> HamiltonianFile:
     """`seedname_centres.xyz` has a row `X x y z` for each orbital, and then one for each atom."""
     lines = read_text(path, MAX_WIN_BYTES).splitlines()[2:]
     rows = [row for row in map(str.split, lines) if len(row) >= 4]
-    try:
-        places = np.array([list(map(number_of, row[1:4])) for row in rows]).reshape(-1, 3)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}; use the one that Wannier90 wrote, or none") from None
+    places = np.array([list(map(number_of, row[1:4])) for row in rows]).reshape(-1, 3)
     is_centre = np.array([row[0].upper() == "X" for row in rows], dtype=bool)
     centres, nuclei = places[is_centre], places[~is_centre]
     if len(centres) != read.hamiltonian.orbitals:
@@ -61,13 +58,13 @@ def with_xyz(read: HamiltonianFile, path: Path, win: Win) -> HamiltonianFile:
     return with_centres(read, cell, centres, may_move=not win.is_set("translate_home_cell"))
 
 
-def with_projections(read: HamiltonianFile, path: Path, win: Win) -> HamiltonianFile:
+def with_projections(read: HamiltonianFile, name: str, win: Win) -> HamiltonianFile:
     """The atoms on which the Wannier functions started, and which harmonic each was."""
     try:
         cell = _ANY_CELL if (own := win.cell()) is None else own
         projections = win.projections(cell)
     except ValueError as error:
-        return read.remarking(f"The projections of {path.name} are not used, as {error}")
+        return read.remarking(f"The projections of {name} are not used, as {error}")
     if len(projections) != read.hamiltonian.orbitals:
         return read
     atoms, _ = _grouped(cell, np.array([each.centre for each in projections]))
@@ -76,8 +73,7 @@ def with_projections(read: HamiltonianFile, path: Path, win: Win) -> Hamiltonian
         shell = {m: projections[m] for m in atom if projections[m].angular_momentum == 2}
         names, axes = [x.name for x in shell.values()], {x.axes for x in shell.values()}
         if sorted(names) == sorted(D_ORBITALS) and len(axes) == 1:
-            reason = f"by the projections of {path.name}"
-            conventions[tuple(shell)] = Convention(frame_of(names), reason)
+            conventions[tuple(shell)] = Convention(frame_of(names), f"by the projections of {name}")
     momenta = tuple(each.angular_momentum for each in projections)
     return replace(read, atoms=atoms, angular_momenta=momenta, conventions=conventions)
 

@@ -1,17 +1,18 @@
 """Wannier90's input, `seedname.win`: its keywords, its blocks, its cell and its projections."""
 
 import re
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gutz.files.numbers import TRAILING_COMMENT
-from gutz.files.text import parse_number
+from gutz.files.text import number_of, parse_number, read_text, words_of
 from gutz.model.arrays import Array
 from gutz.model.site.couplings import D_ORBITALS
 
 MAX_WIN_BYTES = 50_000_000
-_BOHR, _LARGEST = 0.529177, 1e4
+_BOHR = 0.529177
 # For each l: the name of the whole shell, and those of its orbitals by mr. Hybrids have l < 0.
 _SHELLS = {
     0: ("s", ("s",)),
@@ -36,6 +37,10 @@ class Win:
 
     def __init__(self, text: str) -> None:
         self._text = TRAILING_COMMENT.sub("", text)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls(read_text(path, MAX_WIN_BYTES))
 
     def value(self, keyword: str) -> str:
         found = re.search(rf"(?im)^[ \t]*{keyword}[ \t:=]+(.*)", self._text)
@@ -100,25 +105,9 @@ class Win:
     def _atoms(self, label: str, cell: Array) -> list[Array]:
         lines, unit = _without_unit(self.lines("atoms_cart"))
         axes = unit * np.eye(3) if lines else cell
-        rows = (
-            re.split(r"[\s,]+", x.lower(), maxsplit=1) for x in lines or self.lines("atoms_frac")
-        )
+        lines = lines or self.lines("atoms_frac")
+        rows = (re.split(r"[\s,]+", line.lower(), maxsplit=1) for line in lines)
         return [_vector(row[-1]) @ axes for row in rows if row[0] == label]
-
-
-def words_of(line: str, count: int) -> list[str]:
-    """Commas separate, as in Fortran. But if spaces alone give `count` words, they are decimal."""
-    words = [word.strip(",") for word in line.split() if word.strip(",")]
-    return words if len(words) == count else line.replace(",", " ").split()
-
-
-def number_of(word: str) -> float:
-    """It may be a fraction."""
-    above, slash, below = word.partition("/")
-    numerator, denominator = parse_number(above), parse_number(below) if slash else 1
-    if numerator is None or not denominator or not abs(numerator / denominator) <= _LARGEST:
-        raise ValueError(f"{word[:40]!r} is not a number, or is too large")
-    return numerator / denominator + 0.0
 
 
 def _vector(text: str) -> Array:

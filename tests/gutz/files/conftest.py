@@ -1,6 +1,6 @@
 import pytest
 
-from gutz.files.cache import CACHE_VARIABLE
+from gutz.files import CACHE_VARIABLE
 from support.wannier import hr_lines
 
 

@@ -92,7 +92,7 @@ def test_neither_a_flux_nor_phases_nor_a_larger_cell_change_a_site(seed, write):
     # A vector potential along x shifts the zone, which no local quantity sees.
     shifted = {R: matrix * np.exp(0.7j * R[0]) for R, matrix in real.hoppings.items()}
     cell = with_phases(real._replace(hoppings=shifted).doubled(), seed)
-    require_no_spin_orbit("", read_hamiltonian(write(cell.hoppings)).hamiltonian, cell.sites)
+    require_no_spin_orbit(read_hamiltonian(write(cell.hoppings)).hamiltonian, cell.sites)
     own, found = local(real, write).hamiltonian, local(cell, write).hamiltonian
     for name in ("levels", "deviations"):
         expected = np.tile(getattr(own, name)[:2], 2)
@@ -111,7 +111,7 @@ def test_weak_spin_orbit_coupling_is_no_residue(sites, exchange, write):
     model[HOME] += hopping_model(6, *((HOME, m, n, 0.005 * x) for m, n, x in terms))[HOME]
     model[HOME] += np.kron(np.eye(3), spins)
     with pytest.raises(ValueError, match="spin-orbit"):
-        require_no_spin_orbit("", read_hamiltonian(write(model)).hamiltonian, sites)
+        require_no_spin_orbit(read_hamiltonian(write(model)).hamiltonian, sites)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gutz.files.text import read_text, stamp
+from gutz.files.beside import stamp
+from gutz.files.text import read_text
 
 WESTERN = "ab 01,.#-\näéàÅµ°±–’²€"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gutz
-from gutz.files import cache
+from gutz.files import CACHE_VARIABLE
 from gutz.lattices import projected as material
 from gutz.model.units import EV_PER_KELVIN
 from gutz.options import build_model
@@ -202,16 +202,15 @@ def test_the_sum_is_kept_on_disk_and_a_damaged_one_is_mended(write, tmp_path, mo
     def outline():
         return np.array(find_band({"file": write(LINES, next(names)), "orbitals": 1}).outline())
 
-    monkeypatch.delenv(cache.CACHE_VARIABLE, raising=False)
+    monkeypatch.delenv(CACHE_VARIABLE, raising=False)
     first = outline()
-    monkeypatch.setenv(cache.CACHE_VARIABLE, str(tmp_path / "kept"))
-    find_band({"file": tmp_path / "0_hr.dat", "orbitals": 1})
-    assert np.array_equal(outline(), first) and len(sums) == 1
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path / "kept"))
+    assert np.array_equal(outline(), first) and np.array_equal(outline(), first) and len(sums) == 2
     (kept,) = (tmp_path / "kept").iterdir()
     whole = kept.read_bytes()
-    kept.write_bytes(whole.replace(b"0.", b"1.", 1))
-    assert np.array_equal(outline(), first) and len(sums) == 2 and kept.read_bytes() == whole
-    monkeypatch.setenv(cache.CACHE_VARIABLE, str(kept / "no folder"))
+    kept.write_bytes(whole[:-9] + b"1" + whole[-8:])
+    assert np.array_equal(outline(), first) and len(sums) == 3 and kept.read_bytes() == whole
+    monkeypatch.setenv(CACHE_VARIABLE, str(kept / "no folder"))
     assert np.array_equal(outline(), first)
 
 

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -26,7 +27,7 @@ from gutz.model.point import Point
 from gutz.options import build_model
 from gutz.transitions import joint_warning
 from gutzbench.cli import INTERRUPTED
-from gutzbench.cli.options import DMFT_FLAGS, Parser, given, lattice_of, model_options_of
+from gutzbench.cli.options import flag_of, given, lattice_of, model_options_of
 from gutzbench.config import values
 from gutzbench.reporting.curve_table import curve_as_csv, printed_curve
 from gutzbench.reporting.progress import show_progress
@@ -34,13 +35,8 @@ from gutzbench.store.datasets import with_kelvin, write_dataset
 from gutzbench.symbols import double_counting_lines, lattice_warnings
 
 _MOST_STEPS = 100_000
-
-
-def new_parser(command: str, description: str | None, outputs: str = ".csv or .nc") -> Parser:
-    parser = Parser(command, description)
-    parser.add_argument("-o", "--output", type=Path, help=f"also write this file: {outputs}")
-    parser.set_defaults(outputs=outputs)
-    return parser
+_SETTINGS = [each.name for each in fields(Settings)]
+_TRIQS = ("triqs_python", "triqs_ranks", "triqs_launcher")
 
 
 class Calculation:
@@ -82,17 +78,17 @@ class Calculation:
         usual = next((x for x in preferred if not METHODS[x].scope.refusal("", self.model)), last)
         method = self.arguments.method or ("dmft" if self.arguments.solver else usual)
         method = checked_name("method", method, (*METHODS, "dmft"))
-        foreign = ["B"] if method == "dmft" else ["solver", *DMFT_FLAGS, "susceptibility-tolerance"]
-        for name in given(self.arguments, foreign):
-            raise ValueError(f"--{name.replace('_', '-')} does not apply to the method {method}")
+        of_dmft = ["solver", *_SETTINGS, *_TRIQS, "susceptibility_tolerance"]
+        for name in given(self.arguments, ["B"] if method == "dmft" else of_dmft):
+            raise ValueError(f"{flag_of(name)} does not apply to the method {method}")
         return method
 
     def solver(self) -> tuple[str, Settings, Installation]:
         """Also checks that DMFT can do the temperatures."""
         self.T = [checked_dmft_temperature(self.model, T) for T in self.T]
-        chosen = given(self.arguments, DMFT_FLAGS)
-        of_triqs = {x.removeprefix("triqs_"): chosen.pop(x) for x in [*chosen] if "triqs_" in x}
-        settings, triqs = Settings(**chosen), Installation(**of_triqs, scratch=self.scratch)
+        of_triqs = {x.removeprefix("triqs_"): y for x, y in given(self.arguments, _TRIQS).items()}
+        triqs = Installation(**of_triqs, scratch=self.scratch)
+        settings = Settings(**given(self.arguments, _SETTINGS))
         return choose_solver(self.arguments.solver, self.model, triqs), settings, triqs
 
     def dmft_points(self, solve: Callable[[float, str], Record]) -> tuple[list[Record], dict]:
@@ -157,13 +153,13 @@ def warn(*texts: str) -> None:
         print(f"warning: {text}", file=sys.stderr)
 
 
-def checked_steps(steps: int | None, listed: list[float] | None, *flags: str) -> int | None:
-    """`flags` are the one for even steps, and the one for a list."""
-    if listed and steps is not None:
-        raise ValueError(f"--steps goes with {flags[0]}, and not with {flags[1]}")
-    if steps is not None and not 1 <= steps <= _MOST_STEPS:
-        raise ValueError(f"--steps must lie between 1 and {_MOST_STEPS}, not {steps}")
-    return steps
+def steps_of(arguments: argparse.Namespace, listing: str, usual: int) -> int:
+    """The value of --steps, which must not come with the option `listing`."""
+    if (steps := arguments.steps) is None:
+        return usual
+    if given(arguments, [listing]):
+        raise ValueError(f"--steps is for even steps, and does not go with --{listing}")
+    return values.whole_number("--steps", steps, 1, _MOST_STEPS)
 
 
 def even_steps(ends: Sequence[float], steps: int) -> list[float]:

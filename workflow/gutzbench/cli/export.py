@@ -8,15 +8,14 @@ from gutzbench.cli.calculation import warn
 from gutzbench.cli.options import Parser, lattice_of, model_options_of
 from gutzbench.config import values
 
+_EPILOG = (
+    "The point tells its model, so the defaults above are the point's own. Of a lattice's file it "
+    "knows only the name: give --lattice if that lies elsewhere, and the options that read it."
+)
+
 
 def main(words: list[str]) -> None:
-    parser = Parser(
-        "export",
-        __doc__,
-        epilog="The point tells its model, so the defaults above are the point's own. Of a "
-        "lattice's file it knows only the name: give --lattice if that file lies elsewhere, and "
-        "the options with which it was read.",
-    )
+    parser = Parser("export", __doc__, outputs="", epilog=_EPILOG)
     add = parser.add_argument
     add("point", type=Path, help="a file from results/points/, or from solve -o")
     add("-o", "--output", type=Path, required=True, help="the .h5 file to write")

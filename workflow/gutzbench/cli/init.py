@@ -30,7 +30,8 @@ def main(words: list[str]) -> None:
     tables = {path.parent / name: (example.parent / name).read_bytes() for name in names}
     missing = {table: content for table, content in tables.items() if not os.path.lexists(table)}
     for table, content in tables.items():
-        if table == path or not (table in missing or _holds(table, content)):
+        is_same = table.is_file() and table.read_bytes() == content
+        if table == path or not (table in missing or is_same):
             raise ValueError(f"{table} is taken, but the example's data needs that name")
     for target, content in (missing | {path: example.read_bytes()}).items():
         write_atomically(target, content)
@@ -38,7 +39,3 @@ def main(words: list[str]) -> None:
     written = dict.fromkeys(table.relative_to(path.parent).parts[0] for table in missing)
     beside = "".join(f", with {name} beside it" for name in written)
     print(f"Wrote {path}{beside}. Edit it, then: gutzbench run --cores 2{option}")
-
-
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.read_bytes() == content

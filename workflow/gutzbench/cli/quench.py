@@ -1,25 +1,26 @@
 """Follow one band in real time after a sudden change of U, and print it as a table."""
 
 import gutz
-from gutzbench.cli.calculation import Calculation, checked_steps, even_steps, new_parser, warn
-from gutzbench.cli.options import add
+from gutzbench.cli.calculation import Calculation, even_steps, steps_of, warn
+from gutzbench.cli.options import Parser
 from gutzbench.config.values import listed_number, number
 
 _USUAL_STEPS = 20
 
 
 def main(words: list[str]) -> None:
-    parser = new_parser("quench", __doc__)
-    add(parser, {"--U-before U": "the interaction at first (default: 0)"}, type=number, default=0.0)
+    parser = Parser("quench", __doc__)
+    add = parser.add_argument
+    add("--U-before", type=number, default=0.0, help="the interaction at first (default: 0)")
     parser.add_point(U="the interaction after the quench")
-    either = parser.add_mutually_exclusive_group()
-    add(either, {"--times TIME ...": "in 1/D, or in hbar/eV"}, type=listed_number)
-    add(either, {"--until TIME": "or even steps up to this (default: 10)"}, type=number, default=10)
-    add(parser, {"--steps N": f"how many of those (default: {_USUAL_STEPS})"}, type=int)
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--times", nargs="+", type=listed_number, help="in 1/D, or in hbar/eV")
+    either("--until", type=number, default=10, help="or even steps up to this time (default: 10)")
+    add("--steps", help=f"how many of those (default: {_USUAL_STEPS})")
     parser.add_lattice()
     arguments = parser.parse_args(words)
 
-    steps = checked_steps(arguments.steps, arguments.times, "--until", "--times") or _USUAL_STEPS
+    steps = steps_of(arguments, "times", _USUAL_STEPS)
     if arguments.until <= 0:
         raise ValueError(f"--until must be positive, not {arguments.until:g}")
     times = arguments.times or even_steps((0, arguments.until), steps)

@@ -14,7 +14,8 @@ from gutz.methods import METHODS, checked_method, solve_curve
 from gutz.model.observables import Record, curve_record
 from gutz.model.point import checked_temperature
 from gutzbench.analysis.dmft_curve import dmft_curve
-from gutzbench.cli.calculation import Calculation, describe, new_parser
+from gutzbench.cli.calculation import Calculation, describe
+from gutzbench.cli.options import Parser
 from gutzbench.reporting.doubts import doubts
 from gutzbench.reporting.progress import iteration_line, show_progress
 from gutzbench.reporting.summary import bulleted
@@ -24,7 +25,7 @@ _OUTPUTS = ".csv or .nc, or .h5 for G and the self-energy of one DMFT point, as 
 
 
 def main(words: list[str]) -> None:
-    parser = new_parser("solve", __doc__, _OUTPUTS)
+    parser = Parser("solve", __doc__, _OUTPUTS)
     parser.add_point(is_curve=True)
     parser.add_model()
     parser.add_method(METHODS, ["tdvp"])

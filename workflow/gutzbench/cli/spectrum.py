@@ -14,34 +14,34 @@ from gutz.methods import METHODS
 from gutz.model.observables import Record
 from gutz.model.spectrum import Dressed, checked_frequencies
 from gutz.spectra import quasiparticles
-from gutzbench.cli.calculation import Calculation, checked_steps, even_steps, new_parser
-from gutzbench.cli.options import Parser, add
-from gutzbench.config import values
+from gutzbench.cli.calculation import Calculation, even_steps, steps_of
+from gutzbench.cli.options import Parser
+from gutzbench.config.values import listed_number, number
 from gutzbench.reporting.progress import show_progress
 
 _USUAL_STEPS = 100
-_POINT = {
-    "--point FILE": "a stored DMFT point, from results/points/ or solve -o. It sets U, the doping "
-    "and T, and nothing is sampled. Give the lattice and the model as its run had them"
-}
-_OMEGA = {"--omega OMEGA ...": "energies, counted from the chemical potential"}
-_BETWEEN = {"--between LOW HIGH": "or even steps between these (default: wherever A has weight)"}
+_POINT = (
+    "a stored DMFT point, from results/points/ or solve -o. It sets U, the doping and T, and "
+    "nothing is sampled. Give the lattice and the model as its run had them"
+)
+_BETWEEN = "or even steps between these (default: wherever A has weight)"
 
 
 def main(words: list[str]) -> None:
-    parser, stored = new_parser("spectrum", __doc__), _stored(words)
-    add(parser, _POINT)
+    parser, stored = Parser("spectrum", __doc__), _stored(words)
+    parser.add_argument("--point", metavar="FILE", help=_POINT)
     parser.add_point()
-    add(either := parser.add_mutually_exclusive_group(), _OMEGA, type=values.listed_number)
-    add(either, _BETWEEN, type=values.number)
-    add(parser, {"--steps N": f"how many of those (default: {_USUAL_STEPS})"}, type=int)
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--omega", nargs="+", type=listed_number, help="energies, from the chemical potential")
+    either("--between", nargs=2, type=number, metavar=("LOW", "HIGH"), help=_BETWEEN)
+    parser.add_argument("--steps", help=f"how many of those (default: {_USUAL_STEPS})")
     parser.add_model()
     parser.add_method(METHODS, ["dmft"] if stored else ["ghost", "tdvp"])
     of_point = [f"--{x}={stored[0][x].item()!r}" for x in ("U", "delta", "T")] if stored else []
     arguments = parser.parse_args([*of_point, *words])
 
     omega, ends = arguments.omega, arguments.between
-    steps = checked_steps(arguments.steps, omega, "--between", "--omega") or _USUAL_STEPS
+    steps = steps_of(arguments, "omega", _USUAL_STEPS)
     if ends and not ends[0] < ends[1]:
         raise ValueError("--between takes the lower energy first")
     checked_frequencies(omega or ends or 0)
@@ -66,9 +66,9 @@ def main(words: list[str]) -> None:
 
 def _stored(words: list[str]) -> tuple[Record, Record | None] | None:
     """It is read first, since it stands in for options that are otherwise required."""
-    parser = Parser("spectrum", None, add_help=False)
+    parser = Parser("spectrum", None, outputs="", add_help=False)
     parser.add_argument("--point", type=Path)
-    parser.add_argument("-T", "--T", type=values.number)
+    parser.add_argument("-T", "--T", type=number)
     given = parser.parse_known_args(words)[0]
     return stored_point(given.point, given.T) if given.point else None
 

@@ -11,37 +11,35 @@ from dmft.api import (
 )
 from dmft.point.run import Run
 from dmft.point.settings import SUSCEPTIBILITY_TOLERANCE, checked_tolerance
+from gutz.files.text import fault_of
 from gutz.methods import METHODS
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
 from gutz.options import typed_wavevector
 from gutz.response import with_instability
 from gutz.susceptibilities import solve_susceptibility
-from gutzbench.cli.calculation import Calculation, new_parser
-from gutzbench.cli.options import add
-from gutzbench.config import values
+from gutzbench.cli.calculation import Calculation
+from gutzbench.cli.options import Parser
+from gutzbench.config.values import number
 from gutzbench.reporting.progress import show_progress
 
-_Q = {
-    "-q --q Q ...": "also at this wave vector, such as 1/2 1/2 0, in reciprocal vectors. Repeat "
-    "the option for more. Only DMFT takes entries other than 0 and 1/2"
-}
-_TOLERANCE = {
-    "--susceptibility-tolerance SHARE": "the relative error to reach with DMFT (default: "
-    f"{SUSCEPTIBILITY_TOLERANCE})"
-}
+_Q = (
+    "also at this wave vector, such as 1/2 1/2 0, in reciprocal vectors. Repeat the option for "
+    "more. Only DMFT takes entries other than 0 and 1/2"
+)
+_TOLERANCE = f"the relative error to reach with DMFT (default: {SUSCEPTIBILITY_TOLERANCE})"
 
 
 def main(words: list[str]) -> None:
-    parser = new_parser("susceptibility", __doc__)
+    parser = Parser("susceptibility", __doc__)
     parser.add_point(is_curve=True)
-    add(parser, _Q, action="append")
-    add(parser, _TOLERANCE, type=values.number)
-    parser.add_model(magnetism={})
+    parser.add_argument("-q", "--q", nargs="+", action="append", help=_Q)
+    parser.add_argument("--susceptibility-tolerance", type=number, metavar="SHARE", help=_TOLERANCE)
+    parser.add_model(has_field=False, has_pattern=False)
     parser.add_method(METHODS, ["tdvp"])
     arguments = parser.parse_args(words)
 
-    with values.fault_of("--q"):
+    with fault_of("--q"):
         q = np.array([*map(typed_wavevector, arguments.q)]) if arguments.q else None
     asked = Calculation(arguments)
     with asked.working():

@@ -10,8 +10,8 @@ from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 from gutz.neel import solve_transition
 from gutz.transitions import transition_line
-from gutzbench.cli.calculation import Calculation, new_parser, warn
-from gutzbench.cli.options import PATTERN, add
+from gutzbench.cli.calculation import Calculation, warn
+from gutzbench.cli.options import Parser
 from gutzbench.config.values import listed_number, number
 from gutzbench.reporting.progress import show_progress
 from gutzbench.symbols import SYMBOLS, TRANSITIONS, critical_temperature
@@ -19,10 +19,11 @@ from gutzbench.symbols import SYMBOLS, TRANSITIONS, critical_temperature
 
 def _main(order: str, words: list[str]) -> None:
     name = TRANSITIONS[order]
-    parser = new_parser(name, f"Compute the {name.title()} temperature at each U, and print it.")
-    add(parser, {"-U --U U ...": "the interactions"}, type=listed_number, required=True)
+    parser = Parser(name, f"Compute the {name.title()} temperature at each U, and print it.")
+    add = parser.add_argument
+    add("-U", "--U", nargs="+", type=listed_number, required=True, help="the interactions")
     parser.add_doping()
-    parser.add_model(PATTERN if order == "antiferromagnet" else {})
+    parser.add_model(has_field=False, has_pattern=order == "antiferromagnet")
     parser.add_method([x for x in METHODS if METHODS[x].has_transition], ["ghost", "bound"])
     arguments = parser.parse_args(words)
 

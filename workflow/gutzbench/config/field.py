@@ -6,6 +6,7 @@ from typing import Any
 
 from gutz.files.source import as_list
 from gutz.model.units import EV_PER_TESLA
+from gutz.options import checked_field
 from gutzbench.config import values
 
 _TESLA = re.compile(r"(?<=[\d.])\s*(T|[Tt]eslas?)\s*$")
@@ -37,5 +38,9 @@ def without_tesla(given: Any) -> Any:
     return given
 
 
-def field_in_ev(tesla: float) -> float:
-    return values.tidy(tesla * EV_PER_TESLA)
+def as_energy(given: Any) -> float:
+    return checked_field(values.tidy(values.number(without_tesla(given))))
+
+
+def from_tesla(given: Any) -> float:
+    return checked_field(values.tidy(values.number(without_tesla(given)) * EV_PER_TESLA))

@@ -1,13 +1,25 @@
 """Merging configs key by key, while remembering where each value came from."""
 
 from difflib import get_close_matches
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from gutzbench.config.schema import RIVALS, Config
+from gutzbench.config.schema import Config
 from gutzbench.config.yaml_file import Key
+
+# Keys that say the same thing in several ways, so that each replaces the others.
+_SYNONYMS: list[list[Key]] = [
+    [("lattice",), ("structures",)],
+    [("grid", "delta"), ("grid", "filling")],
+    [("grid", "T"), ("grid", "beta"), ("grid", "kelvin")],
+    [("model", "J"), ("model", "J_over_U"), ("grid", "J")],
+    [("model", "double_counting"), ("grid", "double_counting")],
+    [*product(("model", "grid"), ("field", "tesla"))],
+]
+_RIVALS = [pair for keys in _SYNONYMS for pair in permutations(keys, 2)]
 
 
 class Layers:
@@ -42,11 +54,10 @@ class Layers:
                     raise ValueError(f"{place}: {name} takes the keys {keys}, not a plain value")
 
         merge(Config, self.values, values, (), ())
-        for key, rival in RIVALS:
+        for key, rival in _RIVALS:
             if key in given and rival in given[: given.index(key)]:
                 both = [x[-1] if key[:-1] == rival[:-1] else ".".join(x) for x in (rival, key)]
                 raise ValueError(f"{self._places[key]}: give either {' or '.join(both)}, not both")
-        for key, rival in RIVALS:
             if key in given:
                 section = self.values.get(rival[0], {}) if len(rival) > 1 else self.values
                 section.pop(rival[-1], None)

@@ -3,116 +3,73 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from functools import partial
-from itertools import permutations, product
+from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validator
+from pydantic import BeforeValidator as ReadBy
+from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from dmft.api import checked_dmft_temperature
 from dmft.point.settings import LOWEST_T
 from dmft.solvers import SOLVERS
 from gutz.files.beside import WIN, beside
 from gutz.files.k_path import KPath, corner_texts, path_of_corners, read_k_path
-from gutz.files.source import LatticeFile, as_list
-from gutz.lattices import LATTICES, find_lattice, is_file_name
+from gutz.files.source import as_list
+from gutz.lattices import find_lattice
 from gutz.methods import METHODS
-from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import Model
 from gutz.model.pattern import in_words
 from gutz.model.site.double_counting import DoubleCounting
 from gutz.options import build_model, snapped_doping
 from gutzbench.axes import MODEL_AXES, Label, cases_on
 from gutzbench.bundle import DEFAULT_CONFIG
-from gutzbench.config import values
-from gutzbench.config.overlay import Overlay, read_overlay
-from gutzbench.config.sections import (
-    Atom,
-    ConflictError,
-    Dmft,
-    Ghost,
-    Grid,
-    Section,
-    count,
-    error_of_key,
-    names_among,
-)
-from gutzbench.config.structures import NUMBERS, Structure, read_structures, require_comparable
+from gutzbench.config import sections, values
+from gutzbench.config.sections import ConflictError, Names, error_of_key, source_of
+from gutzbench.config.structures import NUMBERS, Structures, require_comparable
 from gutzbench.symbols import Scales
 
+if TYPE_CHECKING:
+    from gutzbench.config.overlay import Overlay
+
 MAX_POINTS, MAX_CASES = 20_000, 200
-# Keys that say the same thing in several ways, so that each replaces the others.
-_SYNONYMS: list[list[tuple[str, ...]]] = [
-    [("lattice",), ("structures",)],
-    [("grid", "delta"), ("grid", "filling")],
-    [("grid", "T"), ("grid", "beta"), ("grid", "kelvin")],
-    [("model", "J"), ("model", "J_over_U")],
-    [("model", "J_over_U"), ("grid", "J")],
-]
-_SYNONYMS += [[("model", axis), ("grid", axis)] for axis in MODEL_AXES if axis != "field"]
-_SYNONYMS += [[*product(("model", "grid"), ("field", "tesla"))]]
-RIVALS = [pair for keys in _SYNONYMS for pair in permutations(keys, 2)]
 # In eV. The default temperatures are made for a band of width 1, and suit these as they are.
 _USUAL_WIDTHS = (0.5, 2.0)
 
 
-def _source(info: ValidationInfo, *key: str) -> Path:
-    """The file that set a key. Only a user's config has a context: a job gets it resolved."""
-    return (info.context or {}).get(key, Path())
-
-
 def _is_left_as_default(info: ValidationInfo, axis: str) -> bool:
     """Whether the user has chosen a lattice, but kept this axis of the paper's grid."""
-    return _source(info, "grid", axis) == DEFAULT_CONFIG != _source(info, "lattice")
-
-
-def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
-    folder = _source(info, str(info.field_name)).parent
-    if not isinstance(given, Mapping):
-        name = values.text(given)
-        if name.lower() in LATTICES or not (is_file_name(name) or (folder / name).is_file()):
-            return checked_name("lattice", name, LATTICES)
-        given = {"file": name}
-    source = LatticeFile.from_mapping(given)
-    path = values.existing_file(source.file, folder)
-    return replace(source, file=path if is_file_name(path) else f"./{path}").plain()
-
-
-def _structures(given: Any, info: ValidationInfo) -> dict[str, Structure] | None:
-    return None if given is None else read_structures(given, lambda x: _lattice(x, info))
+    return source_of(info, "grid", axis) == DEFAULT_CONFIG != source_of(info, "lattice")
 
 
 def _methods(given: Any) -> list[str]:
-    if isinstance(given, str) and given.strip().lower() == "auto":
-        return ["auto"]
-    return names_among("method", given, METHODS)
+    is_auto = isinstance(given, str) and given.strip().lower() == "auto"
+    return ["auto"] if is_auto else sections.names_among("method", given, METHODS)
 
 
 def _overlays(given: Any, info: ValidationInfo) -> list[str]:
     if not info.context:  # they have been read, and may be gone by now
         return as_list(given)
-    folder = _source(info, "overlay").parent
+    folder = source_of(info, "overlay").parent
     return list(dict.fromkeys(values.existing_file(f, folder) for f in as_list(given)))
 
 
-class Config(Section):
-    name: Annotated[str, BeforeValidator(values.run_name)] = "paper"
-    lattice: Annotated[str | dict[str, Any], BeforeValidator(_lattice)] = "bethe"
-    structures: Annotated[dict[str, Structure] | None, BeforeValidator(_structures)] = None
-    model: Atom = Atom()
-    grid: Grid
-    methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = ("auto",)
-    ghost: Ghost = Ghost()
-    curve_points: Annotated[int, count(2, 2000)] = 60
-    k_path: Annotated[tuple[str, ...], BeforeValidator(lambda x: corner_texts(x or []))] = ()
+class Config(sections.Section):
+    name: Annotated[str, ReadBy(values.run_name)] = "paper"
+    lattice: sections.LatticeKey = "bethe"
+    structures: Structures | None = None
+    model: sections.Atom = sections.Atom()
+    grid: sections.Grid
+    methods: Annotated[Names, ReadBy(_methods)] = ("auto",)
+    ghost: sections.Ghost = sections.Ghost()
+    curve_points: Annotated[int, ReadBy(sections.count(2, 2000))] = 60
+    k_path: Annotated[Names, ReadBy(lambda given: corner_texts(given or []))] = ()
     susceptibility: bool = False
-    dmft: Dmft = Dmft()
-    overlay: Annotated[tuple[str, ...], BeforeValidator(_overlays)] = ()
+    dmft: sections.Dmft = sections.Dmft()
+    overlay: Annotated[Names, ReadBy(_overlays)] = ()
     partial: bool = False
     _warnings: tuple[str, ...] = PrivateAttr(())
-    _overlays: tuple[Overlay, ...] = PrivateAttr(())
+    _overlays: tuple["Overlay", ...] = PrivateAttr(())
     _path: KPath | None = PrivateAttr(None)
     _cases: tuple["Config", ...] = PrivateAttr(())
 
@@ -122,7 +79,7 @@ class Config(Section):
         return self._warnings
 
     @property
-    def overlays(self) -> tuple[Overlay, ...]:
+    def overlays(self) -> tuple["Overlay", ...]:
         """The tables, as they were when the config was read."""
         return self._overlays
 
@@ -167,8 +124,10 @@ class Config(Section):
                 self._overlays = tuple(self._overlay(Path(path), models) for path in self.overlay)
         return self
 
-    def _overlay(self, path: Path, models: Sequence[Model]) -> Overlay:
+    def _overlay(self, path: Path, models: Sequence[Model]) -> "Overlay":
         """A table does not say to which case it belongs, so it need be possible in only one."""
+        from gutzbench.config.overlay import read_overlay  # few runs need it, and it takes a while
+
         for model in models[:-1]:
             with suppress(ValueError):
                 return read_overlay(path, model, self.grid.delta)
@@ -323,8 +282,8 @@ class Config(Section):
     def _choose_methods(self, model: Model, doped: Model) -> None:
         refusals = {}
         for name, entry in METHODS.items():
-            refusal = partial(entry.scope.refusal, f"method {name!r}")
-            refusals[name] = refusal(model) or refusal(doped)
+            who = f"method {name!r}"
+            refusals[name] = entry.scope.refusal(who, model) or entry.scope.refusal(who, doped)
         if self.methods == ("auto",):
             if all(refusals.values()):
                 raise ConflictError(("methods",), "; ".join(map(str, refusals.values())))
@@ -354,13 +313,10 @@ class Config(Section):
         """What a result records: everything but the paths and the cores of this machine."""
         local: Any = {"dmft": {"triqs": {"python", "launcher"}, "threads": True}}
         plain = self.model_dump(mode="json", exclude=local)
-        plain |= {
-            "lattice": _portable(self.lattice),
-            "overlay": [Path(x).name for x in self.overlay],
-        }
+        plain["overlay"] = [Path(x).name for x in self.overlay]
         plain["grid"] = {axis: x for axis, x in plain["grid"].items() if x is not None}
-        for structure in (plain["structures"] or {}).values():
-            structure["lattice"] = _portable(structure["lattice"])
+        for holder in (plain, *(plain["structures"] or {}).values()):
+            holder["lattice"] = _portable(holder["lattice"])
         del plain["lattice" if self.structures else "structures"]
         plain["model"] = {key: x for key, x in plain["model"].items() if key not in self.axes}
         return plain

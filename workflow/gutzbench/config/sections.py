@@ -4,27 +4,31 @@ import math
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator as ReadBy
 
 from dmft.point.settings import STARTS, SUSCEPTIBILITY_TOLERANCE, Settings, checked_tolerance
 from dmft.solvers import SOLVERS
-from gutz.files.source import as_list
+from gutz.files.source import LatticeFile, as_list
+from gutz.lattices import LATTICES, is_file_name
 from gutz.model.checks import checked_name
 from gutz.model.hamiltonian import INTERACTIONS, ORDERS, Model
 from gutz.model.point import checked_doping, checked_interaction
 from gutz.model.site.double_counting import DoubleCounting
 from gutz.options import (
     checked_double_counting,
-    checked_field,
     checked_ghost_orbitals,
     checked_orbitals,
     checked_spins,
     checked_wavevector,
 )
 from gutzbench.config import values
-from gutzbench.config.field import field_in_ev, is_in_tesla, without_tesla
+from gutzbench.config.field import as_energy, from_tesla, is_in_tesla, without_tesla
+from gutzbench.config.values import number, tidy
 
 
 class ConflictError(ValueError):
@@ -43,27 +47,44 @@ def error_of_key(*key: str) -> Iterator[None]:
         raise ConflictError(key, error) from None
 
 
-def _numbers(given: Any, convert: Callable[[float], float]) -> list[float]:
-    return sorted({convert(x) for x in values.axis_values(given, convert)})
+def source_of(info: ValidationInfo, *key: str) -> Path:
+    """The file that set a key. Only a user's config has a context: a job gets it resolved."""
+    return (info.context or {}).get(key, Path())
 
 
-def _axis(convert: Callable[[float], float]) -> BeforeValidator:
-    return BeforeValidator(lambda given: _numbers(given, convert))
+def _lattice(given: Any, info: ValidationInfo) -> str | dict[str, Any]:
+    # Of these two keys only one is set, as each replaces the other.
+    folder = (info.context or {}).get(("lattice",), source_of(info, "structures")).parent
+    if not isinstance(given, Mapping):
+        name = values.text(given)
+        if name.lower() in LATTICES or not (is_file_name(name) or (folder / name).is_file()):
+            return checked_name("lattice", name, LATTICES)
+        given = {"file": name}
+    source = LatticeFile.from_mapping(given)
+    path = values.existing_file(source.file, folder)
+    return replace(source, file=path if is_file_name(path) else f"./{path}").plain()
+
+
+def _axis(convert: Callable[[float], float]) -> ReadBy:
+    return ReadBy(lambda given: values.axis(given, convert))
+
+
+def _field_axis(convert: Callable[[float], float]) -> ReadBy:
+    return _optional(lambda given: values.axis(without_tesla(given), convert))
 
 
 def _double_countings(given: Any) -> list[DoubleCounting]:
     """Numbers are sorted, as on any axis. Among names and lists they keep their places."""
-    typed = values.axis_values(given, float) if isinstance(given, Mapping) else as_list(given)
+    typed = values.axis(given, tidy) if isinstance(given, Mapping) else as_list(given)
     typed = [values.listed_number(x) if isinstance(x, str) and "," in x else x for x in typed]
     entries = [checked_double_counting(each) for each in typed]
-    entries = [values.tidy(x) if isinstance(x, float) else x for x in entries]
     if all(isinstance(each, float) for each in entries):
-        return [*_numbers(entries, float)]
-    return list(dict.fromkeys(entries))
+        return [*values.axis(entries, tidy)]
+    return list(dict.fromkeys(tidy(x) if isinstance(x, float) else x for x in entries))
 
 
-def _choice(kind: str, known: Mapping[str, object] | tuple[str, ...]) -> BeforeValidator:
-    return BeforeValidator(lambda given: checked_name(kind, given, known))
+def _choice(kind: str, known: tuple[str, ...]) -> ReadBy:
+    return ReadBy(lambda given: checked_name(kind, given, known))
 
 
 def names_among(kind: str, given: Any, known: Mapping[str, object]) -> list[str]:
@@ -71,48 +92,24 @@ def names_among(kind: str, given: Any, known: Mapping[str, object]) -> list[str]
     return [name for name in known if name in names]
 
 
-def count(lowest: int, highest: int) -> BeforeValidator:
-    return BeforeValidator(lambda given: values.whole_number("it", given, lowest, highest))
+def count(lowest: int, highest: int) -> Callable[[Any], int]:
+    return lambda given: values.whole_number("it", given, lowest, highest)
 
 
-def _optional(parse: Callable[[Any], Any], default: object = None) -> BeforeValidator:
+def _optional(read: Callable[[Any], Any], default: object = None) -> ReadBy:
     """For a key that may be null."""
-    return BeforeValidator(lambda given: default if given is None else parse(given))
+    return ReadBy(lambda given: default if given is None else read(given))
 
 
-def _or_auto(parse: Callable[[Any], Any]) -> BeforeValidator:
+def _or_auto(read: Callable[[Any], Any]) -> ReadBy:
     """For a key that may be null or `auto`, which both become None."""
-    return _optional(lambda given: None if str(given).strip().lower() == "auto" else parse(given))
+    return _optional(lambda given: None if str(given).strip().lower() == "auto" else read(given))
 
 
 def _positive(value: float) -> float:
     if value <= 0:
         raise ValueError(f"must be positive in a grid, not {value:g}")
-    return values.tidy(value)
-
-
-def _field(given: Any) -> float:
-    return checked_field(values.tidy(values.number(without_tesla(given))))
-
-
-def _tesla(given: Any) -> float:
-    return checked_field(field_in_ev(values.number(without_tesla(given))))
-
-
-def _fields(convert: Callable[[Any], float]) -> BeforeValidator:
-    return _optional(lambda given: _numbers(without_tesla(given), convert))
-
-
-def _ghost_orbitals(given: Any) -> int | None:
-    return checked_ghost_orbitals(values.whole_number("B", given, 1, 5))
-
-
-def _threads(given: Any) -> int:
-    return values.whole_number("it", given, 1, 4096)
-
-
-def _tolerance(name: str) -> Callable[[Any], float]:
-    return lambda given: checked_tolerance(values.number(given), name)
+    return tidy(value)
 
 
 def _command(given: Any) -> str | None:
@@ -122,8 +119,12 @@ def _command(given: Any) -> str | None:
 
 
 _Numbers = tuple[float, ...]
-_Number = Annotated[float | None, _optional(values.number)]
-_OfEachOrbital = Annotated[_Numbers | None, _optional(lambda x: [*map(values.number, as_list(x))])]
+Names = tuple[str, ...]
+_Countings = tuple[DoubleCounting, ...]
+_OfEachOrbital = Annotated[_Numbers | None, _optional(lambda x: [*map(number, as_list(x))])]
+_Tolerance = Annotated[float, ReadBy(lambda given: checked_tolerance(number(given), "it"))]
+Number = Annotated[float | None, _optional(number)]
+LatticeKey = Annotated[str | dict[str, Any], ReadBy(_lattice)]
 
 
 class Section(BaseModel):
@@ -145,14 +146,14 @@ class Atom(_WithField):
     """The section `model`."""
 
     # None leaves it to the lattice.
-    orbitals: Annotated[int | None, _optional(lambda x: checked_orbitals(values.number(x)))] = None
-    J: _Number = 0.0
-    J_over_U: _Number = None
+    orbitals: Annotated[int | None, _optional(lambda x: checked_orbitals(number(x)))] = None
+    J: Number = 0.0
+    J_over_U: Number = None
     interaction: Annotated[str, _choice("interaction", INTERACTIONS)] = INTERACTIONS[0]
     levels: _OfEachOrbital = None
     widths: _OfEachOrbital = None
-    field: Annotated[float, _optional(_field, 0.0)] = 0.0
-    tesla: Annotated[float | None, _optional(_tesla)] = None
+    field: Annotated[float, _optional(as_energy, 0.0)] = 0.0
+    tesla: Annotated[float | None, _optional(from_tesla)] = None
     order: Annotated[str, _choice("order", ORDERS)] = ORDERS[0]
     wavevector: Annotated[_Numbers | None, _or_auto(checked_wavevector)] = None
     spins: Annotated[tuple[int, ...] | None, _optional(checked_spins)] = None
@@ -185,18 +186,16 @@ class Atom(_WithField):
 class Grid(_WithField):
     """`filling` is read into `delta`, and `beta` and `kelvin` into `T`."""
 
-    U: Annotated[_Numbers, _axis(lambda U: checked_interaction(values.tidy(U)))]
-    delta: Annotated[_Numbers, _axis(lambda delta: checked_doping(values.tidy(delta)))] = ()
+    U: Annotated[_Numbers, _axis(lambda U: checked_interaction(tidy(U)))]
+    delta: Annotated[_Numbers, _axis(lambda delta: checked_doping(tidy(delta)))] = ()
     filling: Annotated[_Numbers, _axis(_positive), Field(exclude=True)] = ()
     T: Annotated[_Numbers, _axis(_positive)] = ()
     beta: Annotated[_Numbers, _axis(values.temperature_of), Field(exclude=True)] = ()
     kelvin: Annotated[_Numbers, _axis(values.temperature_in_ev), Field(exclude=True)] = ()
-    J: Annotated[_Numbers | None, _optional(lambda x: _numbers(x, values.tidy))] = None
-    double_counting: Annotated[tuple[DoubleCounting, ...] | None, _optional(_double_countings)] = (
-        None
-    )
-    field: Annotated[_Numbers | None, _fields(_field)] = None
-    tesla: Annotated[_Numbers | None, _fields(_tesla), Field(exclude=True)] = None
+    J: Annotated[_Numbers | None, _optional(lambda x: values.axis(x, tidy))] = None
+    double_counting: Annotated[_Countings | None, _optional(_double_countings)] = None
+    field: Annotated[_Numbers | None, _field_axis(as_energy)] = None
+    tesla: Annotated[_Numbers | None, _field_axis(from_tesla), Field(exclude=True)] = None
 
     @property
     def size(self) -> int:
@@ -212,30 +211,26 @@ class Grid(_WithField):
 
 
 class Ghost(Section):
-    B: Annotated[int | None, _or_auto(_ghost_orbitals)] = None  # ghost then chooses
+    B: Annotated[int | None, _or_auto(lambda B: checked_ghost_orbitals(count(1, 5)(B)))] = None
 
 
 class Triqs(Section):
     python: Annotated[str | None, _optional(lambda x: values.text(x) or None)] = None
-    ranks: Annotated[int, count(1, 4096)] = 1
+    ranks: Annotated[int, ReadBy(count(1, 4096))] = 1
     launcher: Annotated[str | None, _optional(_command)] = None
 
 
 class Dmft(Section):
     solver: Annotated[str, _choice("solver", ("auto", *SOLVERS))] = "auto"
-    tolerance: Annotated[float, BeforeValidator(_tolerance("tolerance"))] = Settings.tolerance
-    weight_tolerance: Annotated[float | None, _optional(_tolerance("weight_tolerance"))] = None
-    susceptibility_tolerance: Annotated[
-        float, BeforeValidator(_tolerance("susceptibility_tolerance"))
-    ] = SUSCEPTIBILITY_TOLERANCE
-    seed: Annotated[int, count(0, 2**31 - 1)] = Settings.seed
+    tolerance: _Tolerance = Settings.tolerance
+    weight_tolerance: _Tolerance | None = None
+    susceptibility_tolerance: _Tolerance = SUSCEPTIBILITY_TOLERANCE
+    seed: Annotated[int, ReadBy(count(0, 2**31 - 1))] = Settings.seed
     start: Annotated[str, _choice("start", (*STARTS, "both"))] = Settings.start
-    max_iterations: Annotated[int, count(1, 100_000)] = Settings.max_iterations
-    threads: Annotated[int | None, _or_auto(_threads)] = None  # the run then decides
+    max_iterations: Annotated[int, ReadBy(count(1, 100_000))] = Settings.max_iterations
+    threads: Annotated[int | None, _or_auto(count(1, 4096))] = None  # the run then decides
     entropy: bool = True
-    cross_check: Annotated[
-        tuple[str, ...], BeforeValidator(lambda x: names_among("solver", x, SOLVERS))
-    ] = ()
+    cross_check: Annotated[Names, ReadBy(lambda x: names_among("solver", x, SOLVERS))] = ()
     triqs: Triqs = Triqs()
 
     @property

@@ -1,73 +1,62 @@
 """The section `structures`, and the checks that their free energies can be compared."""
 
 import unicodedata
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from gutz.model.checks import checked_name
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from gutz.files.source import checked_keys
 from gutz.model.hamiltonian import Model
 from gutz.model.units import EV
 from gutzbench.config import values
-from gutzbench.config.sections import ConflictError, Section, error_of_key
+from gutzbench.config.sections import LatticeKey, Number, Section, error_of_key
 from gutzbench.symbols import site_sizes
 
 NUMBERS = ("volume", "dft_energy")
-_LONGEST_NAME = 100
 _EXAMPLE = "small: {lattice: small_hr.dat, dft_energy: -12.31, volume: 55.1}"
 
 
 class Structure(Section):
     """A lattice, with its DFT energy and its volume per site."""
 
-    lattice: str | dict[str, Any]
-    dft_energy: float | None = None
-    volume: float | None = None
+    lattice: LatticeKey
+    dft_energy: Number = None
+    volume: Number = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_known_keys(cls, given: Any) -> dict[str, Any]:
+        given = given if isinstance(given, Mapping) else {"lattice": given}
+        for key in {"file", "sites", "orbitals", "d_order"} & {str(x).lower() for x in given}:
+            raise ValueError(f"{key} goes inside lattice, as in lattice: {{{key}: ..., ...}}")
+        if (keys := checked_keys("structure", given, (*cls.model_fields,))).get("lattice") is None:
+            raise ValueError(f"has no lattice; write {_EXAMPLE}")
+        return keys
 
 
-def read_structures(given: Any, find: Callable[[Any], Any]) -> dict[str, Structure]:
-    """`find` reads the value of a `lattice`."""
+def _by_name(given: Any) -> dict[str, Any]:
+    """The section's entries, under names that every file system spells alike."""
     if not (isinstance(given, Mapping) and given):
         raise ValueError(f"expected a line for each structure, such as {_EXAMPLE}")
-    structures: dict[str, Structure] = {}
-    for typed, keys in given.items():
-        with error_of_key("structures", str(typed)):
-            if (name := _name(typed)) in structures:
-                raise ValueError("the name is repeated")
-            structures[name] = _structure(keys, find)
-    for key in NUMBERS:
-        lacking = [name for name, each in structures.items() if getattr(each, key) is None]
-        if 0 < len(lacking) < len(structures):
-            cause = f"has no {key}; give one for every structure, or for none"
-            raise ConflictError(("structures", lacking[0]), cause)
+    named = {unicodedata.normalize("NFC", values.plain_name(key)): given[key] for key in given}
+    if len(named) < len(given):
+        raise ValueError("a name is repeated")
+    return named
+
+
+def _checked(structures: dict[str, Structure]) -> dict[str, Structure]:
+    given = {key for key in NUMBERS for x in structures.values() if getattr(x, key) is not None}
+    for name, own in structures.items():
+        with error_of_key("structures", name):
+            if lacking := [key for key in given if getattr(own, key) is None]:
+                raise ValueError(f"has no {min(lacking)}; give it for all structures, or for none")
+            if own.volume is not None and own.volume <= 0:
+                raise ValueError(f"volume must be positive, not {own.volume:g}")
     return structures
 
 
-def _name(typed: Any) -> str:
-    name = unicodedata.normalize("NFC", values.text(typed))
-    if not 0 < len(name) <= _LONGEST_NAME or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
-        raise ValueError(f"a name has 1 to {_LONGEST_NAME} characters, and no control characters")
-    return name
-
-
-def _structure(given: Any, find: Callable[[Any], Any]) -> Structure:
-    if not isinstance(given, Mapping):
-        given = {"lattice": given}
-    keys = {}
-    for typed, value in given.items():
-        if str(typed).strip().lower() in ("file", "sites", "orbitals", "d_order"):
-            raise ValueError(f"{typed} goes inside lattice, as in lattice: {{{typed}: ..., ...}}")
-        if (key := checked_name("key", typed, Structure.model_fields)) in keys:
-            raise ValueError(f"the key {typed!r} is repeated")
-        keys[key] = value
-    if (lattice := keys.pop("lattice", None)) is None:
-        raise ValueError(f"has no lattice; write {_EXAMPLE}")
-    numbers = {}
-    for key in filter(lambda key: keys[key] is not None, keys):
-        with values.fault_of(key):
-            numbers[key] = values.number(keys[key])
-    if numbers.get("volume", 1) <= 0:
-        raise ValueError(f"volume must be positive, not {numbers['volume']:g}")
-    return Structure(lattice=find(lattice), **numbers)
+Structures = Annotated[dict[str, Structure], BeforeValidator(_by_name), AfterValidator(_checked)]
 
 
 def require_comparable(model: Model, first: Model, name: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gutz.files.source import as_list
+from gutz.files.source import as_list, checked_keys
 from gutz.files.text import thousands_doubt, typed_number
 from gutz.model.bands.band import Band
 from gutz.model.cell import Cell
@@ -40,15 +40,6 @@ def number(value: Any) -> float:
         raise NumberError(f"{error}{hint}") from None
 
 
-@contextmanager
-def fault_of(name: str) -> Iterator[None]:
-    """Puts the name of a key or of a flag in front of any refusal."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-
-
 def listed_number(value: Any, check: Callable[[float], object] = float) -> float:
     """Where several may stand, 1,2 may be two numbers, unless `check` refuses one of them."""
     parsed = number(value)
@@ -64,11 +55,6 @@ def listed_number(value: Any, check: Callable[[float], object] = float) -> float
         f"{pair[0]!r} can be read in two ways; write {first}.{second} for one number, "
         f"or for two [{first}, {second}] (in a command: {first} {second})"
     )
-
-
-def listed_temperature(value: Any) -> float:
-    """T, beta or kelvin in a command. As in a config, 0,5 is one number."""
-    return listed_number(value, temperature_of)
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
@@ -122,11 +108,14 @@ def temperature_in_ev(kelvin: float) -> float:
     return tidy(kelvin * EV_PER_KELVIN)
 
 
+def is_table_without_unit(band: Band) -> bool:
+    return band.fingerprint.startswith("file:") and not band.other_units
+
+
 def require_ev(band: Band, given: str = "kelvin", otherwise: str = "T") -> None:
     """Kelvin and tesla can be converted only for a lattice in eV."""
     if band.symbol != EV:
-        is_table = band.fingerprint.startswith("file:") and not band.other_units
-        remedy = f", or say that the table is in eV: {_SAYING_EV}" if is_table else ""
+        remedy = f", or say that it is in eV: {_SAYING_EV}" if is_table_without_unit(band) else ""
         raise ValueError(
             f"{given} needs a lattice in eV, such as a Wannier90 file, and {band.name} has the "
             f"unit {band.unit}; give {otherwise} in that unit{remedy}"
@@ -144,22 +133,20 @@ def limits_in_ev(given_in_kelvin: bool) -> Iterator[None]:
         raise
 
 
-def axis_values(value: Any, check: Callable[[float], object]) -> list[float]:
-    """The numbers of a list, of a single number or of a range. `check` refuses impossible ones."""
-    if isinstance(value, str):
-        return [listed_number(value, check)]
-    values = _range(value) if isinstance(value, Mapping) else as_list(value)
-    if not values:
+def axis(given: Any, convert: Callable[[float], float]) -> list[float]:
+    """The sorted numbers of a list, a single number or a range. `convert` may refuse one."""
+    if isinstance(given, str):
+        given = listed_number(given, convert)
+    entries = _range(given) if isinstance(given, Mapping) else as_list(given)
+    if not entries:
         raise ValueError("the axis is empty")
-    if len(values) > MAX_AXIS_LENGTH:
-        raise ValueError(f"{len(values)} values are more than the limit of {MAX_AXIS_LENGTH}")
-    return [number(each) for each in values]
+    if len(entries) > MAX_AXIS_LENGTH:
+        raise ValueError(f"{len(entries)} values are more than the limit of {MAX_AXIS_LENGTH}")
+    return sorted({convert(number(each)) for each in entries})
 
 
 def _range(given: Mapping[str, Any]) -> list[float]:
-    keys = {checked_name("key", key, _RANGE_KEYS): value for key, value in given.items()}
-    if len(keys) < len(given):
-        raise ValueError("a key of the range is repeated")
+    keys = checked_keys("range", given, _RANGE_KEYS)
     if missing := [key for key in _RANGE_KEYS[:3] if key not in keys]:
         raise ValueError(f"the range lacks {missing[0]!r}: write {{from: 1, to: 4, points: 7}}")
     first, last = number(keys["from"]), number(keys["to"])
@@ -177,14 +164,19 @@ def text(value: Any) -> str:
     return str(value).strip()
 
 
-def run_name(value: Any) -> str:
+def plain_name(value: Any) -> str:
     name = text(value)
-    if not name or name.startswith(".") or {"/", "\\"} & set(name):
-        raise ValueError(f"{name!r} must be one folder in results/: no slash, no leading dot")
+    if not 0 < len(name) <= 100 or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
+        raise ValueError("a name has 1 to 100 characters, and no control characters")
+    return name
+
+
+def run_name(value: Any) -> str:
+    name = plain_name(value)
+    if name.startswith(".") or {"/", "\\"} & set(name) or len(name.encode()) > 100:
+        raise ValueError(f"{name!r} must be one folder: up to 100 bytes, no slash or leading dot")
     if name.lower() in _RESERVED_NAMES:
         raise ValueError(f"{name!r} is reserved: results/{name.lower()} is not a run's folder")
-    if {"Cc", "Cs"} & set(map(unicodedata.category, name)) or len(name.encode()) > 100:
-        raise ValueError("a name has at most 100 bytes, and no control characters")
     return name
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from gutz.files.text import read_text
+from gutz.files.text import fault_of, read_text
 
 MAX_CONFIG_BYTES = 200_000
 _MAX_VALUES = 20_000  # aliases can multiply a small file
@@ -47,7 +47,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
             mapping[name] = plain(value, (*key, name), depth + 1)
         return mapping
 
-    text = read_text(path, MAX_CONFIG_BYTES).expandtabs(4)
+    with fault_of(path):
+        text = read_text(path, MAX_CONFIG_BYTES).expandtabs(4)
     try:
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:

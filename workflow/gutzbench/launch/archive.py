@@ -11,7 +11,6 @@ from typing import Any
 import yaml
 
 from gutz.files.beside import companions
-from gutz.files.density.formats.elk import representations_path
 from gutz.files.records import write_atomically
 from gutz.lattices import is_file_name
 from gutzbench.config import read_layers
@@ -30,7 +29,7 @@ def input_files(config: Config) -> list[Path]:
     for lattice in filter(is_file_name, (case.lattice for case in config.cases)):
         file = Path(_as_mapping(lattice)["file"])
         if file not in files:
-            files += filter(None, [file, *companions(file), representations_path(file)])
+            files += [file, *companions(file)]
     return list(dict.fromkeys(files))
 
 

@@ -1,11 +1,12 @@
-"""The cells of an overlay's row: empty ones, and numbers with their errors."""
+"""One row of an overlay: its empty cells, and its numbers with their errors."""
 
+import math
 import re
-import sys
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gutz.files.tables import Row, Table
-from gutz.files.text import parse_number, parse_truth
+from gutz.files.text import fault_of, parse_number, typed_truth
 from gutzbench.config.overlay.header import Header
 from gutzbench.config.values import tidy
 
@@ -18,32 +19,15 @@ _WITH_ERROR = re.compile(rf"(\S+?){_PLUS_MINUS}(\S+)")
 
 class Measured(NamedTuple):
     value: float
-    error: float
-    rounding: float  # half a unit of the last decimal that was written
+    error: float = 0.0
+    rounding: float = 0.0  # half a unit of the last decimal that was written
 
 
-def cells_of(table: Table, row: Row, header: Header) -> dict[str, str]:
-    """The cells that are not empty, by the name of their column."""
-    cells, width = row.cells, len(header.all_columns)
-    if table.separator == " ":
-        if len(cells) > width:
-            cells = _rejoined(cells)
-        if len(cells) < width:
-            raise table.error(
-                row,
-                f"the row is short, with {len(cells)} of {width} cells, and spaces do not show "
-                "which is empty; write - or nan there, and a unit in brackets, as in U (eV)",
-            )
-    if len(cells) > width:
-        raise table.error(row, "more cells than the header has columns")
-    given = {
-        name: cells[c.position] for name, c in header.columns.items() if c.position < len(cells)
-    }
-    return {
-        name: cell
-        for name, cell in given.items()
-        if (cell if name == "label" else not _EMPTY.fullmatch(cell))
-    }
+class Entry(NamedTuple):
+    line: int
+    label: str
+    flags: dict[str, bool]  # `converged` and `unphysical`, where the row has them
+    numbers: dict[str, Measured]  # in the lattice's unit. A row that is not converged has none
 
 
 def is_blank(row: Row) -> bool:
@@ -51,34 +35,56 @@ def is_blank(row: Row) -> bool:
     return all(_EMPTY.fullmatch(cell) for cell in row.cells)
 
 
-def _rejoined(cells: list[str]) -> list[str]:
-    """`0.05 ± 0.01` and `0.05 (1)` are one cell each, in spite of their spaces."""
-    text = re.sub(rf"\0?{_PLUS_MINUS}\0?", "±", "\0".join(cells))
-    return re.sub(r"\0(?=\(\d+\))", "", text).split("\0")
+def read_row(table: Table, header: Header, row: Row, factors: Mapping[str, float]) -> Entry:
+    """`factors` take the columns of energies to the lattice's unit."""
+    with fault_of(f"line {row.line}"):
+        row = row._replace(cells=_cells(row, len(header.all_columns), table.separator))
+        cells = {name: row.cell(column.position) for name, column in header.columns.items()}
+        label = cells.pop("label", "")
+        cells = {name: cell for name, cell in cells.items() if not _EMPTY.fullmatch(cell)}
+        flags = {x: typed_truth(x, cells.pop(x)) for x in {"converged", "unphysical"} & {*cells}}
+        numbers: dict[str, Measured] = {}
+        for name, cell in cells.items() if flags.get("converged", True) else ():
+            if name == "beta" and parse_number(cell) == math.inf:
+                numbers.setdefault("T", Measured(0.0))
+                continue
+            number, factor = _measured(table, cell), factors.get(name, 1)
+            numbers[name] = number if factor == 1 else Measured(*(tidy(x * factor) for x in number))
+        for name, number in numbers.items():
+            error = numbers.get(f"{name}_err", Measured(number.error)).value
+            if number.error not in (0, error):
+                raise ValueError(f"{name} has two different errors")
+            if error < 0:
+                raise ValueError("an error is negative")
+            numbers[name] = number._replace(error=error)
+    return Entry(row.line, label, flags, numbers)
 
 
-def flag(table: Table, row: Row, cell: str) -> bool:
-    if (truth := parse_truth(cell)) is None:
-        raise table.error(row, f"{cell[:40]!r} is neither True nor False")
-    return truth
+def _cells(row: Row, width: int, separator: str) -> list[str]:
+    cells = row.cells
+    if separator == " " and len(cells) > width:
+        # `0.05 ± 0.01` and `0.05 (1)` are one cell each, in spite of their spaces.
+        text = re.sub(rf"\0?{_PLUS_MINUS}\0?", "±", "\0".join(cells))
+        cells = re.sub(r"\0(?=\(\d+\))", "", text).split("\0")
+    if separator == " " and len(cells) < width:
+        raise ValueError(
+            f"the row is short, with {len(cells)} of {width} cells, and spaces do not show which "
+            "is empty; write - or nan there, and a unit in brackets, as in U (eV)"
+        )
+    if len(cells) > width:
+        raise ValueError("more cells than the header has columns")
+    return cells
 
 
-def measured(table: Table, row: Row, cell: str) -> Measured:
+def _measured(table: Table, cell: str) -> Measured:
     """Reads `0.0526`, `0.0526(1)`, `5.26(1)e-2` or `0.0526 ± 0.0001`."""
-    value, error = cell, 0.0
-    if match := _IN_BRACKETS.fullmatch(cell):
-        value = match[1] + match[2] + match[4]
-        error = tidy(table.number(row, match[3]) * _last_digit(table, row, value))
-    elif match := _WITH_ERROR.fullmatch(cell):
-        value, error = match[1], table.number(row, match[2])
-    last_digit = _last_digit(table, row, value)
-    # A whole number is meant exactly.
-    return Measured(table.number(row, value), error, last_digit / 2 if last_digit < 1 else 0.0)
-
-
-def _last_digit(table: Table, row: Row, number: str) -> float:
-    """What a 1 in the last place of `number` is worth."""
-    table.number(row, number)
-    mantissa, _, exponent = number.lower().replace("d", "e").partition("e")
+    if in_brackets := _IN_BRACKETS.fullmatch(cell):
+        cell = in_brackets[1] + in_brackets[2] + in_brackets[4]
+    text, error = apart.groups() if (apart := _WITH_ERROR.fullmatch(cell)) else (cell, "0")
+    value = table.number(text)
+    mantissa, _, exponent = text.lower().replace("d", "e").partition("e")
     decimals = len(mantissa.replace(",", ".").partition(".")[2])
-    return 10.0 ** min((parse_number(exponent) or 0) - decimals, sys.float_info.max_10_exp)
+    last_digit = 10.0 ** min((parse_number(exponent) or 0) - decimals, 150)
+    size = tidy(table.number(in_brackets[3]) * last_digit) if in_brackets else table.number(error)
+    # A whole number is meant exactly.
+    return Measured(value, size, last_digit / 2 if last_digit < 1 else 0.0)

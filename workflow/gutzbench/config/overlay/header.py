@@ -1,7 +1,7 @@
 """The header of an overlay: what each column holds, and in which unit."""
 
 import re
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gutz.files.tables import Row, Table
 from gutz.files.text import parse_number
@@ -19,24 +19,22 @@ _ALIASES = {
     "double_occupancy": "docc doubleocc doubleoccupation doubleoccupancy doublon nupndn nupndown "
     "nupndw n↑n↓",
     "energy": "etot etotal totalenergy internalenergy",
-    "entropy": "",
     "specific_heat": "cv heatcapacity specificheat",
     "quasiparticle_weight": "qpweight quasiparticleweight",
     "local_moment": "moment localmoment mz2 m^2 m²",
     "magnetization": "magnetisation staggeredmagnetization",
-    "converged": "",
-    "unphysical": "",
-}
+} | dict.fromkeys(["entropy", "converged", "unphysical"], "")
 _OURS = {name.lower(): name for name in _ALIASES} | {
     symbol.lower(): name for name, symbol in SYMBOLS.items() if name in _ALIASES
 }
 _THEIRS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 ENERGIES = ("U", "T", "beta", "energy")
-_AXES = ({"U"}, {"delta", "filling"}, {"T", "beta"})
+AXES = (("U",), ("delta", "filling"), ("T", "beta"))
 _LETTERS = {"t": "t", "t*": "t", "d": "D", "w": "W"}
 _KELVIN = r"°? ?k|kelvins?"
 _UNIT = "|".join([*map(re.escape, _LETTERS), _KELVIN, ENERGY_UNIT])
 _INVERSE = r"(?:\^?\{?[-−]1\}?|⁻¹)"
+# Each matches a name, its unit, and what follows that, as in E/t_err.
 _WITH_UNIT = (
     re.compile(rf"(.+?)\s*[(\[]\s*(?:in |units of |in units of |1 ?/ ?)?({_UNIT})\s*[)\]]()"),
     re.compile(rf"(beta|β)\s*[(\[]({_UNIT}){_INVERSE}[)\]]()"),
@@ -56,8 +54,7 @@ _PREFIXED_LETTER = re.compile(r"(?:[dδ]|sigma|σ)[_ ]?([a-z])", re.IGNORECASE)
 _RIGHT_CASE = {*SYMBOLS.values(), "U", "T", "n", "δ", "delta"}
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     position: int
     spelled: str
     name: str  # ends in _err for an error, and is empty for a column that is skipped
@@ -65,12 +62,10 @@ class Column:
     is_alias: bool = False
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     row: Row
     all_columns: list[Column]
     columns: dict[str, Column]  # those that are used, by name
-    observables: list[str]  # those that the model has
 
     @property
     def skipped(self) -> list[str]:
@@ -89,17 +84,14 @@ class Header:
         return f"the columns {', '.join(used)}{skipped}"
 
 
-def read_table(table: Table, observables: list[str]) -> tuple[Header, list[Row]]:
+def find_header(table: Table, observables: list[str]) -> tuple[Header, list[Row]]:
     """The header, and the rows below it. Files that were joined may each repeat it."""
     found: list[tuple[Row, list[Column]]] = []
     # A comment counts only if no row is a header.
     for rows in (table.rows, table.comments):
         found = found or [(row, named) for row in rows if (named := _named_columns(table, row))]
     if not found:
-        raise ValueError(
-            f"{table.path}: no header line with the columns U, T and delta or filling; "
-            "at half filling, delta is 0"
-        )
+        raise ValueError("has no header with U, T and delta or filling; half filling is delta = 0")
     lines = {row.line for row, _ in found}
     rows = [row for row in table.rows if row.line > min(lines) and row.line not in lines]
     # Titles may name the columns too, so the header is the last such line above the data.
@@ -107,8 +99,8 @@ def read_table(table: Table, observables: list[str]) -> tuple[Header, list[Row]]
     row, columns = [each for each in found if each[0].line <= start][-1]
     for other, others in found:
         if other.line > start and others != columns:
-            raise table.error(other, "here starts another table; give each a file of its own")
-    return _header(table, row, columns, observables), [r for r in rows if r.line > row.line]
+            raise other.error("here starts another table; give each a file of its own")
+    return _header(row, columns, observables), [r for r in rows if r.line > row.line]
 
 
 def _named_columns(table: Table, row: Row) -> list[Column]:
@@ -116,12 +108,12 @@ def _named_columns(table: Table, row: Row) -> list[Column]:
     plain_reading = [row.cells] if row.cells and "(" not in row.text and "[" not in row.text else []
     if any(parse_number(cell) is not None for cell in row.cells[1:3]):
         return []
-    for cells in (*plain_reading, *table.header_readings(row)):
+    for cells in (*plain_reading, *table.header_readings(row.text)):
         columns: list[Column] = []
         for position, cell in enumerate(cells):
             columns.append(_column(position, cell, columns[-1] if columns else None))
         names = {column.name for column in columns}
-        if all(names & axis for axis in _AXES) and "=" not in cells:
+        if all(names.intersection(axis) for axis in AXES) and "=" not in cells:
             return columns
     return []
 
@@ -133,8 +125,9 @@ def _column(position: int, spelled: str, previous: Column | None) -> Column:
     if text == "kelvin":
         return Column(position, spelled, "T", "K", is_alias=True)
     readings = [(text, "")]
-    matches = (pattern.fullmatch(text) for pattern in _WITH_UNIT)
-    readings += [(match[1] + match[3], _unit(match[2])) for match in matches if match]
+    for match in filter(None, (pattern.fullmatch(text) for pattern in _WITH_UNIT)):
+        unit = _LETTERS.get(match[2]) or unit_spelled(match[2]) or "K"
+        readings.append((match[1] + match[3], unit))
     for stem, unit in readings:
         error = _ERROR_OF.fullmatch(stem)
         for word, end in [(stem, ""), *([(error[error.lastindex or 0], "_err")] if error else [])]:
@@ -145,21 +138,15 @@ def _column(position: int, spelled: str, previous: Column | None) -> Column:
     return Column(position, spelled, "")
 
 
-def _unit(spelled: str) -> str:
-    return _LETTERS.get(spelled) or unit_spelled(spelled) or "K"
-
-
-def _header(table: Table, row: Row, found: list[Column], observables: list[str]) -> Header:
+def _header(row: Row, found: list[Column], observables: list[str]) -> Header:
     """Where two columns claim a name, ours wins over an alias, and the right letter case."""
     has_heat = any(column.name == "specific_heat" for column in found)
     is_one_case = row.text.islower() or row.text.isupper()
     if has_heat and {"dc", "DC"} & set(map(_letters, found)) and is_one_case:
-        raise table.error(
-            row, "dc may be the error of C or a double counting; name it C_err or V_dc"
-        )
-    found = [replace(c, name="") if _is_other_quantity(c, found) else c for c in found]
-    foreign = SYMBOLS.keys() - observables
-    found = [replace(c, name="") if c.name.removesuffix("_err") in foreign else c for c in found]
+        raise row.error("dc may be the error of C or a double counting; name it C_err or V_dc")
+    foreign = {name + end for name in SYMBOLS.keys() - observables for end in ("", "_err")}
+    skipped = [c for c in found if c.name in foreign or _is_other_quantity(c, found)]
+    found = [column._replace(name="") if column in skipped else column for column in found]
     columns: dict[str, Column] = {}
     for name in dict.fromkeys(column.name for column in found if column.name):
         rivals = [column for column in found if column.name == name]
@@ -168,10 +155,10 @@ def _header(table: Table, row: Row, found: list[Column], observables: list[str])
             best = [column for column in best if _letters(column) in _RIGHT_CASE] or best
         if len(best) > 1:
             spelled = " and ".join(repr(column.spelled) for column in best)
-            raise table.error(row, f"the column {name} is repeated, as {spelled}; rename one")
+            raise row.error(f"the column {name} is repeated, as {spelled}; rename one")
         columns[name] = best[0]
     used = {n: column for n, column in columns.items() if n.removesuffix("_err") in columns}
-    return Header(row, found, used, observables)
+    return Header(row, found, used)
 
 
 def _letters(column: Column) -> str:

@@ -6,7 +6,7 @@ one column, or two that end in `up` and `dw`.
 
 import re
 
-from gutz.files.density.reading import Block, Layout, Part, Reading
+from gutz.files.density.reading import Layout, Part, Reading
 from gutz.files.source import how_to_set
 
 _HEADER = re.compile(
@@ -21,19 +21,18 @@ _ORBITALS = {
 }
 
 
-def layout(reading: Reading, blocks: list[Block]) -> Layout | None:
+def layout(reading: Reading) -> Layout | None:
     """None for another code's file."""
-    names = reading.names
+    names, blocks = reading.names, reading.blocks
     if not _HEADER.fullmatch(" ".join(names)):
         return None
     if len(blocks) > 1 and not reading.source.blocks:
         if names[0] != "ik":
             return None
-        raise reading.table.error(
-            blocks[1][0],
+        raise blocks[1][0].error(
             f"here starts the second of {len(blocks)} k points, and their weights are not in the "
             "file; run projwfc.x without kresolveddos, or name some to sum: "
-            + how_to_set("blocks", 1),
+            + how_to_set("blocks", 1)
         )
     total = Part("", blocks, [i for i, name in enumerate(names) if re.match("l?dos", name)])
     groups = [

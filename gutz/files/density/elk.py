@@ -12,28 +12,22 @@ from pathlib import Path
 
 import numpy as np
 
-from gutz.files.density.reading import Block, Layout, Part, Reading
+from gutz.files.beside import ELK_ATOM, representations_path
+from gutz.files.density.reading import Layout, Part, Reading
 from gutz.files.tables import MAX_TABLE_BYTES
 from gutz.files.text import parse_number, read_text
 
 _TOTAL = re.compile(r"[TI]DOS\.OUT")
-_ATOM = re.compile(r".*PDOS_S(\d+)_A(\d+).*\.OUT")
 _SHELLS = "spdfghi"
 _D = slice(4, 9)
 _CUBIC = {3: ["dxy", "dyz", "dxz"], 2: ["dz2", "dx2-y2"]}
 _ADVICE = "Elk's d orbitals have their usual names only on a cubic site, with ELMIREP.OUT beside"
 
 
-def representations_path(path: Path) -> Path | None:
-    """The ELMIREP.OUT that belongs to this file, if there is one."""
-    beside = path.with_name("ELMIREP.OUT")
-    return beside if _ATOM.fullmatch(path.name) and beside.is_file() else None
-
-
-def layout(reading: Reading, blocks: list[Block]) -> Layout | None:
+def layout(reading: Reading) -> Layout | None:
     """None for another code's file, and if the user has named the blocks."""
-    name = reading.table.path.name
-    atom = _ATOM.fullmatch(name)
+    name, blocks = reading.path.name, reading.blocks
+    atom = ELK_ATOM.fullmatch(name)
     is_elk = (atom or _TOTAL.fullmatch(name)) and len(blocks[0][0].cells) == 2
     if reading.source.blocks or not is_elk:
         return None
@@ -49,15 +43,13 @@ def layout(reading: Reading, blocks: list[Block]) -> Layout | None:
     names = [f"{shell}{m + 1}" for i, shell in enumerate(shells) for m in range(2 * i + 1)]
     names = list(shells) if are_shells else ["s", *names[1:]]
     if len(names) != count:
-        raise reading.error(f"its {len(blocks)} blocks make no whole shells; is it cut short?")
+        raise ValueError(f"its {len(blocks)} blocks make no whole shells; is it cut short?")
     parts = [Part(name, pair, [1]) for name, pair in zip(names, spins, strict=True)]
     if are_shells:
         return Layout(orbitals=parts, are_shells=True)
-    levels = _d_levels(reading.table.path, int(atom[1]), int(atom[2]))
-    if not (cubic := _with_cubic_names(reading, parts[_D], levels)):
-        return Layout(orbitals=parts, advice=_ADVICE)
-    parts[_D] = cubic
-    return Layout(orbitals=parts)
+    levels = _d_levels(reading.path, int(atom[1]), int(atom[2]))
+    parts[_D] = (cubic := _with_cubic_names(reading, parts[_D], levels)) or parts[_D]
+    return Layout(orbitals=parts, advice="" if cubic else _ADVICE)
 
 
 def _d_levels(path: Path, species: int, atom: int) -> list[float]:
