@@ -116,7 +116,7 @@ def spectrum(
         solver = choose_solver(solver, model, installation := _installation(triqs))
         dressed = solve_dressed(model, T, solver, run, installation)
     else:
-        from dmft.spectra.stored import stored_point
+        from dmft.point.stored import stored_point
 
         dressed = stored_dressed(model, T, *stored_point(point, T), run.settings.max_iterations)
     return spectrum_record(dressed, frequencies).to_dataset()
@@ -260,9 +260,9 @@ def stored_dressed(
     model: Model, T: float, point: Record, checkpoint: Record | None, max_iterations: int
 ) -> Dressed:
     """Continue a stored point to real frequencies. One of an earlier release is refitted first."""
+    from dmft.point.stored import require_same_point
     from dmft.solvers.revision import revise_point
     from dmft.spectra import continue_point
-    from dmft.spectra.stored import require_same_point
 
     require_same_point(model, T, point)
     if not is_current(point):

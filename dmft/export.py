@@ -47,8 +47,8 @@ def write_archive(
     Σ holds the Hartree term and not the double counting or the field h:
     G_σ = ∫dk (iω + μ − H(k) + V_dc + σh − Σ_σ)⁻¹.
     """
+    from dmft.point.stored import model_of_point, require_same_point, stored_point
     from dmft.solvers.revision import revise_point
-    from dmft.spectra.stored import model_of_point, require_same_point, stored_point
 
     target = checked_archive(path)
     if n_iw is not None and (n_iw := checked_count("n_iw", n_iw, 1)) > _MOST_FREQUENCIES:

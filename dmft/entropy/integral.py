@@ -54,9 +54,8 @@ def integrate_energy(
         m = np.full(len(T), np.nan) if magnetization is None else magnetization
         m = np.where(m < SMALLEST_MAGNETIZATION, 0, m)
     # A paramagnet below an ordered point is on the unstable branch.
-    known = np.isfinite(energy + m) & (
-        (m > 0) | (T[np.isfinite(energy) & (m > 0)].max(initial=0) < T)
-    )
+    warmest_order = T.max(where=np.isfinite(energy) & (m > 0), initial=0)
+    known = np.isfinite(energy + m) & ((m > 0) | (warmest_order < T))
     usable = _connected_to_infinity(T, known, hot_enough(model))
     beta, warm = 1 / T[usable], m[usable] == 0
     data = np.append(high_temperature_series(model), energy[usable])
@@ -64,21 +63,9 @@ def integrate_energy(
     if len(knots) < FEWEST_TEMPERATURES:
         return result
 
-    width = model.width
-    branch = paramagnet(beta, warm, knots, width)
-    # The coldest knot must stay, unless the spline is extrapolated beyond it anyway.
-    coarser = [
-        paramagnet(beta, warm, np.delete(knots, i), width) for i in range(len(knots) - warm.all())
-    ]
-    coarser += [paramagnet(beta, warm, knots, factor * width) for factor in _OTHER_SCALES]
-    if warm.all():
-        maps, *others = (_linear_maps(beta, each) for each in (branch, *coarser))
-        changes = _MESH_ERROR_SHARE * ((np.array(others) - maps) @ data)
-    else:
-        critical = critical_temperature, critical_temperature_err
-        kinks = 1 / critical_range(T[usable], m[usable], *critical)
-        maps, changes = _across_the_kink(beta, ~warm, data, [branch, *coarser], kinks)
-    mesh_error = np.linalg.norm(changes, axis=0)
+    critical = critical_temperature, critical_temperature_err
+    kinks = beta[-1:] if warm.all() else 1 / critical_range(T[usable], m[usable], *critical)
+    maps, mesh_error = _with_mesh_error(beta, warm, data, knots, kinks, model.width)
     noise = np.linalg.norm(maps[..., 2:] * energy_err[usable], axis=-1)
     top = infinite_temperature_entropy(model.filling, model.cell.capacity)
     values = maps @ data + [np.full(len(beta), top), 0 * beta, -top / beta]
@@ -105,39 +92,43 @@ def _without_far_hot_knots(knots: Array) -> Array:
     return knots[spare.max(initial=-1) + 1 :]
 
 
-def _across_the_kink(
-    beta: Array, ordered: Array, data: Array, warm: list[Branch], kinks: Array
+def _with_mesh_error(
+    beta: Array, warm: Array, data: Array, knots: Array, kinks: Array, width: float
 ) -> tuple[Array, Array]:
-    """The maps, and the change of their results with each other choice, as (choice, quantity, β).
+    """The `_linear_maps`, and what other choices of the splines would change in their results.
 
-    `kinks` are values of 1/T_c. Of these and of `warm`, the first is the best, and the others show
-    what it may miss.
+    `warm` says where the phase is the paramagnet. `kinks` are 1/T_c, and its values at one error.
     """
-    own = np.array(spline_knots(beta[ordered].tolist(), _CLOSEST_ORDERED_KNOTS))
-    if len(own) > 1 and own[0] < _CLOSEST_ORDERED_KNOTS * kinks[0]:
-        own = own[1:]
+    cold_knots = np.array(spline_knots(beta[~warm].tolist(), _CLOSEST_ORDERED_KNOTS))
+    if len(cold_knots) > 1 and cold_knots[0] < _CLOSEST_ORDERED_KNOTS * kinks[0]:
+        cold_knots = cold_knots[1:]
 
     def maps(
-        branch: Branch = warm[0],
+        knots: Array = knots,
+        width: float = width,
+        cold_knots: Array = cold_knots,
         kink: float = kinks[0],
-        knots: Array = own,
         power: float = _POWERS[0],
     ) -> Array:
-        cold = ordered_phase(beta, ordered, np.append(kink, knots), branch, power)
-        return _linear_maps(beta, branch, (kink, cold))
+        above = below = paramagnet(beta, warm, knots, width)
+        if len(cold_knots):
+            below = ordered_phase(beta, ~warm, np.append(kink, cold_knots), above, power)
+        return _linear_maps(beta, above, kink, below)
 
+    # The coldest knot must stay. Above a kink the spline is extrapolated beyond its last anyway.
+    others = [maps(knots=np.delete(knots, i)) for i in range(len(knots) - warm.all())]
+    others += [maps(cold_knots=np.delete(cold_knots, i)) for i in range(len(cold_knots) - 1)]
+    others += [maps(width=factor * width) for factor in _OTHER_SCALES]
     best = maps()
-    coarser = [maps(branch=branch) for branch in warm[1:]]
-    coarser += [maps(knots=np.delete(own, i)) for i in range(len(own) - 1)]
-    changes = list(_MESH_ERROR_SHARE * ((np.array(coarser) - best) @ data))
-    for both in ([maps(kink=b) for b in kinks[1:]], [maps(power=p) for p in _POWERS[1:]]):
-        changes.append(np.abs((np.array(both) - best) @ data).max(axis=0))
-    return best, np.array(changes)
+    changes = list(_MESH_ERROR_SHARE * ((np.array(others) - best) @ data))
+    if len(cold_knots):
+        for both in ([maps(kink=b) for b in kinks[1:]], [maps(power=p) for p in _POWERS[1:]]):
+            changes.append(np.abs((np.array(both) - best) @ data).max(axis=0))
+    return best, np.linalg.norm(changes, axis=0)
 
 
-def _linear_maps(beta: Array, warm: Branch, ordered: tuple[float, Branch] | None = None) -> Array:
-    """From the data to S − S_∞, C and F + T·S_∞ at each β. `ordered` is 1/T_c and what follows."""
-    kink, cold = ordered or (beta[-1], warm)
+def _linear_maps(beta: Array, warm: Branch, kink: float, cold: Branch) -> Array:
+    """From the data to S − S_∞, C and F + T·S_∞, as (quantity, β, datum). `kink` is 1/T_c."""
 
     def curve(b: Array) -> Array:
         return np.concatenate([warm(b[b <= kink]), cold(b[b > kink])], axis=1)

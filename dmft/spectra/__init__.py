@@ -1,6 +1,6 @@
 """From a finished point to real frequencies. Nothing is sampled.
 
-`evidence` gathers each class's data and their noise, `prior` says which self-energies may be, and
+`data` gathers each class's Σ and G with their noise, `prior` says which self-energies may be, and
 `continuation` picks one. The lattice then makes the spectrum, so band edges stay sharp.
 """
 
@@ -15,8 +15,8 @@ from dmft.point.functions import add_function, listed_spins
 from dmft.point.problem import Problem
 from dmft.point.result import oriented_classes
 from dmft.point.solution import Solution
-from dmft.spectra import evidence
 from dmft.spectra.continuation import continued
+from dmft.spectra.data import from_record, from_solution
 from dmft.spectra.gaps import is_undecided
 from dmft.spectra.prior import Scales
 from gutz.model.arrays import Array
@@ -30,6 +30,8 @@ ERROR_BAND = (
     "The error band covers the noise of the data. It cannot cover the prior of the analytic "
     "continuation, which smooths whatever the data do not resolve."
 )
+_GAP_OR_DIP = "The data are too noisy to tell a gap at the Fermi level from a dip"
+_NO_FIT = "No smooth self-energy fits the data within their errors"
 _POOR_FIT = 4.0  # χ² for each datum
 
 
@@ -44,21 +46,18 @@ def continue_point(model: Model, T: float, point: Record, checkpoint: Record | N
     # The first spin and distinct orbital that each class has.
     places = {kind: tuple(np.argwhere(kinds == kind)[0]) for kind in kinds.ravel().tolist()}
     mu = float(point["chemical_potential"]) - atoms.origin
-    fillings = np.atleast_1d(point.get("orbital_filling", model.filling))
-    distinct = fillings[firsts]
-    atomic = problem.start.atomic_spectra([distinct[own,].sum() for own, _ in model.sites])
+    fillings = np.atleast_1d(point.get("orbital_filling", model.filling))[firsts]
+    atomic = problem.start.atomic_spectra([fillings[own,].sum() for own, _ in model.sites])
 
     self_energies, greens = {}, {}
     for kind, place in places.items():
         if solution is None:
-            data, greens[kind] = evidence.from_record(problem, point, *place)
+            data, green = from_record(problem, point, *place)
         else:
-            data, greens[kind] = evidence.from_solution(solution, kind)
+            data, green = from_solution(solution, kind)
         poles, residues = atomic[kind]
-        scales = Scales(
-            T, model.width, poles - mu, residues, greens[kind].may_be_gapped(model.width)
-        )
-        self_energies[kind] = continued(data, scales)
+        scales = Scales(T, model.width, poles - mu, residues, green.may_be_gapped(model.width))
+        self_energies[kind], greens[kind] = continued(data, scales), green
 
     def zeta(omega: Array, drawn: bool = False) -> Array:
         """ω + μ − ε − Σ, as (1 or draw, row, ω). Each spin ends with the ligands' row."""
@@ -75,26 +74,22 @@ def continue_point(model: Model, T: float, point: Record, checkpoint: Record | N
     blur = 1j * np.gradient(knots)  # so that no peak falls between two knots
     best = with_minority_spin(model, lambda omega: zeta(omega)[0])
     rough = local_spectra(model, lambda x: best(x) + blur, knots, rough=True).values
-    rough = rough.reshape(*kinds.shape, -1)
-    # Without scattering nothing is fitted, and the spectrum is exact.
-    doubts = {
-        "The data are too noisy to tell a gap at the Fermi level from a dip": [
-            firsts[place[1]]
-            for kind, place in places.items()
-            if self_energies[kind].fits and is_undecided(greens[kind], T, knots, rough[place])
-        ],
-        "No smooth self-energy fits the data within their errors": [
-            firsts[m] for kind, (_, m) in places.items() if self_energies[kind].misfit > _POOR_FIT
-        ],
-    }
+    doubts: dict[str, set[int]] = {_GAP_OR_DIP: set(), _NO_FIT: set()}  # the orbitals, from 1
+    for kind, (spin, m) in places.items():
+        own = rough.reshape(*kinds.shape, -1)[spin, m]
+        # Without scattering nothing is fitted, and the spectrum is exact.
+        if self_energies[kind].fits and is_undecided(greens[kind], T, knots, own):
+            doubts[_GAP_OR_DIP].add(firsts[m] + 1)
+        if self_energies[kind].misfit > _POOR_FIT:
+            doubts[_NO_FIT].add(firsts[m] + 1)
+
     attrs = {"method": "dmft"} | model.attrs | {"error_band": ERROR_BAND}
     attrs["chemical_potential"] = float(point["chemical_potential"])
     attrs |= {x: point.attrs[x] for x in ("solver", "tolerance", "seed") if x in point.attrs}
     if warning := "\n".join(_warnings(model, point, solution is not None, doubts)):
         attrs["warning"] = warning
-    converged = bool(point["converged"])
     draws = with_minority_spin(model, partial(zeta, drawn=True))
-    return Dressed(model, T, best, converged, attrs, draws)
+    return Dressed(model, T, best, bool(point["converged"]), attrs, draws)
 
 
 def spectrum_record(dressed: Dressed, omega: Array) -> Record:
@@ -128,7 +123,7 @@ def _solution(problem: Problem, point: Record, checkpoint: Record | None) -> Sol
 
 
 def _warnings(
-    model: Model, point: Record, has_covariance: bool, doubts: dict[str, list[int]]
+    model: Model, point: Record, has_covariance: bool, doubts: dict[str, set[int]]
 ) -> list[str]:
     lines = point.attrs.get("warning", "").splitlines()
     if not point["converged"]:
@@ -140,8 +135,7 @@ def _warnings(
     if not has_covariance and point.attrs.get("solver") != "ed":
         lines.append("Without the point's checkpoint, its errors are taken as independent.")
     for text, orbitals in doubts.items():
-        if orbitals:
-            numbers = sorted({m + 1 for m in orbitals})
+        if numbers := sorted(orbitals):
             noun = "orbitals" if numbers[1:] else "orbital"
             where = f", in {noun} {', '.join(map(str, numbers))}" if model.lists_orbitals else ""
             lines.append(f"{text}{where}.")

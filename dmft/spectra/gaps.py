@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from dmft.functions.basis import fermion_kernel
-from dmft.spectra.evidence import GreenData
+from dmft.spectra.data import GreenData
 from gutz.model.arrays import Array
 
 # As shares of the lower of the two peaks beside it: what counts as a dip, and its floor.

@@ -4,29 +4,31 @@
     nested    Σ(z) = Σ_H + W/(z − c − Γ(z)),      with  Γ(z) = ∫dε p(ε)/(z − ε).
 
 A metal's Σ is smooth. A Mott insulator's has a sharp pole, which the nested form makes from a
-smooth Γ. The density p is a default shape times the exponential of a random walk in ε. The walk's
-stride is the one number that says how rough p may be.
+smooth Γ. The density p is a default shape times the exponential of a random walk in ε. The size of
+the walk's steps is the *roughness* of p.
 
-The parameters are unit normals: the steps of the walk, those of the default shape, and last Σ_H,
-and for the nested form W and c.
+The parameters are unit normals: the steps of the walk, the changes of the default shape, and last
+those of Σ_H, W and c. The plain form does not use the last two.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dmft.spectra.evidence import SelfEnergyData
+from dmft.spectra.data import SelfEnergyData
 from gutz.model.arrays import Array
 from gutz.model.bands.linear_density import hilbert_kernel
 
 _KNOTS = 201
-# The rest is in band widths. How far p reaches beyond the isolated site's poles, and the width of
-# its tail there, or of the Hubbard band around each.
+# In band widths: how far p reaches beyond the isolated site's poles, the width of its tail there,
+# and that of the Hubbard band around each pole.
 _MARGIN, _TAIL, _HUBBARD_BAND = 4.0, 1.1, 0.9
-# Within this of the Fermi level, scattering fades as ε² + π²T², and the walk is so much brisker.
-_FERMI_LIQUID, _BRISKER = 0.4, 10.0
-_DEEPER = 3  # the power of that dip, if G(τ) suggests a gap
+# Within so many band widths of the Fermi level, scattering has a dip that goes as ε² + π²T², and
+# the walk has so many times more variance.
+_FERMI_LIQUID, _MORE_VARIANCE = 0.4, 10.0
+_POWER_IN_GAP = 3  # of that dip, if G(τ) suggests a gap
 _STRONG, _FAINT = 0.02, 1e-7  # residues of the site's poles
 
 
@@ -46,8 +48,6 @@ class Prior:
         self.knots = x = _mesh(T, width, poles, residues)
         self._lengths = np.convolve(np.diff(x), [0.5, 0.5])
         self._kernel = hilbert_kernel(x, 1j * data.frequencies)
-        # Re Γ, Im Γ and W, as (datum, knot).
-        self._integrals = np.vstack([self._kernel.real, self._kernel.imag, self._lengths])
 
         # The default shape is exp(dip + envelope). `_shapes` are the ways in which it may change.
         thermal = x**2 + (np.pi * T) ** 2
@@ -66,71 +66,70 @@ class Prior:
             beyond = (x - x.clip(*_strong_range(poles, residues))) / (_TAIL * width)
             envelope, weight = np.maximum(-(beyond**2) / 2, satellites), data.weight
             self._shapes = np.ones((len(x), 1))
-        default = np.exp(dip * (_DEEPER if scales.gapped else 1) + envelope)
+        default = np.exp(dip * (_POWER_IN_GAP if scales.gapped else 1) + envelope)
         self._default = default * weight / (default @ self._lengths)
 
         near = np.arcsinh(x / max(3 * T, _FERMI_LIQUID * width))
-        way = x / width + _BRISKER * _FERMI_LIQUID * near
-        walk = np.tri(len(x), len(x) - 1, -1) * np.diff(way) ** 0.5
-        self._walk = walk - np.average(walk, axis=0, weights=default * self._lengths)
-        self.steps = walk.shape[1]
-        self._of_density = self.steps + self._shapes.shape[1]
-        self.size = self._of_density + 1 + 2 * nested
+        self._step_sizes = np.diff(x / width + _MORE_VARIANCE * _FERMI_LIQUID * near) ** 0.5
+        # The walk is centred, so that it keeps the weight of p to first order.
+        self._centring = default * self._lengths / (default @ self._lengths)
+        self.steps = len(self._step_sizes)
+        self.size = self.steps + self._shapes.shape[1] + 3
 
-    def _density(self, parameters: Array, stride: float) -> Array:
-        steps, shapes = parameters[: self.steps], parameters[self.steps : self._of_density]
-        exponent = stride * (self._walk @ steps) + self._shapes @ shapes
-        return self._default * np.exp(np.minimum(exponent, 100))
-
-    def _scalars(self, parameters: Array) -> tuple[float, float, float]:
-        """Σ_H, W and c. The last two mean nothing in the plain form."""
-        of_hartree, of_weight, of_centre = [*parameters[self._of_density :].tolist(), 0, 0][:3]
-        hartree = self.data.hartree + self._width * of_hartree
+    def _unpacked(self, parameters: Array, roughness: float) -> tuple[Array, float, float, float]:
+        """p at the knots, Σ_H, W and c."""
+        walk = np.zeros(len(self.knots))
+        walk[1:] = (roughness * self._step_sizes * parameters[: self.steps]).cumsum()
+        exponent = walk - self._centring @ walk + self._shapes @ parameters[self.steps : -3]
+        density = self._default * np.exp(np.minimum(exponent, 100))
+        of_hartree, of_weight, of_centre = parameters[-3:].tolist()
         weight = self.data.weight * math.exp(min(max(of_weight, -50), 50))
-        return hartree, weight, self._centre + 3 * self._width * of_centre
+        hartree = self.data.hartree + self._width * of_hartree
+        centre = self._centre + 3 * self._width * of_centre
+        return density, hartree, weight if self._nested else self._lengths @ density, centre
 
-    def self_energy(self, parameters: Array, stride: float, z: Array, kernel: Array) -> Array:
+    def self_energy(self, parameters: Array, roughness: float, z: Array, kernel: Array) -> Array:
         """`kernel` is that of `knots` at z."""
-        return self._of_gamma(parameters, z, kernel @ self._density(parameters, stride))
-
-    def _of_gamma(self, parameters: Array, z: Array, gamma: Array) -> Array:
-        hartree, weight, centre = self._scalars(parameters)
+        density, hartree, weight, centre = self._unpacked(parameters, roughness)
+        gamma = kernel @ density
         return hartree + (weight / (z - centre - gamma) if self._nested else gamma)
 
-    def _misfit(self, parameters: Array, stride: float) -> tuple[Array, Array, Array, Array]:
-        """The residuals. Then, for their slopes: Σ − Σ_H, p, and (G/G of the data)²."""
-        data, (hartree, weight, _) = self.data, self._scalars(parameters)
-        density = self._density(parameters, stride)
-        values = self._of_gamma(parameters, 1j * data.frequencies, self._kernel @ density)
-        # The noise is Gaussian in G. So the difference in G is taken, and divided by G².
-        factor = 1 / (1 + data.green * (data.values - values))
-        difference = (data.values - values) * factor
-        weight = weight if self._nested else self._lengths @ density
-        tail = [data.hartree - hartree, data.weight - weight]
-        rows = np.concatenate([difference.real, difference.imag, tail])
-        return data.whitening @ rows, values - hartree, density, factor**2
+    def residuals(self, parameters: Array, roughness: float) -> tuple[Array, Callable[[], Array]]:
+        """The data less the fit, in independent standard errors.
 
-    def residuals(self, parameters: Array, stride: float) -> Array:
-        """The data less the fit, in independent standard errors."""
-        return self._misfit(parameters, stride)[0]
-
-    def slopes(self, parameters: Array, stride: float) -> Array:
-        """−∂residuals/∂parameters."""
-        _, dynamic, density, factor = self._misfit(parameters, stride)
-        rows = self._integrals * density
-        rows = np.hstack([stride * (rows @ self._walk), rows @ self._shapes])
-        real, imag = rows[:-1].reshape(2, len(dynamic), -1)
-        values, tail = real + 1j * imag, np.zeros((2, self.size))
-        of_hartree = np.full(len(dynamic), self._width)
-        tail[0, self._of_density] = self._width
+        The function gives their slopes, −∂residuals/∂parameters, which cost more.
+        """
+        data, (density, hartree, weight, centre) = self.data, self._unpacked(parameters, roughness)
+        dynamic = self._kernel @ density  # Σ − Σ_H
         if self._nested:
-            tail[1, -2] = weight = self._scalars(parameters)[1]
-            outer = (dynamic**2 / weight)[:, None]
-            values = np.column_stack([outer * values, of_hartree, dynamic, 3 * self._width * outer])
-        else:
-            tail[1, :-1], values = rows[-1], np.column_stack([values, of_hartree])
-        values *= factor[:, None]
-        return self.data.whitening @ np.vstack([values.real, values.imag, tail])
+            dynamic = weight / (1j * data.frequencies - centre - dynamic)
+        # The noise is Gaussian in G. So the difference in G is taken, and divided by G².
+        difference = data.values - hartree - dynamic
+        ratio = 1 / (1 + data.green * difference)  # of the fit's G to the measured one
+
+        def whitened(function: Array, tail: Array | list[float]) -> Array:
+            return data.whitening @ np.concatenate([function.real, function.imag, tail])
+
+        def slopes() -> Array:
+            # First those of Σ, and of Σ_H and W, by ln p at each knot and by the last parameters.
+            of_sigma = np.zeros((len(dynamic), len(density) + 3), complex)
+            of_tail = np.zeros((2, len(density) + 3))
+            of_sigma[:, -3] = of_tail[0, -3] = self._width
+            of_sigma[:, :-3] = self._kernel * density
+            if self._nested:
+                of_sigma[:, :-3] *= (by_gamma := dynamic**2 / weight)[:, None]
+                of_sigma[:, -2], of_tail[1, -2] = dynamic, weight
+                of_sigma[:, -1] = 3 * self._width * by_gamma
+            else:
+                of_tail[1, :-3] = self._lengths * density
+            rows = whitened(of_sigma * ratio[:, None] ** 2, of_tail)
+            # A step raises ln p at all later knots, and its centring lowers it at all.
+            sums = rows[:, :-3].cumsum(axis=1)
+            by_steps = sums[:, -1:] * self._centring.cumsum()[:-1] - sums[:, :-1]
+            by_steps *= roughness * self._step_sizes
+            return np.hstack([by_steps, rows[:, :-3] @ self._shapes, rows[:, -3:]])
+
+        return whitened(difference * ratio, [data.hartree - hartree, data.weight - weight]), slopes
 
 
 def _peaks(distances: Array, residues: Array, power: int) -> Array:

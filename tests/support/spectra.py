@@ -13,7 +13,7 @@ from dmft.point.problem import Problem
 from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.spectra.continuation import continued
-from dmft.spectra.evidence import from_solution
+from dmft.spectra.data import from_solution
 from dmft.spectra.prior import Scales
 from gutz.model.bands.linear_density import Curve
 from gutz.options import build_model

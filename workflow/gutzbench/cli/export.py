@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dmft.export import checked_archive, write_archive
-from dmft.spectra.stored import stored_point
+from dmft.point.stored import stored_point
 from gutzbench.cli.calculation import warn
 from gutzbench.cli.options import Parser, lattice_of, model_options_of
 from gutzbench.config import values

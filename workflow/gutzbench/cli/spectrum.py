@@ -8,8 +8,8 @@ import numpy as np
 from dmft.api import solve_dressed, stored_dressed
 from dmft.point.run import Run
 from dmft.point.settings import Settings
+from dmft.point.stored import stored_point
 from dmft.spectra import spectrum_record
-from dmft.spectra.stored import stored_point
 from gutz.methods import METHODS
 from gutz.model.observables import Record
 from gutz.model.spectrum import Dressed, checked_frequencies
