@@ -5,7 +5,7 @@ replicas gets a bath of its own, drawn about the fixed point with √(replicas) 
 scatter of the replicas then holds the noise of the bath, as well as that of the vertex.
 
 The first rounds share the loop's fixed point, until their effort is that of its pool. Each later
-one has a new fixed point, from one more iteration.
+one has a new fixed point, from one more iteration, so that the noise of the bath falls too.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -35,8 +35,8 @@ from gutz.model.observables import Record
 _REPLICAS = 32
 _SWEEPS_PER_EFFORT = 512  # of each replica
 _FIRST_EFFORT = 4.0
-_LINEAR_IN_BATH = 0.25  # the rms over τ of a relative change of Δ(τ)
-_LINEAR_IN_MU = 0.5  # in T
+# χ is linear up to this relative change of Δ(τ), as an rms over τ, and to this change of μ/T.
+_LINEAR_IN_BATH, _LINEAR_IN_MU = 0.25, 0.5
 
 
 def measure(problem: Problem, run: Run, solver: Solver, goal: Goal, start: Record | None) -> Record:

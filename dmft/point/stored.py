@@ -1,13 +1,12 @@
 """A point that a user hands in, and whether it is one of this model."""
 
-from __future__ import annotations
-
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from dmft.point.run import warn
 from gutz.files.records import DamagedFileError, read_if_whole, read_record
@@ -15,9 +14,6 @@ from gutz.lattices import LatticeLike, find_lattice, is_file_name
 from gutz.model.hamiltonian import Model
 from gutz.model.observables import Record
 from gutz.options import MODEL_OPTIONS, build_model
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _OF_THE_MODEL = ["orbitals", "J", "interaction", "on_site_energies", "widths"]
 _OF_THE_MODEL += ["site_of_orbital", "ligands", "double_counting", "order", "field"]
@@ -34,10 +30,8 @@ def stored_point(
     point: xr.Dataset | str | os.PathLike[str], T: float | None
 ) -> tuple[Record, Record | None]:
     """Its result, and the checkpoint beside its file if there is one. `T` picks it from a curve."""
-    import xarray as xr
-
     if isinstance(point, xr.Dataset):
-        return _checked(Record.from_dataset(point), "point", T), None
+        return _at_temperature(point, "point", T), None
     if not isinstance(point, str | os.PathLike):
         raise ValueError(f"point must be a file or a result of solve, not {point!r}")
     path = Path(point).absolute()
@@ -47,13 +41,12 @@ def stored_point(
         raise ValueError(f"{point}: no such file") from None
     except (DamagedFileError, OSError):
         record = _unverified(point)
-    return _checked(record, point, T), read_if_whole(path.with_suffix(".checkpoint"))
+    dataset = xr.Dataset(record.variables, attrs=record.attrs)
+    return _at_temperature(dataset, point, T), read_if_whole(path.with_suffix(".checkpoint"))
 
 
 def _unverified(point: str | os.PathLike[str]) -> Record:
     """A result that the user saved has no checksum, and that of a moved file no longer holds."""
-    import xarray as xr
-
     try:
         record = Record.from_dataset(xr.load_dataset(point, engine="scipy", decode_timedelta=False))
     except (OSError, ValueError, TypeError, IndexError, KeyError):
@@ -63,18 +56,16 @@ def _unverified(point: str | os.PathLike[str]) -> Record:
     return record
 
 
-def _checked(point: Record, name: object, T: float | None) -> Record:
-    import xarray as xr
-
+def _at_temperature(point: xr.Dataset, name: object, T: float | None) -> Record:
+    """The point of a curve that is nearest to `T`. A single point is its own."""
     if not {"green_function", "self_energy_imag"} <= point.variables.keys():
         raise ValueError(
             f"{name}: lacks G(tau) or the self-energy, so it is not the result of one DMFT point"
         )
     if T is None and point["T"].size > 1:
-        listed = ", ".join(f"{x:.12g}" for x in point["T"])
+        listed = ", ".join(f"{x:.12g}" for x in point["T"].values)
         raise ValueError(f"{name}: has the points at T = {listed}; pick one with T, or -T")
-    nearest = xr.Dataset(point.variables, attrs=point.attrs)
-    nearest = nearest.isel(T=np.argmin(np.abs(point["T"] - (T or 0))), missing_dims="ignore")
+    nearest = point.isel(T=np.abs(point["T"].values - (T or 0)).argmin(), missing_dims="ignore")
     # Each temperature is NaN on the meshes of the others.
     for dim, filled in {"tau": "green_function", "omega": "self_energy_imag"}.items():
         nearest = nearest.dropna(dim, subset=[filled])

@@ -24,9 +24,14 @@ from gutz.model.magnetic import hottest_order, rough_neel_temperature
 from gutz.model.observables import Record
 from gutz.transitions import TRANSITIONS, FirstOrder, end_of_order
 
-_ABOVE_INSTABILITY = 1.04  # an order that survives so many times above it is of first order
-_COLD = 10  # times the lowest T. Without an instability, an order is sought down to there
+# The transition is of first order if an order survives at this multiple of the instability's T.
+_ABOVE_INSTABILITY = 1.04
+_COLD = 10  # Without an instability, an order is sought down to this multiple of the lowest T.
 _FIRST_ORDER = "The transition is of first order"
+_RIVAL = (
+    "At {}, the {} that was asked for is not DMFT's leading instability: the paramagnet is more "
+    "unstable against {}."
+)
 
 
 # Threads would use cores that the job did not ask for, and make rounding irreproducible.
@@ -37,9 +42,8 @@ def solve_stable_phase(
     problem, judge = Problem(model, T), stability_solver(solver, model)
 
     def solved(is_ordered: bool | None) -> Record:
-        record = SOLVERS[solver].function("solve")(
-            problem if is_ordered else problem.paramagnet, run, triqs
-        )
+        phase = problem if is_ordered else problem.paramagnet
+        record = SOLVERS[solver].function("solve")(phase, run, triqs)
         record.attrs |= {"solver": solver, "analysis_revision": ANALYSIS_REVISION}
         return with_order(record, problem, is_ordered)
 
@@ -65,7 +69,7 @@ def solve_stable_phase(
         both = f"at {problem.point} the order and the paramagnet are both locally stable"
         warn(record.add(first_order=True), f"{_FIRST_ORDER}: {both}, and {choice}.")
     if rival:
-        warn(record, _outdone(model, f"At {problem.point}", rival))
+        warn(record, _RIVAL.format(problem.point, model.order, rival))
     return record
 
 
@@ -93,15 +97,11 @@ def _hides_an_order(problem: Problem, judge: str, settings: Settings) -> bool:
     return bool(SOLVERS[judge].function("keeps_order")(problem, settings))
 
 
-def _outdone(model: Model, where: str, rival: str) -> str:
-    return (
-        f"{where}, the {model.order} that was asked for is not DMFT's leading instability: the "
-        f"paramagnet is more unstable against {rival}."
-    )
-
-
 def with_order(record: Record, problem: Problem, is_ordered: bool | None) -> Record:
-    """Make the record of one phase into that of the `problem`, which may allow more."""
+    """Make the record of one phase into that of the `problem`, which may allow an order.
+
+    `is_ordered` is None if the point is too near the transition to tell.
+    """
     model = problem.model
     record.attrs |= model.attrs
     if not is_ordered:
@@ -138,7 +138,7 @@ def find_phase_boundary(model: Model, solver: str, run: Run) -> Record:
     if T > 0 and not model.has_mirrored_spins:
         below = Problem(model, T / _ABOVE_INSTABILITY**2)
         if rival := next(SOLVERS[judge].function("eigenvalues")(below, settings)).rival():
-            warn(record, _outdone(model, f"At {where}", rival))
+            warn(record, _RIVAL.format(where, model.order, rival))
 
     if melted:
         lower = f"T = {T:.3g}, where the paramagnet becomes unstable"
@@ -161,7 +161,6 @@ def find_phase_boundary(model: Model, solver: str, run: Run) -> Record:
 
 def _melting_point(model: Model, judge: str, settings: Settings, onset: float) -> float | None:
     """Where an order has ended that outlives the instability at `onset`, which may be NaN."""
-
     hottest = hottest_order(model)
 
     @cache

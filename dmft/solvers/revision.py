@@ -1,4 +1,4 @@
-"""Today's analysis of what an earlier release sampled. The point itself is not sampled again.
+"""The current analysis of what an earlier release sampled. The point is not sampled again.
 
 A checkpoint holds all that was measured, so the result is simply made from it anew. cthyb's
 measurements are first audited by a short run of the embedded solver in the same bath.
@@ -53,7 +53,7 @@ def review_checkpoint(
 def revise_point(
     model: Model, T: float, point: Record, saved: Record | None, max_iterations: int
 ) -> Record:
-    """A stored point with today's analysis. The attribute `revised` says what was done.
+    """A stored point with the current analysis. The attribute `revised` says what was done.
 
     It needs no TRIQS. `ed` has no samples, and is solved again with at least as large a bath.
     """
@@ -110,7 +110,7 @@ def _has_the_same_green(fresh: Record, point: Record) -> bool:
 
 
 def _reviewed(problem: Problem, solver: str, settings: Settings, saved: Record) -> State:
-    """The state in which today's loop would have left these samples."""
+    """The state in which the current loop would have left these samples."""
     state = checkpoints.from_record(saved)
     if is_current(saved):
         return state

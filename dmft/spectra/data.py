@@ -14,10 +14,10 @@ from dmft.point.solution import Solution
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
 
-_DENSE, _SPARSE = 8, 24  # the first frequencies, and those that are spaced geometrically
-_FAINT = 20  # in errors of G(τ)
-_GAPPED, _COLD = 0.01, 5  # A and β, in inverse band widths
-_TIMES = 24  # in each half of (0, β)
+_DENSE, _SPARSE = 8, 24  # The data are at so many first frequencies, and geometrically spaced ones.
+_TIMES = 24  # of G, in each half of (0, β)
+_FAINT = 20  # G(τ) is faint where it is below so many of its errors.
+_GAPPED, _COLD = 0.01, 5  # A gap has a smaller A and a larger β, in inverse band widths.
 # Errors below which no datum is trusted: in units of what the basis leaves, and as shares of W and
 # of a Σ whose errors are all that is known of its noise.
 _FLOOR, _FLOOR_OF_WEIGHT, _FLOOR_WITHOUT_COVARIANCE = 10, 1e-4, 2e-3
@@ -53,7 +53,7 @@ def from_solution(solution: Solution, kind: int) -> tuple[SelfEnergyData, GreenD
     basis = problem.basis
     own = slice(first := problem.atoms.scalars + kind * basis.size, first + basis.size)
     covariance[own, own] += _of_rare_events(basis, solution.values[own], covariance[own, own])
-    frequencies = (2 * _chosen(frequency_count(problem)) + 1) * np.pi / basis.beta
+    frequencies = (2 * _chosen_frequencies(frequency_count(problem)) + 1) * np.pi / basis.beta
     values, green, floor, hartree, scattering, mu = linearised_dyson(
         replace(solution, covariance=covariance), kind, frequencies
     )
@@ -81,7 +81,7 @@ def from_record(
     def own(name: str, chosen: Array) -> Array:
         return stored_function(problem.model, point, name)[spin, orbital, chosen]
 
-    chosen, model = _chosen(len(point["omega"])), problem.model
+    chosen, model = _chosen_frequencies(len(point["omega"])), problem.model
     frequencies = point["omega"][chosen]
     values = own("self_energy_real", chosen) + 1j * own("self_energy_imag", chosen)
     hartree, weight = values[-1].real, max(-frequencies[-1] * values[-1].imag, 0)
@@ -117,7 +117,7 @@ def _of_rare_events(basis: Basis, green: Array, covariance: Array) -> Array:
     return (functions.T * strength) @ functions + np.outer(acausal, acausal)
 
 
-def _chosen(count: int) -> Array:
+def _chosen_frequencies(count: int) -> Array:
     sparse = np.geomspace(1, count, _SPARSE).round().astype(int) - 1
     return np.union1d(np.arange(min(_DENSE, count)), sparse)
 

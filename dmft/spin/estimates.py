@@ -4,13 +4,14 @@ Monte Carlo leaves out each of its independent replicas in turn, which is the ja
 the results of its smaller baths.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dmft.point.problem import Problem
 from dmft.point.settings import Goal
-from dmft.spin.channel import Channel, Response
+from dmft.spin.channel import Channel
 from dmft.spin.instability import leading_wavevector, site_signs
 from dmft.spin.vertex import Paramagnet
 from gutz.model.arrays import Array
@@ -43,9 +44,9 @@ class Value(NamedTuple):
 
 
 def add_estimates(record: Record, estimates: Paramagnet, weights: Array, bias: float = 0) -> Record:
-    """The first estimate is the best. Let a result of the others differ from its own by d.
+    """The first estimate is the best. Let d_i be what estimate i changes in a result.
 
-    That result then has the variance weights·d², and the bias `bias` × Σ d.
+    That result then has the variance Σ weights_i d_i², and the bias `bias` × Σ d_i.
     """
     for name, dims, values in zip(Paramagnet._fields, _DIMENSIONS, estimates, strict=True):
         record.add("estimate", *dims, **{f"estimate_{name}": values})
@@ -57,16 +58,16 @@ def estimates_of(record: Record) -> Paramagnet:
 
 
 class Susceptibilities:
-    """Of a record that has had `add_estimates`."""
+    """χ and the stability 1 − λ with their errors, from a record that has had `add_estimates`."""
 
     def __init__(self, problem: Problem, measured: Record) -> None:
         self._problem, self._measured = problem, measured
-        self._channel = Channel(problem, estimates_of(measured))
+        self._channel = channel = Channel(problem, estimates_of(measured))
         self._sites = len(problem.model.cell.sites)
-        self._simple = wavevectors(problem.model.lattice)  # with the entries 0 and ½
-        self._responses: dict[tuple[float, ...], Response] = {}
+        self._simple = wavevectors(problem.model.lattice)  # those with the entries 0 and ½
+        self._response = cache(lambda *q: channel.at(np.array(q)))
         # The local χ sets the scale of all errors, unless it vanishes, as in a band insulator.
-        local = self._channel.local
+        local = channel.local
         self._scale = max(local[0], _NO_MOMENT / (problem.width + problem.point.T))
         self.local = self._value(local, _TRUNCATION * self._scale)
 
@@ -77,23 +78,18 @@ class Susceptibilities:
         noise = np.sqrt(measured["estimate_weight"] @ changes**2 + bias**2)
         return Value(estimates[0], noise, np.hypot(estimates[-1] - estimates[0], floor))
 
-    def _response(self, q: Array) -> Response:
-        if (key := tuple(q.tolist())) not in self._responses:
-            self._responses[key] = self._channel.at(q)
-        return self._responses[key]
-
     def _susceptibility(self, estimates: Array) -> Value:
         """An error of the vertex comes back multiplied by the square of the enhancement."""
         floor = _TRUNCATION * max(self._scale, estimates[0] ** 2 / self._scale)
         return self._value(estimates, floor)
 
     def uniform(self) -> Value:
-        chi = self._response(np.zeros(3)).susceptibility
+        chi = self._response(*np.zeros(3)).susceptibility
         return self._susceptibility(chi.sum(axis=(1, 2)).real / self._sites)
 
     def at(self, q: Array) -> Value:
         """The leading eigenvalue of the sites' χ(q). Beyond an instability it is negative."""
-        chi = self._response(q).susceptibility[:, : self._sites, : self._sites]
+        chi = self._response(*q).susceptibility[:, : self._sites, : self._sites]
         values, vectors = np.linalg.eigh(chi[0])
         # Noise can make a small eigenvalue negative, which is no instability.
         wanted = leading(chi[0]) if self.stability(q).value < 0 else values[-1]
@@ -105,7 +101,7 @@ class Susceptibilities:
 
         The true λ is at least 0. So one that does not stand out of them may be wrong by its size.
         """
-        response = self._response(q)
+        response = self._response(*q)
         found, best = self._value(1 - response.eigenvalue, _TRUNCATION), response.eigenvalue[0]
         is_sampled = bool(self._measured["estimate_bias"])
         if is_sampled and best < 2 * response.spread:
@@ -114,11 +110,13 @@ class Susceptibilities:
 
     def least_stable(self) -> Array:
         """The wave vector. Its entries are 0 or ½, unless another is less stable beyond doubt."""
-        values = np.array([self._response(np.array(q)).eigenvalue[0] for q in self._simple])
+        values = np.array([self._response(*q).eigenvalue[0] for q in self._simple])
         equal = _SYMMETRIC * abs(values.max())
         simple = np.array(usual_name(self._simple, values >= values.max() - equal))
         found = leading_wavevector(self._channel)
-        gain = self._value(self._response(found).eigenvalue - self._response(simple).eigenvalue, 0)
+        gain = self._value(
+            self._response(*found).eigenvalue - self._response(*simple).eigenvalue, 0
+        )
         return found if gain.value > RESOLVED * gain.error + 2 * equal else simple
 
     def over_tolerance(self, goal: Goal, least: Array) -> Array:
@@ -158,7 +156,7 @@ class Susceptibilities:
             value, *errors = np.transpose(each)
             values |= {name: value, f"{name}_err": np.hypot(*errors)}
         attrs = {name: x for name, x in measured.attrs.items() if name not in _INTERNAL}
-        if signs := site_signs(least, self._response(least).moments):
+        if signs := site_signs(least, self._response(*least).moments):
             attrs["leading_spins"] = signs
         return susceptibility_record(problem.model, problem.point.T, q, values, attrs)
 

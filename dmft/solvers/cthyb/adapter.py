@@ -40,6 +40,7 @@ class CthybSolver:
 
     max_effort = 40.0
     # With spin flips and pair hopping, moves of two operators do not reach every configuration.
+    # Only the benchmark of speed turns these two off, in cthyb's favour.
     double_moves = True
     frequent_swaps = True
     worker = Path(__file__).with_name("worker.py")
@@ -81,10 +82,8 @@ class CthybSolver:
             with np.load(folder / "reply.npz") as reply:
                 local, binned, sign = reply["local"], reply["green"], reply["sign"]
         binned[..., [0, -1]] /= 2  # (run, spin-orbital, time)
-        class_mean = (
-            np.eye(len(site.multiplicities))[:, site.classes] / site.multiplicities[:, None]
-        )
-        green = class_mean @ binned @ functions * times[1]
+        members = np.eye(len(site.multiplicities))[:, site.classes]
+        green = members / site.multiplicities[:, None] @ binned @ functions * times[1]
         # Not −T⟨k⟩: cthyb does not reweight the expansion order when it measures a density matrix.
         kinetic = green.reshape(RUNS, -1) @ impurity.kinetic_weights
         runs = impurity.observables(local, kinetic, green)

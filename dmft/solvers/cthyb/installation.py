@@ -19,7 +19,7 @@ _HOW_TO_INSTALL = (
 _VERSION_PROBE = (
     "import triqs_cthyb; from triqs_cthyb.version import version; print('\\ncthyb=' + version)"
 )
-# What TRIQS prints when it traps one. That rank may then fall out of step, and wait for ever.
+# TRIQS prints this when it traps a signal. That rank may then wait for the others for ever.
 _SIGNAL_TRAPPED = "TRIQS : Received signal"
 _MPI_LAUNCHERS = ("mpirun", "mpiexec", "srun")
 # A job that Slurm started as an MPI task must not pass its rank on to our own processes.

@@ -12,7 +12,10 @@ import pytest
 from numpy.random import SeedSequence
 
 import dmft
+from dmft.api import measure_susceptibility, response_solver, solve_point, susceptibility_record
 from dmft.point.problem import Problem
+from dmft.point.run import Run
+from dmft.point.settings import Settings
 from dmft.solvers.cthyb import worker
 from dmft.solvers.cthyb.adapter import CthybSolver, distinct_seeds
 from dmft.solvers.cthyb.installation import Installation, TriqsError
@@ -103,11 +106,23 @@ def test_real_triqs_converges_on_a_cell_with_ligands():
 
 
 @needs_triqs
-def test_real_triqs_converges_on_the_table():
-    result = dmft.solve(4, -0.2, 0.5, solver="triqs", tolerance=2e-3, triqs={"python": PYTHON})
-    assert result.converged
+def test_real_triqs_converges_on_the_table_and_its_bath_gives_the_susceptibility():
+    """As in a run, the embedded solver measures the vertex at cthyb's stored fixed point."""
+    model, T, settings, saved = build_model(4, -0.2), 0.5, Settings(2e-3), []
+    point = solve_point(model, T, "triqs", Run(settings, save=saved.append), Installation(PYTHON))
+    assert point["converged"]
     for name in ("double_occupancy", "energy", "chemical_potential"):
-        assert abs(z_score(result, dmft_row(4, -0.2, 0.5), name)) < 4
+        assert abs(z_score(point, dmft_row(4, -0.2, T), name)) < 4
+
+    solver = response_solver("triqs", model)
+    measured = measure_susceptibility(model, T, solver, Run(settings), start=saved[-1])
+    # A new loop of the embedded solver would not end at the very same d.
+    assert measured["history_double_occupancy"][-1] == point["double_occupancy"]
+    found = susceptibility_record(model, T, measured)
+    exact = dmft.susceptibility(4, -0.2, T, solver="ed")
+    assert found["converged"]
+    for name in ("susceptibility", "local_susceptibility"):
+        assert abs(z_score(found, exact, name)) < 4
 
 
 @needs_triqs
