@@ -77,7 +77,7 @@ def _all_numbers(text: str) -> Array:
 
 
 def rounding_of(cells: Iterable[str]) -> float:
-    """The last digit that they were printed with. Three decimals were typed, and are exact."""
+    """The last decimal that they were printed with. Numbers with up to three count as exact."""
     most = 0
     for decimals in filter(None, map(_DECIMALS.search, cells)):
         if (most := max(most, len(decimals[1]))) >= 6:

@@ -20,7 +20,7 @@ from gutz.model.hamiltonian import MAX_ORBITALS
 
 # Orbitals that rest so many typical hops apart are on two atoms.
 _APART = 0.5
-# An element at R = 0 is a bond if one at another R has its size, to within this share.
+# An element at R = 0 is a bond if another R has one of the same size, to within this share.
 _SAME_BOND = 0.3
 # Atoms of one element have the same levels, to within this many standard deviations of their bands.
 _SAME_ELEMENT = 0.5
@@ -29,7 +29,8 @@ _WIDE = 3
 _D_SHELL, _F_SHELL = 5, 7  # orbitals
 # An on-site element rivals the hoppings if it has this share of the largest.
 _RIVAL = 0.5
-# Two layers have the same hoppings, within this share of the largest, and are joined by more.
+# Two orbitals are equal layers if their hoppings differ by less than this share of the largest,
+# and the element between them exceeds that share.
 _SAME_LAYER = 0.05
 # Orbitals are on several atoms if this share of all hopping leads from one of them to another.
 _BETWEEN_ATOMS = 0.75
@@ -72,7 +73,7 @@ def sign_of_atoms(read: HamiltonianFile) -> str:
         )
     if not isinstance(hamiltonian, Hoppings):
         return "they hop mostly into each other" if _hops_between_orbitals(hamiltonian) else ""
-    # Among two or three, one weak spring may pull an orbital away.
+    # With two or three orbitals, one weak spring may pull one away, so a second sign is needed.
     is_firm = count > 3 or bond_within(read, range(count)) or _hops_between_orbitals(hamiltonian)
     atoms = len(guessed_atoms(read))
     return f"their hoppings are those of {atoms} atoms" if is_firm and atoms > 1 else ""

@@ -29,7 +29,7 @@ _FORMS = np.zeros((_SIZE, 3, 3))
 _FORMS[0], _FORMS[3] = np.diag([-1, -1, 2]) / 3**0.5, np.diag([1, -1, 0])
 _FORMS[[1, 1, 2, 2, 4, 4], [0, 2, 1, 2, 0, 1], [2, 0, 2, 1, 1, 0]] = 1
 _FORMS /= 2**0.5
-# The norm of their commutator is 0 for an e_g pair, and at least 0.7 for two other harmonics.
+# The commutator of two forms has the norm 0 for an e_g pair, and 0.7 or more for other harmonics.
 _COMMUTING = 0.35
 _ASSUMED = Convention(frame_of(D_ORBITALS), "Wannier90's order, which is assumed", is_known=False)
 

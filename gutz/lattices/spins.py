@@ -82,6 +82,8 @@ def require_no_spinors(read: HamiltonianFile, picked: Sequence[int]) -> None:
 
 
 def require_no_spin_orbit(hamiltonian: Dispersion, sites: Sites) -> None:
+    if hamiltonian.is_real:
+        return
     # A magnet has no Kramers pairs, so the coupling may show only in the rest of a site's atom.
     atoms = []
     if isinstance(hamiltonian, Hoppings) and hamiltonian.orbitals % 2 == 0:
@@ -111,6 +113,7 @@ def _sign_of_spin_orbit(hamiltonian: Dispersion, sites: Sequence[Sequence[int]])
     links = hamiltonian.matrices
     if isinstance(hamiltonian, FixedMesh):
         links = _local_moments(hamiltonian) * same_site
+    # Where the orbitals' phases explain all that is imaginary, only exact pairs count.
     is_by_phases = left_by_phases(links) <= max(noise, _LEFT_BY_PHASES * on_site.max())
     share = _EXACT_PAIRS if is_by_phases else _BROKEN_PAIRS
 
@@ -125,6 +128,7 @@ def _sign_of_spin_orbit(hamiltonian: Dispersion, sites: Sequence[Sequence[int]])
             return ""
         return f"its orbitals are Kramers pairs, with imaginary elements of {imaginary:.3g} eV"
 
+    # An imaginary on-site element is harmless only if it is a phase or a residue, without pairs.
     has_pairs = has_pairs or _has_kramers_pairs(hamiltonian.on_site[None], noise, share)
     left = min(size, left_by_phases(links * same_site))
     if not has_pairs and left <= max(hamiltonian.residue(correlated), _LEFT_BY_PHASES * size):

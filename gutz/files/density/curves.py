@@ -55,7 +55,7 @@ def _of_block(reading: Reading, rows: Block, columns: list[int], may_flip: bool)
 
 
 def _check_steps(reading: Reading, curve: Curve, rows: Block) -> None:
-    """An energy may be given twice for a vertical edge, but not for two curves, nor by a slip."""
+    """An energy may be given twice for a vertical edge. Other repeats are slips, or two curves."""
     energies, density = curve
     steps = np.flatnonzero(np.diff(energies) == 0)
     if not len(steps):
@@ -87,7 +87,8 @@ def _without_negatives(reading: Reading, curve: Curve, rows: Block) -> Curve:
                 f"the density is negative, {seen[lowest]:g}, by more than smearing explains; "
                 f"if another column or all of it is meant, {reading.how_to_sum()}",
             )
-        reading.remarks.append(f"filled negative values, {100 * lost / kept:.2g} % of the weight")
+        share = 100 * lost / kept
+        reading.remarks.append(f"filled negative densities, {share:.2g} % of the weight")
         if lost > _ROUNDED_WEIGHT * kept:
             return _levelled(curve)
     return Curve(energies, np.maximum(density, 0))

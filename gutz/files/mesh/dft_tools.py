@@ -94,7 +94,7 @@ def _matrices(numbers: Array, count: int, orbitals: int, rounding: float) -> tup
         )
     weights = checks.checked_weights(numbers[:-size] if len(numbers) > size else np.ones(count))
     parts = numbers[-size:].reshape(count, 2, -1)
-    m, n = np.triu_indices(orbitals, -orbitals if size == whole else 0)
+    m, n = np.triu_indices(orbitals, -orbitals if size == whole else 0)  # from that diagonal up
     # H as it is read with the real parts first, and as it is read in pairs.
     readings = np.zeros((2, count, orbitals, orbitals), dtype=complex)
     elements = np.array([parts[:, 0] + 1j * parts[:, 1], parts.reshape(count, -1).view(complex)])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from gutz.files.hamiltonian_file import Sites
 from gutz.files.text import listed
 
+HAS_SPIN_ORBIT = "has spin-orbit coupling (SO = 1), which the models lack; run DFT without it"
 # A DFT code's count is off by up to this much, and the slightest doping ends a Mott insulator.
 _WHOLE = 1e-3
-HAS_SPIN_ORBIT = "has spin-orbit coupling (SO = 1), which the models lack; run DFT without it"
 
 
 class Shell(NamedTuple):

@@ -64,7 +64,8 @@ def read_w2dynamics(text: str) -> HamiltonianFile:
     length, count, orbitals, atoms = header
     body = re.sub(r"(?m)^.*\S.*", "", below_titles(text), count=length)
     size = f"w2dynamics' H(k) of {orbitals} orbitals on {count} k points"
-    table = Numbers(body).take(count * (3 + 2 * orbitals**2), size, True).reshape(count, -1)
+    numbers = Numbers(body).take(count * (3 + 2 * orbitals**2), size, are_last=True)
+    table = numbers.reshape(count, -1)
     matrices = table[:, 3:].copy().view(complex).reshape(count, orbitals, orbitals)
     rows = (x for cells in filled_lines(body[:_SAMPLE]) if len(cells) != 3 for x in cells)
     mesh = checks.fixed_mesh(matrices, np.full(count, 1 / count), rounding_of(rows))

@@ -20,13 +20,13 @@ from gutz.model.crystal.hoppings import Hoppings
 
 # Rounding moves a band by up to this many units of the last digit, as several hoppings add up.
 _ROUNDED_DIGITS = 4
-# But rounding never explains more than this share of the bandwidth.
+# Rounding never explains more than this share of the bandwidth.
 _MOST_ROUNDING = 1e-4
 # Two samples of one density differ by less than this many of their errors.
 _SAME_WITHIN = 5.0
 # A curve that is closer to the sum than this share of its error only follows the noise.
 _FIT_WITHIN = 0.7
-# Nor need it be closer than this, in states per spin.
+# A fit need not be closer to the sum than this, in states per spin.
 _CLOSEST_FIT = 1.5e-5
 # Waves with up to six periods across the band: the k sum has no noise there.
 _PHASES = np.arange(1, 13) * np.pi

@@ -21,7 +21,7 @@ _BINS = 2**18
 _MARGIN = 0.25
 # In states per spin. A filling has two spins, and an error from the chemical potential as well.
 _TARGET_ERROR = 1e-5
-# A flat band may fall into either of two bins, which is no error. So many are left out of it.
+# A flat band may fall into either of two bins. So the error leaves out this many worst bins.
 _FLAT_BINS = 16
 # In three dimensions a Fermi surface passes N^(2/3) of N points, so the noise goes as N^(−2/3).
 _GAIN_OF_DOUBLING = 2 ** (2 / 3)

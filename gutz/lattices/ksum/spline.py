@@ -14,7 +14,7 @@ from gutz.model.bands.linear_density import Curve
 _GAP = 160
 # Bins with fewer states than this count as empty: all of them together hold less than 3e-8.
 _EMPTY = 1e-13
-# Across the band at the start. Integrals at high T then keep the accuracy of the k sum itself.
+# The fit starts with so many, so that integrals at high T keep the accuracy of the k sum.
 _FEWEST_INTERVALS = 64
 # A band needs a few hundred. With more than this many the fit follows noise, so it is loosened.
 _MANY_KNOTS, _LOOSENING = 1000, 1.3

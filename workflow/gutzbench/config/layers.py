@@ -5,9 +5,8 @@ from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
-from gutzbench.config.schema import Config
+from gutzbench.config.keys import Keys
+from gutzbench.config.sections import Section
 from gutzbench.config.yaml_file import Key
 
 # Keys that say the same thing in several ways, so that each replaces the others.
@@ -29,19 +28,17 @@ class Layers:
         self._places: dict[Key, str] = {}
 
     def add(self, values: dict[str, Any], places: dict[Key, str], file: Path) -> None:
-        given: list[Key] = []  # the keys of this layer that have a value
+        """`places` has the file and the line of each key, as the key was typed."""
+        given: dict[Key, Any] = {}
 
-        def merge(section: type[BaseModel], old: dict, new: dict, key: Key, typed: Key) -> None:
-            seen: set[str] = set()
+        def merge(section: type[Section], old: dict, new: dict, key: Key, typed: Key) -> None:
             for spelled, value in new.items():
                 as_typed = (*typed, spelled)
                 place = places.get(as_typed, places[()])
                 name = _field_name(section, key, str(spelled), place)
-                if name in seen:
+                if (*key, name) in given:
                     raise ValueError(f"{place}: the key {spelled!r} is repeated")
-                if value is not None:
-                    given.append((*key, name))
-                seen.add(name)
+                given[*key, name] = value
                 self._places[*key, name], self.files[*key, name] = place, file
                 if not (inner := _subsection(section, name)):
                     old[name] = value
@@ -53,15 +50,18 @@ class Layers:
                     keys = ", ".join(inner.model_fields)
                     raise ValueError(f"{place}: {name} takes the keys {keys}, not a plain value")
 
-        merge(Config, self.values, values, (), ())
-        for key, rival in _RIVALS:
-            if key in given and rival in given[: given.index(key)]:
+        merge(Keys, self.values, values, (), ())
+        self._drop_rivals([key for key, value in given.items() if value is not None])
+
+    def _drop_rivals(self, given: list[Key]) -> None:
+        """The keys that a layer has `given` replace their synonyms in earlier layers."""
+        for key, rival in (pair for pair in _RIVALS if pair[0] in given):
+            if rival in given[: given.index(key)]:
                 both = [x[-1] if key[:-1] == rival[:-1] else ".".join(x) for x in (rival, key)]
                 raise ValueError(f"{self._places[key]}: give either {' or '.join(both)}, not both")
-            if key in given:
-                section = self.values.get(rival[0], {}) if len(rival) > 1 else self.values
-                section.pop(rival[-1], None)
-                self.files.pop(rival, None)
+            section = self.values.get(rival[0], {}) if len(rival) > 1 else self.values
+            section.pop(rival[-1], None)
+            self.files.pop(rival, None)
 
     def describe(self, key: Key) -> str:
         """The file, line and name of a key."""
@@ -69,12 +69,12 @@ class Layers:
         return f"{self._places[known] if known else 'config'}: {'.'.join(key)}"
 
 
-def _subsection(section: type[BaseModel], name: str) -> type[BaseModel] | None:
+def _subsection(section: type[Section], name: str) -> type[Section] | None:
     kind = section.model_fields[name].annotation
-    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+    return kind if isinstance(kind, type) and issubclass(kind, Section) else None
 
 
-def all_keys(section: type[BaseModel] = Config, prefix: Key = ()) -> list[Key]:
+def all_keys(section: type[Section] = Keys, prefix: Key = ()) -> list[Key]:
     keys = []
     for name in section.model_fields:
         inner = _subsection(section, name)
@@ -82,7 +82,7 @@ def all_keys(section: type[BaseModel] = Config, prefix: Key = ()) -> list[Key]:
     return keys
 
 
-def _field_name(section: type[BaseModel], prefix: Key, spelled: str, place: str) -> str:
+def _field_name(section: type[Section], prefix: Key, spelled: str, place: str) -> str:
     wanted = spelled.strip().lower()
     here = {name.lower(): (*prefix, name) for name in section.model_fields}
     if wanted in here:

@@ -1,32 +1,30 @@
-"""The whole config, and the checks of one key against another."""
+"""A checked config: its keys fit each other and the lattice, which fills in what is left open."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Self
 
-from pydantic import BeforeValidator as ReadBy
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from dmft.api import checked_dmft_temperature
 from dmft.point.settings import LOWEST_T
 from dmft.solvers import SOLVERS
 from gutz.files.beside import WIN, beside
-from gutz.files.k_path import KPath, corner_texts, path_of_corners, read_k_path
-from gutz.files.source import as_list
+from gutz.files.k_path import KPath, path_of_corners, read_k_path
 from gutz.lattices import find_lattice
 from gutz.methods import METHODS
 from gutz.model.hamiltonian import Model
 from gutz.model.pattern import in_words
-from gutz.model.site.double_counting import DoubleCounting
-from gutz.options import build_model, snapped_doping
-from gutzbench.axes import MODEL_AXES, Label, cases_on
+from gutz.options import snapped_doping
+from gutzbench.axes import Label, cases_on
 from gutzbench.bundle import DEFAULT_CONFIG
-from gutzbench.config import sections, values
-from gutzbench.config.sections import ConflictError, Names, error_of_key, source_of
-from gutzbench.config.structures import NUMBERS, Structures, require_comparable
+from gutzbench.config import values
+from gutzbench.config.keys import Keys
+from gutzbench.config.sections import ConflictError, error_of_key, source_of
+from gutzbench.config.structures import require_comparable
 from gutzbench.symbols import Scales
 
 if TYPE_CHECKING:
@@ -42,32 +40,7 @@ def _is_left_as_default(info: ValidationInfo, axis: str) -> bool:
     return source_of(info, "grid", axis) == DEFAULT_CONFIG != source_of(info, "lattice")
 
 
-def _methods(given: Any) -> list[str]:
-    is_auto = isinstance(given, str) and given.strip().lower() == "auto"
-    return ["auto"] if is_auto else sections.names_among("method", given, METHODS)
-
-
-def _overlays(given: Any, info: ValidationInfo) -> list[str]:
-    if not info.context:  # they have been read, and may be gone by now
-        return as_list(given)
-    folder = source_of(info, "overlay").parent
-    return list(dict.fromkeys(values.existing_file(f, folder) for f in as_list(given)))
-
-
-class Config(sections.Section):
-    name: Annotated[str, ReadBy(values.run_name)] = "paper"
-    lattice: sections.LatticeKey = "bethe"
-    structures: Structures | None = None
-    model: sections.Atom = sections.Atom()
-    grid: sections.Grid
-    methods: Annotated[Names, ReadBy(_methods)] = ("auto",)
-    ghost: sections.Ghost = sections.Ghost()
-    curve_points: Annotated[int, ReadBy(sections.count(2, 2000))] = 60
-    k_path: Annotated[Names, ReadBy(lambda given: corner_texts(given or []))] = ()
-    susceptibility: bool = False
-    dmft: sections.Dmft = sections.Dmft()
-    overlay: Annotated[Names, ReadBy(_overlays)] = ()
-    partial: bool = False
+class Config(Keys):
     _warnings: tuple[str, ...] = PrivateAttr(())
     _overlays: tuple["Overlay", ...] = PrivateAttr(())
     _path: KPath | None = PrivateAttr(None)
@@ -87,19 +60,6 @@ class Config(sections.Section):
     def path_in_zone(self) -> KPath | None:
         """The path for A(k, ω) and χ(q), from `k_path` or else from the Hamiltonian's `.win`."""
         return self._path
-
-    @property
-    def axes(self) -> dict[str, list[Label]]:
-        """The axes besides U, δ and T, with their values as the datasets have them."""
-        axes: dict[str, list[Label]] = {"structure": [*self.structures]} if self.structures else {}
-        return axes | {x: _labels(own) for x in MODEL_AXES if (own := getattr(self.grid, x))}
-
-    @property
-    def of_structures(self) -> dict[str, list[float]]:
-        """The structures' `volume` and `dft_energy`, as far as these are given."""
-        structures = (self.structures or {}).values()
-        columns = {key: [getattr(each, key) for each in structures] for key in NUMBERS}
-        return {key: column for key, column in columns.items() if column and None not in column}
 
     @property
     def cases(self) -> tuple["Config", ...]:
@@ -300,37 +260,3 @@ class Config(sections.Section):
             with error_of_key("dmft", key):
                 for name, model in product(names, models):
                     SOLVERS[name].scope.check(f"solver {name!r}", model)
-
-    def hamiltonian(self, U: float, delta: float) -> Model:
-        assert not self.axes, "each of `cases` has its own"
-        return build_model(U, delta, self.lattice, **self.model.options(U))
-
-    def options(self, method: str) -> dict[str, Any]:
-        """A method's options are the section of its name."""
-        return getattr(self, method).model_dump() if METHODS[method].options else {}
-
-    def portable(self) -> dict[str, Any]:
-        """What a result records: everything but the paths and the cores of this machine."""
-        local: Any = {"dmft": {"triqs": {"python", "launcher"}, "threads": True}}
-        plain = self.model_dump(mode="json", exclude=local)
-        plain["overlay"] = [Path(x).name for x in self.overlay]
-        plain["grid"] = {axis: x for axis, x in plain["grid"].items() if x is not None}
-        for holder in (plain, *(plain["structures"] or {}).values()):
-            holder["lattice"] = _portable(holder["lattice"])
-        del plain["lattice" if self.structures else "structures"]
-        plain["model"] = {key: x for key, x in plain["model"].items() if key not in self.axes}
-        return plain
-
-
-def _portable(lattice: str | dict[str, Any]) -> str | dict[str, Any]:
-    if isinstance(lattice, str):
-        return Path(lattice).name
-    return lattice | {"file": Path(lattice["file"]).name}
-
-
-def _labels(entries: Sequence[DoubleCounting]) -> list[Label]:
-    """Numbers, unless some entry is a name or a list. Then all are text, such as "6.1 5.9"."""
-    numbers: list[Label] = [x for x in entries if isinstance(x, float)]
-    if len(numbers) == len(entries):
-        return numbers
-    return [x if isinstance(x, str) else " ".join(f"{y:.12g}" for y in as_list(x)) for x in entries]

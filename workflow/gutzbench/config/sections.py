@@ -128,7 +128,8 @@ LatticeKey = Annotated[str | dict[str, Any], ReadBy(_lattice)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    # Building a section's validator takes a while, and most commands need few of them.
+    model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
 class _WithField(Section):
@@ -231,7 +232,7 @@ class Dmft(Section):
     threads: Annotated[int | None, _or_auto(count(1, 4096))] = None  # the run then decides
     entropy: bool = True
     cross_check: Annotated[Names, ReadBy(lambda x: names_among("solver", x, SOLVERS))] = ()
-    triqs: Triqs = Triqs()
+    triqs: Triqs = Field(default_factory=Triqs)
 
     @property
     def first_start(self) -> str:
