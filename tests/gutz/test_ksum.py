@@ -1,13 +1,12 @@
 """The projected densities of states, against exact counts and direct sums over a regular mesh."""
 
-import sys
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import dmft
 import gutz
+from gutz.lattices import material
 from gutz.lattices.ksum import histogram
 from gutz.lattices.ksum.spectra import spectra
 from support import ROOT
@@ -106,7 +105,7 @@ MODELS = {
 @pytest.mark.slow
 def test_free_electrons_are_those_of_a_direct_sum(name, tmp_path, monkeypatch):
     # At U = 0 picked orbitals are exact however much they mix with others.
-    monkeypatch.setattr(sys.modules["gutz.lattices.material"], "_MUCH_MIXED", 2)
+    monkeypatch.setattr(material, "_MUCH_MIXED", 2)
     model, mesh, picked, coldest = MODELS[name]
     lattice = {"file": write_hr(tmp_path / "a_hr.dat", model), "orbitals": picked}
     spectrum, bands = mesh_spectrum(model, mesh), find_bands(lattice)

@@ -75,6 +75,7 @@ def test_one_band_takes_a_level_and_a_width(method, tmp_path):
     assert moved.double_occupancy.item() == pytest.approx(plain.double_occupancy.item(), abs=1e-6)
 
 
-def test_a_model_is_built_without_scipy():
+def test_a_model_is_built_without_scipy_or_the_readers():
     code = "from gutz.options import *; build_model(1, 0); import sys; print(*sys.modules)"
-    assert "scipy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy", "gutz.files.density", "gutz.files.mesh"} & set(modules)

@@ -7,7 +7,8 @@ import pytest
 
 import gutz
 from gutz.files import CACHE_VARIABLE
-from gutz.lattices import projected as material
+from gutz.files.hamiltonians import read_hamiltonian
+from gutz.lattices import projected
 from gutz.model.units import EV_PER_KELVIN
 from gutz.options import build_model
 from support.bands import find_band, find_bands
@@ -64,6 +65,13 @@ def test_the_same_numbers_have_the_same_fingerprint_on_every_machine(shape, writ
         "crystal:3d2218c97c065a6e.1",
         "crystal:3d2218c97c065a6e.2",
     ]
+
+
+@pytest.mark.parametrize(("decimals", "rounding"), [(2, 1e-6), (4, 1e-4), (5, 1e-5), (9, 1e-6)])
+def test_the_longest_number_tells_the_rounding(decimals, rounding, write):
+    rows = [f"{R} 0 0 1 1 {0.5 * abs(R):.{decimals if R else 1}f} 0.0" for R in (0, 1, -1)]
+    read = read_hamiltonian(write(["", "1", "3", "1 1 1", *rows]))
+    assert read.hamiltonian.rounding == pytest.approx(rounding)
 
 
 def test_a_table_is_a_table_under_any_name(write):
@@ -194,8 +202,10 @@ def test_a_choice_that_the_file_cannot_meet_is_refused(keys, orbitals, message, 
 
 
 def test_the_sum_is_kept_on_disk_and_a_damaged_one_is_mended(write, tmp_path, monkeypatch):
-    sums, projection = [], material.projection
-    monkeypatch.setattr(material, "projection", lambda *given: sums.append(1) or projection(*given))
+    sums, projection = [], projected.projection
+    monkeypatch.setattr(
+        projected, "projection", lambda *given: sums.append(1) or projection(*given)
+    )
     # Under another name the file is new to this process, as it is to each job.
     names = (f"{number}_hr.dat" for number in range(9))
 
