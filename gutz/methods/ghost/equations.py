@@ -114,20 +114,21 @@ class Equations:
 class Trial:
     """The three problems at one value of the unknowns. `mismatch` is the norm of `residual`.
 
-    The lattice's bath is that of a trial `near` by, if ζ is within its `reach`.
+    A trial `near` by lends its lattice's bath, if ζ is within that one's `reach`.
     """
 
     def __init__(
         self,
         equations: Equations,
         unknowns: Array,
-        near: LatticeBath | None = None,
+        near: "Trial | None" = None,
         reach: float = math.inf,
     ) -> None:
         self.equations, self.unknowns = equations, unknowns
         point, classes, held = equations.point, equations.classes, equations.held
         count, z = classes.count, 1j * equations.frequencies
-        self.sites = sites = Embeddings(classes, unknowns, equations.offsets, point)
+        same = near.sites if near and np.array_equal(unknowns, near.unknowns) else None
+        self.sites = sites = Embeddings(classes, unknowns, equations.offsets, point, same)
         self.R, self.levels, self.V, self.bath = sites.poles.swapaxes(0, 1)  # each (class, orbital)
 
         # Both ends of the quadratic embeddings, as (class, quasiparticles or bath, frequency).
@@ -135,8 +136,11 @@ class Trial:
         ends = self._free.green
         self.hybridization = ends[:, 1]  # Δ
         self.zeta = np.concatenate([1 / ends[:, 0], z + sites.mu[count:, None]])
-        is_near = near and near.reaches(self.zeta, reach)
-        self.lattice = near if near and is_near else LatticeBath(equations.lattice, self.zeta)
+        self.lattice: LatticeBath = (
+            near.lattice
+            if near and near.lattice.reaches(self.zeta, reach)
+            else LatticeBath(equations.lattice, self.zeta)
+        )
         self.lattice_hybridization = D = self.lattice.at(self.zeta)
         self.lattice_green = 1 / (self.zeta - D)
 
@@ -278,7 +282,7 @@ class Trial:
 
     def warmed(self, step: float, tangent: Array | float) -> "Trial":
         """A `step` further in ln T."""
-        return Trial(self.equations.warmed(step), self.unknowns + step * tangent, self.lattice)
+        return Trial(self.equations.warmed(step), self.unknowns + step * tangent, self)
 
     def _around(self, step: float, tangent: Array | float) -> tuple["Trial", "Trial", float]:
         """The ends of a difference quotient, and their distance in ln T.

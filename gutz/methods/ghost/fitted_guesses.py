@@ -110,18 +110,16 @@ def _embedded(equations: Equations, poles: Array, mu: float) -> Embeddings:
 
 def _chemical_potential(equations: Equations, poles: Array, mu: float, ligands: Array) -> float:
     """Newton steps of bounded length towards the filling. The `ligands` keep this hybridization."""
-    classes, shares = equations.classes, equations.model.cell.shares
+    classes = equations.classes
     longest = _LONGEST_STEP * equations.width + equations.point.T
-    # n↑ + n↓ of a site.
-    number = classes.operators[:: len(classes.operators) // classes.spins].sum(0, keepdims=True)
-    of_ligands = classes.multiplicities[classes.count :]
     for _ in range(_MOST_STEPS):
         sites = _embedded(equations, poles, mu)
         green = 1 / (1j * equations.frequencies + sites.mu[classes.count :, None] - ligands)
         occupations = np.append(sites.occupations, 0.5 + green.real @ equations.weights)
         missing = (equations.filling - classes.multiplicities @ occupations) / 2
-        slope = shares @ [abs(state.response(number).item()) for state in sites.states] + 1e-12
-        slope -= of_ligands @ (green**2).real @ equations.weights / 2
+        of_sites = sites.response()[0][:, classes.size - classes.own_spins : classes.size].sum(axis=1)
+        slopes = np.append(np.abs(of_sites), -(green**2).real @ equations.weights)
+        slope = classes.multiplicities @ slopes / 2 + 1e-12
         mu += float(np.clip(missing / slope, -longest, longest))
         if abs(missing) < _SETTLED_STEP * longest * slope + _SETTLED_FILLING:
             break

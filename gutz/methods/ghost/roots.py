@@ -75,7 +75,7 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
         if trial.zeta is trial.lattice.zeta:
             return trial
         # So far it is a root only of the lattice's tangent. Derivatives need a slope of their own.
-        is_close, trial = trial.lattice.reaches(trial.zeta), Trial(equations, trial.unknowns)
+        is_close, trial = trial.lattice.reaches(trial.zeta), Trial(equations, trial.unknowns, trial, 0)
         if is_close or trial.mismatch < _ACCEPTED_MISMATCH:
             return trial
     return None
@@ -101,7 +101,7 @@ def _iterated(trial: Trial, steps: int) -> Trial:
         lengths = np.linalg.norm(candidates, axis=1)
         chosen = np.argmax(lengths <= _TRUST_RADIUS)
         moved = trial.unknowns - scale * (candidates[chosen] @ right)
-        trial = Trial(equations, equations.symmetrised(moved), trial.lattice, _LOOSE)
+        trial = Trial(equations, equations.symmetrised(moved), trial, _LOOSE)
         outdated = not outdated or lengths[chosen] > _SHORT_STEP
         best = min(best, trial, key=lambda candidate: candidate.mismatch)
     return best

@@ -60,17 +60,9 @@ class Classes:
         self.d_star[:, 0, 1:] = self.d_star[:, 1:, 0] = self.d_poles[:, 2]
         self.d_star[:, range(1, B + 1), range(1, B + 1)] = self.d_poles[:, 3]
 
-        # The operators c†c, c†b and b†b of a site's independent classes, and their coefficients in
-        # H. They also act on the class's hole, where all but c†b change their sign.
+        # The pairs c†c, c†b and b†b, and where the b†_a b_a are among the last two kinds.
         self.triangle = rows, columns = np.triu_indices(B + 1)
-        self.bath_diagonal = np.flatnonzero((rows == columns)[1:])  # among the averages
-        one_way = np.eye(B + 1)[rows, :, None] * np.eye(B + 1)[columns, None]
-        signs = np.where((rows == 0) & (columns > 0), 1, self.sign[: self.spins, None])
-        factors = np.einsum("cs,co->soc", np.eye(self.own_spins)[self.source[: self.spins]], signs)
-        operators = factors[..., None, None] * (one_way + one_way.mT)[:, None] / 2
-        self.operators = operators.reshape(-1, self.spins, B + 1, B + 1)
-        sources = self.d_star[: self.independent, rows, columns] * (1 + (rows != columns))[:, None]
-        self.d_sources = sources.reshape(self.kinds, len(self.operators), -1)
+        self.bath_diagonal = np.flatnonzero((rows == columns)[1:])
 
     def unknowns(self, poles: Array, mu: float, field: float = 0.0) -> Array:
         """From `poles` as (class, 4, orbital), of the independent classes at least."""
@@ -78,16 +70,30 @@ class Classes:
 
 
 class Embeddings:
-    """The interacting embedding of each kind of site. `offsets` complete each class's μ."""
+    """The interacting embedding of each kind of site. `offsets` complete each class's μ.
 
-    def __init__(self, classes: Classes, unknowns: Array, offsets: Array, point: Point) -> None:
+    Embeddings with the `same` unknowns at another T lend their eigenstates.
+    """
+
+    def __init__(
+        self,
+        classes: Classes,
+        unknowns: Array,
+        offsets: Array,
+        point: Point,
+        same: "Embeddings | None" = None,
+    ) -> None:
         self._classes, size = classes, classes.size
         self.poles = classes.d_poles[..., :size] @ unknowns  # (class, 4, orbital)
         self.mu = classes.d_mu[:, :size] @ unknowns + offsets  # with the ligands'
         h = classes.d_star[..., :size] @ unknowns
         h[:, 0, 0] = -self.mu[: classes.count]
         stars = h.reshape(classes.kinds, -1, *h.shape[1:])
-        self.states = [GibbsState(star, point.U, point.beta) for star in stars]
+        self.states: list[GibbsState] = (
+            [state.at(point.beta) for state in same.states]
+            if same
+            else [GibbsState(star, point.U, point.beta) for star in stars]
+        )
         density = np.concatenate([x.density_matrix() for x in self.states])[:, *classes.triangle]
         self.occupations = density[:, 0]  # ⟨c†c⟩ of each class
         self.averages = density[: classes.independent, 1:]  # ⟨c†b⟩ and ⟨b†b⟩
@@ -95,12 +101,10 @@ class Embeddings:
     def response(self) -> tuple[Array, Array]:
         """The derivatives of `occupations` and of `averages`."""
         classes = self._classes
-        # The response is per spin, and the operators of two independent classes act on one each.
-        each = classes.own_spins * np.array([x.response(classes.operators) for x in self.states])
-        response = (each @ classes.d_sources).reshape(
-            classes.independent, len(classes.triangle[0]), -1
-        )
-        return classes.sign[:, None] * response[classes.source, 0], response[:, 1:]
+        d_h = classes.d_star[:, *classes.triangle]  # (class, pair, unknown)
+        by_h = np.array([state.response() for state in self.states])
+        d_density = (by_h @ d_h.reshape(*by_h.shape[:2], -1)).reshape(d_h.shape)
+        return d_density[:, 0], d_density[: classes.independent, 1:]
 
     def green(self, frequencies: Array) -> Array:
         """As (class, frequency)."""

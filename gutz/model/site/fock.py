@@ -13,6 +13,7 @@ A site of several orbitals takes the first places of h, and a matrix takes the p
 """
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class GibbsState:
     def __init__(
         self, h: Array, U: float | Array, beta: float, stars: tuple[int, ...] = ()
     ) -> None:
-        self._shape, self._beta, self._polarised = h.shape, beta, h.shape[:-2] == (2,)
+        self._shape, self._polarised = h.shape, h.shape[:-2] == (2,)
         flips = self._polarised and np.ndim(U) == 2 and bool(np.triu(U, 1).any())
         self._space = space = multiplets(stars or (0,) * h.shape[-1], self._polarised, flips)
         packed = space.hopping @ h.ravel()
@@ -52,15 +53,23 @@ class GibbsState:
         # One array for each stack, with the axes (block, basis state, eigenstate).
         self._vectors = [vectors for _, vectors in solved]
         energies = np.concatenate([values for values, _ in solved], axis=None)
-        ground = energies.min()
-        self._excitation = energies - ground
-        weights = space.multiplicity * np.exp(-beta * self._excitation)
-        self._partition = weights.sum()
+        self._ground = energies.min()
+        self._excitation = energies - self._ground
+        self._populate(beta, packed)  # the mixture takes the place of H, to save memory
+
+    def at(self, beta: float) -> "GibbsState":
+        """The state of the same H at another temperature, which needs no diagonalisation."""
+        other = copy(self)
+        other._populate(beta, np.empty_like(self._mixture))
+        return other
+
+    def _populate(self, beta: float, packed: Array) -> None:
+        """Set the p_m, and write the mixture Σ_m p_m |m⟩⟨m| into `packed`."""
+        weights = self._space.multiplicity * np.exp(-beta * self._excitation)
+        self._beta, self._partition, self._mixture = beta, weights.sum(), packed
         self._probability = weights / self._partition
-        self.grand_potential = ground - np.log(self._partition) / beta
-        # Σ_m p_m |m⟩⟨m|, packed. It takes the place of H, to save memory.
-        self._mixture = packed
-        for stack, vectors in zip(space.stacks, self._vectors, strict=True):
+        self.grand_potential = self._ground - np.log(self._partition) / beta
+        for stack, vectors in zip(self._space.stacks, self._vectors, strict=True):
             weighted = vectors * self._probability[stack.states].reshape(-1, 1, stack.size)
             np.matmul(weighted, vectors.mT, out=stack.matrices(packed))
 
@@ -80,30 +89,36 @@ class GibbsState:
         density = (self._space.hopping_transposed @ self._mixture).reshape(self._shape)
         return density if self._polarised else density / 2
 
-    def response(self, operators: Array) -> Array:
-        """∂⟨O_i⟩/∂θ_j per spin, for H → H + θ_j O_j. `operators` is a stack of matrices like h.
+    def response(self) -> Array:
+        """The derivative of the density matrix by h. Both axes list their entries with a ≤ b.
 
-        This is half of Kubo's formula for the operators of both spins,
+        With the `Multiplets.bilinears` O_i, this is Kubo's formula
 
             β ⟨O_i⟩⟨O_j⟩ − Σ_mn ⟨m|O_i|n⟩ ⟨n|O_j|m⟩ (p_n − p_m) / (E_m − E_n).
         """
-        count = len(operators)
-        packed = np.ascontiguousarray((self._space.hopping @ operators.reshape(count, -1).T).T)
-        mean, kubo = packed @ self._mixture, np.zeros((count, count))
-        for stack, vectors in zip(self._space.stacks, self._vectors, strict=True):
+        rows, columns, by_stack = self._space.bilinears
+        density = self.density_matrix()[..., rows, columns]
+        # So many elements of the density matrix add up to each ⟨O_i⟩.
+        terms = np.resize(1 + (rows != columns), density.size) * (1 if self._polarised else 2)
+        mean = terms * density.ravel()
+        total = np.outer(mean, mean)
+        stacks = zip(self._space.stacks, self._vectors, by_stack, strict=True)
+        for stack, vectors, operators in stacks:
             # Axes (block, m, 1), by rising energy.
             probability = self._probability[stack.states].reshape(-1, stack.size, 1)
             scaled = self._beta * self._excitation[stack.states].reshape(-1, stack.size, 1)
             # One of m and n must be populated, and in the cold few are. Let it be n.
             if not (few := np.count_nonzero(probability.max(axis=0) > _POPULATED)):
                 continue
-            # Axes (operator, block, m, n).
-            elements = vectors.mT @ (stack.matrices(packed) @ vectors[..., :few])
             kernel = np.maximum(probability, probability.mT[..., :few])
-            kernel *= mean_decay(scaled - scaled.mT[..., :few])
+            kernel *= _mean_decay(scaled - scaled.mT[..., :few])
             kernel[:, few:] *= 2  # for the terms with m and n exchanged
-            kubo += (elements * kernel).reshape(count, -1) @ elements.reshape(count, -1).T
-        return self._beta * (np.outer(mean, mean) - kubo) / 2
+            applied = operators @ vectors[..., :few].reshape(-1, few)
+            elements = vectors.mT @ applied.reshape(-1, *kernel.shape)  # (i, block, m, n)
+            elements *= np.sqrt(kernel)
+            flat = elements.reshape(len(mean), -1)
+            total -= flat @ flat.T
+        return self._beta * total / terms[:, None]
 
     def green_of(self, orbital: int, spin: int, times: Array) -> Array:
         """G(τ) = −Σ_mn |⟨m|c†|n⟩|² exp(−τ E_m − (β − τ) E_n) / Z."""
@@ -145,7 +160,7 @@ class GibbsState:
             yield energies[before], energies[after], elements**2
 
 
-def mean_decay(gap: Array) -> Array:
+def _mean_decay(gap: Array) -> Array:
     """(1 − e⁻ˣ)/x at x = |gap|. It gives a difference of thermal weights without cancellation."""
     exponent = -np.maximum(np.abs(gap), _DEGENERATE)
     return np.expm1(exponent) / exponent

@@ -109,6 +109,25 @@ class Multiplets:
         return sparse.csc_array((found.data[kept], places, [0, len(places)]), shape)
 
     @cached_property
+    def bilinears(self) -> tuple[Array, Array, list[sparse.csr_array]]:
+        """The a ≤ b, and for each stack the operators ∂H/∂h_ab of a symmetric h.
+
+        They follow the spins of `hopping`. Their axes are (operator and state, state).
+        """
+        size, by_stack = len(self._stars), []
+        a, b = np.triu_indices(size)
+        chosen = np.zeros((size, size, len(a)))
+        chosen[a, b, range(len(a))] = chosen[b, a, range(len(a))] = 1
+        each_spin = [sparse.csr_array(chosen.reshape(size**2, -1))] * (1 + self._polarised)
+        packed = (self.hopping @ sparse.block_diag(each_spin)).tocsr()
+        for stack in self.stacks:
+            found, states = packed[stack.entries].tocoo(), stack.states.stop - stack.states.start
+            row, within_block = np.divmod(found.row, stack.size)
+            places = found.col * states + row, row - row % stack.size + within_block
+            by_stack.append(sparse.csr_array((found.data, places), (found.shape[1] * states, states)))
+        return a, b, by_stack
+
+    @cached_property
     def on_site(self) -> sparse.csc_array:
         """|i⟩⟨j| for the site's Fock states, with the axes (packed entry, pair ij).
 

@@ -65,16 +65,14 @@ def test_each_spin_has_its_own_poles_without_interaction():
     np.testing.assert_allclose(GibbsState(h, 0, 2).green_at_frequencies(frequencies), exact)
 
 
+@pytest.mark.parametrize("spins", [(), (2,)], ids=["equal", "polarised"])
 @pytest.mark.parametrize("beta", [0.5, 40])
-def test_response_is_the_derivative_of_the_averages(beta):
-    h, *operators = random_symmetric(np.random.default_rng(0), 4, 4, 4)
-
-    def averages(change):
-        return np.tensordot(operators, GibbsState(h + change, 2, beta).density_matrix())
-
-    expected = [(averages(1e-5 * o) - averages(-1e-5 * o)) / 2e-5 for o in operators]
-    response = GibbsState(h, 2, beta).response(np.array(operators))
-    np.testing.assert_allclose(response, expected, atol=1e-6)
+def test_response_is_the_derivative_of_the_averages(beta, spins):
+    h, change = random_symmetric(np.random.default_rng(0), 2, *spins, 4, 4)
+    upper = ..., *np.triu_indices(4)
+    more, less = (GibbsState(h + step * change, 2, beta).density_matrix() for step in (1e-5, -1e-5))
+    found = GibbsState(h, 2, 1).at(beta).response() @ change[upper].ravel()
+    np.testing.assert_allclose(found, (more - less)[upper].ravel() / 2e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("interaction", ["kanamori", "density"])
