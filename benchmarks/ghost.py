@@ -13,7 +13,7 @@ import dmft
 import gutz
 from benchmarks.timing import peak_megabytes, show, timed
 from gutz.files.text import InputWarning
-from gutz.methods.ghost.phases import stable_roots
+from gutz.methods.ghost.phases import stable_phases
 from gutz.options import build_model
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
@@ -58,7 +58,7 @@ def accuracy() -> None:
         model = build_model(exact.U, delta, **options)
         # Five orbitals are dear, so they get only the cold paramagnets. γ is left out too.
         for B in (3, 5) if row["spins"] == "equal" and exact["T"] < _COLD else (3,):
-            (root,) = stable_roots(model, [exact["T"]], B)[0].values()
+            root = stable_phases(model, [exact["T"]], B)[0].root
             energy = root.energy + model.levels[0] * model.filling
             own = energy, root.double_occupancy, abs(root.magnetization)
             for (symbol, name), value in zip(_COMPARED.items(), own, strict=True):

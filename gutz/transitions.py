@@ -59,19 +59,12 @@ def find_transition(
     precision: float,
     *,
     stride: float = 2.0,
-    is_sampled: bool = False,
     first_order: FirstOrder | None = None,
 ) -> Transition:
     """The transition above `coldest`, to a relative `precision`.
 
-    The search leaves `guess` by the factor `stride`. If the stability `is_sampled`, each call gives
-    an independent estimate of 1 − λ, where λ is the factor by which an iteration amplifies order.
+    The search leaves `guess` by the factor `stride`.
     """
-    if is_sampled:
-        near = _approached(stability, max(guess, coldest), coldest)
-        if math.isnan(near):
-            return Transition()
-        return _sampled_instability(stability, near, coldest, precision)
     onset = _instability(cache(stability), max(guess, coldest), coldest, precision, stride)
     if first_order:
         cold = float(np.fmax(onset * (1 + max(first_order.margin, 2 * precision)), coldest))
@@ -130,12 +123,18 @@ def _approached(stability: Callable[[float], float], T: float, coldest: float) -
     return T
 
 
-def _sampled_instability(
+def find_sampled_transition(
     stability: Callable[[float], float], guess: float, coldest: float, precision: float
 ) -> Transition:
-    """Interpolate ln λ between the two rungs of a ladder in ln T that enclose λ = 1."""
-    # The guess lies between the first two rungs.
-    first = max(guess * math.exp(-_SPACING / 2), coldest)
+    """As `find_transition`, if each call of `stability` gives an independent estimate of 1 − λ.
+
+    λ is the factor by which an iteration amplifies order. ln λ is interpolated between the two
+    rungs of a ladder in ln T that enclose λ = 1.
+    """
+    if math.isnan(near := _approached(stability, max(guess, coldest), coldest)):
+        return Transition()
+    # That T lies between the first two rungs.
+    first = max(near * math.exp(-_SPACING / 2), coldest)
     gains: dict[int, list[float]] = {}  # the estimates of λ on each rung
 
     def temperature(rung: float) -> float:

@@ -25,7 +25,7 @@ from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.magnetic import rough_neel_temperature
 from gutz.model.observables import Record
-from gutz.transitions import Transition, find_transition
+from gutz.transitions import Transition, find_sampled_transition
 
 # For the paramagnet of one estimate. Its error enters λ at first order, and averages out. So its
 # loop stops as soon as it has arrived.
@@ -74,7 +74,7 @@ def transition(solver: Solver, model: Model, run: Run) -> Transition:
         return 1 - own[asked[T] - 1].eigenvalue
 
     guess, coldest = rough_neel_temperature(model), lowest_temperature(model)
-    return find_transition(stability, guess, coldest, run.settings.neel_tolerance, is_sampled=True)
+    return find_sampled_transition(stability, guess, coldest, run.settings.neel_tolerance)
 
 
 def _checkpoint(found: dict[float, list[_Estimate]]) -> Record:

@@ -24,6 +24,8 @@ class Medium(ABC):
 
     # On the Bethe lattice, Δ = t*² G. Then this is the matrix t*², as (class, class).
     bethe_hopping: Array | None = None
+    # Whether Δ is cheap, and smooth in ζ down to rounding. A k sum jumps where it changes its mesh.
+    is_smooth = False
 
     @abstractmethod
     def hybridization(self, zeta: Array) -> Hybridization:

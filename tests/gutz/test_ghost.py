@@ -59,7 +59,7 @@ def test_five_orbitals_come_closer_to_dmft_than_three(point):
 
 def test_a_point_without_a_root_is_flagged_and_left_empty(monkeypatch):
     monkeypatch.setattr(roots, "_ACCEPTED_MISMATCH", 0.0)
-    point = gutz.solve(2, 0, 0.1, method="ghost", B=3)
+    point = gutz.solve(2, 0, 0.123, method="ghost", B=3)  # a point that no other test has cached
     assert not point.converged.item()
     assert np.isnan(point.energy.item())
 

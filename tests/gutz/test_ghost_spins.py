@@ -24,7 +24,7 @@ def dmft_rows(name, lattice):
 
 def roots(U, delta, T, **options):
     """Without the cost of γ."""
-    return list(phases.stable_roots(build_model(U, delta, **options), T, 3)[0].values())
+    return [x.root for x in phases.stable_phases(build_model(U, delta, **options), T, 3)]
 
 
 @pytest.mark.parametrize("row", dmft_rows("field", "square_hr.dat"), ids=lambda row: row["T"])
@@ -96,8 +96,16 @@ def test_the_susceptibilities_are_the_slopes_of_m(U, delta, T):
     staggered = with_site_fields(build_model(U, delta), STAGGERED, [h])
     (uniform,) = roots(U, delta, [T], field=h)
     assert chi.susceptibility.item() == pytest.approx(uniform.magnetization / h, rel=1e-3)
-    slope = phases.stable_roots(staggered, [T], 3)[0][T].magnetization / h
+    slope = phases.stable_phases(staggered, [T], 3)[0].root.magnetization / h
     assert chi.susceptibility_q.item() == pytest.approx(slope, rel=5e-3)
+
+
+def test_all_wave_vectors_and_the_curve_share_one_paramagnet(monkeypatch):
+    searched, search = [], phases.search
+    monkeypatch.setattr(phases, "search", lambda x: searched.append(x.point.T) or search(x))
+    gutz.susceptibility(1.23, 0, 0.4, STAGGERED, method="ghost")
+    ghost(1.23, 0, 0.4)
+    assert searched == [0.4]
 
 
 def test_reversing_the_field_exchanges_the_spins():

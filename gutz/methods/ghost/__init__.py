@@ -1,13 +1,7 @@
 """Finite-temperature ghost Gutzwiller with B auxiliary orbitals (arXiv:2603.20559).
 
-Read `equations` first, with its parts `lattice`, `site`, `free` and `matsubara`. `roots` solves the
-equations from a given start, `guesses`, `fitted_guesses` and `allotment` make starts, `search`
-tries those at one point, and `curve` picks the lowest root at each temperature. `gap` places the μ
-of an insulator. `polarising` raises a paramagnet's moment, `ordered_search` gathers the roots with
-one, and `phases` weighs them against the paramagnet's. `caveats` says where nature would not choose
-that order. `ground_state` finds γ, and `results` makes the arrays.
-
-Unless B is given, it is 3, and 5 where `adequacy` finds that too few.
+Unless B is given, it is 3, and 5 where `adequacy` finds that too few. The README beside this file
+says how the equations are solved.
 """
 
 from collections.abc import Callable
@@ -19,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from gutz.methods.ghost import ground_state, phases, results
 from gutz.methods.ghost.adequacy import would_change
 from gutz.methods.ghost.caveats import caveats
-from gutz.methods.ghost.equations import Trial
+from gutz.methods.ghost.phases import Phase
 from gutz.model.arrays import Array
 from gutz.model.hamiltonian import Model
 from gutz.model.thermodynamics import with_sommerfeld
@@ -31,11 +25,12 @@ def solve(model: Model, T: Array, *, B: int | None = None) -> dict[str, Any]:
     B = B if B is None else checked_ghost_orbitals(B)
     # The matrices are small, so threads only get in each other's way.
     with threadpool_limits(1):
-        roots, result = _with_enough_orbitals(phases.stable_roots, model, T, B)
+        found, result = _with_enough_orbitals(phases.stable_phases, model, T, B)
+        roots = [phase.root for phase in found]
         result |= results.thermodynamics(model, roots, result["attrs"]["B"])
-        if model.may_order:
+        if model.may_order and any(roots):
             subject = f"ghost's {model.order} at U = {model.U:g}, delta = {model.delta:g}"
-            clauses = caveats(model, dict(zip(T.tolist(), roots, strict=True)))
+            clauses = caveats(model, list(filter(None, roots)))
             result["warnings"] += [f"{subject} is doubtful: {clause}." for clause in clauses]
         gamma, cause = ground_state.sommerfeld_coefficient(model, B)
     return with_sommerfeld(result, model, "ghost", gamma, cause)
@@ -47,8 +42,8 @@ def susceptibility(
     """dm/dh of the paramagnet, by linear response, for the moment that the model's order allows."""
     B = B if B is None else checked_ghost_orbitals(B)
     with threadpool_limits(1):
-        roots, result = _with_enough_orbitals(phases.responding_roots, model, T, B)
-        result |= results.susceptibilities(model, roots, with_ligands)
+        found, result = _with_enough_orbitals(phases.responding_phases, model, T, B)
+        result |= results.susceptibilities(model, [x.paramagnet for x in found], with_ligands)
     if (is_coarse := result.pop("_mesh_excess") > 1).any():
         result["converged"] &= ~is_coarse
         result["warnings"].append(model.unresolved("ghost", T[is_coarse].max()))
@@ -56,31 +51,30 @@ def susceptibility(
 
 
 def _with_enough_orbitals(
-    find: Callable[[Model, list[float], int], tuple[phases.Roots, set[float]]],
-    model: Model,
-    T: Array,
-    B: int | None,
-) -> tuple[list[Trial | None], dict[str, Any]]:
-    """The root at each T, and what a result says of their B. `find` also tells which are poor."""
-    orbitals, attrs = dict.fromkeys(np.unique(T).tolist(), B or 3), {}
-    roots, poor = find(model, list(orbitals), B or 3)
-    if B is None and (failed := poor | {at for at, root in roots.items() if not root}):
+    find: Callable[[Model, list[float], int], list[Phase]], model: Model, T: Array, B: int | None
+) -> tuple[list[Phase], dict[str, Any]]:
+    """The phase at each T, and what a result says of their B."""
+    rising, attrs = np.unique(T).tolist(), {}
+    found = dict(zip(rising, find(model, rising, B or 3), strict=True))
+    orbitals = dict.fromkeys(rising, B or 3)
+    if B is None and (failed := {at for at, x in found.items() if x.is_poor or not x.root}):
         # Their neighbours follow, so that the curve has no step where B changes.
-        wanted = [at for at, x in roots.items() if at in failed or (x and would_change(x))]
-        better, poor = find(model, wanted, 5)
-        raised = [at for at in wanted if better[at] or at in failed]
-        roots |= {at: better[at] for at in raised}
+        near = {at for at, phase in found.items() if phase.root and would_change(phase.root)}
+        wanted = sorted(failed | near)
+        better = zip(wanted, find(model, wanted, 5), strict=True)
+        raised = {at: phase for at, phase in better if phase.root or at in failed}
+        found |= raised
         orbitals |= dict.fromkeys(raised, 5)
         attrs["remark"] = (
-            f"ghost used B = 5 {_where(model, raised)}, as three orbitals are too few."
+            f"ghost used B = 5 {_where(model, list(raised))}, as three orbitals are too few."
         )
-    advice = phases.ADVICE.get(B or 5)
-    return [roots[at] for at in T], {
+    poor, advice = [at for at in rising if found[at].is_poor], phases.ADVICE.get(B or 5)
+    return [found[at] for at in T], {
         "ghost_orbitals": np.array([orbitals[at] for at in T]),
         # Whoever asks for three orbitals gets their own result.
-        "converged": np.array([bool(roots[at]) and (B == 3 or at not in poor) for at in T]),
+        "converged": np.array([bool(found[at].root) and (B == 3 or at not in poor) for at in T]),
         "attrs": attrs | {"B": max(orbitals.values())},
-        "warnings": [f"ghost is poor {_where(model, sorted(poor))}: {advice}."] if poor else [],
+        "warnings": [f"ghost is poor {_where(model, poor)}: {advice}."] if poor else [],
     }
 
 

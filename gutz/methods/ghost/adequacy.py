@@ -86,13 +86,12 @@ def free_energy_error(trial: Trial) -> float:
 def mesh_excess(root: Trial) -> Array:
     """The k sum's errors over the allowed ones: in E and the fillings, in S and C, and in χ."""
     equations, T = root.equations, root.equations.point.T
-    if not equations.lattice.k_points:
-        error = root.summed(np.abs(root.lattice_green) * root.lattice.error)
-        return error / np.array([MESH_PROMISE * equations.width, *[_MESH_ENTROPY * T] * 2])
-    # A fixed mesh is judged by the bands near the Fermi level, where ζ is linear in ω.
+    error = root.summed(np.abs(root.lattice_green) * root.lattice.error)
+    allowed = np.array([MESH_PROMISE * equations.width, *[_MESH_ENTROPY * T] * 2])
+    # A fixed mesh has no finer one. It is judged by the bands of the ζ that is linear in ω.
     bands, Z = quasiparticles(equations.lattice), root.quasiparticle_weights
     B, nu = np.sqrt(Z[bands.pairs].prod(axis=0)) / T, Z * root.zeta[:, 0].real / T
-    return bands.fixed_mesh_excess(B[None], nu[None], np.array([T]))[:, 0]
+    return error / allowed + bands.fixed_mesh_excess(B[None], nu[None], np.array([T]))[:, 0]
 
 
 @lru_cache(maxsize=2)

@@ -1,13 +1,14 @@
 """Why nature would not choose the order that was asked for, although its root has the lowest F."""
 
-from gutz.methods.ghost.phases import Roots, paramagnets, response
+from gutz.methods.ghost.equations import Trial
+from gutz.methods.ghost.phases import paramagnets, response
 from gutz.model.hamiltonian import Model
 from gutz.response import outdone, rivals
 
 
-def caveats(model: Model, roots: Roots) -> list[str]:
+def caveats(model: Model, roots: list[Trial]) -> list[str]:
     """A clause for each reason. `roots` are those of the stable phase."""
-    ordered = {T: root for T, root in roots.items() if root and root.magnetization}
+    ordered = {root.equations.point.T: root for root in roots if root.magnetization}
     clauses = []
     # Without doping the order is gapped, and dμ/dn is too large to be resolved.
     if model.doping_of_insulator and (
@@ -18,7 +19,8 @@ def caveats(model: Model, roots: Roots) -> list[str]:
             f"{model.bands[0].symbol}, so it would separate into phases of different filling"
         )
     # The order that sets in first is the one that is strongest at the warm end.
-    return clauses + _stronger_rival(model, max(ordered, default=min(roots)))
+    T = max(ordered, default=min(root.equations.point.T for root in roots))
+    return clauses + _stronger_rival(model, T)
 
 
 def _stronger_rival(model: Model, T: float) -> list[str]:

@@ -1,8 +1,8 @@
 """The root of lowest free energy at each temperature of a curve.
 
 Following a branch is cheap and a search is costly, so the curve is followed upwards in T, and
-searched only at its ends, after gaps, and briefly now and then. Wherever the branch changes, the
-new one is followed back down for as long as it is the lower one.
+searched only at its ends, after gaps, and now and then while its root may have a rival. Wherever
+the branch changes, the new one is followed back down for as long as it is the lower one.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,20 +10,20 @@ from collections.abc import Callable, Sequence
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.gap import centred
 from gutz.methods.ghost.roots import NEIGHBOURING, extend, follow, without_excess_weight
-from gutz.methods.ghost.search import SAME_FREE_ENERGY, quick_search, search
+from gutz.methods.ghost.search import SAME_FREE_ENERGY
 
 # In band widths. Above this T, every search has led to the same root.
 _SEVERAL_ROOTS_BELOW = 0.16
-# The ratio in T between brief searches for a branch that the followed one does not lead to.
+# The ratio in T between searches for a branch that the followed one does not lead to.
 SEARCH_SPACING = 1.5
 # Along a branch, ∫C dT by the trapezoid rule gives ΔE to this share. A jump adds a latent heat.
 _SMOOTH = 0.02
 
-Search = Callable[[Equations], list[Trial]]
-
 
 def lowest_roots(
-    ladder: Sequence[Equations], search: Search = search, quick_search: Search = quick_search
+    ladder: Sequence[Equations],
+    search: Callable[[Equations], list[Trial]],
+    may_have_rival: Callable[[Trial], bool] = lambda _: True,
 ) -> list[Trial | None]:
     """`ladder` holds one point's equations at rising temperatures."""
     roots: list[Trial | None] = []
@@ -34,10 +34,9 @@ def lowest_roots(
         T = equations.point.T
         nearby = branch and NEIGHBOURING * branch[-1].equations.point.T > T
         followed, rivals = extend(branch, equations) if nearby else None, []
-        if not followed or (_is_cold(equations) and equations is ladder[-1]):
+        is_due = followed and SEARCH_SPACING * last_search < T and may_have_rival(followed)
+        if not followed or (_is_cold(equations) and (is_due or equations is ladder[-1])):
             rivals, last_search = search(equations), T
-        elif _is_cold(equations) and SEARCH_SPACING * last_search < T:
-            rivals, last_search = quick_search(equations), T
         if (root := _lowest([followed, *rivals])) and root is not followed:
             root = centred(root)
         roots.append(root)

@@ -100,6 +100,9 @@ class Equations:
             poles = (poles + poles[:, ::-1] * [[1], [-1], [1], [-1]]) / 2
         return np.append(poles, self.point.U / 2 + self.field)
 
+    def at(self, T: float) -> "Equations":
+        return replace(self, point=replace(self.point, T=T))
+
     def warmed(self, step: float) -> "Equations":
         """A `step` further in ln T. The rule for the sums stays, so that differences are smooth."""
         warmer = copy(self)
@@ -116,6 +119,9 @@ class Trial:
 
     A trial `near` by lends its lattice's bath, if ζ is within that one's `reach`.
     """
+
+    sites: Embeddings
+    lattice: LatticeBath
 
     def __init__(
         self,
@@ -136,7 +142,7 @@ class Trial:
         ends = self._free.green
         self.hybridization = ends[:, 1]  # Δ
         self.zeta = np.concatenate([1 / ends[:, 0], z + sites.mu[count:, None]])
-        self.lattice: LatticeBath = (
+        self.lattice = (
             near.lattice
             if near and near.lattice.reaches(self.zeta, reach)
             else LatticeBath(equations.lattice, self.zeta)
@@ -289,7 +295,7 @@ class Trial:
 
         It is central where m may vanish, as E goes as m², and where the lattice has no curvature.
         """
-        if self.lattice.is_exact and not self.magnetization:
+        if self.lattice.medium.is_smooth and not self.magnetization:
             return self, self.warmed(_WARMING, tangent), _WARMING
         return self.warmed(-step, tangent), self.warmed(step, tangent), 2 * step
 

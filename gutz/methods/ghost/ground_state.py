@@ -18,7 +18,7 @@ from gutz.methods.ghost.adequacy import are_too_few, errs_by, quasiparticles
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.gap import is_gapped
 from gutz.methods.ghost.ordered_search import ordered_equations
-from gutz.methods.ghost.phases import response, stable_roots
+from gutz.methods.ghost.phases import response, stable_phases
 from gutz.methods.ghost.roots import carry, follow, is_genuine, refine
 from gutz.methods.ghost.search import may_coexist, search
 from gutz.model.arrays import Array
@@ -52,7 +52,7 @@ def sommerfeld_coefficient(model: Model, B: int | None) -> tuple[float, str]:
     start = ordered_equations(model, _COLD * model.width, B or 3)
     if start.is_nested:
         return 0.0, ""
-    (root,) = stable_roots(model, [start.point.T], start.B)[0].values()
+    root = stable_phases(model, [start.point.T], start.B)[0].root
     if not root or (B is None and are_too_few(root)):
         return math.nan, _LOST
     if root.equations.model.is_polarised:
@@ -70,8 +70,8 @@ def _of_paramagnet(model: Model, B: int | None) -> tuple[float, str]:
         if not (model.U and free) or (model.delta and math.isnan(free)):
             return free, ""
     metal, is_insulator = _cold_metal(model, B or 3)
-    # On a k sum, five orbitals would take minutes to look for a metal that three have lost.
-    is_lost = not (metal or is_insulator) and model.lattice.bands_are_exact
+    # On a costly k sum, five orbitals would take minutes to look for a metal that three have lost.
+    is_lost = not (metal or is_insulator) and not quasiparticles(model.lattice).is_costly
     if B is None and (is_lost or (metal and errs_by(metal, 1))):
         metal, is_insulator = _cold_metal(model, 5)
     if metal:
@@ -111,7 +111,7 @@ def _raised(model: Model, root: Trial | None) -> tuple[Trial | None, bool]:
         step = min(step, left, _LOSS * reach)
         U = model.U if step == left else point.U + step
         there = Point(U, model.delta, _COLD * (Z + slope * step) * width)
-        found = follow(root, replace(root.equations, point=there), root.unknowns + step * tangent)
+        found = follow(root, replace(root.equations, point=there), step * tangent)
         if found and _least_weight(found) > (Z + slope * step) / 2:
             slope = (_least_weight(found) - Z) / step
             root, tangent, step = found, (found.unknowns - root.unknowns) / step, 2 * step
@@ -125,8 +125,8 @@ def _least_weight(root: Trial) -> float:
 
 
 def _at(root: Trial, T: float) -> Trial | None:
-    colder = replace(root.equations, point=replace(root.equations.point, T=T))
-    found = follow(root, colder, root.unknowns) or carry(root, colder.point)
+    colder = root.equations.at(T)
+    found = follow(root, colder) or carry(root, colder.point)
     # The cold may leave an orbital unused.
     found = found or refine(colder, root.unknowns)
     return found if found and is_genuine(found) else None
@@ -134,7 +134,7 @@ def _at(root: Trial, T: float) -> Trial | None:
 
 def _cold_limit(root: Trial) -> tuple[float, str]:
     equations, model = root.equations, root.equations.model
-    goal = _SETTLED if root.lattice.is_exact else _USABLE
+    goal = _SETTLED if root.lattice.medium.is_smooth else _USABLE
     change, limit = math.inf, _at_fermi_level(root)
     while change > goal:
         T, share = root.equations.point.T, root.magnetization / equations.largest_moment

@@ -37,20 +37,20 @@ class LatticeBath:
     def __init__(self, lattice: Lattice, zeta: Array) -> None:
         resolution = min(_PANEL_WIDTH * zeta.imag.min(), max(b.width for b in lattice.bands))
         self.medium = _medium(lattice, math.floor(_MEDIA_PER_OCTAVE * math.log2(resolution)))
-        self.zeta, self.is_exact = zeta, lattice.bands_are_exact
+        self.zeta = zeta
         self._values, self.slope, self.error = self.medium.hybridization(zeta)
 
     def at(self, zeta: Array) -> Array:
         """D, which for a k sum is of first order in the change of ζ."""
         if zeta is self.zeta:
             return self._values
-        if self.is_exact:
+        if self.medium.is_smooth:
             return self.medium.hybridization(zeta).values
         return self._values + np.sum(self.slope * (zeta - self.zeta), axis=1)
 
     def reaches(self, zeta: Array, share: float = _LINEAR) -> bool:
         """Whether `at` is as good as a new sum. ∫dk |G|² = −Im G/Im ζ tells how near a pole is."""
-        if self.is_exact or share == math.inf:
+        if self.medium.is_smooth or share == math.inf:
             return share == math.inf
         nearness = -(1 / (self.zeta - self._values)).imag / self.zeta.imag
         return bool(np.max(np.abs(zeta - self.zeta) ** 2 * nearness) < share**2)

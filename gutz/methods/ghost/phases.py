@@ -1,7 +1,9 @@
 """Which of ghost's two phases is the stable one, and where that changes."""
 
 import math
-from functools import cache, lru_cache
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 from gutz.methods.ghost import ordered_search
 from gutz.methods.ghost.adequacy import are_too_few, is_hot
@@ -9,7 +11,8 @@ from gutz.methods.ghost.curve import SEARCH_SPACING, lowest_roots
 from gutz.methods.ghost.equations import Equations, Trial
 from gutz.methods.ghost.ordered_search import ordered_equations
 from gutz.methods.ghost.polarising import Paramagnet
-from gutz.methods.ghost.search import SAME_FREE_ENERGY
+from gutz.methods.ghost.roots import NEIGHBOURING, follow
+from gutz.methods.ghost.search import SAME_FREE_ENERGY, may_have_rival, search
 from gutz.model.hamiltonian import Model
 from gutz.model.magnetic import hottest_order
 from gutz.model.point import Point
@@ -46,45 +49,52 @@ _POOR_STIFFNESS, _NEAR = 0.01, (-20, 3)
 _MARGIN_OF_SUSCEPTIBILITY = 30.0
 
 ADVICE = {3: "B = 3 is too few, so leave B unset", 5: "even B = 5 is too few, so use DMFT"}
-# By T. None stands for a root that was not found.
-Roots = dict[float, Trial | None]
 
 
-def stable_roots(model: Model, temperatures: list[float], B: int) -> tuple[Roots, set[float]]:
-    """The lowest root of either phase at each rising T, and the T at which B is too few."""
+class Phase(NamedTuple):
+    """What was found at one T."""
+
+    root: Trial | None
+    paramagnet: Paramagnet | None = None  # with its response, where that was needed
+    is_poor: bool = False  # whether B is too few
+
+
+def stable_phases(model: Model, temperatures: Sequence[float], B: int) -> list[Phase]:
+    """The lowest root of either phase at each rising T."""
     if model.has_field:
         roots = _in_field(model, temperatures, B)
-        return roots, {T for T, root in roots.items() if root and are_too_few(root)}
-    roots = dict(zip(temperatures, paramagnets(model, temperatures, B), strict=True))
-    # A lattice that is its own paramagnet has no other phase.
-    hottest = 0 if model.lattice is model.lattice.paramagnet else hottest_order(model)
-    ladder = [ordered_equations(model, T, B) for T in temperatures if hottest > T]
-    rivals = {
-        each.point.T: Paramagnet(root, each) for each in ladder if (root := roots[each.point.T])
-    }
-    roots |= _lower_phases(ladder, rivals)
-    return roots, {T for T, root in roots.items() if root and _is_poor(root, rivals.get(T))}
+        return [Phase(root, None, _is_poor(root, None)) for root in roots]
+    plain = dict(zip(temperatures, paramagnets(model, temperatures, B), strict=True))
+    hottest = hottest_order(model) if model.is_polarised else 0
+    rivals = {T: response(model, root) for T, root in plain.items() if root and hottest > T}
+    stable = plain | _lower_phases(model, rivals)
+    return [Phase(x, rivals.get(T), _is_poor(x, rivals.get(T))) for T, x in stable.items()]
 
 
-def responding_roots(model: Model, temperatures: list[float], B: int) -> tuple[Roots, set[float]]:
-    """The paramagnet at each rising T, and the T at which B is too few for its susceptibility."""
-    roots = dict(zip(temperatures, paramagnets(model, temperatures, B), strict=True))
-    found = [root for root in roots.values() if root]
-    poor = [x for x in found if _is_poor(x, response(model, x), _MARGIN_OF_SUSCEPTIBILITY)]
-    return roots, {root.equations.point.T for root in poor}
+def responding_phases(model: Model, temperatures: Sequence[float], B: int) -> list[Phase]:
+    """The paramagnet at each rising T, whether it is stable or not."""
+    roots = paramagnets(model, temperatures, B)
+    both = ((root, response(model, root) if root else None) for root in roots)
+    return [Phase(*each, _is_poor(*each, _MARGIN_OF_SUSCEPTIBILITY)) for each in both]
 
 
-@lru_cache(maxsize=16)
 def response(model: Model, root: Trial) -> Paramagnet:
     return Paramagnet(root, ordered_equations(model, root.equations.point.T, root.equations.B))
 
 
-def paramagnets(model: Model, temperatures: list[float], B: int) -> list[Trial | None]:
-    points = [Point(model.U, model.delta, T) for T in temperatures]
-    return lowest_roots([Equations(point, model.without_magnetism, B) for point in points])
+def paramagnets(model: Model, temperatures: Sequence[float], B: int) -> Sequence[Trial | None]:
+    return _paramagnets(model.without_magnetism, tuple(temperatures), B)
 
 
-def _in_field(model: Model, temperatures: list[float], B: int) -> Roots:
+# Every order, field and wave vector starts from the same curves of three and of five orbitals.
+# Those outlast the two lone points that a curve's caveats and its γ ask for.
+@lru_cache(maxsize=4)
+def _paramagnets(model: Model, temperatures: tuple[float, ...], B: int) -> Sequence[Trial | None]:
+    ladder = [Equations(Point(model.U, model.delta, T), model, B) for T in temperatures]
+    return lowest_roots(ladder, search, may_have_rival)
+
+
+def _in_field(model: Model, temperatures: Sequence[float], B: int) -> list[Trial | None]:
     """There is one phase. The paramagnets at h = 0 are only where its searches start."""
     # Five orbitals start from the polarised root of three instead.
     plain = paramagnets(model, temperatures, B) if B <= 3 else []
@@ -95,26 +105,26 @@ def _in_field(model: Model, temperatures: list[float], B: int) -> Roots:
         known = Paramagnet(start, equations) if start else None
         return ordered_search.search(equations, known, unstable=True)
 
-    ladder = [ordered_equations(model, T, B) for T in temperatures]
-    return dict(zip(temperatures, lowest_roots(ladder, search, search), strict=True))
+    return lowest_roots([ordered_equations(model, T, B) for T in temperatures], search)
 
 
-def _lower_phases(ladder: list[Equations], rivals: dict[float, Paramagnet]) -> Roots:
-    """The ordered root or its rival, whichever is stable, or None where that is not known."""
+def _lower_phases(model: Model, rivals: dict[float, Paramagnet]) -> dict[float, Trial | None]:
+    """By T: the ordered root or its rival, whichever is stable, or None where that is not known."""
     last_failure = 0.0  # the T of the last search that found nothing
 
     def search(equations: Equations) -> list[Trial]:
         nonlocal last_failure
         T = equations.point.T
-        unstable = T in rivals and rivals[T].stiffness < 0
+        unstable = rivals[T].stiffness < 0
         if not unstable and SEARCH_SPACING * last_failure > T:
             return []
-        found = ordered_search.search(equations, rivals.get(T), unstable)
+        found = ordered_search.search(equations, rivals[T], unstable)
         last_failure = last_failure if found or unstable else T
         return found
 
-    roots = zip(ladder, lowest_roots(ladder, search, search), strict=True)
-    return {T: _stable(rivals[T], root) for each, root in roots if (T := each.point.T) in rivals}
+    ladder = [ordered_equations(model, T, rival.root.equations.B) for T, rival in rivals.items()]
+    roots = zip(rivals, lowest_roots(ladder, search), strict=True)
+    return {T: _stable(rivals[T], root) for T, root in roots}
 
 
 def _stable(rival: Paramagnet, ordered: Trial | None) -> Trial | None:
@@ -125,21 +135,22 @@ def _stable(rival: Paramagnet, ordered: Trial | None) -> Trial | None:
     if stiffness >= 0:
         fading = equations.B == 1 and _FADING * equations.width < equations.point.U
         return None if fading and rival.is_nested else paramagnet
-    if ordered and equations.B == 3:
-        # A root that grows out of the paramagnet is less likely to be merely asymmetric.
+    highest = paramagnet.free_energy + _SEEMING_LOSS
+    # A root that grows out of the paramagnet shares its orbitals among the Hubbard bands as that
+    # does. Another may be merely asymmetric, or lose more by its sharing than a weak order gains.
+    if ordered and (equations.B == 3 or ordered.free_energy >= highest):
         ordered = next(rival.polarised_roots(), ordered)
         is_insulator = rival.is_nested and _LOCAL_MOMENTS * equations.width < equations.point.U
         expected = -3 * stiffness / equations.point.T
         if is_insulator and ordered.magnetization**2 < _TOO_WEAK * expected:
             return None
-    is_lower = ordered and ordered.free_energy < paramagnet.free_energy + _SEEMING_LOSS
-    return ordered if is_lower else None
+    return ordered if ordered and ordered.free_energy < highest else None
 
 
-def _is_poor(stable: Trial, rival: Paramagnet | None, margin: float = 1.0) -> bool:
+def _is_poor(stable: Trial | None, rival: Paramagnet | None, margin: float = 1.0) -> bool:
     """Whether it has too few orbitals. Their error in χ may decide the phase, or spoil a weak m."""
-    if are_too_few(stable):
-        return True
+    if not stable or are_too_few(stable):
+        return bool(stable)
     if not rival or stable.equations.B != 3 or _is_firm(stable):
         return False
     softness, stiffness, point = rival.softness, rival.stiffness, stable.equations.point
@@ -164,14 +175,20 @@ class _NoRoot(Exception):
     pass
 
 
-def transition(model: Model, B: int, coldest: float) -> tuple[Transition, Roots]:
+def transition(model: Model, B: int, coldest: float) -> tuple[Transition, list[Trial]]:
     """It is NaN if it lies below `coldest`, or if a root is missing. The roots are below it."""
+    known: dict[float, Paramagnet] = {}
 
-    @cache
     def paramagnet(T: float) -> Paramagnet:
-        if not (root := paramagnets(model, [T], B)[0]):
-            raise _NoRoot
-        return response(model, root)
+        if T not in known:
+            root, nearest = None, min(known, key=lambda at: abs(at - T), default=math.inf)
+            if 1 / NEIGHBOURING < T / nearest < NEIGHBOURING:
+                near = known[nearest].root
+                root = follow(near, near.equations.at(T))
+            if not (root := root or paramagnets(model, [T], B)[0]):
+                raise _NoRoot
+            known[T] = response(model, root)
+        return known[T]
 
     def stiffness(T: float) -> float:
         return paramagnet(T).stiffness
@@ -181,7 +198,7 @@ def transition(model: Model, B: int, coldest: float) -> tuple[Transition, Roots]
     def magnetization(T: float) -> float:
         if hottest_order(model) <= T:
             return 0.0
-        if not (root := _lower_phases([ordered_equations(model, T, B)], {T: paramagnet(T)})[T]):
+        if not (root := _lower_phases(model, {T: paramagnet(T)})[T]):
             raise _NoRoot
         stable[T] = root
         return abs(root.magnetization)
@@ -202,5 +219,5 @@ def transition(model: Model, B: int, coldest: float) -> tuple[Transition, Roots]
             is_poor |= are_too_few(stable[max(T for T in stable if stable[T].magnetization)])
     except _NoRoot:
         line, is_poor = Transition(), True
-    roots: Roots = {T: root for T, root in stable.items() if line.T >= T}
+    roots = [root for T, root in stable.items() if line.T >= T]
     return line._replace(doubt=ADVICE.get(B, "") if is_poor else "", ghost_orbitals=B), roots

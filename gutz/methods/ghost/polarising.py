@@ -8,6 +8,7 @@ guess, this can fall back neither to m = 0 nor to a spurious root of full polari
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -38,11 +39,13 @@ class Paramagnet:
         # An order may tell apart sites that the paramagnet does not.
         kinds = plain.copy_of[polarised.model.cell.firsts].repeat(classes.spins)
         unknowns = classes.unknowns(root.sites.poles[kinds], root.chemical_potential)
-        self.root, self._held = root, Trial(replace(polarised, held=0), unknowns)
-        slopes, size = _polarisation(self._held), classes.size
+        # The root with two spins is made anew when it is needed, as with five orbitals it is large.
+        self._at_zero = partial(Trial, replace(polarised, held=0), unknowns)
+        self.root, held = root, self._at_zero()
+        slopes, size = _polarisation(held), classes.size
         self.is_nested = polarised.is_nested
         # χ_gg′, the moment of each kind of site and of the ligands, by a field on one of them.
-        self.susceptibilities = _susceptibilities(self._held)
+        self.susceptibilities = _susceptibilities(held)
         self._slope = 1 / float(self.susceptibilities.sum())  # ∂h/∂m = ∂²F/∂m²
         # The inverse of the sites' χ in the mode with the order's signs. Below 0, order sets in.
         sizes, sites = np.sqrt(polarised.model.cell.shares), slice(classes.kinds)
@@ -51,21 +54,22 @@ class Paramagnet:
         self.stiffness = 1 / chi
         # |dΛ/dm| of a central orbital, in band widths. It diverges where that orbital is about to
         # join one Hubbard band, and make the root asymmetric.
-        central = np.argsort(self._held.levels)[:, polarised.B // 2]
+        central = np.argsort(held.levels)[:, polarised.B // 2]
         moves = classes.d_poles[range(classes.count), 1, central, :size] @ slopes
         self.softness = float(np.abs(moves).max()) / polarised.width
 
     def stiffness_error(self) -> float:
         """∂²(δF)/∂m². Further orbitals change `stiffness` by once or twice as much."""
-        m = _SMALL_M * self._held.equations.largest_moment
-        if not (polarised := _moved(self._held, m)):
+        held = self._at_zero()
+        m = _SMALL_M * held.equations.largest_moment
+        if not (polarised := _moved(held, m)):
             return 0.0
-        return 2 * abs(free_energy_error(polarised) - free_energy_error(self._held)) / m**2
+        return 2 * abs(free_energy_error(polarised) - free_energy_error(held)) / m**2
 
     def polarised_roots(self) -> Iterator[Trial]:
         """The minima of F(m), by rising m. Each is sought only when it is asked for."""
-        equations = self._held.equations
-        field, before, below = equations.field, self._held, self._held
+        before = below = self._at_zero()
+        equations, field = below.equations, below.equations.field
         slope, is_too_weak = self._slope, field > 0 or self._slope < 0
         lowest, steepest = below.free_energy, _STEEPEST_FALL * equations.width
         for share in np.append(_HELD, _NEARLY_FULL if equations.is_uniform else []):

@@ -1,12 +1,14 @@
 """From the roots to the arrays that `gutz.methods` and `gutz.susceptibilities` ask for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gutz.methods.ghost.adequacy import mesh_excess
 from gutz.methods.ghost.equations import Trial
-from gutz.methods.ghost.phases import response
+from gutz.methods.ghost.polarising import Paramagnet
 from gutz.model.arrays import Array
 from gutz.model.cell import SPINS
 from gutz.model.hamiltonian import Model
@@ -16,7 +18,7 @@ Values = dict[str, Array]
 
 def thermodynamics(model: Model, roots: list[Trial | None], most_orbitals: int) -> Values:
     """A missing root gives NaN."""
-    shares, column = model.cell.shares, _column_of(roots)
+    shares, column = model.cell.shares, partial(_column, roots)
     fillings = SPINS * column(lambda x: _by_site(x, x.occupations), len(shares))
     d = column(lambda x: x.double_occupancies, len(shares))
     rows = (1 + model.is_polarised) * (model.cell.rows.max() + 1)
@@ -40,17 +42,19 @@ def thermodynamics(model: Model, roots: list[Trial | None], most_orbitals: int) 
     }
 
 
-def susceptibilities(model: Model, roots: list[Trial | None], with_ligands: bool) -> Values:
-    """Of paramagnetic `roots`, for the moment that the model's order allows."""
-    cell, column, kinds = model.cell, _column_of(roots), len(model.sites)
+def susceptibilities(
+    model: Model, paramagnets: list[Paramagnet | None], with_ligands: bool
+) -> Values:
+    """For the moment that the model's order allows."""
+    cell, kinds = model.cell, len(model.sites)
     parts = kinds + bool(with_ligands and cell.ligands)
 
-    def of_root(root: Trial) -> Array:
-        own = response(model, root)
+    def row(own: Paramagnet) -> Array:
+        root = own.root
         moments = own.susceptibilities[:parts, :parts].sum(axis=1)
         return np.r_[own.stiffness / root.equations.point.T, mesh_excess(root).max(), moments]
 
-    found = column(of_root, 2 + parts)
+    found = _column(paramagnets, row, 2 + parts)
     return {
         "stability": found[:, 0],
         "_mesh_excess": found[:, 1],
@@ -59,11 +63,8 @@ def susceptibilities(model: Model, roots: list[Trial | None], with_ligands: bool
     }
 
 
-def _column_of(roots: list[Trial | None]) -> Callable[..., Array]:
-    def column(value: Callable[[Trial], Array | float], *shape: int) -> Array:
-        return np.array([value(root) if root else np.full(shape, np.nan) for root in roots])
-
-    return column
+def _column(found: Sequence[Any], value: Callable[[Any], Array | float], *shape: int) -> Array:
+    return np.array([value(each) if each else np.full(shape, np.nan) for each in found])
 
 
 def _by_site(root: Trial, of_classes: Array) -> Array:

@@ -3,7 +3,6 @@
 Lengths in the space of the unknowns are in units of `_scale`, and energies in band widths.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -75,7 +74,8 @@ def refine(equations: Equations, unknowns: Array, steps: int = STEPS_FROM_GUESS)
         if trial.zeta is trial.lattice.zeta:
             return trial
         # So far it is a root only of the lattice's tangent. Derivatives need a slope of their own.
-        is_close, trial = trial.lattice.reaches(trial.zeta), Trial(equations, trial.unknowns, trial, 0)
+        is_close = trial.lattice.reaches(trial.zeta)
+        trial = Trial(equations, trial.unknowns, trial, reach=0)
         if is_close or trial.mismatch < _ACCEPTED_MISMATCH:
             return trial
     return None
@@ -166,15 +166,14 @@ def without_excess_weight(root: Trial) -> Trial:
     return refine(constrained, root.unknowns, STEPS_FROM_NEIGHBOUR) or root
 
 
-def follow(root: Trial, equations: Equations, start: Array | None = None) -> Trial | None:
-    """The root at a nearby point that continues `root`. A good `start` saves steps."""
+def follow(root: Trial, equations: Equations, change: Array | float = 0.0) -> Trial | None:
+    """The root at a nearby point that continues `root`. A `change` that is expected saves steps."""
     old, new, band = root.equations.point, equations.point, equations.model.bands[0]
-    if start is None:
-        start = root.unknowns
-        if _HOT * equations.width < new.T:
-            shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
-            start = start + shift * rigid_shift(equations)
-    found = refine(equations, start, STEPS_FROM_NEIGHBOUR)
+    if _HOT * equations.width < min(old.T, new.T):
+        # A prediction omits flat directions. It would leave some levels behind, and spoil Z.
+        shift = guess_chemical_potential(new, band) - guess_chemical_potential(old, band)
+        change = shift * rigid_shift(equations)
+    found = refine(equations, root.unknowns + change, STEPS_FROM_NEIGHBOUR)
     keeps_orbitals = found and (uses_all_orbitals(found) or not uses_all_orbitals(root))
     return found if found and keeps_orbitals and is_genuine(found) else None
 
@@ -186,7 +185,6 @@ def extend(branch: list[Trial], equations: Equations) -> Trial | None:
     """
     root, T = branch[-1], branch[-1].equations.point.T
     if _HOT * equations.width < T:
-        # The tangent omits flat directions. It would leave some levels behind, and spoil Z.
         return follow(root, equations)
     step, slope = equations.point.T - T, root.tangent / T
     change = step * slope
@@ -195,28 +193,15 @@ def extend(branch: list[Trial], equations: Equations) -> Trial | None:
         change += step**2 / 2 * (slope - before.tangent / earlier_T) / (T - earlier_T)
     # Along a flat direction, or where the branch ends, the series cannot be trusted.
     trusted = np.linalg.norm(change / _scale(equations)) < 2 * _TRUST_RADIUS
-    predicted = follow(root, equations, root.unknowns + change) if trusted else None
-    return predicted or follow(root, equations)
-
-
-def cooled(root: Trial, goal: Equations) -> Trial | None:
-    """Follow `root` down to the T of `goal`. The tangents make that faster than `carry`."""
-    warm, branch = root.equations.point.T, [root]
-    steps = math.ceil(math.log(warm / goal.point.T, NEIGHBOURING))
-    for T in np.geomspace(warm, goal.point.T, steps + 1)[1:]:
-        colder = replace(goal, point=replace(goal.point, T=float(T)))
-        if not (following := extend(branch, colder) or carry(branch[-1], colder.point)):
-            return None
-        branch.append(following)
-    return branch[-1]
+    return (follow(root, equations, change) if trusted else None) or follow(root, equations)
 
 
 def carry(root: Trial | None, goal: Point) -> Trial | None:
-    """Follow `root` to a distant point, in as many steps as it takes."""
+    """Follow `root` to a distant point, in as many steps as it takes. Each starts on a secant."""
     if root is None or root.equations.point == goal:
         return root
     start = root.equations.point
-    done, stride = 0.0, _FIRST_STRIDE
+    done, stride, slope = 0.0, _FIRST_STRIDE, np.zeros_like(root.unknowns)
     while done < 1 and stride > _SHORTEST_STRIDE:
         share = min(done + stride, 1)
         between = Point(
@@ -224,8 +209,9 @@ def carry(root: Trial | None, goal: Point) -> Trial | None:
             start.delta + share * (goal.delta - start.delta),
             start.T * (goal.T / start.T) ** share,
         )
-        point = goal if share == 1 else between
-        if following := follow(root, replace(root.equations, point=point)):
+        there = replace(root.equations, point=goal if share == 1 else between)
+        if following := follow(root, there, (share - done) * slope):
+            slope = (following.unknowns - root.unknowns) / (share - done)
             root, done, stride = following, share, _LENGTHEN * stride
         else:
             stride *= _SHORTEN

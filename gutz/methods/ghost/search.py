@@ -1,6 +1,8 @@
 """The roots at one point, found without a starting point from the user.
 
-U and T below are in band widths, so on the Bethe lattice in D.
+There are two ways to a root: the iteration from a guess, and continuation from a point where that
+is easy. They are tried in turn until a root is convincing. U and T below are in band widths, so on
+the Bethe lattice in D.
 """
 
 import math
@@ -8,18 +10,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from gutz.methods.ghost import fitted_guesses, guesses
+from gutz.methods.ghost import guesses
 from gutz.methods.ghost.adequacy import free_energy_error
 from gutz.methods.ghost.equations import Equations, Trial
-from gutz.methods.ghost.roots import (
-    STEPS_FROM_GUESS,
-    STEPS_FROM_NEIGHBOUR,
-    carry,
-    cooled,
-    is_genuine,
-    refine,
-    uses_all_orbitals,
-)
+from gutz.methods.ghost.roots import STEPS_FROM_GUESS, carry, is_genuine, refine, uses_all_orbitals
 from gutz.model.arrays import Array
 from gutz.model.point import Point
 
@@ -29,7 +23,9 @@ _COEXISTENCE = Point(U=1.7, delta=0.05, T=0.06)
 _DEEP_INSULATOR = Point(U=3.5, delta=0.0, T=0.05)
 # At this one they find the metal, which is correlated enough to need every orbital.
 _EASY_METAL = Point(U=1.5, delta=0.15, T=0.07)
-# From this T up, a fitted start of five orbitals leads to a root within a few steps.
+# Continuation fails less often than a guess, but costs more. So it waits for this many guesses.
+_FIRST_GUESSES = 3
+# Below this T and without particle–hole symmetry, a guess of five orbitals leads to a higher root.
 _EASY_FIT = 0.04
 # The iteration nears a root of fewer orbitals slowly. It may stop with two levels still this far
 # apart, or with R or V still this large.
@@ -40,27 +36,23 @@ _OPEN_GAP = 20.0
 _NOTHING_TO_GAIN = 1e-7
 # Free energies closer than this differ by the roots' rounding alone.
 SAME_FREE_ENERGY = 1e-7
-# From the free band to the isolated atom, the only insulator that one orbital can describe.
-_WEIGHTS_OF_ONE_ORBITAL = (1, 0.5, 0.1, 0)
 
 
 def search(equations: Equations) -> list[Trial]:
     """A metal and an insulator, where both may exist."""
-    point, width = equations.point, equations.width
     found: list[Trial | None]
     if equations.B == 1:
-        starts: Iterable[Array] = fitted_guesses.from_metal(equations)
-        if not equations.model.cell.exchanges_charge:
-            starts = [guesses.with_weight(equations, Z, 0) for Z in _WEIGHTS_OF_ONE_ORBITAL]
-        found = [refine(equations, start) for start in starts]
+        found = [refine(equations, start) for start in guesses.of_one_orbital(equations)]
+        found = found if any(found) else list(_from_easy_metal(equations))
+    elif (hot := equations.point.U + equations.width) < equations.point.T:
+        # When T exceeds every energy, the equations fix neither the levels nor Z. But a root that
+        # is brought there keeps them.
+        found = [carry(root, equations.point) for root in search(equations.at(hot))]
     elif equations.B == 3:
         insulator = _insulator(equations) if may_coexist(equations) else None
-        no_metal = insulator and not equations.doping and _DEEP_INSULATOR.U * width <= point.U
-        found = [None if no_metal else _metal(equations), insulator]
+        found = [None if insulator and _has_no_metal(equations) else _metal(equations), insulator]
     else:
-        found = [_with_more_orbitals(equations, r) for r in search(replace(equations, B=3))]
-    if not any(root and is_convincing(root) for root in found):
-        found.append(_from_warm_metal(equations))
+        found = [_with_more_orbitals(equations, x) for x in search(replace(equations, B=3))]
     distinct: list[Trial] = []
     for root in filter(None, found):
         if all(abs(root.free_energy - x.free_energy) > SAME_FREE_ENERGY for x in distinct):
@@ -68,14 +60,12 @@ def search(equations: Equations) -> list[Trial]:
     return distinct
 
 
-def quick_search(equations: Equations) -> list[Trial]:
-    """A brief search where one root is known, from the two starts that succeed most often."""
-    if equations.B == 5 and not may_coexist(equations):
-        return []  # it would take as long as following the branch to the next one
-    if equations.B != 3:
-        return search(equations)
-    root = first_root(equations, islice(_starts(equations), 2), STEPS_FROM_NEIGHBOUR)
-    return [root] if root else []
+def may_have_rival(root: Trial) -> bool:
+    """Whether a `search` might not end with this paramagnetic root."""
+    equations = root.equations
+    if equations.B == 1 or (may_coexist(equations) and not _has_no_metal(equations)):
+        return True
+    return equations.B == 3 and not is_convincing(root)
 
 
 def may_coexist(equations: Equations) -> bool:
@@ -84,16 +74,24 @@ def may_coexist(equations: Equations) -> bool:
     return equations.doping < box.delta and box.T * width > point.T and is_strong
 
 
-def first_root(
+def _has_no_metal(equations: Equations) -> bool:
+    return not equations.doping and _DEEP_INSULATOR.U * equations.width <= equations.point.U
+
+
+def refined(
     equations: Equations, starts: Iterable[Array], steps: int = STEPS_FROM_GUESS
-) -> Trial | None:
+) -> Iterator[Trial | None]:
+    """The root that each start leads to. It is sought only when it is asked for."""
+    return (refine(equations, start, steps) for start in starts)
+
+
+def first_root(*attempts: Iterable[Trial | None]) -> Trial | None:
     """The lowest of the roots up to the first convincing one."""
     found = []
-    for start in starts:
-        if (root := refine(equations, start, steps)) and is_genuine(root):
-            found.append(root)
-            if is_convincing(root):
-                break
+    for root in filter(is_genuine, filter(None, chain(*attempts))):
+        found.append(root)
+        if is_convincing(root):
+            break
     return min(found, key=lambda root: root.free_energy, default=None)
 
 
@@ -107,17 +105,10 @@ def is_convincing(root: Trial) -> bool:
     return root.is_saturated or abs(free_energy_error(root)) < _NOTHING_TO_GAIN * width
 
 
-def _starts(equations: Equations) -> Iterator[Array]:
-    """The best of each kind first. Each is made only when it is asked for."""
-    cheap, fitted = guesses.metals(equations), fitted_guesses.from_metal(equations)
-    if equations.model.cell.exchanges_charge:
-        return fitted  # the cheap ones need to know the site's filling
-    return chain(islice(cheap, 1), islice(fitted, 1), cheap, fitted)
-
-
 def _metal(equations: Equations) -> Trial | None:
     """The metal, or the insulator where no metal exists."""
-    return first_root(equations, _starts(equations))
+    guessed = refined(equations, guesses.from_metal(equations))
+    return first_root(islice(guessed, _FIRST_GUESSES), _from_easy_metal(equations), guessed)
 
 
 def _insulator(equations: Equations) -> Trial | None:
@@ -127,32 +118,22 @@ def _insulator(equations: Equations) -> Trial | None:
     U = goal.U if equations.model.cell.exchanges_charge else max(goal.U, _DEEP_INSULATOR.U * width)
     deep = Point(U, goal.delta, _DEEP_INSULATOR.T * width)
     root = _metal(replace(equations, point=deep))
-    if root and deep.T > goal.T:
-        root = cooled(root, replace(equations, point=replace(deep, T=goal.T)))
-    return carry(root, goal)
+    return carry(carry(root, replace(deep, T=min(deep.T, goal.T))), goal)
 
 
 def _with_more_orbitals(equations: Equations, fewer: Trial) -> Trial | None:
-    """The root of a larger B that continues `fewer`.
-
-    Without particle–hole symmetry, a cold start leads to a higher root or to none. So a warm root
-    is found first, and cooled.
-    """
-    goal, width = equations.point, equations.width
-    warm = replace(goal, T=_EASY_FIT * width)
-    if goal.T < warm.T and not (equations.classes.is_symmetric or may_coexist(equations)):
-        there = replace(equations, point=warm)
-        three = _metal(replace(there, B=3))
-        root = three and first_root(there, fitted_guesses.from_root(there, three))
-        if root and (root := cooled(root, equations)):
-            return root
-    return first_root(equations, fitted_guesses.from_root(equations, fewer))
+    """The root of a larger B that continues `fewer`."""
+    guessed = refined(equations, guesses.from_root(equations, fewer))
+    is_cold = _EASY_FIT * equations.width > equations.point.T
+    if is_cold and not (equations.classes.is_symmetric or may_coexist(equations)):
+        return first_root(_from_easy_metal(equations), guessed)
+    return first_root(guessed, _from_easy_metal(equations))
 
 
-def _from_warm_metal(equations: Equations) -> Trial | None:
-    """The last resort: continuation from a point where the search is easy."""
+def _from_easy_metal(equations: Equations) -> Iterator[Trial | None]:
+    """One attempt, by continuation from a point where the guesses seldom fail."""
     goal, width = equations.point, equations.width
     keeps_filling = equations.model.cell.exchanges_charge or not goal.delta
     delta = goal.delta if keeps_filling else math.copysign(_EASY_METAL.delta, goal.delta)
-    easy = Point(_EASY_METAL.U * width, delta, _EASY_METAL.T * width)
-    return carry(_metal(replace(equations, point=easy)), goal)
+    easy = replace(equations, point=Point(_EASY_METAL.U * width, delta, _EASY_METAL.T * width))
+    yield carry(first_root(refined(easy, guesses.from_metal(easy))), goal)

@@ -122,7 +122,7 @@ class _SeveralBands(Quasiparticles):
 
 class _BipartiteMedium(Medium):
     def __init__(self, bands: Medium) -> None:
-        self._bands = bands
+        self._bands, self.is_smooth = bands, bands.is_smooth
         if bands.bethe_hopping is not None:
             self.bethe_hopping = np.kron(bands.bethe_hopping, _EXCHANGE)
 

@@ -10,6 +10,8 @@ from gutz.model.medium import Hybridization, Medium
 
 
 class BandsMedium(Medium):
+    is_smooth = True
+
     def __init__(self, bands: Sequence[Band], multiplicities: Array, resolution: float) -> None:
         """Each class has a band. `resolution` is the least Im ζ."""
         self._rules = [band.uniform_rule(resolution) for band in bands]

@@ -83,17 +83,19 @@ class BathFitter:
             np.linalg.pinv(self._to_levels) @ start.levels,
             np.linalg.pinv(self._to_couplings) @ start.couplings,
         )
-        best, *_ = leastsq(
-            residual,
-            first,
-            Dfun=jacobian,
-            full_output=True,  # and so no warning if the steps run out
-            ftol=self._tolerance,
-            xtol=self._tolerance,
-            gtol=1e-8,
-            maxfev=300,
-            diag=np.ones(len(first)),
-        )
+        # The full output spares a warning if the steps run out. Its covariance may overflow.
+        with np.errstate(over="ignore", invalid="ignore"):
+            best, *_ = leastsq(
+                residual,
+                first,
+                Dfun=jacobian,
+                full_output=True,
+                ftol=self._tolerance,
+                xtol=self._tolerance,
+                gtol=1e-8,
+                maxfev=300,
+                diag=np.ones(len(first)),
+            )
         return unpack(best)
 
     def nudged(self, bath: Bath, change: Array) -> Bath:

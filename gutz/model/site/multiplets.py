@@ -124,7 +124,8 @@ class Multiplets:
             found, states = packed[stack.entries].tocoo(), stack.states.stop - stack.states.start
             row, within_block = np.divmod(found.row, stack.size)
             places = found.col * states + row, row - row % stack.size + within_block
-            by_stack.append(sparse.csr_array((found.data, places), (found.shape[1] * states, states)))
+            shape = found.shape[1] * states, states
+            by_stack.append(sparse.csr_array((found.data, places), shape))
         return a, b, by_stack
 
     @cached_property

@@ -27,7 +27,7 @@ THERMODYNAMICS = ("energy", "entropy", "specific_heat", "double_occupancy", "che
 
 def roots(T, B=3, **case):
     """Without the cost of γ."""
-    return list(phases.stable_roots(build_model(**case), T, B)[0].values())
+    return [phase.root for phase in phases.stable_phases(build_model(**case), T, B)]
 
 
 def plane_row(name):
@@ -87,7 +87,7 @@ def test_the_averages_are_those_of_the_quasiparticles_and_the_jacobian_is_their_
 def test_it_matches_dmft(row):
     delta, options = crystal_options(row)
     model = build_model(row.U, delta, **options)
-    (root,) = phases.stable_roots(model, [row["T"]], 3)[0].values()
+    root = phases.stable_phases(model, [row["T"]], 3)[0].root
     energy = root.energy + model.levels[0] * model.filling
     assert energy == pytest.approx(row.energy, abs=1e-3)
     assert root.double_occupancy == pytest.approx(row.double_occupancy, abs=5e-4)
@@ -159,7 +159,8 @@ def test_the_moments_of_unlike_sites_and_a_ligand_are_the_slopes_in_a_field(tmp_
     case, bandwidth = random_case(9, tmp_path / "a_hr.dat")
     T, h = bandwidth / 15, 1e-3
     (plain,), (polarised,) = roots([T], **case), roots([T], field=h, **case)
-    found = results.susceptibilities(build_model(order="ferromagnet", **case), [plain], True)
+    model = build_model(order="ferromagnet", **case)
+    found = results.susceptibilities(model, [phases.response(model, plain)], True)
     assert found["susceptibility"].item() == pytest.approx(polarised.magnetization / h, rel=1e-3)
     moments = polarised.occupations[:4].reshape(2, 2) @ [1, -1]
     np.testing.assert_allclose(found["_moments"][0], moments / h, rtol=1e-3)
@@ -231,6 +232,12 @@ def test_a_fixed_mesh_is_flagged_where_it_is_too_coarse(tmp_path):
     assert curve.converged.values.tolist() == [False, True] and "64 k points" in curve.warning
     row = next(x for x in dmft_cell_rows() if (x.filling, x["T"]) == (4.8, 0.5))
     assert curve.energy[1].item() == pytest.approx(row.energy, abs=1e-3)
+
+
+def test_a_hot_cell_has_the_weight_of_a_free_electron(tmp_path):
+    case = {"U": 8, "delta": 0.6, "double_counting": 6}
+    (root,) = roots([2e5], lattice=emery().lattice(tmp_path / "a_hr.dat"), **case)
+    assert root.quasiparticle_weights[0] == pytest.approx(1, abs=1e-4)
 
 
 def test_several_orbitals_on_a_site_are_refused(tmp_path):
