@@ -70,7 +70,8 @@ def leaves_mu_open(best: FixedPoint) -> bool:
         return True
     if best.step.has_biased_slope:
         return _error_from_carriers(best) > _OPEN_MU * best.problem.point.T
-    error = _linear_error_of_mu(best)
+    # After a short run on the way, a metal's error is as large.
+    error = _linear_error_of_mu(best) if best.sample.effort >= 1 else 0.0
     is_wide = best.is_gapped or _LARGEST_WIDENING * error > _WIDE_MU * best.problem.width
     return is_wide and _widening(best) == _LARGEST_WIDENING
 

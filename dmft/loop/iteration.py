@@ -14,7 +14,7 @@ from numpy.random import SeedSequence
 
 from dmft.loop.errors import leaves_mu_open, scalars_of
 from dmft.loop.newton import FixedPoint
-from dmft.loop.response import measure_covariances, share_of_effort
+from dmft.loop.response import measure_with_response
 from dmft.loop.sample import Sample
 from dmft.loop.stopping import (
     FROZEN_MOMENT,
@@ -23,6 +23,8 @@ from dmft.loop.stopping import (
     Pool,
     effort_to_finish,
     estimate,
+    is_confirmed,
+    least_effort,
     reason_to_go_on,
     trimmed,
 )
@@ -31,7 +33,6 @@ from dmft.point.problem import Problem
 from dmft.point.run import TOO_NEAR_TRANSITION
 from dmft.point.self_energy import weight_error
 from dmft.point.settings import Settings
-from dmft.point.site import KINETIC_ENERGY
 from gutz.model.arrays import Array, block_diagonal
 
 # A longer or a noisier step, in relative change, could jump to the other branch where two coexist.
@@ -68,6 +69,11 @@ class State:
     pool: Pool = ()
     history: tuple[dict[str, float], ...] = ()
     reason: str = "no iteration has run"  # why the loop goes on. It is empty once it has converged
+    result: FixedPoint | None = None  # what the pool gives, if it has just converged
+
+
+def first_state(problem: Problem, settings: Settings) -> State:
+    return State(problem.first_guess(settings.start), least_effort(problem))
 
 
 def iterate(problem: Problem, solver: Solver, settings: Settings, state: State) -> Iterator[State]:
@@ -92,16 +98,15 @@ def sample_once(problem: Problem, solver: Solver, state: State, stream: SeedSequ
     count = problem.atoms.scalars + len(problem.symmetrise)
     mean, covariance, responses, results = np.zeros(count), np.zeros((count, count)), [], []
     for impurity, (own, _) in zip(problem.impurities(state.unknowns), problem.places, strict=True):
-        solver_seed, response_seed = stream.spawn(2)
-        measured = solver.measure(impurity, state.effort, solver_seed)
+        (seed,) = stream.spawn(1)
+        measured, of_site = measure_with_response(
+            solver, impurity, problem.probed, state.effort, effort, seed
+        )
         if not np.isfinite(measured.covariance).all():
             raise RuntimeError(f"the impurity solver returned no finite result at {problem.point}")
         mean[own], covariance[np.ix_(own, own)] = measured.mean, measured.covariance
         results.append(measured)
-        own_effort = effort * share_of_effort(impurity, measured.mean[KINETIC_ENERGY])
-        responses.append(
-            measure_covariances(solver, impurity, problem.probed, own_effort, response_seed)
-        )
+        responses.append(of_site)
     response = block_diagonal(responses)  # (replica, a, b)
     sign, is_stuck = min(x.sign for x in results), any(x.is_stuck for x in results)
     return Sample(state.effort, state.unknowns, mean, covariance, effort, response, sign, is_stuck)
@@ -111,7 +116,7 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     """Pool the new sample, and choose the (Δ, μ) and the effort of the next iteration."""
     pool, best, arrived = trimmed(problem, (*state.pool, sample))
     entry, excess = _assessed(best, settings, arrived)
-    reason = reason_to_go_on(best, entry, arrived and len(pool) >= 2, excess)
+    reason = reason_to_go_on(best, entry, arrived and is_confirmed(pool), excess)
 
     start, history = best.sample.unknowns, (*state.history, entry)
     distance, noise = best.distance(start), best.step_noise
@@ -148,11 +153,12 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
         pool = (pool[0] + pool[1], *pool[2:])
     return State(
         unknowns=unknowns,
-        effort=float(max(effort, 1)),
+        effort=float(max(effort, least_effort(problem))),
         response_boost=min(max(state.response_boost * boost, 1.0), _MAX_RESPONSE_BOOST),
         pool=pool,
         history=history,
         reason=reason,
+        result=None if reason else best,
     )
 
 
@@ -179,7 +185,7 @@ def reassessed(problem: Problem, settings: Settings, state: State) -> State:
     best = estimate(problem, state.pool)
     entry, excess = _assessed(best, settings, arrived=True)
     earlier = ({name: old.get(name, np.nan) for name in entry} for old in state.history[:-1])
-    reason = state.reason or reason_to_go_on(best, entry, is_confirmed=True, excess=excess)
+    reason = state.reason or reason_to_go_on(best, entry, may_stop=True, excess=excess)
     return replace(state, history=(*earlier, entry), reason=reason)
 
 
@@ -189,7 +195,8 @@ def _assessed(best: FixedPoint, settings: Settings, arrived: bool) -> tuple[dict
     entry = problem.uncentred(scalars_of(best)) | {"residual": best.residual}
     excess = settings.excess(entry, problem.point.T, problem.model.orbitals)
     # In a gap, Z is as open as μ is, however long the sampling.
-    if settings.weight_tolerance and arrived and not leaves_mu_open(best):
+    is_judged = arrived and best.sample.effort >= 1 and not leaves_mu_open(best)
+    if settings.weight_tolerance and is_judged:
         excess = max(excess, weight_error(best.solution) / settings.weight_tolerance)
     return entry, excess
 

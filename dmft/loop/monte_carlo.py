@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dmft.loop import checkpoint
 from dmft.loop.errors import leaves_mu_open
-from dmft.loop.iteration import State, iterate
+from dmft.loop.iteration import State, first_state, iterate
 from dmft.loop.stopping import estimate
 from dmft.point.gap import cover_shifts, leave_open
 from dmft.point.impurity import Solver
@@ -19,7 +19,7 @@ _ITERATIONS_TO_MELT = 20
 
 def run_loop(problem: Problem, run: Run, solver: Solver, threads: int = 1) -> Record:
     """`threads` are the solver's. The result records the most that have sampled it, if several."""
-    state, most = State(problem.first_guess(run.settings.start)), 1
+    state, most = first_state(problem, run.settings), 1
     # Near a transition, another machine's rounding may have picked the other phase.
     if run.checkpoint and checkpoint.fits(run.checkpoint, problem):
         state, most = checkpoint.from_record(run.checkpoint), run.checkpoint.attrs.get("threads", 1)
@@ -42,7 +42,7 @@ def keeps_order(solver: Solver, problem: Problem, settings: Settings) -> bool:
     rough = replace(
         settings, tolerance=1, weight_tolerance=None, max_iterations=_ITERATIONS_TO_MELT
     )
-    for state in iterate(problem, solver, rough, State(problem.first_guess(settings.start))):
+    for state in iterate(problem, solver, rough, first_state(problem, settings)):
         # A single step may pass through zero on its way.
         latest = [problem.has_melted(entry["magnetization"]) for entry in state.history[-2:]]
         if latest == [True, True]:
@@ -52,7 +52,7 @@ def keeps_order(solver: Solver, problem: Problem, settings: Settings) -> bool:
 
 
 def record_of(problem: Problem, settings: Settings, state: State) -> Record:
-    best, reason = estimate(problem, state.pool), state.reason
+    best, reason = state.result or estimate(problem, state.pool), state.reason
     if reason and len(state.history) >= settings.max_iterations:
         reason += f", after {len(state.history)} iterations"
     record = build_record(best.solution, settings, state.history, reason, best.update.error)

@@ -1,7 +1,7 @@
 """The impurity's linear response: how the observables change with Δ and μ.
 
-These derivatives are covariances in the Monte Carlo ensemble, so a short run gives them. They steer
-the iteration and carry errors through the self-consistency. They cannot move its fixed point.
+These derivatives are covariances in the Monte Carlo ensemble, so few measurements give them. They
+steer the iteration and carry errors through the self-consistency. They cannot move its fixed point.
 """
 
 from dataclasses import replace
@@ -9,37 +9,36 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import SeedSequence
 
-from dmft.point.impurity import Impurity, Solver
+from dmft.point.impurity import Impurity, Measurement, Probing, Solver
 from dmft.point.problem import Problem
 from dmft.point.site import FILLING, KINETIC_ENERGY
 from gutz.model.arrays import Array, block_diagonal
 
 _REPLICAS = 16  # for the jackknife
-_SWEEPS_PER_EFFORT = 128
+_MEASUREMENTS_PER_EFFORT = 128  # in each replica
 _OUTLIER = 3.0  # in median deviations
-_LINES_AT_FULL_EFFORT, _LEAST_SHARE = 12, 0.25
 
 
-def share_of_effort(impurity: Impurity, kinetic_energy: float) -> float:
-    """The share of the usual effort that the response gets, which is less in the cold.
+def measure_with_response(
+    solver: Solver,
+    impurity: Impurity,
+    probed: Array,
+    effort: float,
+    response_effort: float,
+    seed: SeedSequence,
+) -> tuple[Measurement, Array]:
+    """With independent estimates of the second derivatives of ln Z, as (replica, a, b).
 
-    Its cost is the cube of the number of hybridization lines, β|E_kin|, in one spin-orbital. At
-    full effort it would take half of a cold metal's time, though it adds only 1 % to the variance.
+    a and b run over a source for each local operator, and −Δ[class, l] for each l in `probed`. In a
+    metal they come from the same chain. An insulator needs a second one, in a bath with a floor.
     """
-    lines = impurity.basis.beta * abs(kinetic_energy) / len(impurity.site.classes)
-    return max((_LINES_AT_FULL_EFFORT / max(lines, _LINES_AT_FULL_EFFORT)) ** 2, _LEAST_SHARE)
-
-
-def measure_covariances(
-    solver: Solver, impurity: Impurity, probed: Array, effort: float, seed: SeedSequence
-) -> Array:
-    """Independent estimates of the second derivatives of ln Z, as (replica, a, b).
-
-    a and b run over a source for each local operator, and −Δ[class, l] for each l in `probed`.
-    """
-    sweeps, functions = int(_SWEEPS_PER_EFFORT * effort), np.eye(impurity.basis.size)[:, probed]
-    moments = solver.moments(_with_floor(impurity), functions, sweeps, _REPLICAS, seed)
-    return _winsorized(_centred(moments), len(impurity.site.operators))
+    probing = Probing(probed, int(_MEASUREMENTS_PER_EFFORT * response_effort), _REPLICAS)
+    floor, (first_seed, second_seed) = _floor(impurity), seed.spawn(2)
+    measured = solver.measure(impurity, effort, first_seed, None if floor.any() else probing)
+    if (moments := measured.moments) is None:
+        floored = replace(impurity, hybridization=impurity.hybridization + floor)
+        moments = solver.moments(floored, probing, second_seed)
+    return measured, _winsorized(_centred(moments), len(impurity.site.operators))
 
 
 def _centred(moments: Array) -> Array:
@@ -49,18 +48,14 @@ def _centred(moments: Array) -> Array:
     return centring @ moments @ centring.T
 
 
-def _with_floor(impurity: Impurity) -> Impurity:
-    """Add a weak metallic bath, so that −Δ(τ) is nowhere below its `faint_level`.
-
-    Otherwise the response of an insulator could not be sampled.
-    """
+def _floor(impurity: Impurity) -> Array:
+    """A weak metallic bath as (class, l), with which −Δ(τ) is nowhere below its `faint_level`."""
     basis = impurity.basis
     faintest = (basis.table @ impurity.hybridization.T).max(axis=0)
     shortfall = np.maximum(impurity.faint_level + faintest, 0)
     levels = np.array([-4, -1.5, 0, 1.5, 4]) / basis.beta
     bath = basis.fit(np.sum(1 / (1j * basis.frequencies[:, None] - levels), axis=1))
-    lift = np.outer(shortfall / -(basis.table @ bath).max(), bath)
-    return replace(impurity, hybridization=impurity.hybridization + lift)
+    return np.outer(shortfall / -(basis.table @ bath).max(), bath)
 
 
 def _winsorized(replicas: Array, local: int) -> Array:

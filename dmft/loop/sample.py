@@ -19,7 +19,7 @@ class Sample:
     mean: Array  # (observable,), with zeros for the ligands
     covariance: Array  # (observable, observable)
     response_effort: float
-    response: Array  # (replica, probe, probe), a block from `measure_covariances` for each site
+    response: Array  # (replica, probe, probe), a block from `measure_with_response` for each site
     sign: float = 1.0
     is_stuck: bool = False  # as in the latest `Measurement`
 

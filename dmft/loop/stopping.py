@@ -11,6 +11,7 @@ from dmft.loop.sample import Sample
 from dmft.point.problem import Problem
 from dmft.point.run import TOO_NEAR_TRANSITION
 from gutz.model.arrays import Array
+from gutz.model.cell import SPINS
 
 Pool = tuple[Sample, ...]
 
@@ -24,7 +25,8 @@ MAX_ERROR_UNCERTAINTY = 0.2
 _OVERSHOOT = 1.15
 # An iteration adds between these multiples of the pooled effort: enough to be worth its overhead,
 # yet not so much that one unlucky error estimate wastes a long run.
-_LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 4
+_LEAST_GROWTH, _MOST_GROWTH = 1 / 5, 4
+_LEAST_POOLED = 2  # a smaller effort would not tell its own errors
 # An order is sought only where the paramagnet is unstable, so it must exceed this many errors.
 _RESOLVED_ORDER = 10
 _MISMATCH_OF_MOMENT = 4  # in standard errors
@@ -65,13 +67,15 @@ def _is_within_errors(best: FixedPoint, unknowns: Array) -> bool:
     return best.significance(best.problem.causal(best.unknowns) - unknowns) < _MAX_SIGNIFICANCE
 
 
-def reason_to_go_on(
-    best: FixedPoint, scalars: dict[str, float], is_confirmed: bool, excess: float
-) -> str:
-    """Why `best` is not yet the answer, or nothing. `excess` is its error over the tolerance.
+def is_confirmed(pool: Pool) -> bool:
+    """Whether a loop that has arrived may stop."""
+    return len(pool) >= 2 and sum(sample.effort for sample in pool) >= _LEAST_POOLED
 
-    It `is_confirmed` once two iterations have run near it.
-    """
+
+def reason_to_go_on(
+    best: FixedPoint, scalars: dict[str, float], may_stop: bool, excess: float
+) -> str:
+    """Why `best` is not yet the answer, or nothing. `excess` is its error over the tolerance."""
     for name in best.problem.atoms.order_parameters:
         if not (best.stable and scalars[name] > _RESOLVED_ORDER * scalars[f"{name}_err"]):
             return TOO_NEAR_TRANSITION
@@ -79,7 +83,7 @@ def reason_to_go_on(
         return FROZEN_MOMENT if best.problem.model.is_polarised else FROZEN_SPIN_STATE
     if not best.stable:
         return "the fixed point is unstable or critical, as at the edge of coexistence"
-    if not is_confirmed or best.step.misses_filling:
+    if not may_stop or best.step.misses_filling:
         return "the hybridization or the chemical potential is still moving"
     if not _green_has_the_moment(best):
         return "the Green function has not yet seen the moment's reversals"
@@ -101,7 +105,16 @@ def _green_has_the_moment(best: FixedPoint) -> bool:
     return bool(abs(mismatch) < _MISMATCH_OF_MOMENT * np.hypot(error, TRUNCATION))
 
 
+def least_effort(problem: Problem) -> float:
+    """Of a run on the way. Less does where G is averaged over several equivalent orbitals."""
+    if problem.model.lists_spins:
+        return 1.0
+    return min(SPINS / float(problem.atoms.multiplicities.min()), 1.0)
+
+
 def effort_to_finish(pooled: float, excess: float) -> float:
     """The variance falls as 1/effort, so the tolerance takes excess² times the pooled effort."""
+    if pooled < 1:
+        return _LEAST_POOLED  # the errors of so short a run are too rough to plan with
     missing = pooled * (_OVERSHOOT * excess**2 - 1)
     return float(np.clip(missing, max(pooled * _LEAST_GROWTH, 1), _MOST_GROWTH * pooled))

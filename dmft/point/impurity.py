@@ -1,7 +1,7 @@
 """The impurity problem, and the protocol that a Monte Carlo solver for it follows."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -58,6 +58,15 @@ class Measurement:
     covariance: Array
     sign: float = 1.0
     is_stuck: bool = False  # in one spin state, of several that matter
+    moments: Array | None = None  # as from `Solver.moments`, if they were asked for
+
+
+class Probing(NamedTuple):
+    """What is asked of a measurement of the response."""
+
+    functions: Array  # the l of the basis functions by which Δ changes
+    measurements: int  # in each replica, roughly
+    replicas: int
 
 
 class MeasuringSolver(Protocol):
@@ -69,14 +78,17 @@ class MeasuringSolver(Protocol):
 
 
 class Solver(MeasuringSolver, Protocol):
-    def moments(
-        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
-    ) -> Array:
+    def measure(
+        self, impurity: Impurity, effort: float, seed: SeedSequence, probing: Probing | None = None
+    ) -> Measurement:
+        """With `probing`, it measures the `moments` on the way."""
+
+    def moments(self, impurity: Impurity, probing: Probing, seed: SeedSequence) -> Array:
         """Estimates of (∂_a ∂_b Z)/Z, each up to a factor, as (replica, a, b).
 
         a and b run over 1 (no derivative), a source for each of the site's operators, and then for
-        each class the share in −Δ of each of the `functions`, which are given as (l, function).
-        They fade out in proportion to Δ(τ), where that is below its `faint_level`.
+        each class the share in −Δ of each of the probed functions. These fade out in proportion to
+        Δ(τ), where that is below its `faint_level`.
         """
 
     def spin_moments(

@@ -13,7 +13,9 @@ Noise is clipped by p ≥ 0 on one side only, which would lower Z. So where Σ(i
 the fit is held close to it.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
@@ -22,16 +24,18 @@ from dmft.functions.basis import TRUNCATION
 from dmft.point.functions import stored_function
 from dmft.point.problem import Problem
 from dmft.point.site import KINETIC_ENERGY
-from dmft.point.solution import Solution
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
+
+if TYPE_CHECKING:
+    from dmft.point.solution import Solution
 
 _DRAWS = 64
 _FREQUENCIES = (16, 200)  # at least, at most
 _POLES_PER_E_FOLD = 10
 _FITTED_FREQUENCIES = 20  # spaced geometrically: neighbours at high ω tell the same
-# The weight of the row that holds Σ p_k = 1, over that of the best-known frequency.
-_SUM_RULE_WEIGHT = 1e3
+# The refits have the poles of the fit with their neighbours, and one in so many of the others.
+_THINNED = 3
 # Im Σ(iω₀) counts as if its error were so many times smaller, if that is below this share of it.
 _WEIGHT_OF_LOWEST, _WELL_MEASURED = 5, 0.25
 
@@ -131,7 +135,7 @@ def fitted_self_energies(solution: Solution) -> Fits:
 
 def weight_error(solution: Solution) -> float:
     """The largest error of any class's Z."""
-    return float(scatter(fitted_self_energies(solution).weights).max())
+    return float(scatter(solution.self_energies.weights).max())
 
 
 def scatter(draws: Array) -> Array:
@@ -165,8 +169,10 @@ def causal_self_energy(problem: Problem, dyson: Dyson) -> Array:
     best = _probabilities(design, data[:, :1])
     # Noise may put the data beyond what p ≥ 0 allows. Draws about them would all give the same fit.
     redrawn = design @ best + data[:, 1:] - data[:, :1]
-    probabilities = np.c_[best, _probabilities(design, redrawn)]
-    return dyson.hartree + dyson.weight * (kernel @ probabilities)
+    kept = np.convolve(best[:, 0], np.ones(3), "same") > 0
+    kept[::_THINNED] = kept[-1] = True
+    fits = np.c_[kernel @ best, kernel[:, kept] @ _probabilities(design[:, kept], redrawn)]
+    return dyson.hartree + dyson.weight * fits
 
 
 def stored_poles(problem: Problem, point: Record) -> tuple[Array, Array, Array]:
@@ -215,11 +221,15 @@ def _poles_and_moments(problem: Problem, dyson: Dyson) -> tuple[Array, Array, Ar
 
 
 def _probabilities(design: Array, targets: Array) -> Array:
-    """For each column of `targets`, the p ≥ 0 with Σ p = 1 that brings design @ p closest to it."""
-    stiffness = _SUM_RULE_WEIGHT * max(np.abs(design).max(), 1)
+    """For each column t of `targets`, the p ≥ 0 with Σ p = 1 that brings design @ p closest to it.
+
+    It is in proportion to the q ≥ 0 that minimises |design @ q − t Σ q|² + (1 − Σ q)².
+    """
     matters = design.any(axis=1)  # particle–hole symmetry leaves half of the rows empty
-    design = np.vstack([design[matters], np.full(design.shape[1], stiffness)])
-    targets = np.vstack([targets[matters], np.full(targets.shape[1], stiffness)])
-    steps = 100 * design.shape[1]
-    found = [nnls(design, target, maxiter=steps)[0] for target in targets.T]
+    rows = np.vstack([design[matters], np.ones(design.shape[1])])
+    found, last = [], np.eye(len(rows))[-1]
+    for target in np.pad(targets[matters], [(0, 1), (0, 0)]).T:
+        matrix = rows - target[:, None]
+        norms = np.linalg.norm(matrix, axis=0)  # with equal ones, the search takes half the steps
+        found.append(nnls(matrix / norms, last, maxiter=100 * len(norms))[0] / norms)
     return np.transpose(found) / np.sum(found, axis=1)

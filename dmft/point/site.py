@@ -76,11 +76,14 @@ class Site:
 
     def _local_quantities(self) -> dict[str, Array]:
         """Each is a stack of operators, averaged over equivalent spin-orbitals."""
-        of_orbital, H = self.classes.reshape(-1, 2), self.interaction
+        of_orbital = self.classes.reshape(-1, 2)
         occupation = self._per_class(self._diagonal(self.occupation))
         doubles = self._diagonal(self._atom.doubles)
         # With q = [c, H_int], Σ(iω) → ⟨{q, c†}⟩ + (⟨{q, q†}⟩ − ⟨{q, c†}⟩²)/iω.
-        pairs = [(c, c.T @ H - H @ c.T) for c in self.creation]
+        # Each matrix has a block for each spin-orbital.
+        c = sparse.block_diag(self.creation, format="csr")
+        H = sparse.block_diag([self.interaction] * len(self.creation), format="csr")
+        q = c.T @ H - H @ c.T
         up, down = occupation[of_orbital.T]
         orbital_filling = up + down
         doubles_by_class = self._per_class(doubles.repeat(2, axis=0))
@@ -89,25 +92,28 @@ class Site:
             # Isotropy gives ⟨S_z²⟩ = ⟨S²⟩/3. S² does not care which way a frozen moment points.
             spins = zip(self.creation[::2], self.creation[1::2], strict=True)
             raising = reduce(add, (c_up @ c_down.T for c_up, c_down in spins))
-            moment = (moment + 2 * self._packed([raising @ raising.T + raising.T @ raising])) / 3
+            moment = (moment + 2 * self._packed(raising @ raising.T + raising.T @ raising)) / 3
         return {
             "double_occupancy": doubles.mean(axis=0)[None],
             "filling": self._diagonal(self.electrons[None]),
             "magnetization": (up - down).sum(axis=0)[None],
             "orbital_filling": orbital_filling,
-            "local_energy": self._packed([self.hamiltonian]),
+            "local_energy": self._packed(self.hamiltonian),
             "local_moment": moment,
             "orbital_double_occupancy": doubles_by_class[of_orbital[:, 0]],
             "band_means": (self._own_means @ orbital_filling)[None],
-            "hartree": self._per_class(self._packed([q @ c + c @ q for c, q in pairs])),
-            "scattering": self._per_class(self._packed([q @ q.T + q.T @ q for _, q in pairs])),
+            "hartree": self._per_class(self._packed(q @ c + c @ q)),
+            "scattering": self._per_class(self._packed(q @ q.T + q.T @ q)),
         }
 
     def _diagonal(self, rows: Array) -> Array:
         return np.pad(1.0 * rows, [(0, 0), (0, self.entries.shape[1] - rows.shape[1])])
 
-    def _packed(self, matrices: list[sparse.csr_array]) -> Array:
-        return np.array([matrix.tocsr()[*self.entries] for matrix in matrices])
+    def _packed(self, blocks: sparse.csr_array) -> Array:
+        """The `entries` of each block of a block-diagonal matrix."""
+        firsts = np.arange(0, blocks.shape[0], len(self.electrons))
+        places = self.entries[:, None] + firsts[:, None]  # (row or column, block, entry)
+        return blocks.tocsr()[*places.reshape(2, -1)].reshape(len(firsts), -1)
 
     def _per_class(self, stack: Array) -> Array:
         return np.array([stack[self.classes == c].mean(axis=0) for c in np.unique(self.classes)])

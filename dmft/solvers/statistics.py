@@ -10,6 +10,8 @@ _WINDOWS = (1 / 256, 1 / 64, 1 / 16)
 _REDUNDANT = 1e-6  # in variance, of a mixture of controls that each have 1
 _PLAINLY_BIASED = 6  # in standard errors
 _ALONE = 1e-9  # a bin whose leverage is this near 1 decides a slope by itself
+# Beyond this leverage a bin is an outlier. Its correction may add this share to a variance at most.
+_OUTLIER, _HARMLESS = 0.5, 0.1
 
 
 def reweighted(sums: Array, weights: Array) -> Array:
@@ -53,20 +55,24 @@ def _covariance(sums: Array, window: int) -> Array:
 
 
 def _without_controls(bins: Array, controls: Array) -> Array:
-    """Correct each bin with slopes fitted to all the others, so that no overfit hides noise."""
+    """Correct each bin with slopes fitted to all the others, so that no overfit hides noise.
+
+    The other bins say little about one whose controls lie far out, as F does where a trace all but
+    vanishes. If its correction adds noise, the controls that single it out are left out.
+    """
     while True:
         design = np.column_stack([np.ones(len(bins)), _trusted(controls)])
         influence = np.linalg.solve(design.T @ design, design.T)
-        leverage = np.sum(design * influence.T, axis=1)
-        if leverage.max() < 1 - _ALONE:
-            break
-        # A control that varies in one bin alone has no slope in the others, so it is left out.
+        leverage, coefficients = np.sum(design * influence.T, axis=1), influence @ bins
+        residuals = (bins - design @ coefficients) / np.maximum(1 - leverage, _ALONE)[:, None]
+        added = residuals**2 - (bins - bins.mean(axis=0)) ** 2
+        is_harmed = (added > _HARMLESS * np.sum(residuals**2, axis=0)).any(axis=1)
+        failed = (leverage > 1 - _ALONE) | ((leverage > _OUTLIER) & is_harmed)
+        if not failed.any():
+            return coefficients[0] + (1 - influence[0])[:, None] * residuals
         squares = (controls - controls.mean(axis=0)) ** 2
-        concentration = squares[leverage.argmax()] / (squares.sum(axis=0) + 1e-300)
-        controls = np.delete(controls, concentration.argmax(), axis=1)
-    coefficients = influence @ bins
-    left_out_residuals = (bins - design @ coefficients) / (1 - leverage)[:, None]
-    return coefficients[0] + (1 - influence[0])[:, None] * left_out_residuals
+        concentration = squares[(leverage * failed).argmax()] / (squares.sum(axis=0) + 1e-300)
+        controls = controls[:, concentration < concentration.max() / 2]
 
 
 def _trusted(controls: Array) -> Array:

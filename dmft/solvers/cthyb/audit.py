@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from dmft.functions.basis import DISCRETISATION_ERROR
-from dmft.point.impurity import Impurity, Measurement, MeasuringSolver, Solver
+from dmft.point.impurity import Impurity, Measurement, MeasuringSolver, Probing, Solver
 from dmft.point.site import KINETIC_ENERGY, Site
 
 _FARTHEST = 3  # in joint errors
@@ -37,11 +37,13 @@ class Audited:
         self.max_effort, self.moments = solver.max_effort, embedded.moments
         self.spin_moments = embedded.spin_moments
 
-    def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
+    def measure(
+        self, impurity: Impurity, effort: float, seed: SeedSequence, probing: Probing | None = None
+    ) -> Measurement:
         measured = self.solver.measure(impurity, effort, seed)
         # Kept short: it is far the cheaper solver, and it runs on one core while the others wait.
-        second = self.embedded.measure(impurity, 2 * effort**0.5, seed.spawn(1)[0])
-        return widened(impurity.site, measured, second, _FARTHEST)
+        second = self.embedded.measure(impurity, 2 * effort**0.5, seed.spawn(1)[0], probing)
+        return replace(widened(impurity.site, measured, second, _FARTHEST), moments=second.moments)
 
 
 def widened(site: Site, measured: Measurement, second: Measurement, farthest: float) -> Measurement:

@@ -6,7 +6,7 @@ continued antiperiodically (Werner et al., PRL 97, 076405). A *line* is one such
 and an exit, and the *order* is the number of lines.
 
     blocks        the site's states in blocks, and its operators as tables        (Python)
-    proposals     which moves are offered, and how often                          (Python)
+    proposals     which operators and lengths are offered                         (Python)
     machine       vector instructions
     memory        arrays that no two threads share
     chain         its state, and its running sums
@@ -21,6 +21,8 @@ and an exit, and the *order* is the number of lines.
     swaps         moves that flip or exchange whole spin-orbitals
     estimators    G, and the response
     kernel        the chain
+    tuning        how often it tries each kind of move                            (Python)
+    probes        which second derivatives of ln Z it measures                    (Python)
     sampler       one chain and its copies, seen from Python
     solver        means and errors from a chain
 """

@@ -27,6 +27,7 @@ class Probe(NamedTuple):
     """
 
     functions: int  # none, to measure nothing
+    every: int  # sweeps from one measurement to the next
     table: Array  # (class, mesh, function): ∂h/∂h_l, padded to whole lanes
     groups: Array  # (flavour,)
     signs: Array  # (flavour,)

@@ -26,6 +26,7 @@ _SPARE_LINES = 10
 class Sums(NamedTuple):
     """A `Tally` and the measurements of each bin of consecutive sweeps, which is the first axis."""
 
+    replicas: Array  # (bin,): the one of the probe's moments that it adds to
     scalars: Array
     dwell: Array
     drift: Array
@@ -95,7 +96,7 @@ def sample(
         tally = Tally(
             sums.scalars[row], sums.dwell[row], sums.drift[row], sums.idle[row], sums.busy[row]
         )
-        for _ in range(sweeps):
+        for sweep in range(row * sweeps, (row + 1) * sweeps):
             for flavour in range(len(lines.order)):
                 if is_full(lines, flavour, _SPARE_LINES):
                     return False
@@ -121,7 +122,7 @@ def sample(
                 record_green(chain, snapshot, weight, sums.histogram[row])
                 for p in range(len(snapshot.integrals)):
                     sums.remainders[row, p] += weight * snapshot.integrals[p]
-            if probe.functions:
-                record_moments(chain, snapshot, probe, probe.moments[row])
+            if probe.functions and not sweep % probe.every:
+                record_moments(chain, snapshot, probe, probe.moments[sums.replicas[row]])
         close_tally(tally, chain.timeline)
     return True

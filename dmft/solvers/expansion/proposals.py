@@ -1,4 +1,4 @@
-"""Which moves are offered, and how often. This decides the speed, and never the result."""
+"""Which operators, lengths and swaps are offered. This decides the speed, and never the result."""
 
 from itertools import combinations, product
 from typing import NamedTuple

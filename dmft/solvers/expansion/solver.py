@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from dmft.functions.basis import DISCRETISATION_ERROR
-from dmft.point.impurity import Impurity, Measurement
+from dmft.point.impurity import Impurity, Measurement, Probing
 from dmft.point.problem import Problem
+from dmft.solvers.expansion import probes
 from dmft.solvers.expansion.sampler import SWEEPS_PER_WARM_UP, Bins, Sampler
 from dmft.solvers.expansion.spin_states import with_unseen_directions, with_unseen_spin_states
 from dmft.solvers.statistics import chain_average, reweighted
@@ -18,6 +19,11 @@ from gutz.model.hamiltonian import MAX_FLIPPING_ORBITALS, Model
 from gutz.options import build_model
 
 _SWEEPS_PER_EFFORT = 8192
+# Each control variate adds the variance of one bin, and a site with more orbitals has more of them.
+_BINS_PER_ORBITAL, _MOST_BINS, _BINS_TOGETHER = 256, 1024, 16
+# One measurement of the response costs the cube of the number of lines in a spin-orbital. Beyond so
+# many it gets fewer, or it would take half of a cold metal's time, for 1 % of the variance.
+_LINES_FOR_FULL_RESPONSE, _LEAST_RESPONSE = 12, 0.25
 _SHORTEST_CHAIN = 4096  # sweeps. A short run leaves threads idle, as more chains would gain nothing
 # Times the squared number of lines: the sweeps that a change needs to go round the circle.
 _SWEEPS_TO_DIFFUSE = 2
@@ -34,13 +40,23 @@ class ExpansionSolver:
     for_self_energy: bool = False  # if so, the chain is tuned for Σ, and not for E
     threads: int = 1
 
-    def measure(self, impurity: Impurity, effort: float, seed: SeedSequence) -> Measurement:
-        count = int(np.clip(256 * effort**0.5, 256, 1024))
-        sweeps = int(_SWEEPS_PER_EFFORT * effort)
-        chains = int(np.clip(sweeps // _SHORTEST_CHAIN, 1, min(self.threads, count)))
+    def measure(
+        self, impurity: Impurity, effort: float, seed: SeedSequence, probing: Probing | None = None
+    ) -> Measurement:
+        most = _BINS_PER_ORBITAL * max(impurity.site.orbitals * effort**0.5, 1)
+        sweeps, most = int(_SWEEPS_PER_EFFORT * effort), int(min(most, _MOST_BINS))
+        chains = int(np.clip(sweeps // _SHORTEST_CHAIN, 1, min(self.threads, most // 2)))
         warm_up = sweeps // SWEEPS_PER_WARM_UP
         sampler = Sampler(impurity, self.with_levels, seed, warm_up, self.for_self_energy, chains)
-        bins = sampler.bins(count, round(sweeps / sampler.sweep_cost / count))
+        own_sweeps = sweeps / sampler.tuning.sweep_cost
+        length = math.ceil(own_sweeps / most)
+        count, probe = _BINS_TOGETHER * round(own_sweeps / length / _BINS_TOGETHER), None
+        if probing:
+            # Far apart, they are less correlated than in a run of their own, so half as many do.
+            wanted = probing.replicas * _measurements(probing, sampler) / 2
+            every = math.ceil(own_sweeps / wanted)
+            probe = probes.of_response(impurity, sampler.blocks, probing, every)
+        bins, moments = sampler.bins(count, length, probe or probes.of_nothing())
         observables = impurity.observables(bins.local, bins.kinetic, bins.green)
         residuals = _dyson_residuals(impurity, bins) if _lines_give_all_of_green(impurity) else []
         controls = np.hstack([bins.controls, *residuals])
@@ -48,8 +64,9 @@ class ExpansionSolver:
         measured = chain_average(
             reweighted(observables, bins.weight), controls, impurity.site.scalars, memory
         )
-        measured = replace(measured, sign=bins.weight.sum() / bins.magnitude.sum())
-        if sampler.freezes_rarely:
+        sign = bins.weight.sum() / bins.magnitude.sum()
+        measured = replace(measured, sign=sign, moments=moments if probing else None)
+        if sampler.tuning.freezes_rarely:
             share = _SWEEPS_FROZEN * sampler.order / sweeps
             measured = _with_unseen_freezing(measured, impurity, share)
         if impurity.site.model.lists_spins:
@@ -59,11 +76,11 @@ class ExpansionSolver:
             return with_unseen_spin_states(measured, impurity, sampler, bins, sweeps)
         return measured
 
-    def moments(
-        self, impurity: Impurity, functions: Array, sweeps: int, replicas: int, seed: SeedSequence
-    ) -> Array:
-        sampler = Sampler(impurity, self.with_levels, seed, chains=min(self.threads, replicas))
-        return sampler.moments(replicas, sweeps, functions)
+    def moments(self, impurity: Impurity, probing: Probing, seed: SeedSequence) -> Array:
+        chains = min(self.threads, probing.replicas)
+        sampler = Sampler(impurity, self.with_levels, seed, chains=chains)
+        probe = probes.of_response(impurity, sampler.blocks, probing)
+        return sampler.moments(_measurements(probing, sampler), probe)
 
     def spin_moments(
         self, impurity: Impurity, table: Array, sweeps: int, replicas: int, seed: SeedSequence
@@ -75,7 +92,8 @@ class ExpansionSolver:
         # A chain starts from the isolated site, whose moment is frozen.
         to_diffuse = int(_SWEEPS_TO_DIFFUSE * sampler.order**2)
         sampler.warm_up(to_diffuse + replicas * sweeps // SWEEPS_PER_WARM_UP + 1)
-        return sampler.spin_moments(replicas, math.ceil(sweeps / sampler.sweep_cost), table)
+        probe = probes.of_spin(impurity, sampler.blocks, table, replicas)
+        return sampler.moments(math.ceil(sweeps / sampler.tuning.sweep_cost), probe)
 
     def compile_for(self, model: Model) -> None:
         """A site with one class has no swaps, so the paramagnet may need another kernel."""
@@ -83,6 +101,12 @@ class ExpansionSolver:
             for orbitals, _ in model.sites:
                 several, (up, down) = len(orbitals) > 1, lattice.classes[2 * orbitals[0] :][:2]
                 _compile(self.with_levels, several or up != down, model.flips_spins and several)
+
+
+def _measurements(probing: Probing, sampler: Sampler) -> int:
+    """Of the response, in each replica."""
+    share = (_LINES_FOR_FULL_RESPONSE / max(sampler.order, _LINES_FOR_FULL_RESPONSE)) ** 2
+    return math.ceil(probing.measurements * max(share, _LEAST_RESPONSE))
 
 
 @cache

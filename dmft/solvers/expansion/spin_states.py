@@ -8,6 +8,8 @@ The share is also bounded by the state's energy E, with its hybridization. The b
 energy can only rise, so F ≥ E − T ln(the number of Fock states).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from dmft.point.impurity import Impurity, Measurement
@@ -49,7 +51,7 @@ def with_unseen_spin_states(
         is_stuck |= bool(np.isinf(stay) and share > _MATTERS)
         change = site.operators[:, rival] - measured.mean[site.places]
         covariance[np.ix_(site.places, site.places)] += share**2 * np.outer(change, change)
-    return Measurement(measured.mean, covariance, measured.sign, is_stuck)
+    return replace(measured, covariance=covariance, is_stuck=is_stuck)
 
 
 def with_unseen_directions(
@@ -96,7 +98,7 @@ def with_unseen_directions(
         variance += 1 if np.isinf(stay) else 2 * stay**2 * events
         is_stuck |= bool(np.isinf(stay))
     covariance = measured.covariance + min(variance, 1) * np.outer(change, change)
-    return Measurement(measured.mean, covariance, measured.sign, is_stuck)
+    return replace(measured, covariance=covariance, is_stuck=is_stuck)
 
 
 def _stay(

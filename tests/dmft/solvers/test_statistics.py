@@ -57,3 +57,15 @@ def test_a_control_that_varies_in_one_bin_alone_is_left_out(seed):
     average, without = chain_average(bins, np.c_[useful, lone]), chain_average(bins, useful)
     np.testing.assert_allclose(average.mean, without.mean, atol=1e-3)
     np.testing.assert_allclose(average.covariance, without.covariance, rtol=0.1, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_spike_in_the_controls_alone_spoils_neither_the_mean_nor_its_error(seed):
+    random = np.random.default_rng(seed)
+    controls = random.normal(size=(512, 10))
+    bins = controls[:, :1] + 0.3 * controls[:, 1:2] + 0.1 * random.normal(size=(512, 2))
+    controls[seed, 1:] += 5000 * random.choice([-1, 1], 9)
+    average = chain_average(bins, controls)
+    errors = average.covariance.diagonal() ** 0.5
+    assert np.all(errors < 2 * np.hypot(0.3, 0.1) / 512**0.5)
+    assert np.all(np.abs(average.mean) < 5 * errors)
