@@ -15,8 +15,8 @@ from gutz.model.cell import SPINS
 
 Pool = tuple[Sample, ...]
 
-# An iteration is pooled if the linear step from it can be trusted. Its (Δ, μ) must be this near
-# the fixed point in relative change, and in standard errors of the observables.
+# Iterations are pooled if the linear step from them can be trusted. Their (Δ, μ) must be this near
+# the fixed point: each in relative change, and their weighted rms in errors of the observables.
 _MAX_DISTANCE = 0.15
 _MAX_SIGNIFICANCE = 6.0
 # The share to which the error bars themselves must be known.
@@ -47,24 +47,23 @@ def trimmed(problem: Problem, pool: Pool) -> tuple[Pool, FixedPoint, bool]:
     """
     while True:
         best = estimate(problem, pool)
-        arrived = all(
-            best.distance(sample.unknowns) < _MAX_DISTANCE
-            and _is_within_errors(best, sample.unknowns)
-            for sample in pool
-        )
+        arrived = all(best.distance(sample.unknowns) < _MAX_DISTANCE for sample in pool)
+        if arrived:
+            squares = [sample.effort * _significance(best, sample.unknowns) ** 2 for sample in pool]
+            arrived = sum(squares) / best.sample.effort < _MAX_SIGNIFICANCE**2
         if arrived or len(pool) == 1:
             return pool, best, arrived
         pool = pool[1:]
 
 
-def _is_within_errors(best: FixedPoint, unknowns: Array) -> bool:
-    """Whether the fixed point, or the nearest that can be sampled, is within errors of `unknowns`.
+def _significance(best: FixedPoint, unknowns: Array) -> float:
+    """How far `unknowns` are from the fixed point, or from the nearest that can be sampled.
 
     The two differ where all orbitals are empty or full, as `causal` then adds more than the errors.
     """
-    if best.significance(best.unknowns - unknowns) < _MAX_SIGNIFICANCE:
-        return True
-    return best.significance(best.problem.causal(best.unknowns) - unknowns) < _MAX_SIGNIFICANCE
+    if (errors := best.significance(best.unknowns - unknowns)) < _MAX_SIGNIFICANCE:
+        return errors
+    return min(errors, best.significance(best.problem.causal(best.unknowns) - unknowns))
 
 
 def is_confirmed(pool: Pool) -> bool:

@@ -71,5 +71,5 @@ def test_the_chains_run_at_once_and_share_all_bins_out(monkeypatch):
         return kernel(*arguments)
 
     monkeypatch.setattr(sampler, "sample", together)
-    kinetic = chains.bins(8, 50).kinetic
+    kinetic = chains.bins(8, 50)[0].kinetic
     assert len(kinetic) == len(set(kinetic)) == 8

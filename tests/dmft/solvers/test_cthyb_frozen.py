@@ -102,8 +102,8 @@ def test_the_audit_sees_a_rare_state_that_every_run_missed(crossover):
 @pytest.mark.slow
 def test_a_point_does_not_converge_on_a_solver_that_is_plainly_wrong():
     class Biased(ExpansionSolver):
-        def measure(self, impurity, effort, seed):
-            measured = super().measure(impurity, 1, seed)
+        def measure(self, impurity, effort, seed, probing=None):
+            measured = super().measure(impurity, 1, seed, probing)
             measured.mean[0] += 0.02
             return measured
 

@@ -16,7 +16,7 @@ SEGMENT, MATRIX = ExpansionSolver(with_levels=False), ExpansionSolver(with_level
     ("index", "with_walls"), [(0, False), (1, False), (2, False), (3, False), (2, True), (3, True)]
 )
 def test_one_band_agrees_with_the_exact_impurity(index, with_walls, monkeypatch):
-    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_WALLS", 0)
+    monkeypatch.setattr("dmft.solvers.expansion.tuning._ORDER_FOR_WALLS", 0)
     row = table("impurity").iloc[index]
     impurity = impurity_of(row)
     if with_walls:
@@ -39,8 +39,8 @@ def test_several_orbitals_agree_with_the_exact_impurity(index):
 @pytest.mark.parametrize("index", range(6))
 @pytest.mark.slow
 def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypatch):
-    monkeypatch.setattr("dmft.solvers.expansion.sampler.MAX_FLIPPING_ORBITALS", 1)
-    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_SHIFTS", 0)
+    monkeypatch.setattr("dmft.solvers.expansion.tuning.MAX_FLIPPING_ORBITALS", 1)
+    monkeypatch.setattr("dmft.solvers.expansion.tuning._ORDER_FOR_SHIFTS", 0)
     row = table("orbitals-impurity").query("interaction == 'density'").iloc[index]
     assert Sampler(impurity_of(row), False, SeedSequence(0)).pace.shifts
     check_against_exact(row)
@@ -49,7 +49,7 @@ def test_the_moves_of_a_large_site_agree_with_the_exact_impurity(index, monkeypa
 @pytest.mark.slow
 @pytest.mark.parametrize("index", [1, 3, 5, 6, 7, 9, 11, 13, 15])
 def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeypatch):
-    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_WALLS", 0)
+    monkeypatch.setattr("dmft.solvers.expansion.tuning._ORDER_FOR_WALLS", 0)
     row = table("orbitals-impurity").iloc[index]
     pace = Sampler(impurity_of(row), row.interaction == "kanamori", SeedSequence(0), 0, True).pace
     assert pace.long_exchanges and bool(pace.reflections) == (row.interaction == "kanamori")
@@ -58,7 +58,7 @@ def test_the_moves_of_a_hunds_metal_agree_with_the_exact_impurity(index, monkeyp
 
 @pytest.mark.slow
 def test_unseen_freezing_widens_the_errors_of_a_short_run_and_moves_no_mean(monkeypatch):
-    monkeypatch.setattr("dmft.solvers.expansion.sampler._ORDER_FOR_FREEZING", 0)
+    monkeypatch.setattr("dmft.solvers.expansion.tuning._ORDER_FOR_FREEZING", 0)
     row = table("orbitals-impurity").query("interaction == 'kanamori'").iloc[1]
     check_against_exact(row)
     impurity = impurity_of(row)
