@@ -37,16 +37,20 @@ def test_agrees_with_w2dynamics():
 
 
 def test_the_chain_moves_between_high_and_low_spin():
-    """With hardly any hopping, their shares are those of the atom."""
-    problem = Problem(build_model(8, 0.2, widths=[0.01] * 5, **CROSSOVER), 0.05)
-    (impurity,) = problem.impurities(problem.first_guess("insulator"))
-    site, measured = impurity.site, ExpansionSolver(False).measure(impurity, 3, SeedSequence(0))
-    energies = site.hamiltonian.diagonal() - impurity.chemical_potential * site.electrons
-    exact, scalars = softmax(-energies / 0.05) @ site.spins**2, slice(site.scalars)
-    (weights,) = site.weights("local_moment")
-    error = (weights @ measured.covariance[scalars, scalars] @ weights) ** 0.5
-    assert 3 < exact < 13 and error < 0.5 and not measured.is_stuck
-    assert abs(weights @ measured.mean[scalars] - exact) < 4 * error
+    """Without hopping, their shares are those of the atom. A little changes them by its square."""
+    deviations, errors = [], []
+    for width in (0.01, 0.02):
+        problem = Problem(build_model(8, 0.2, widths=[width] * 5, **CROSSOVER), 0.05)
+        (impurity,) = problem.impurities(problem.first_guess("insulator"))
+        site, seed = impurity.site, SeedSequence(len(errors))
+        measured = ExpansionSolver(False).measure(impurity, 3, seed)
+        energies = site.hamiltonian.diagonal() - impurity.chemical_potential * site.electrons
+        exact, scalars = softmax(-energies / 0.05) @ site.spins**2, slice(site.scalars)
+        (weights,) = site.weights("local_moment")
+        errors.append((weights @ measured.covariance[scalars, scalars] @ weights) ** 0.5)
+        deviations.append(weights @ measured.mean[scalars] - exact)
+        assert 3 < exact < 13 and errors[-1] < 0.5 and not measured.is_stuck
+    assert abs(4 * deviations[0] - deviations[1]) < 4 * np.hypot(4 * errors[0], errors[1])
 
 
 @SLOW

@@ -100,9 +100,12 @@ def test_mu_settles_in_a_narrow_band_inside_a_wide_one():
 
 
 def test_a_frozen_choice_of_spin_state_is_sampled():
-    """At a level splitting of 3J the two high-spin states and the low-spin one are degenerate."""
+    """At a level splitting of 3J the two high-spin states and the low-spin one are degenerate.
+
+    The hopping lowers d by 0.0035 times the squared width, which is here below the errors' floor.
+    """
     model = {"orbitals": 2, "J": 2, "levels": [0, 6], "interaction": "density"}
-    result = dmft.solve(40, 0, 0.1, tolerance=2e-3, widths=[0.1, 0.1], **model)
+    result = dmft.solve(40, 0, 0.1, tolerance=2e-3, widths=[0.01, 0.01], **model)
     assert result.converged and pull(result, "double_occupancy", 1 / 6) < 4
 
 

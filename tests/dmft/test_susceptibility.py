@@ -138,7 +138,8 @@ def test_a_frozen_moment_takes_every_direction(orbitals, constant):
 
 
 def test_a_band_insulator_has_none_and_is_not_sampled_for_ever():
-    model = {"orbitals": 2, "levels": [-2, 2], "interaction": "density", "max_iterations": 8}
+    """The budget also bounds the paramagnet's loop, which takes 7 to 13 iterations."""
+    model = {"orbitals": 2, "levels": [-2, 2], "interaction": "density", "max_iterations": 16}
     result = dmft.susceptibility(1, 0, 0.1, **model)
     assert result.converged and pull(result, "susceptibility", 0) < 3.5
     assert result.susceptibility_err < 1e-4

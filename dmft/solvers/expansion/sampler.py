@@ -178,8 +178,8 @@ class Sampler:
         """
         shares = np.array_split(np.arange(count) * len(probe.moments) // count, self.chains)
         slots, functions = self.chain.lines.times.shape[2], probe.table.shape[2]
-        room = {"slopes": np.zeros((slots, LANES)), "product": np.zeros((slots, slots, functions))}
-        own = [own_copy(probe._replace(**room)) for _ in shares]
+        slopes, product = np.zeros((slots, LANES)), np.zeros((slots, slots, functions))
+        own = [own_copy(probe._replace(slopes=slopes, product=product)) for _ in shares]
 
         def in_copy(replicas: Array, its_probe: Probe, seed: SeedSequence) -> Result:
             chain = copy.copy(self)
