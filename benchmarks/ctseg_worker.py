@@ -48,8 +48,15 @@ def run(request: dict[str, Any], seed: int) -> dict[str, Any]:
     by_blocks = solver.results.nn_static
     pairs = np.block([[by_blocks[a, b] for b in names] for a in names])
     local = np.sum((repulsion + np.diag(levels)) * pairs)
-    in_bins = (green[:, 1:] + green[:, :-1])[:, ::-1] / 2
-    return {"seconds": seconds, "energy": local + kinetic, "green": in_bins}
+    reply = {"seconds": seconds, "energy": local + kinetic, "green": in_bins(solver.results.G_tau)}
+    if settings["measure_F_tau"]:
+        reply["scattered"] = in_bins(solver.results.F_tau)
+    return reply
+
+
+def in_bins(function: Any) -> Any:
+    values = np.array([block.data[:, 0, 0].real for _, block in function])
+    return (values[:, 1:] + values[:, :-1]) / 2
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """The impurities on which solvers are timed, each with the whole point that it stands for."""
 
+import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-import dmft
 from benchmarks.timing import timed
 from dmft.api import solve_point, warm_up
 from dmft.loop.checkpoint import from_record
@@ -17,6 +18,8 @@ from dmft.point.run import Run
 from dmft.point.settings import Settings
 from dmft.solvers import embedded_solver
 from gutz.model.arrays import Array
+from gutz.model.hamiltonian import Model
+from gutz.model.observables import Record
 from gutz.options import build_model
 from tests.support.reference import impurity_of, model_options, table
 
@@ -37,6 +40,9 @@ _HUNDS = {
     )
     for beta in (50, 200)
 }
+# What people ask of a whole point. The other models have the defaults.
+_ORDINARY = {"shell": Settings(5e-4), "hund": Settings(1e-3, weight_tolerance=0.008)}
+_FEWEST_SEEDS, _SEEDS_FOR_SCATTER = 3, 100
 
 
 class Case(NamedTuple):
@@ -47,12 +53,13 @@ class Case(NamedTuple):
     for_self_energy: bool = False  # as with a `weight_tolerance`
 
 
-def cases(models: str, tolerance: float) -> Iterator[Case]:
-    if models in ("shell", "hund"):
+def cases(models: str, seconds: float) -> Iterator[Case]:
+    """The whole points of each get about so many CPU `seconds`."""
+    if models in _ORDINARY:
         name, changes = ("shell-dmft", _SHELLS) if models == "shell" else ("cold-weight", _HUNDS)
         row = table(name).iloc[0 if models == "shell" else 1]
         return (
-            _self_consistent(label, pd.Series({**row, **x}), tolerance, models == "hund")
+            _self_consistent(label, pd.Series({**row, **x}), _ORDINARY[models], seconds)
             for label, x in changes.items()
         )
     if models == "one-band":
@@ -61,34 +68,47 @@ def cases(models: str, tolerance: float) -> Iterator[Case]:
         )
     else:
         rows = table("orbitals-impurity").query("interaction == @models")
-    return (_exact(row, tolerance) for _, row in rows.iterrows())
+    return (_exact(row, seconds) for _, row in rows.iterrows())
 
 
-def _exact(row: Any, tolerance: float) -> Case:
+def _exact(row: Any, seconds: float) -> Case:
     """A bath of a few levels. The whole point has the same model and filling."""
     options, orbitals = model_options(row) if "orbitals" in row else {}, row.get("orbitals", 1)
-    delta = round(row.filling / orbitals - 1, 2)
-    impurity = impurity_of(row)
-    warm_up(embedded_solver(impurity.site.model), impurity.site.model, Settings())
-    solve = partial(dmft.solve, row.U, delta, row["T"], tolerance=tolerance, **options)
-    seconds, result = timed(solve)
-    label = f"{orbitals}, {row.U:g}, {row['T']:g}"
-    return Case(label, impurity, row.energy, seconds * _variances(result))
+    model = build_model(row.U, round(row.filling / orbitals - 1, 2), **options)
+    cost, _ = _whole_points(model, row["T"], Settings(), seconds)
+    return Case(f"{orbitals}, {row.U:g}, {row['T']:g}", impurity_of(row), row.energy, cost)
 
 
-def _self_consistent(name: str, row: Any, tolerance: float, for_self_energy: bool) -> Case:
-    """The bath in which the whole point ends."""
+def _self_consistent(name: str, row: Any, settings: Settings, seconds: float) -> Case:
+    """The bath in which a whole point ends."""
     model = build_model(row.U, row.filling / row.orbitals - 1, **model_options(row))
-    settings = Settings(tolerance, weight_tolerance=1 if for_self_energy else None)
-    warm_up(solver := embedded_solver(model), model, settings)
-    checkpoints: list[Any] = []
-    run = Run(settings, save=checkpoints.append)
-    seconds, result = timed(partial(solve_point, model, row["T"], solver, run))
-    (impurity,) = Problem(model, row["T"]).impurities(from_record(checkpoints[-1]).unknowns)
+    cost, unknowns = _whole_points(model, row["T"], settings, seconds)
+    (impurity,) = Problem(model, row["T"]).impurities(unknowns)
     label = f"{row.orbitals}, {row.U:g}, {row['T']:g}: {name}"
-    return Case(label, impurity, None, seconds * _variances(result), for_self_energy)
+    return Case(label, impurity, None, cost, bool(settings.weight_tolerance))
 
 
-def _variances(result: Any) -> Array:
-    first_orbital = np.atleast_2d(result["self_energy_imag_err"])[0]
-    return np.array([float(result["energy_err"]), *first_orbital[:2]]) ** 2
+def _whole_points(model: Model, T: float, settings: Settings, budget: float) -> tuple[Array, Array]:
+    """Their mean time × variance, and the last one's unknowns.
+
+    The variance is the scatter of 100 seeds if the budget allows so many, or else their errors'.
+    """
+    warm_up(solver := embedded_solver(model), model, settings)
+    times: list[float] = []
+    values, errors, checkpoints = [], [], []
+    while len(times) < (_SEEDS_FOR_SCATTER if sum(times) < budget else _FEWEST_SEEDS):
+        run = Run(replace(settings, seed=len(times)), save=checkpoints.append)
+        seconds, point = timed(partial(solve_point, model, T, solver, run))
+        times.append(seconds)
+        values.append(_quantities(point, ""))
+        errors.append(_quantities(point, "_err"))
+    variance = np.mean(np.square(errors), axis=0)
+    if len(times) == _SEEDS_FOR_SCATTER:
+        variance = np.var(values, axis=0, ddof=1)
+    print(f"{len(times)} whole points, of {np.mean(times):.2f} s each", file=sys.stderr)
+    return np.mean(times) * variance, from_record(checkpoints[-1]).unknowns
+
+
+def _quantities(point: Record, end: str) -> list[float]:
+    first_orbital = np.atleast_2d(point[f"self_energy_imag{end}"])[0]
+    return [float(point[f"energy{end}"]), *first_orbital[:2]]

@@ -1,12 +1,15 @@
 """Other people's solvers on one of our impurities. Each runs in the Python that has it.
 
 A worker is given a folder. It reads request.npz there, and writes reply.npz. For each seed that
-has the CPU `seconds` of sampling, the `energy`, and `green`, which is G(τ) in equal bins.
+has the CPU `seconds` of sampling, the `energy`, and `green`, which is G(τ) in equal bins. An
+improved estimator adds F = ΣG: ctseg's as `scattered`, in the same bins, and that of w2dynamics as
+`worm`, at the lowest frequencies of the first spin-orbital.
 """
 
 import json
 import shutil
 import subprocess
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -20,6 +23,9 @@ from gutz.model.arrays import Array
 _WARM_UP = 10_000
 # The best of a scan. Longer and shorter pairs, and sampling of states, gained nothing.
 _WITH_SPIN_FLIPS = {"TaudiffMax": 8.0}
+# w2dynamics has its improved estimator only by worm sampling, which its segment solver lacks.
+_WORM = {"WormMeasGSigmaiw": 1, "WormSearchEta": 1, "Nwarmups2Plus": 50_000}
+_WORM |= {"PercentageWormInsert": 0.2, "PercentageWormReplace": 0.1}
 _MODULES = {"ctseg": "triqs_ctseg", "w2dynamics": "w2dyn.dmft.cthyb_solver"}
 
 
@@ -49,9 +55,10 @@ class Peer(NamedTuple):
             if impurity.site.is_diagonal:
                 return [options_of(cycle) for cycle in cycles]
             rare = {"PercentageGlobalMove": 5e-4, "PercentageTauShiftMove": 1e-3}
-            return [options_of(x, **_WITH_SPIN_FLIPS, **own) for x in cycles for own in ({}, rare)]
-        moves = (False, True) if impurity.site.is_diagonal else ()
-        return [options_of(cycle, move_move_segment=on) for cycle in cycles for on in moves]
+            each = product(cycles, ({}, rare, rare | _WORM))
+            return [options_of(cycle, **_WITH_SPIN_FLIPS, **own) for cycle, own in each]
+        each = product(cycles if impurity.site.is_diagonal else (), (False, True), (False, True))
+        return [options_of(cycle, move_move_segment=on, measure_F_tau=F) for cycle, on, F in each]
 
     def runs(self, impurity: Impurity, options: Options, moves: int, seeds: range) -> Array:
         """The seconds, E and the first class's Im Σ at the lowest frequencies, by seed."""
@@ -77,11 +84,28 @@ class Peer(NamedTuple):
             if not Path(folder, "reply.npz").exists():
                 raise RuntimeError(f"{self.name} failed:\n{ended.stderr[-2000:]}")
             reply = dict(np.load(Path(folder, "reply.npz")))
-        in_bins = reply["green"][:, site.classes == 0].mean(axis=1)  # (seed, bin)
-        edges = np.linspace(0, basis.beta, in_bins.shape[1] + 1)
-        frequencies = lowest_frequencies(impurity)[:, None]
-        green = in_bins @ (np.diff(np.exp(1j * frequencies * edges)) / (1j * frequencies)).T
-        return np.column_stack([reply["seconds"], reply["energy"], scattering(impurity, green)])
+        return np.column_stack([reply["seconds"], reply["energy"], _scattering_of(impurity, reply)])
+
+
+def _scattering_of(impurity: Impurity, reply: dict[str, Array]) -> Array:
+    """Im Σ by the improved estimator if the reply has one, as (seed, frequency)."""
+    site, frequencies = impurity.site, lowest_frequencies(impurity)
+
+    def transformed(name: str) -> Array:
+        in_bins = reply[name][:, site.classes == 0].mean(axis=1)  # (seed, bin)
+        edges, iw = np.linspace(0, impurity.basis.beta, in_bins.shape[1] + 1), 1j * frequencies
+        return in_bins @ (np.diff(np.exp(np.outer(iw, edges))) / iw[:, None]).T
+
+    if "worm" in reply:
+        bath = impurity.basis.at_frequencies(frequencies) @ impurity.hybridization[0]
+        bare = 1 / (1j * frequencies + impurity.chemical_potential - site.levels[0] - bath)
+        # G = G₀(1 + F). As we drive it, F comes out about three times too large. So only its
+        # relative noise counts, and its mean is taken from G.
+        mean = transformed("green").mean(axis=0) - bare
+        return scattering(impurity, bare + mean * reply["worm"] / reply["worm"].mean(axis=0))
+    if "scattered" in reply:
+        return (transformed("scattered") / transformed("green")).imag
+    return scattering(impurity, transformed("green"))
 
 
 def lowest_frequencies(impurity: Impurity) -> Array:

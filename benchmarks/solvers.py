@@ -109,7 +109,7 @@ def main() -> None:
     parser.add_argument("--cycles", type=int, nargs="+", default=[5, 25], help="see peers.Options")
     parser.add_argument("--effort", type=float, default=40, help="of each of our seeds")
     parser.add_argument("--cthyb-effort", type=float, default=1)
-    parser.add_argument("--tolerance", type=float, default=1.5e-4, help="of the whole points")
+    parser.add_argument("--point-seconds", type=float, default=4, help="for each model's points")
     arguments = parser.parse_args()
     triqs = Installation(arguments.triqs_python)
     peers = [Peer("ctseg", triqs.interpreter)]
@@ -121,7 +121,7 @@ def main() -> None:
             parser.error(f"{arguments.w2dynamics_python} cannot import w2dynamics")
     for models in arguments.models:
         costs = {}
-        for case in cases(models, arguments.tolerance):
+        for case in cases(models, arguments.point_seconds):
             costs[case.label] = own = side_by_side(case, peers, arguments)
             if triqs.version() and models in ("one-band", "kanamori"):
                 own["cthyb"] = cthyb_cost(case, arguments.cthyb_effort, triqs)

@@ -18,7 +18,8 @@ from w2dyn.dmft.cthyb_solver import CtHybSolver
 from w2dyn.dmft.impurity import ImpurityProblem
 from w2dyn.dmft.interaction import Density, Kanamori
 
-_FREQUENCIES = 2  # Nothing on the Matsubara axis enters the sampling.
+_GSIGMA_SECTOR = 3
+_FREQUENCIES = 4  # Nothing on the Matsubara axis enters the sampling.
 
 
 def interaction_of(request: dict[str, Any]) -> Any:
@@ -75,9 +76,16 @@ def config_of(request: dict[str, Any]) -> Any:
 def run(request: dict[str, Any], seed: int, chain: list[Any]) -> dict[str, Any]:
     """`chain` keeps the last configuration."""
     problem, count = problem_of(request), len(request["levels"])
-    solver = CtHybSolver(config_of(request), seed + 1, 0, 0, 0, False, MPI.COMM_SELF)
+    config, reply = config_of(request), {}
+    solver = CtHybSolver(config, seed + 1, 0, 0, 0, False, MPI.COMM_SELF)
     solver.set_problem(problem)
-    measured = {name: sample.local[0] for name, sample in solver.solve(0, chain).other.items()}
+    if config["QMC"]["WormMeasGSigmaiw"]:
+        # Equivalent spin-orbitals would share the time, so the first gets it all.
+        result, worm = solver.solve_component(0, _GSIGMA_SECTOR, 1, chain)
+        measured = result.other
+        reply["worm"] = worm.other["gsigmaiw-worm/00001"][_FREQUENCIES // 2 :].copy()
+    else:
+        measured = {name: sample.local[0] for name, sample in solver.solve(0, chain).other.items()}
     pairs = measured["occ"].reshape(count, count)
     if request["flips"]:
         u = problem.interaction.convert_u_matrix()
@@ -87,7 +95,7 @@ def run(request: dict[str, Any], seed: int, chain: list[Any]) -> dict[str, Any]:
     order = np.sum(measured["hist"] @ np.arange(measured["hist"].shape[-1]))
     energy = interaction + request["levels"] @ pairs.diagonal() - order / request["beta"]
     green = -measured["gtau"].reshape(count, -1)
-    return {"seconds": measured["time-simulation"], "energy": energy, "green": green}
+    return reply | {"seconds": measured["time-simulation"], "energy": energy, "green": green}
 
 
 if __name__ == "__main__":
