@@ -28,6 +28,15 @@ def fermion_kernel(times: Array, energies: Array, beta: float) -> Array:
     return np.exp(-np.outer(times, energies) - np.logaddexp(0, -beta * energies))
 
 
+def positive_fit(design: Array, target: Array) -> tuple[Array, float]:
+    """The x ≥ 0 that brings design @ x closest to `target`, and the squared distance.
+
+    Kernels like K are so ill-conditioned that the search needs many more steps than usual.
+    """
+    weights, distance = nnls(design, target, maxiter=100 * design.shape[1])
+    return weights, float(distance**2)
+
+
 class Basis:
     """Orthonormal on (0, β), with u_l(β − τ) = (−1)^l u_l(τ)."""
 
@@ -99,7 +108,7 @@ class Basis:
     def nearest_causal(self, coefficients: Array, shift: float = 0.0) -> Array:
         """The closest function f that has a positive spectrum, as G and Δ do, at iω + `shift`."""
         levels = self._single_levels
-        weights = nnls(levels, coefficients, maxiter=100 * levels.shape[1])[0]
+        weights = positive_fit(levels, coefficients)[0]
         return (self._levels_at(self._poles - shift) if shift else levels) @ weights
 
     @cached_property

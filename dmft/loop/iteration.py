@@ -79,7 +79,7 @@ def first_state(problem: Problem, settings: Settings) -> State:
 def iterate(problem: Problem, solver: Solver, settings: Settings, state: State) -> Iterator[State]:
     """Yield the state after each iteration, until it converges or the budget is spent."""
     while state.reason and len(state.history) < settings.max_iterations and not has_given_up(state):
-        stream = settings.stream(problem.point, problem.atoms.bands[0], len(state.history) + 1)
+        stream = problem.stream(settings, len(state.history) + 1)
         sample = sample_once(problem, solver, state, stream)
         state = _advance(problem, settings, state, sample)
         state = replace(state, effort=min(state.effort, solver.max_effort))

@@ -92,7 +92,7 @@ def _estimate(
     Each estimate solves the paramagnet anew, so their scatter holds the noise of Δ.
     """
     paramagnet = problem.paramagnet
-    stream = settings.stream(problem.point, problem.atoms.bands[0], 0)
+    stream = problem.stream(settings, 0)
     *_, of_loop, of_vertex = stream.spawn(2 * len(earlier) + 2)
     rough = replace(_ROUGH, seed=int(of_loop.generate_state(1)[0]))
     start = earlier[-1].unknowns if earlier else paramagnet.first_guess(settings.start)

@@ -90,7 +90,7 @@ def _next_round(
 
 
 def _stream(problem: Problem, settings: Settings, rounds: int) -> SeedSequence:
-    return settings.stream(problem.point, problem.atoms.bands[0], 0).spawn(rounds + 1)[-1]
+    return problem.stream(settings, 0).spawn(rounds + 1)[-1]
 
 
 def _sampled(

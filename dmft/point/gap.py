@@ -7,9 +7,8 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
-from dmft.functions.basis import TRUNCATION, fermion_kernel
+from dmft.functions.basis import TRUNCATION, fermion_kernel, positive_fit
 from dmft.functions.self_consistency import Linearised
 from dmft.point.problem import Problem
 from dmft.point.self_energy import stored_poles
@@ -97,7 +96,7 @@ def _widest_gap(problem: Problem, times: Array, greens: Array, errors: Array) ->
     def edge(green: Array, error: Array, side: int, farthest: int) -> int:
         def misfit(first: int) -> float:
             design = np.c_[kernels[side][:, first:], kernels[1 - side]] / error[:, None]
-            return float(nnls(design, green / error, maxiter=100 * _ENERGIES)[1] ** 2)
+            return positive_fit(design, green / error)[1]
 
         best = misfit(0)
         allowed = best + _EXCLUDED * max(best / len(times), 1)

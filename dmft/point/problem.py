@@ -3,11 +3,13 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from dmft.functions.basis import DISCRETISATION_ERROR, Basis
 from dmft.functions.self_consistency import SelfConsistency, Update
 from dmft.point.atoms import Atoms
 from dmft.point.impurity import Impurity
+from dmft.point.settings import Settings
 from dmft.point.start import Start
 from gutz.model.arrays import Array, block_diagonal
 from gutz.model.cell import SPINS
@@ -76,6 +78,10 @@ class Problem:
     def paramagnet(self) -> "Problem":
         """The same point without an order. A paramagnet is its own."""
         return Problem(self.model.paramagnet, self.point.T) if self.atoms.order_parameters else self
+
+    def stream(self, settings: Settings, iteration: int) -> SeedSequence:
+        """The random numbers of an iteration. What is not part of the loop has those of 0."""
+        return settings.stream(self.point, self.atoms.bands[0], iteration)
 
     def has_melted(self, magnetization: float) -> bool:
         """Whether an iteration from polarised sites has all but lost its order."""

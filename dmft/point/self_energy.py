@@ -18,9 +18,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
-from dmft.functions.basis import TRUNCATION
+from dmft.functions.basis import TRUNCATION, positive_fit
 from dmft.point.functions import stored_function
 from dmft.point.problem import Problem
 from dmft.point.site import KINETIC_ENERGY
@@ -182,9 +181,7 @@ def stored_poles(problem: Problem, point: Record) -> tuple[Array, Array, Array]:
     kernel = np.c_[constant, 1 / (1j * point["omega"][:, None] - poles)]
     design = np.vstack([kernel.real, kernel.imag])
     parts = [stored_function(problem.model, point, f"self_energy_{x}") for x in ("real", "imag")]
-    found = np.apply_along_axis(
-        lambda row: nnls(design, row, maxiter=100 * len(poles))[0], 2, np.dstack(parts)
-    )
+    found = np.apply_along_axis(lambda row: positive_fit(design, row)[0], 2, np.dstack(parts))
     return poles, found[..., 0] - found[..., 1], found[..., 2:]
 
 
@@ -231,5 +228,5 @@ def _probabilities(design: Array, targets: Array) -> Array:
     for target in np.pad(targets[matters], [(0, 1), (0, 0)]).T:
         matrix = rows - target[:, None]
         norms = np.linalg.norm(matrix, axis=0)  # with equal ones, the search takes half the steps
-        found.append(nnls(matrix / norms, last, maxiter=100 * len(norms))[0] / norms)
+        found.append(positive_fit(matrix / norms, last)[0] / norms)
     return np.transpose(found) / np.sum(found, axis=1)

@@ -121,7 +121,7 @@ def _reviewed(problem: Problem, solver: str, settings: Settings, saved: Record) 
 def _audited(problem: Problem, settings: Settings, state: State) -> State:
     """If the embedded solver disagrees with the pool, the state fails and gets wider errors."""
     sample, solver = reduce(add, state.pool), ExpansionSolver(problem.model.flips_spins)
-    stream = settings.stream(problem.point, problem.atoms.bands[0], 0)
+    stream = problem.stream(settings, 0)
     effort, covariance = min(2 * sample.effort, _LONGEST_AUDIT), sample.covariance.copy()
     for impurity, (own, _) in zip(problem.impurities(sample.unknowns), problem.places, strict=True):
         stored = Measurement(sample.mean[own], covariance[np.ix_(own, own)])

@@ -6,9 +6,8 @@ is fitted with any A ≥ 0, once with nothing in the middle of the dip, and once
 """
 
 import numpy as np
-from scipy.optimize import nnls
 
-from dmft.functions.basis import fermion_kernel
+from dmft.functions.basis import fermion_kernel, positive_fit
 from dmft.spectra.data import GreenData
 from gutz.model.arrays import Array
 
@@ -31,7 +30,7 @@ def is_undecided(green: GreenData, T: float, omega: Array, spectrum: Array) -> b
     design, data = green.whitening @ kernel, green.whitening @ green.values
 
     def misfit(columns: Array, target: Array) -> float:
-        return float(nnls(columns, target, maxiter=100 * len(omega))[1] ** 2)
+        return positive_fit(columns, target)[1]
 
     allowed = misfit(design, data) + _EXCLUDED
     floor = design @ (_FLOOR * peak * inside * np.gradient(omega))
