@@ -5,6 +5,7 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from gutzbench.bundle import DEFAULT_CONFIG
 from gutzbench.config import load_config
 from gutzbench.jobs import curve
-from gutzbench.launch import workers
+from gutzbench.launch import sampling, workers
 from gutzbench.launch.launch import Launch
 from gutzbench.launch.sampling import sample
 from gutzbench.planning.resources import resources_for, threads_for
@@ -26,7 +27,7 @@ from support.bands import write_density
 FAKE_SOLVER = """
 import ctypes, os, signal, sys, types
 
-def run(task):
+def run(task, *_):
     from dmft.point.run import ANALYSIS_REVISION
     from gutz.files.records import write_record
     from gutz.model.observables import Record
@@ -57,7 +58,7 @@ def tasks(tmp_path, monkeypatch):
     """Those of the default run, with workers of their own that have the fake solver."""
     (tmp_path / "sitecustomize.py").write_text(FAKE_SOLVER)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    monkeypatch.setattr(workers, "_idle", workers.SimpleQueue())
+    monkeypatch.setattr(workers, "_idle", [])
     return launch_of().run.first.tasks
 
 
@@ -142,6 +143,33 @@ def test_a_point_that_fails_or_crashes_costs_no_other(tasks):
     assert "Traceback" in tasks[4].log.read_text()
 
 
+def test_a_finished_job_samples_the_points_that_another_has_not_reached(tasks, monkeypatch):
+    monkeypatch.setattr(sampling, "execute", lambda *_, **__: None)
+    dmft = {"solver": "segment", "entropy": False}
+    launch = launch_of(grid={"U": [2, 3], "delta": 0, "T": [0.5, 1]}, dmft=dmft)
+    launch.workflow = SimpleNamespace(is_main_process=True)
+    first, second = (x for x in launch.run.first.curves if isinstance(x, DmftCurve))
+    sampling.sample_and_collect(launch, "", first, ["log"], 1)
+    assert not any(map(is_finished, second.tasks))  # Their job has yet to get this core.
+
+    launch.started[second.path] = second.tasks, (1,)
+    with activity.lock_on(second.tasks[0].path):
+        sampling.sample_and_collect(launch, "", first, ["log"], 1)
+    assert [is_finished(task) for task in second.tasks] == [False, True]
+    assert sorted(computed()) == ["0.5", "1.0", "1.0"]
+
+
+def test_a_worker_that_starts_early_is_kept_for_its_job_and_follows_the_folder(tasks, monkeypatch):
+    workers.start_worker("point")
+    (early,) = workers._idle
+    with workers.borrowed_worker("curve") as other:
+        assert other is not early
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert not sample(tasks[:1], 1, Path("log"))
+    assert computed() == ["0.02"] and not early.is_new
+
+
 def test_a_lock_outlasts_a_long_compiled_call_and_keeps_a_second_job_out(tasks, monkeypatch):
     monkeypatch.setattr(activity, "_LEASE", 1)
     hottest = tasks[13]
@@ -172,7 +200,7 @@ def test_the_lock_of_a_process_that_died_on_another_host_expires(tasks, monkeypa
 
 
 def test_an_interrupted_job_starts_no_further_point(tasks):
-    with workers.borrowed_worker() as worker:
+    with workers.borrowed_worker("point") as worker:
         pass
     with ThreadPoolExecutor() as pool:
         job = pool.submit(sample, [tasks[13], tasks[0]], 1, Path("log"))

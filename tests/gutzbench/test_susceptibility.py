@@ -90,8 +90,8 @@ def test_an_interrupted_measurement_resumes_to_the_same_result(tmp_path, monkeyp
     whole = read_record(task.path)
     task.path.unlink()
 
-    def write_and_stop(*arguments):
-        write_record(*arguments)
+    def write_and_stop(*arguments, **options):
+        write_record(*arguments, **options)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -4,8 +4,6 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from gutz.files import CACHE_VARIABLE
-
 _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
@@ -18,6 +16,8 @@ PUBLISHED = ROOT / "results" / "published"
 
 def share_k_sums() -> None:
     """So that a run sums over k once, and its jobs read the bands from the working folder."""
+    from gutz.files import CACHE_VARIABLE  # This loads NumPy, which `--help` has no use for.
+
     os.environ.setdefault(CACHE_VARIABLE, str(RESULTS / ".bands"))
 
 

@@ -8,7 +8,7 @@ from gutzbench.digests import code_digest, short_digest
 from gutzbench.figures import figure_title, parse_figure_name
 from gutzbench.launch.figures import data_of_figures
 from gutzbench.launch.sampling import sample_and_collect
-from gutzbench.launch.workers import execute
+from gutzbench.launch.workers import execute, preload
 from gutzbench.planning.cost import seconds
 from gutzbench.planning.resources import resources_for
 from gutzbench.store.series import parse_point_name
@@ -113,14 +113,14 @@ def all_curves(wildcards):
 
 
 def points_at(wildcards, name):
-    """Those of every DMFT method."""
+    """The files of this point, one for each DMFT method."""
     plan, point = plan_of(wildcards), parse_point_name(name)
     outputs = (plan.output(method, point.U, point.delta, point.T) for method in plan.series)
     return [local(str(output.path)) for output in outputs]
 
 
 def figures_of(wildcards):
-    """Those that are drawn unasked, each with the file of its data."""
+    """The figures that are drawn unasked, each with the file of its data."""
     return data_of_figures(launch.run, case_of(wildcards))
 
 

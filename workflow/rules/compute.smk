@@ -6,8 +6,6 @@ TRIQS = [name for name in DMFT if any(x.series[name].solver == "triqs" for x in 
 # Only the process that the user started places the jobs, so no other needs to read every point.
 PLACES_JOBS = workflow.is_main_process
 SAMPLING = launch.sampling_curves if PLACES_JOBS else []
-# The first curve compiles the solver while the Gutzwiller methods run. The others follow in order.
-PRIORITIES = {path: 2 / (1 + 2 * place) for place, path in enumerate(SAMPLING)}
 
 
 rule gutzwiller_curve:
@@ -73,7 +71,8 @@ rule dmft_curve:
     wildcard_constraints:
         **NUMBERS,
         method=one_of(DMFT),
-    priority: lambda wildcards: PRIORITIES.get(output_of(wildcards).path, 0)
+    # The first curve compiles the solver while the Gutzwiller methods run.
+    priority: lambda wildcards: 2 if output_of(wildcards).path in SAMPLING[:1] else 0
     localrule: PLACES_JOBS and not SAMPLING
     threads: request("threads")
     resources:

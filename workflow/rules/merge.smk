@@ -52,6 +52,9 @@ rule scorecard:
     localrule: True
     run:
         execute("scorecard", log, str(input.benchmark))
+        # The figures still wait for the spectra.
+        if launch.will_draw:
+            preload("figures")
 
 
 rule point_spectra:

@@ -21,6 +21,7 @@ _UNRECORDED = "unrecorded"
 _PACKAGES = ("gutzbench", "numpy", "scipy", "numba", "xarray", "matplotlib", "snakemake")
 
 
+@cache
 def package_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
@@ -52,7 +53,7 @@ def origin(
 
 def makers(earlier: Mapping[str, str] | None = None) -> dict[str, str]:
     """This commit and version, listed behind any that sampled the same point `earlier`."""
-    own = {"commit": commit(), "version": version("gutzbench")}
+    own = {"commit": commit(), "version": package_versions()["gutzbench"]}
     if earlier:
         own = {x: ", ".join(dict.fromkeys([*earlier[x].split(", "), own[x]])) for x in own}
     return own

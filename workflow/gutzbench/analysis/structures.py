@@ -14,6 +14,7 @@ from gutzbench.analysis.equation_of_state import falls_at_an_end, wells
 from gutzbench.analysis.stability import Change, FreeEnergies
 from gutzbench.analysis.stacking import blanks, stacked
 from gutzbench.axes import AXES, has_equation_of_state, phrase
+from gutzbench.store.datasets import with_kelvin
 from gutzbench.symbols import Scales, is_dmft
 
 _CURVE_POINTS = 200
@@ -80,7 +81,7 @@ def compare(benchmark: xr.Dataset, curves: xr.Dataset) -> xr.Dataset:
         result[kind].attrs = {"units": "1", "long_name": f"index of the {kind}, on heating"}
     result.curve_T.attrs = result["T"].attrs
     result.attrs = benchmark.attrs | {"reference_structure": str(name)}
-    return _described(result).transpose("method", "structure", ...)
+    return with_kelvin(_described(result)).transpose("method", "structure", ...)
 
 
 def _answer(part: xr.Dataset, grid: Array, reference: int) -> xr.Dataset:
@@ -161,8 +162,8 @@ def _columns(kind: str, changes: Iterable[Change], none: Change) -> dict[str, An
 
 
 def _described(result: xr.Dataset) -> xr.Dataset:
-    """With units and long names, and for a material with the temperatures in kelvin as well."""
-    unit, scales = result.attrs.get("energy_unit", ""), Scales(result.attrs)
+    """With units and long names."""
+    unit = result.attrs.get("energy_unit", "")
     for name in [str(name) for name in result.data_vars]:
         base = name.removesuffix("_err")
         if base in _VARIABLES:
@@ -171,9 +172,6 @@ def _described(result: xr.Dataset) -> xr.Dataset:
             result[name].attrs = describe(like, unit) | {"long_name": words}
         else:
             result[name].attrs = describe(name, unit)
-        if scales.in_kelvin and base.endswith("_temperature"):
-            kelvin = result[name].copy(data=scales.shown("T", result[name].values))
-            result[name.replace("temperature", "kelvin")] = kelvin.assign_attrs(units="K")
     return result
 
 

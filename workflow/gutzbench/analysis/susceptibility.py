@@ -1,16 +1,16 @@
 """The susceptibilities of every method, as further variables of a run's datasets."""
 
 import json
-from itertools import product
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from gutz.files.records import read_record
-from gutz.model.arrays import Array
 from gutz.model.observables import Record, add_derived
 from gutz.model.pattern import in_words
 from gutz.transitions import joint_warning
+from gutzbench.analysis.stacking import on_grid
 from gutzbench.planning.plan import Plan
 from gutzbench.symbols import Scales
 
@@ -22,7 +22,7 @@ _OF_WAVEVECTOR = ("leading_q1", "leading_q2", "leading_q3")
 
 
 def with_susceptibilities(plan: Plan, *datasets: xr.Dataset) -> list[xr.Dataset]:
-    """Each at its own methods and temperatures."""
+    """The datasets with χ added, each at its own methods and temperatures."""
     found = {key: read_record(output.path) for key, output in plan.susceptibilities.outputs.items()}
     notes, extended = [*found.values(), Record(attrs={"remark": _signs(plan, found)})], []
     for data in datasets:
@@ -47,22 +47,18 @@ def _signs(plan: Plan, found: dict[tuple, Record]) -> str:
 
 
 def _gathered(plan: Plan, axes: dict[str, list], found: dict[tuple, Record]) -> Record:
-    """What a method lacks is NaN."""
+    """Over the `axes`, and the run's wave vectors. What a method lacks is NaN."""
     q, way = plan.susceptibilities.wavevectors
-    record, shape = Record(attrs=plan.model_attrs), [len(axis) for axis in axes.values()]
-    for name in (*_VARIABLES, *(f"{x}_err" for x in _VARIABLES), *_OF_WAVEVECTOR):
-        record.add(*axes, **{name: np.full(shape, np.nan)})
-    for name, end in product(_AT_EACH_Q, ("", "_err")):
-        record.add(*axes, "q", **{name + end: np.full([*shape, len(q)], np.nan)})
-    record.add(*axes, susceptibility_converged=np.full(shape, False))
+    blank = Record().add(**dict.fromkeys(_OF_WAVEVECTOR, np.nan), susceptibility_converged=False)
+    for end in ("", "_err"):
+        blank.add(**{name + end: np.nan for name in _VARIABLES})
+        blank.add("q", **{name + end: np.full(len(q), np.nan) for name in _AT_EACH_Q})
+    parts = {tuple(labels[0] for labels in axes.values()): blank}
     for (method, U, delta, *_), own in found.items():
-        if method not in axes["method"]:
-            continue
         for row, T in enumerate(np.atleast_1d(own["T"]).tolist()):
-            if T in axes["T"]:
-                place = [axes[x].index(y) for x, y in zip(axes, (method, U, delta, T), strict=True)]
-                for name, value in _at(plan, own, row).items():
-                    record[name][*place] = value
+            if method in axes["method"] and T in axes["T"]:
+                parts[method, U, delta, T] = _at(plan, own, row, blank)
+    record = replace(on_grid(parts, axes), attrs=plan.model_attrs)
     chi, error = record["susceptibility"], record["susceptibility_err"]
     # The χ of a gapped method may be 0.
     inverse = 1 / np.where(chi == 0, np.nan, chi)
@@ -70,17 +66,17 @@ def _gathered(plan: Plan, axes: dict[str, list], found: dict[tuple, Record]) -> 
     return add_derived(record.add("q", q1=q[:, 0], q2=q[:, 1], q3=q[:, 2], k=way), plan.model)
 
 
-def _at(plan: Plan, own: Record, row: int) -> dict[str, Array]:
-    """The values at one T, with the run's wave vectors."""
+def _at(plan: Plan, own: Record, row: int, blank: Record) -> Record:
+    """The variables of `blank`, with the values at one T."""
     values = {name: x[row] if "T" in dims else x for name, (dims, x) in own.variables.items()}
+    values["susceptibility_converged"] = values["converged"]
     if "stability" not in values:
         # A Gutzwiller method has only the wave vectors with entries 0 or ½.
         halves, places = plan.susceptibilities.wavevectors.halves()
         least = np.argmin(np.nan_to_num(values["stability_q"], nan=np.inf))
         values["stability"] = values["stability_q"][least]
         values |= dict(zip(_OF_WAVEVECTOR, halves[least], strict=True))
-        for name in _AT_EACH_Q:
-            values[name] = np.append(values[name], np.nan)[places]
-    kept = (*_VARIABLES, *_AT_EACH_Q, *_OF_WAVEVECTOR)
-    chosen = {name: x for name, x in values.items() if name.removesuffix("_err") in kept}
-    return chosen | {"susceptibility_converged": values["converged"]}
+        values |= {name: np.append(values[name], np.nan)[places] for name in _AT_EACH_Q}
+    return Record(
+        {name: (dims, values.get(name, x)) for name, (dims, x) in blank.variables.items()}
+    )

@@ -17,31 +17,25 @@ from gutzbench.symbols import critical_temperature
 
 
 def run(task: CurveTask, lattice: LatticeLike) -> None:
-    model, recipe = build_model(task.U, task.delta, lattice, **task.model), task.recipe
+    model = build_model(task.U, task.delta, lattice, **task.model)
     require_unchanged(model, task.lattice)
-    if isinstance(task, TransitionTask):
-        record = solve_transition(model, task.method, task.options)
-        record.attrs["recipe"] = recipe
-        write_record(task.path, record, labelled=True)
-        name = critical_temperature(model.attrs)
-        print(f"{task}: {name} = {record[name]:.6g}")
-        return
     # Loading is no part of the method's cost.
     import_module(METHODS[task.method].module)
-    stopwatch = Stopwatch()
-    if isinstance(task, SusceptibilityTask):
-        T, q = np.array(task.T), np.array(task.q)
-        record = solve_susceptibility(model, T, q, task.method, task.options)
+    stopwatch, T = Stopwatch(), np.array(task.T)
+    if isinstance(task, TransitionTask):
+        record = solve_transition(model, task.method, task.options)
+        name = critical_temperature(model.attrs)
+        print(f"{task}: {name} = {record[name]:.6g}")
+    elif isinstance(task, SusceptibilityTask):
+        record = solve_susceptibility(model, T, np.array(task.q), task.method, task.options)
+    else:
+        states = solve_states(model, T, task.method, task.options)
+        record, states.attrs["recipe"] = curve_of(model, states), task.recipe
+        # The spectra start from these, and need not solve the method again.
+        write_record(checkpoint_path(task.path), states, durable=False)
+        failed = record["T"][~record["converged"]].tolist()
+        print(f"{task}:", f"not converged at T = {failed}" if failed else "done")
+    if task.T:
         record.add("T", cpu_time=np.full(len(T), stopwatch.seconds() / len(T)))
-        record.attrs["recipe"] = recipe
-        write_record(task.path, record, labelled=True)
-        return
-    states = solve_states(model, np.array(task.T), task.method, task.options)
-    record = curve_of(model, states)
-    record.add("T", cpu_time=np.full(len(task.T), stopwatch.seconds() / len(task.T)))
-    record.attrs["recipe"] = states.attrs["recipe"] = recipe
-    # The spectra start from these, and need not solve the method again.
-    write_record(checkpoint_path(task.path), states, durable=False)
-    write_record(task.path, record, labelled=True)
-    failed = record["T"][~record["converged"]].tolist()
-    print(f"{task}:", f"not converged at T = {failed}" if failed else "done")
+    record.attrs["recipe"] = task.recipe
+    write_record(task.path, record, labelled=True, durable=False)

@@ -1,9 +1,8 @@
 """DMFT points, transitions and responses, each resumed from its checkpoint if there is one."""
 
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from dmft.api import (
@@ -40,7 +39,8 @@ from gutzbench.store.tasks import (
 )
 from gutzbench.symbols import critical_temperature
 
-# Checkpoints of fewer CPU seconds are not flushed to the disk, which takes longer than they did.
+# Less work than so many CPU seconds is not worth waiting for the disk. Should the machine crash, a
+# file's checksum tells that it must be made again.
 _WORTH_FLUSHING = 1
 
 
@@ -67,17 +67,37 @@ def run(task: DmftTask, lattice: LatticeLike, triqs: Installation, threads: int 
         shutil.rmtree(scratch, ignore_errors=True)
 
 
+class _Writer:
+    """Writes a task's files, with the CPU time and the makers of all work since its first start."""
+
+    def __init__(self, path: Path, checkpoint: Record | None) -> None:
+        self._path, self._makers = path, makers_of(checkpoint) if checkpoint else makers()
+        spent = checkpoint.attrs.get("cpu_time", checkpoint.get("cpu_time", 0)) if checkpoint else 0
+        self._stopwatch = Stopwatch(float(spent))
+
+    def save(self, state: Record) -> None:
+        """As the checkpoint. Only who has sampled becomes one of the makers."""
+        self._makers, seconds = makers(self._makers), self._stopwatch.seconds()
+        stamped = replace(state, attrs=state.attrs | self._makers | {"cpu_time": seconds})
+        write_record(checkpoint_path(self._path), stamped, durable=seconds > _WORTH_FLUSHING)
+
+    def finish(self, record: Record, labelled: bool = True, **attrs: int | str) -> None:
+        record.attrs |= self._makers | attrs
+        record.add(cpu_time=(seconds := self._stopwatch.seconds()))
+        write_record(self._path, record, labelled=labelled, durable=seconds > _WORTH_FLUSHING)
+        print(_outcome(record))
+
+
 def _find_transition(task: SearchTask, model: Model) -> None:
-    series = task.series
+    series, name = task.series, critical_temperature(model.attrs)
     warm_up(series.solver, model, series.settings)
     checkpoint = read_if_whole(saved := checkpoint_path(task.path))
-    write = _writer(checkpoint)
-    run = Run(series.sampling, checkpoint, partial(write, saved, durable=False))
-    write(task.path, record := solve_phase_boundary(model, series.solver, run), labelled=True)
-    saved.unlink(missing_ok=True)
-    name = critical_temperature(model.attrs)
+    writer = _Writer(task.path, checkpoint)
+    run = Run(series.sampling, checkpoint, writer.save)
+    record = solve_phase_boundary(model, series.solver, run)
     print(f"{task}: {record[name]:.6g} +- {record[f'{name}_err']:.1e}")
-    print(_outcome(record))
+    writer.finish(record)
+    saved.unlink(missing_ok=True)
 
 
 def _measure_response(task: ResponseTask, model: Model) -> None:
@@ -88,26 +108,13 @@ def _measure_response(task: ResponseTask, model: Model) -> None:
     if stored and is_current(stored) and stored["converged"]:
         start = read_if_whole(checkpoint_path(series.path(point)))
     warm_up(task.solver, model, series.settings)
-    write = _writer(checkpoint, max_iterations=series.settings.max_iterations)
+    writer = _Writer(task.path, checkpoint)
     print(f"{task}: {'resumed' if checkpoint else 'started'}, with the solver {task.solver}")
-    run = Run(series.settings_at(point), checkpoint, partial(write, saved))
+    run = Run(series.settings_at(point), checkpoint, writer.save)
     record = measure_susceptibility(model, point.T, task.solver, run, task.tolerance, start)
-    write(task.path, record)
+    writer.finish(record, labelled=False, max_iterations=series.settings.max_iterations)
     if record["converged"]:
         saved.unlink(missing_ok=True)
-    print(_outcome(record))
-
-
-def _writer(checkpoint: Record | None, **attrs: int) -> Callable[..., None]:
-    """Its records get the CPU time and the makers of the `checkpoint`, with those from now on."""
-    stopwatch = Stopwatch(float(checkpoint["cpu_time"]) if checkpoint else 0.0)
-    made_by = makers(makers_of(checkpoint) if checkpoint else None)
-
-    def write(path: Path, record: Record, **options: bool) -> None:
-        record.attrs |= made_by | attrs
-        write_record(path, record.add(cpu_time=stopwatch.seconds()), **options)
-
-    return write
 
 
 def _outcome(record: Record) -> str:
@@ -136,17 +143,7 @@ def _compute(task: PointTask, model: Model, triqs: Installation) -> None:
             print(f"starting afresh; the old samples stay in {saved.replace(_rejected(saved))}")
     inherited = len(checkpoint["history_energy"]) if checkpoint else 0
     warm_up(series.solver, model, series.settings)
-    seconds = checkpoint.attrs["cpu_time"] if checkpoint else 0.0
-    made_by = makers_of(checkpoint) if checkpoint else makers()
-    all_makers = makers(made_by)
-    stopwatch = Stopwatch(seconds)
-
-    def save(state: Record) -> None:
-        nonlocal seconds, made_by
-        made_by = all_makers
-        state.attrs |= made_by
-        state.attrs["cpu_time"] = seconds = stopwatch.seconds()
-        write_record(saved, state, durable=seconds > _WORTH_FLUSHING)
+    writer = _Writer(path, checkpoint)
 
     def report(history: Sequence[dict[str, float]], shortfall: str) -> None:
         if len(history) > inherited:
@@ -157,11 +154,8 @@ def _compute(task: PointTask, model: Model, triqs: Installation) -> None:
             print(iteration_line(number, entry, "from the checkpoint"))
         print(f"resumed after iteration {inherited}")
 
-    run = Run(settings, checkpoint, save, report)
-    record = solve_point(model, point.T, series.solver, run, triqs)
-    record.attrs |= made_by | {"analysis_commit": commit()}
-    write_record(path, record.add(cpu_time=seconds or stopwatch.seconds()), labelled=True)
-    print(_outcome(record))
+    run = Run(settings, checkpoint, writer.save, report)
+    writer.finish(solve_point(model, point.T, series.solver, run, triqs), analysis_commit=commit())
 
 
 def _revise(task: PointTask, model: Model, stored: Record, checkpoint: Record | None) -> None:

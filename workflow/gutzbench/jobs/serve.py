@@ -11,14 +11,16 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from gutzbench.jobs import load
 from gutzbench.reporting.progress import Stopwatch
 
 _RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
 
 
-def run(descriptor: str) -> None:
+def run(descriptor: str, *jobs: str) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     connection = Connection(int(descriptor))
+    load.run(*jobs)
     with suppress(EOFError, ConnectionError):
         while True:
             connection.send(_attempt(*connection.recv()))
@@ -30,10 +32,15 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-def _attempt(job: str, log: Path, arguments: tuple[Any, ...]) -> str:
+def _attempt(
+    folder: Path, environment: dict[str, str], job: str, log: Path, arguments: tuple[Any, ...]
+) -> str:
     """The cause of its failure, or nothing."""
     stopwatch = Stopwatch()
     try:
+        # The parent may have changed these since it started this process.
+        os.chdir(folder)
+        os.environ.update(environment)
         # By descriptor, so that child processes follow.
         with log.open("a") as file:
             os.dup2(file.fileno(), 1)

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from gutzbench.analysis.spectra import spectra
 from gutzbench.planning.plan import Plan
 from gutzbench.store.datasets import write_dataset
@@ -12,11 +10,10 @@ from gutzbench.store.series import parse_point_name
 
 def run(plan_file: Path, output: str) -> None:
     plan, path = Plan.read(plan_file), Path(output)
-    with threadpool_limits(1):
-        if path.stem == "spectra":
-            data = spectra(plan, plan.spectral_interactions, plan.grid.delta, plan.grid.T[0])
-        else:
-            point = parse_point_name(path.stem)
-            data = spectra(plan, [point.U], [point.delta], point.T)
+    if path.stem == "spectra":
+        data = spectra(plan, plan.spectral_interactions, plan.grid.delta, plan.grid.T[0])
+    else:
+        point = parse_point_name(path.stem)
+        data = spectra(plan, [point.U], [point.delta], point.T)
     write_dataset(path, data)
     print(f"wrote {path}")

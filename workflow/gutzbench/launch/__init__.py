@@ -1,1 +1,1 @@
-"""One invocation of Snakemake: from its command line to the tickets of its jobs, and its end."""
+"""One invocation of Snakemake: from its command line to its jobs, and its end."""

@@ -25,7 +25,7 @@ def answer(launch: Launch) -> Iterator[str]:
     places = [
         f"{label}{run.folder}/{name}" for name, label in _PLACES.items() if name.rstrip("/") in made
     ]
-    if made & {"benchmark.nc", "summary.txt"} and not launch.has_current("benchmark.nc"):
+    if made & {"benchmark.nc", "summary.txt"} and not _is_current(launch):
         yield ""
         yield f"warning: {launch.outdated}; a run of the whole workflow renews them"
         return
@@ -35,6 +35,16 @@ def answer(launch: Launch) -> Iterator[str]:
     if places:
         yield ""
         yield from places
+
+
+def _is_current(launch: Launch) -> bool:
+    """What has just been made from the curves up need not be read again to know that."""
+    run, workflow = launch.run, launch.workflow
+    needed = {launch.part(case).workflow_folder / "benchmark.nc" for case in ("", *run.plans)}
+    needed |= {curve.path for plan in run.plans.values() for curve in plan.curves}
+    made = {Path(path) for job in workflow.dag.finished_jobs for path in job.output}
+    is_new = needed <= made and not workflow.remote_execution_settings.immediate_submit
+    return is_new or launch.has_current("benchmark.nc")
 
 
 def failures(launch: Launch) -> Iterator[str]:

@@ -19,7 +19,7 @@ _OF_A_CASE = (
 
 
 def data_of_figures(run: Run, case: str) -> dict[str, Path]:
-    """The file that each is drawn from, by its name. Without `case`, those of the whole run."""
+    """Each figure's name and the file of its data, for a case or else for the whole run."""
     plans, first = run.plans.values(), run.first
     if run.axes and not case:
         files = joint_figures(first.grid.delta, run.axes, run.config.of_structures)

@@ -2,6 +2,7 @@
 
 import atexit
 import json
+import math
 import os
 import shutil
 import sys
@@ -20,11 +21,11 @@ from gutzbench.launch.archive import input_files, literal
 from gutzbench.launch.conda import CondaEnvironment
 from gutzbench.planning.plan import POINT_LIST, Plan
 from gutzbench.planning.preflight import announcement, make_link, make_run
-from gutzbench.planning.resources import need_triqs, processes_per_curve, threads_per_costly_point
+from gutzbench.planning.resources import need_triqs, threads_per_costly_point
 from gutzbench.planning.run import Run
 from gutzbench.planning.schedule import Schedule
 from gutzbench.store.activity import held
-from gutzbench.store.tasks import Task
+from gutzbench.store.tasks import DmftTask, Task
 
 
 class Launch:
@@ -42,7 +43,9 @@ class Launch:
         self.stamp = STATE / f"{short_digest(str(run.folder))}.stamp"
         self.user_files: list[Path] = []
         self.work: dict[str, list[Task]] = {}  # of each solver's job, by its output
-        self.has_jobs = self._is_locked = self._is_announced = False
+        # Of each DMFT curve that has begun to sample: its points, and the arguments for these.
+        self.started: dict[Path, tuple[list[DmftTask], tuple[Any, ...]]] = {}
+        self.has_jobs = self.will_draw = self._is_locked = self._is_announced = False
         self._announcement: list[str] = []
         self.at_exit = ExitStack()
         atexit.register(self._end, Path.cwd())
@@ -55,7 +58,7 @@ class Launch:
         cores: int,
         results: Path = RESULTS,
     ) -> "Launch":
-        """In the process that the user started. Raises ValueError."""
+        """Plan the run, in the process that the user started. Raises ValueError."""
         run = make_run(config, environment.python if environment else None, results)
         make_link(run)
         launch = cls(run, environment)
@@ -63,7 +66,7 @@ class Launch:
         launch.user_files = [path for path in input_files(config) if path == literal(path)]
         work = [(each.plan, task) for each in launch.schedules.values() for task in each.pending]
         threads = 1 if config.dmft.threads else threads_per_costly_point(cores, work)
-        run.save(processes_per_curve(cores, len(launch.sampling_curves)), threads)
+        run.save(math.ceil(cores / max(len(launch.sampling_curves), 1)), threads)
         lines = list(announcement(run, config.dmft.solver, work))
         damage = [line for schedule in launch.schedules.values() for line in schedule.warnings]
         launch._announcement = damage + lines
@@ -93,7 +96,7 @@ class Launch:
         return self.work.get(next(iter(job.output), ""), [])
 
     def announce(self, *, last: bool = False) -> None:
-        """Only once. With `last` at the exit, where Snakemake's own output cannot bury it."""
+        """Print the plan, once. `last` waits for the exit, so that Snakemake cannot bury it."""
         if last and not self._is_announced:
             self.at_exit.callback(say, *self._announcement)
         elif not self._is_announced:
@@ -121,7 +124,7 @@ class Launch:
             self.triqs.require()
 
     def is_of_config(self, name: str, case: str = "") -> bool:
-        """Whether this dataset of a case is, or without `case` that of the whole run."""
+        """Whether this dataset of a case, or else of the whole run, was made with this config."""
         part = self.part(case)
         attrs = read_attributes(part.folder / name)
         recorded = attrs.get("config"), attrs.get("lattice_fingerprint")
@@ -177,6 +180,7 @@ class Launch:
         self.check_triqs()
         self.lock()
         self.has_jobs = True
+        self.will_draw = any(job.rule.name == "figures" for job in self.workflow.dag.needrun_jobs())
         if self.will_install:
             self.install_triqs()
         above = self.run.results.parent

@@ -29,13 +29,37 @@ def sample_and_collect(
         launch.install_triqs()  # for a module, whose `onstart` Snakemake does not run
     each = threads_for(plan, tasks, threads)
     arguments = plan.config.lattice, triqs_for(plan, threads), each
-    if failures := sample(tasks, threads // each, Path(log[0]), *arguments):
+    # On a cluster, each job has a process of its own, and knows of no other.
+    shares = launch.workflow.is_main_process and output.path in launch.sampling_curves
+    if shares:
+        launch.started[output.path] = tasks, arguments
+    notes = Path(log[0])
+    notes.write_text("")
+    if failures := sample(tasks, threads // each, notes, *arguments):
         raise WorkflowError(f"{len(failures)} of {len(tasks)} failed, first {failures[0]}")
+    if shares and len(launch.started) == len(launch.sampling_curves):
+        _help_out(launch, threads, notes)
     execute("collect", log, plan.file, output, append=True)
 
 
-def sample(tasks: Sequence[DmftTask], processes: int, log: Path, *arguments: Any) -> list[str]:
-    """Returns the failures, once every other task is finished by this run or by another.
+def _help_out(launch: Launch, threads: int, log: Path) -> None:
+    """Once no curve waits for a core, sample the points that the other jobs have not reached.
+
+    Otherwise this job's cores would idle until the slowest curve ends. A point that fails here is
+    left to its own job.
+    """
+    for tasks, (*arguments, each) in launch.started.values():
+        untouched = [x for x in tasks if not (x.path.exists() or failure_path(x.path).exists())]
+        if each <= threads and sample(
+            untouched, threads // each, log, *arguments, each, wait=False
+        ):
+            return
+
+
+def sample(
+    tasks: Sequence[DmftTask], processes: int, log: Path, *arguments: Any, wait: bool = True
+) -> list[str]:
+    """Returns the failures. With `wait`, every other task is then finished, here or elsewhere.
 
     `arguments` are those of `gutzbench.jobs.point.run`. The locks are held here, as a worker could
     not renew one during a long compiled call.
@@ -44,15 +68,15 @@ def sample(tasks: Sequence[DmftTask], processes: int, log: Path, *arguments: Any
     failures: list[str] = []
 
     def attend_to(task: DmftTask, wait: bool) -> bool:
-        """Returns whether it is left for later, because another run holds its lock."""
+        """Returns whether it is left for later, because another job holds its lock."""
         if interrupted.is_set():
             return False
-        with borrowed_worker() as worker:
+        with borrowed_worker("point") as worker:
             try:
                 with lock_on(task.path).acquire(blocking=wait, cancel_check=worker.was_interrupted):
                     cause = "" if is_finished(task) else _attempt(worker, task, *arguments)
             except Timeout:
-                print(f"{task}: waiting for another run", file=notes)
+                print(f"{task}: waiting for another job", file=notes)
                 return True
             finally:
                 if worker.was_interrupted():
@@ -62,10 +86,10 @@ def sample(tasks: Sequence[DmftTask], processes: int, log: Path, *arguments: Any
             failures.append(f"{task}: {cause}")
         return False
 
-    # The points that another run holds come last.
-    with log.open("w", buffering=1) as notes, ThreadPoolExecutor(processes) as pool:
+    # The points that another job holds come last.
+    with log.open("a", buffering=1) as notes, ThreadPoolExecutor(processes) as pool:
         locked = list(pool.map(partial(attend_to, wait=False), tasks))
-        waiting = [task for task, is_held in zip(tasks, locked, strict=True) if is_held]
+        waiting = [task for task, is_held in zip(tasks, locked, strict=True) if is_held and wait]
         list(pool.map(partial(attend_to, wait=True), waiting))
     return [*failures, "interrupted"] if interrupted.is_set() else failures
 

@@ -97,7 +97,7 @@ class Plan:
         return Installation(**self.config.dmft.triqs.model_dump())
 
     def model_at(self, U: float, delta: float) -> Model:
-        """Without reading the lattice's file again."""
+        """The model at another U and δ, without reading the lattice's file again."""
         J, orbitals = self.config.model.options(U)["J"], self.model.cell.orbitals
         return replace(self.model, U=U, delta=snapped_doping(delta, orbitals), J=J)
 
@@ -114,7 +114,7 @@ class Plan:
 
     @cached_property
     def outer_models(self) -> list[Model]:
-        """At every δ, and the ends of U. V_dc is linear in U, so they span its range."""
+        """The models at every δ and at the ends of U. As V_dc is linear in U, they span it."""
         grid = self.grid
         return [self.model_at(U, delta) for U in (grid.U[0], grid.U[-1]) for delta in grid.delta]
 
@@ -134,7 +134,7 @@ class Plan:
 
     @property
     def shows_orbitals(self) -> bool:
-        """Whether they say more than the means over the site do."""
+        """Whether the orbitals say more than the means over the site do."""
         return self._bands_differ or self.model.tells_d_orbitals
 
     @property
@@ -148,7 +148,7 @@ class Plan:
 
     @cached_property
     def series(self) -> dict[str, Series]:
-        """By the name that each has among the methods of the dataset."""
+        """DMFT's series, by the name that each has among the methods of the dataset."""
         dmft, start = self.config.dmft, self.config.dmft.first_start
         variants = {"dmft": (dmft.solver, start)}
         variants |= {f"dmft-{solver}": (solver, start) for solver in dmft.cross_check}
@@ -170,7 +170,7 @@ class Plan:
         }
 
     def temperatures(self, series: Series, U: float, delta: float) -> list[float]:
-        """The grid's, followed by those that the entropy integral lacks."""
+        """The grid's temperatures, followed by those that the entropy integral lacks."""
         T = list(self.grid.T)
         if not (self.config.dmft.entropy and SOLVERS[series.solver].monte_carlo):
             return T
@@ -216,12 +216,12 @@ class Plan:
         ]
 
     def makes(self, output: Output) -> bool:
-        """Of one that has a single task. A partial run begins no new work for DMFT."""
+        """Whether the run makes this output of one task. A partial run begins no DMFT task."""
         task = task_of(output)
         return isinstance(task, CurveTask) or not self.config.partial or task.path.exists()
 
     def output(self, method: str, U: float, delta: float, T: float | None = None) -> Output:
-        """That of the job with these wildcards: a curve, or with T a point."""
+        """The output of the job with these wildcards: a curve, or with T a point."""
         if method not in self.series:
             return self.curve_task(method, U, delta)
         if T is not None:
@@ -248,7 +248,7 @@ class Plan:
 
     @cached_property
     def paramagnet(self) -> "Plan":
-        """The same without a field or an order, whose χ a run computes."""
+        """The same plan without a field or an order, whose χ a run computes."""
         if not self.model.is_polarised:
             return self
         plain = {"field": 0.0, "order": "none", "wavevector": None, "spins": None}

@@ -40,7 +40,7 @@ def make_plan(
     results: Path = RESULTS,
     case: Case | None = None,
 ) -> Plan:
-    """Of a config without axes."""
+    """The plan of a config without axes, with its solver chosen."""
     config = config.model_copy(deep=True)
     dmft, triqs = config.dmft, Installation(**config.dmft.triqs.model_dump())
     conda_python = None if triqs.python else conda_python
@@ -133,7 +133,7 @@ def _cost(work: Work) -> str:
 
 
 def _model_lines(run: Run) -> Iterator[list[str]]:
-    """Of each case. V_dc is given as its range over U, δ and J, unless the axis lists it anyway."""
+    """The lines on each case's model. V_dc is a range over U, δ and J, unless an axis lists it."""
     models: dict[tuple[Label | None, ...], list[Model]] = defaultdict(list)
     for plan in run.plans.values():
         structure, formula = map(plan.case.place.get, ("structure", "double_counting"))
@@ -168,7 +168,7 @@ def _path_lines(plan: Plan) -> Iterator[str]:
 
 
 def _work(plans: Sequence[Plan], method: str, pending: Work) -> str:
-    """Of cases that have one solver for this method."""
+    """What a DMFT method has to do in these cases, which share a solver, and what that costs."""
     paths: set[Path] = set()
     searches = 0
     for plan in plans:

@@ -38,13 +38,8 @@ def _uses_threads(task: Task) -> bool:
     return SOLVERS[solver].is_embedded
 
 
-def processes_per_curve(cores: int, curves: int) -> int:
-    """Enough to fill the cores. With few curves, pairs keep a core from idling at the end."""
-    return min(cores, max(cores // max(curves, 1), 2 if curves < 4 * cores else 1))
-
-
 def threads_per_costly_point(cores: int, work: Work) -> int:
-    """The fewest with which all this work ends about as early as it can."""
+    """The fewest threads with which all this work ends about as early as it can."""
     costly, rest = [], 0.0
     for plan, task in work:
         if (cost := seconds(plan, task)) >= _COSTLY and _uses_threads(task):
@@ -88,17 +83,17 @@ def resources_for(plan: Plan, tasks: Sequence[Task], attempt: int = 1) -> dict[s
 
 
 def threads_for(plan: Plan, tasks: Sequence[Task], granted: int) -> int:
-    """Those of each task, in a job that was granted so many. A profile may have chosen that."""
+    """The threads of each task, in a job that Snakemake or a profile has `granted` so many."""
     if not any(map(_uses_threads, tasks)):
         return 1
     return max(min(plan.config.dmft.threads or 1, granted), granted // len(tasks))
 
 
 def triqs_for(plan: Plan, granted: int) -> Installation:
-    """With as many ranks as the job was granted."""
+    """TRIQS with as many ranks as the job was granted."""
     return plan.triqs if _uses_srun(plan) else replace(plan.triqs, ranks=granted)
 
 
 def _uses_srun(plan: Plan) -> bool:
-    """It starts its ranks as tasks of the allocation. Any other launcher forks inside one."""
+    """srun starts its ranks as tasks of the allocation. Any other launcher forks inside one."""
     return Path((plan.triqs.launcher or "-").split()[0]).name == "srun"

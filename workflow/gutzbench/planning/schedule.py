@@ -37,7 +37,7 @@ class Schedule:
         return tasks
 
     def left(self, tasks: Iterable[Task]) -> list[Task]:
-        """Those that were unfinished when first asked for, so that the jobs stay as planned."""
+        """The unfinished tasks. Each is judged only once, so that the jobs stay as planned."""
         unfinished = []
         for task in tasks:
             if task.path not in self._left:
@@ -104,16 +104,8 @@ class Schedule:
 
     @cached_property
     def sampling_curves(self) -> list[Path]:
-        """The DMFT curves whose own jobs have points to sample. The others only collect.
-
-        The deepest Mott insulators come last. They are the quickest, so the cores finish together.
-        """
-
-        def depth(curve: DmftCurve) -> float:
-            return 0.0 if self.plan.model_at(curve.U, curve.delta).doping_of_insulator else curve.U
-
-        curves = (curve for curve in self.plan.curves if isinstance(curve, DmftCurve))
-        return [curve.path for curve in sorted(filter(self.work_of, curves), key=depth)]
+        """The DMFT curves whose own jobs have points to sample. The others only collect."""
+        return [x.path for x in self.plan.curves if isinstance(x, DmftCurve) and self.work_of(x)]
 
     @property
     def has_dmft(self) -> bool:

@@ -38,7 +38,7 @@ class Susceptibilities:
 
     @cached_property
     def asked(self) -> dict[tuple[Any, ...], Output]:
-        """By method, U and δ, and for DMFT by T too."""
+        """The outputs by method, U and δ, and for DMFT by T too."""
         plan, grid = self._plan, self._plan.grid
         if not plan.config.susceptibility:
             return {}
@@ -49,7 +49,7 @@ class Susceptibilities:
 
     @cached_property
     def outputs(self) -> dict[tuple[Any, ...], Output]:
-        """Those of them that the run makes. A partial one has only those that it can."""
+        """Those that the run makes. A partial run leaves out what DMFT has not yet measured."""
         return {key: output for key, output in self.asked.items() if self._plan.makes(output)}
 
     def output(self, method: str, U: float, delta: float, T: float | None = None) -> Output:

@@ -27,7 +27,7 @@ class Transitions:
 
     @cached_property
     def tasks(self) -> dict[tuple[str, float, float], Task]:
-        """By method, U and δ."""
+        """The searches, by method, U and δ."""
         plan = self._plan
         able = [name for name in plan.config.methods if METHODS[name].has_transition]
         keys = product([*able, *plan.series] if self.name else (), plan.grid.U, plan.grid.delta)
@@ -40,7 +40,7 @@ class Transitions:
         return TransitionTask(path, method, U, delta, [], **self._plan.inputs(method, U))
 
     def search(self, method: str, U: float, delta: float) -> SearchTask:
-        """That of DMFT, in the folder of the solver that measures the response."""
+        """DMFT's search, in the folder of the solver that measures the response."""
         plan, series = self._plan, self._plan.series[method]
         own = replace(series, solver=stability_solver(series.solver, plan.model_at(U, delta)))
         path = own.folder / f"{transition_name(self.name, U, delta)}.nc"

@@ -82,7 +82,7 @@ def joint_markdown(cards: Sequence[xr.Dataset], cases: Sequence[Case]) -> str:
 
 
 def _of_every_cell(benchmark: xr.Dataset) -> dict[str, Any]:
-    """Where the cells differ, the attributes describe the largest, and a title should not."""
+    """The attributes for a title, which names no cell if the structures have different ones."""
     differ = "site" in benchmark.coords and "structure" in benchmark.site.dims
     return {key: x for key, x in benchmark.attrs.items() if not differ or key != "site_of_orbital"}
 

@@ -10,7 +10,7 @@ from gutzbench.store.tasks import CurveTask, DmftTask, Task
 
 @dataclass(frozen=True)
 class Collection:
-    """As such, a copy of one point or of one transition temperature."""
+    """A run's copy of one stored point or transition. Subclasses make more of their tasks."""
 
     path: Path
     tasks: list[DmftTask]
@@ -61,5 +61,5 @@ Output = CurveTask | Collection
 
 
 def task_of(output: Output) -> Task:
-    """Of an output that has only one."""
+    """The task behind an output that has only one."""
     return output if isinstance(output, CurveTask) else output.tasks[0]

@@ -6,22 +6,23 @@ from pathlib import Path
 import xarray as xr
 
 from gutz.files.records import FORMAT_VERSION, check_format, remove_abandoned, write_atomically
-from gutzbench.symbols import CRITICAL, Scales
+from gutzbench.symbols import Scales
 
 
 def with_kelvin(data: xr.Dataset) -> xr.Dataset:
     """A result in eV gets its temperatures in kelvin beside them."""
     scales, data = Scales(data.attrs), data.copy()
+    if not scales.in_kelvin:
+        return data
 
     def converted(name: str) -> xr.Variable:
         own = data.variables[name]
         return xr.Variable(own.dims, scales.shown("T", own.values), own.attrs | {"units": "K"})
 
-    if scales.in_kelvin and "T" in data.coords:
+    if "T" in data.coords:
         data.coords["kelvin"] = converted("T")
-    for name in [name for name in map(str, data) if name.startswith(CRITICAL)]:
-        if scales.in_kelvin:
-            data[name.replace("temperature", "kelvin")] = converted(name)
+    for name in [x for x in map(str, data) if x.removesuffix("_err").endswith("_temperature")]:
+        data[name.replace("temperature", "kelvin")] = converted(name)
     return data
 
 
