@@ -7,7 +7,7 @@ import numpy as np
 from dmft.functions.basis import DISCRETISATION_ERROR, TRUNCATION
 from dmft.point.functions import add_function, listed_spins
 from dmft.point.mesh import judge_mesh
-from dmft.point.self_energy import scatter
+from dmft.point.self_energy import fitted_self_energies, scatter
 from dmft.point.settings import Settings
 from dmft.point.solution import Solution
 from gutz.model.arrays import Array
@@ -101,7 +101,7 @@ def _add_green_function(record: Record, solution: Solution, kinds: Array) -> Non
 
 
 def _add_self_energy(record: Record, solution: Solution, kinds: Array) -> None:
-    problem, fits = solution.problem, solution.self_energies
+    problem, fits = solution.problem, fitted_self_energies(solution)
     rounding = DISCRETISATION_ERROR * (np.abs(fits.values[..., 0]) + DISCRETISATION_ERROR)
     record.add("omega", omega=fits.frequencies)
     for part, draws in {"real": fits.values.real, "imag": fits.values.imag}.items():

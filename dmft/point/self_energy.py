@@ -13,9 +13,8 @@ Noise is clipped by p ≥ 0 on one side only, which would lower Z. So where Σ(i
 the fit is held close to it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,11 +22,9 @@ from dmft.functions.basis import TRUNCATION, positive_fit
 from dmft.point.functions import stored_function
 from dmft.point.problem import Problem
 from dmft.point.site import KINETIC_ENERGY
+from dmft.point.solution import Solution
 from gutz.model.arrays import Array
 from gutz.model.observables import Record
-
-if TYPE_CHECKING:
-    from dmft.point.solution import Solution
 
 _DRAWS = 64
 _FREQUENCIES = (16, 200)  # at least, at most
@@ -126,15 +123,21 @@ def _even_normals(random: np.random.Generator, count: int) -> Array:
     return np.vstack(list(np.linalg.qr(blocks)[0]))[:count] * _DRAWS**0.5
 
 
+# The last iteration and the result both ask for the fits.
+_FITS: WeakKeyDictionary[Solution, Fits] = WeakKeyDictionary()
+
+
 def fitted_self_energies(solution: Solution) -> Fits:
-    dysons = [dyson_self_energy(solution, kind) for kind in range(len(solution.green))]
-    fits = [causal_self_energy(solution.problem, dyson) for dyson in dysons]
-    return Fits(dysons[0].frequencies, np.array(fits))
+    if solution not in _FITS:
+        dysons = [dyson_self_energy(solution, kind) for kind in range(len(solution.green))]
+        fits = [causal_self_energy(solution.problem, dyson) for dyson in dysons]
+        _FITS[solution] = Fits(dysons[0].frequencies, np.array(fits))
+    return _FITS[solution]
 
 
 def weight_error(solution: Solution) -> float:
     """The largest error of any class's Z."""
-    return float(scatter(solution.self_energies.weights).max())
+    return float(scatter(fitted_self_energies(solution).weights).max())
 
 
 def scatter(draws: Array) -> Array:

@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dmft.point.problem import Problem
-from dmft.point.self_energy import Fits, fitted_self_energies
 from gutz.model.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
     """The vector (the scalars, G[class, l], Δ[class, l], μ), and its covariance."""
 
@@ -28,10 +27,6 @@ class Solution:
         """The change of `values` with each independent unit normal, as (entry, normal)."""
         variances, directions = np.linalg.eigh(self.covariance)
         return directions * np.maximum(variances, 0) ** 0.5
-
-    @cached_property
-    def self_energies(self) -> Fits:
-        return fitted_self_energies(self)
 
     def functions(self, rows: Array) -> Array:
         """The part of `values` or `noise` that is G and Δ, as (G or Δ, class, l, ...)."""
