@@ -19,8 +19,9 @@ from gutzbench.analysis.scores import scorecard
 from gutzbench.bundle import PUBLISHED, ROOT
 from gutzbench.symbols import SCORE_SYMBOLS, SCORED, SYMBOLS, method_name
 
-_NOTED = ("", "benchmarks", "dmft", "gutz/files", "gutz/methods", "tests", "workflow")
-PAGES = [ROOT / folder / "README.md" for folder in _NOTED]
+_NOTED = ("benchmarks", "dmft", "gutz", "tests", "workflow")
+PAGES = [ROOT / "README.md"]
+PAGES += [page for folder in _NOTED for page in sorted((ROOT / folder).rglob("README.md"))]
 PAGES += sorted((ROOT / "docs").glob("*.md"))
 Rows = Iterator[list[str]]
 
