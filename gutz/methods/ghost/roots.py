@@ -210,7 +210,9 @@ def carry(root: Trial | None, goal: Point) -> Trial | None:
             start.T * (goal.T / start.T) ** share,
         )
         there = replace(root.equations, point=goal if share == 1 else between)
-        if following := follow(root, there, (share - done) * slope):
+        # The secant misleads where an unused orbital drifts.
+        predicted = follow(root, there, (share - done) * slope) if done else None
+        if following := predicted or follow(root, there):
             slope = (following.unknowns - root.unknowns) / (share - done)
             root, done, stride = following, share, _LENGTHEN * stride
         else:

@@ -8,7 +8,7 @@ the Bethe lattice in D.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 
 from gutz.methods.ghost import guesses
 from gutz.methods.ghost.adequacy import free_energy_error
@@ -23,8 +23,6 @@ _COEXISTENCE = Point(U=1.7, delta=0.05, T=0.06)
 _DEEP_INSULATOR = Point(U=3.5, delta=0.0, T=0.05)
 # At this one they find the metal, which is correlated enough to need every orbital.
 _EASY_METAL = Point(U=1.5, delta=0.15, T=0.07)
-# Continuation fails less often than a guess, but costs more. So it waits for this many guesses.
-_FIRST_GUESSES = 3
 # Below this T and without particle–hole symmetry, a guess of five orbitals leads to a higher root.
 _EASY_FIT = 0.04
 # The iteration nears a root of fewer orbitals slowly. It may stop with two levels still this far
@@ -107,8 +105,9 @@ def is_convincing(root: Trial) -> bool:
 
 def _metal(equations: Equations) -> Trial | None:
     """The metal, or the insulator where no metal exists."""
-    guessed = refined(equations, guesses.from_metal(equations))
-    return first_root(islice(guessed, _FIRST_GUESSES), _from_easy_metal(equations), guessed)
+    return first_root(
+        refined(equations, guesses.from_metal(equations)), _from_easy_metal(equations)
+    )
 
 
 def _insulator(equations: Equations) -> Trial | None:
