@@ -48,7 +48,8 @@ def search(equations: Equations) -> list[Trial]:
         found = [carry(root, equations.point) for root in search(equations.at(hot))]
     elif equations.B == 3:
         insulator = _insulator(equations) if may_coexist(equations) else None
-        found = [None if insulator and _has_no_metal(equations) else _metal(equations), insulator]
+        is_deep = not equations.doping and _DEEP_INSULATOR.U * equations.width <= equations.point.U
+        found = [None if insulator and is_deep else _metal(equations), insulator]
     else:
         found = [_with_more_orbitals(equations, x) for x in search(replace(equations, B=3))]
     distinct: list[Trial] = []
@@ -59,21 +60,19 @@ def search(equations: Equations) -> list[Trial]:
 
 
 def may_have_rival(root: Trial) -> bool:
-    """Whether a `search` might not end with this paramagnetic root."""
-    equations = root.equations
-    if equations.B == 1 or (may_coexist(equations) and not _has_no_metal(equations)):
-        return True
-    return equations.B == 3 and not is_convincing(root)
+    """Whether a paramagnet that was followed from the cold is worth a `search`.
+
+    With three orbitals, a metal that an insulator has overtaken shows itself when it ends.
+    """
+    if root.equations.B == 3:
+        return not is_convincing(root)
+    return root.equations.B == 1 or may_coexist(root.equations)
 
 
 def may_coexist(equations: Equations) -> bool:
     point, width, box = equations.point, equations.width, _COEXISTENCE
     is_strong = box.U * width < point.U or equations.model.cell.exchanges_charge
     return equations.doping < box.delta and box.T * width > point.T and is_strong
-
-
-def _has_no_metal(equations: Equations) -> bool:
-    return not equations.doping and _DEEP_INSULATOR.U * equations.width <= equations.point.U
 
 
 def refined(
