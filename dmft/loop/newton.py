@@ -41,7 +41,7 @@ _SPURIOUS = 3
 # Where dn/dμ counts as zero, μ is held if n is within this many errors of its target, or half as
 # many if G shows carriers.
 _FILLING_IS_MET = 4
-_SIGN_IS_KNOWN = 2  # in errors of dμ/dn
+_SIGN_IS_KNOWN = 4  # in errors of dμ/dn, which come out small where it comes out large
 WEIGHT_OF_EDGE = 0.25  # the usual spectral weight of a band edge
 # A change of m that is far outside the linear regime. At large U it takes only a tiny one of Δ.
 _SCALE_OF_ORDER = 0.15
