@@ -21,7 +21,6 @@ from gutz.model.quasiparticles import LEVELS_IN_T, LOWEST_ON_FIXED_MESH, Target
 
 _NO_WEIGHT = 1e-4  # a pole with less weight makes a band that no mesh of ω can show
 _ALIKE = 1e-4  # equivalent spin-orbitals differ by less than this in Z and q
-_MISFIT = 1e-3  # ν counts as found if it gives each q to within this
 
 
 class Poles(NamedTuple):
@@ -83,7 +82,6 @@ def poles_of(model: Model, T: float, state: dict[str, Array]) -> tuple[Poles, La
         B = own[first] * own[second]
     B, q, holes = np.minimum(B, free.coldest), fermi(-logit[None]), fermi(logit[None])
     guess, goal = free.rough_nu(B[None], q, holes), Target(q, holes, 0 * q, 0 * q)
-    (nu,), band = free.at_filling(B[None], guess, np.array([mesh]), goal)
+    (nu,), _, (is_found,) = free.at_filling(B[None], guess, np.array([mesh]), goal)
     energies = -nu * np.divide(Z, B[: len(Z)], out=np.full(len(Z), warm), where=B[: len(Z)] > 0)
-    is_found = bool(np.abs(band.filling - q).max() < _MISFIT)
-    return Poles(*(x[rows].reshape(-1, 1) for x in (Z, energies))), lattice, is_found
+    return Poles(*(x[rows].reshape(-1, 1) for x in (Z, energies))), lattice, bool(is_found)

@@ -85,8 +85,6 @@ class Projector:
 
     def hopped(self, amplitudes: Array) -> Array:
         """The hopping forms applied to (point, amplitude), as (class, point, amplitude)."""
-        if not self.is_large:
-            return amplitudes @ self.hopping
         return (self.links @ amplitudes.T).reshape(-1, *amplitudes.T.shape).mT
 
     @cached_property

@@ -29,6 +29,11 @@ def where_reached(rising: Callable[[float], float], value: float, low: float, hi
     return at(bisect_left(places, value, key=lambda place: rising(at(place))))
 
 
+def matvec(matrices: Array, vectors: Array) -> Array:
+    """Each matrix times its vector, as `np.matvec` has it only from NumPy 2.2 on."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
 def block_diagonal(blocks: Sequence[Array]) -> Array:
     """The same as SciPy's, but also for stacks, and ten times faster for small blocks."""
     ends = np.cumsum([block.shape[-2:] for block in blocks], axis=0)
@@ -55,6 +60,13 @@ def select(arrays: Any, points: Array) -> Any:
     if isinstance(arrays, tuple):
         return type(arrays)(*(select(each, points) for each in arrays))
     return arrays[points]
+
+
+def stacked(parts: Sequence[Any]) -> Any:
+    """Such named tuples joined into one, with the points of one after those of the other."""
+    if isinstance(parts[0], tuple):
+        return type(parts[0])(*map(stacked, zip(*parts, strict=True)))
+    return np.concatenate(parts)
 
 
 def overwrite(arrays: Any, points: Array, new: Any) -> None:

@@ -7,15 +7,18 @@ joins the pair p. The second derivatives of ln Z are Kubo's formula for two such
 
 where κ are the eigenvalues of K, and f their Fermi functions. K has one block for each distinct
 spin.
+
+A cell with many classes has far more pairs. But where B_cd ∝ R_c R_d, as in `bound`, B changes only
+along one direction for each class, and Kubo's sums are needed only within those.
 """
 
 from abc import abstractmethod
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gutz.model.arrays import Array, overwrite, select
-from gutz.model.compiled import REAL
+from gutz.model.arrays import Array, block_diagonal, overwrite, select
 from gutz.model.quasiparticles import LEAST_COMPRESSIBILITY, Averages, Quasiparticles, Target
 
 # Once the error of ln(q/(1 − q)) and the step in ν are below these, the last step is taken to first
@@ -24,14 +27,7 @@ _LINEAR, _ROUGHLY_LINEAR = (2e-5, 0.01), (0.01, 0.1)
 _ROUNDING = 1e-10
 _NOISE = 1e-11  # of ln Z, relative to its terms
 _FILLING_STEPS = 60
-
-
-class _Block(NamedTuple):
-    """One spin's block. It numbers its own classes, and after them its own pairs."""
-
-    class_of: Array  # (orbital,)
-    pair_of: Array  # (class, class)
-    operators: Array  # the place of each of those among all classes and then all pairs
+_MANY_PAIRS = 3  # for each class. Above this it pays to sum only within the directions of R
 
 
 class _Sums(NamedTuple):
@@ -39,9 +35,8 @@ class _Sums(NamedTuple):
 
     shift: Array  # that was added to every ν
     reach: Array  # the range of κ
-    of_classes: Array  # f, 1 − f and the entropy, as (which, class)
-    means: Array  # (operator,)
     kubo: Array  # (operator, operator)
+    means: Array  # with f, 1 − f and the entropy of each state, as (which, operator)
 
 
 class DiagonalisedQuasiparticles(Quasiparticles):
@@ -64,12 +59,21 @@ class DiagonalisedQuasiparticles(Quasiparticles):
         pair_of = np.zeros((classes, classes), dtype=int)
         pair_of[tuple(self.pairs)] = pair_of[tuple(self.pairs[::-1])] = range(len(self.coldest))
         self._pair_of = pair_of[class_of[..., None], class_of[:, None]]
-        self._blocks = []
-        for each in class_of:
+        self._numbers = pair_of
+
+    @cached_property
+    def _blocks(self) -> list[tuple[Any, Array]]:
+        """Each spin's `Operators`, and their places among all classes and then all pairs."""
+        from gutz.model.compiled.kubo import Operators
+
+        blocks, classes = [], len(self.weights)
+        for each in self._class_of:
             own, own_class = np.unique(each, return_inverse=True)
-            pairs, own_pair = np.unique(pair_of[np.ix_(own, own)], return_inverse=True)
-            operators = np.append(own, classes + pairs)
-            self._blocks.append(_Block(own_class, len(own) + own_pair, operators))
+            pairs, own_pair = np.unique(self._numbers[np.ix_(own, own)], return_inverse=True)
+            blocks.append(
+                (Operators(own_class, len(own) + own_pair), np.append(own, classes + pairs))
+            )
+        return blocks
 
     @abstractmethod
     def _sample(self, B: Array, nu: Array, mesh: int) -> tuple[Array, Array]:
@@ -81,8 +85,8 @@ class DiagonalisedQuasiparticles(Quasiparticles):
         each = map(self._sums, B, nu, np.broadcast_to(mesh, len(B)).tolist())
         return self._averages(B, nu, _Sums(*map(np.array, zip(*each, strict=True))))
 
-    def at_filling(
-        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    def approach(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool
     ) -> tuple[Array, Averages]:
         """Newton's method in ln(q/(1 − q)), with a step that is shortened until it helps.
 
@@ -93,9 +97,10 @@ class DiagonalisedQuasiparticles(Quasiparticles):
         best, lowest = np.full((2, len(B)), np.inf)
         going, is_linear = np.arange(len(B)), np.zeros(len(B), dtype=bool)
         small, short = _ROUGHLY_LINEAR if rough else _LINEAR
+        summed = partial(self._sums, by_R=rough and B.shape[1] > _MANY_PAIRS * nu.shape[1])
         for attempt in range(_FILLING_STEPS):
             nu, own = (start + step)[going], select(goal, going)
-            each = map(self._sums, B[going], nu, mesh[going].tolist(), map(Target, *own))
+            each = map(summed, B[going], nu, mesh[going].tolist(), map(Target, *own))
             sums = _Sums(*map(np.array, zip(*each, strict=True)))
             band = self._averages(B[going], nu := nu + sums.shift[:, None], sums)
             height, rounding = self._potential(B[going], nu, band, own)
@@ -143,41 +148,47 @@ class DiagonalisedQuasiparticles(Quasiparticles):
 
         step = towards(*(logarithms := goal.surplus(nu, band.filling, band.holes)))
         # Far from the goal, that step may lead uphill. The one in q itself never does.
-        excess = band.filling - goal.filling + goal.violation(nu)
+        excess = goal.excess(nu, band.filling)
         if (is_uphill := (excess * step) @ self.weights > rounding).any():
             step[is_uphill] = towards(excess, np.ones(nu.shape), goal.compliance)[is_uphill]
         return step, np.abs(logarithms[0]).max(axis=1)
 
-    def _sums(self, B: Array, nu: Array, mesh: int, goal: Target | None = None) -> tuple[Any, ...]:
+    def _sums(
+        self, B: Array, nu: Array, mesh: int, goal: Target | None = None, by_R: bool = False
+    ) -> tuple[Any, ...]:
         """The `_Sums` at one point. With a `goal`, ν is first shifted to meet it in total."""
         from gutz.model.compiled.eigh import spectrum
-        from gutz.model.compiled.kubo import correlations, occupy
 
         hopping, weights = self._sample(B, nu, mesh)
         spectra = [
-            spectrum(hopping, B[pairs], nu[at[: len(pair_of)]], class_of)
-            for pairs, (class_of, pair_of, at) in zip(self._pair_of, self._blocks, strict=True)
+            spectrum(hopping, *K) for K in zip(B[self._pair_of], nu[self._class_of], strict=True)
         ]
-        levels = np.array([each.values.view(float).ravel() for each in spectra])
         shift = reach = 0.0
         if goal:
             # A common shift of ν needs no new spectrum, and is the hardest to find in a gap.
-            states = np.tile(weights["real"], (len(spectra), 1, hopping.shape[1])).ravel()
-            shift = self._common_shift(levels.ravel(), self._per_site * states, nu, goal)
+            levels = np.array([values["real"] for values, _ in spectra])
+            states = np.broadcast_to(self._per_site * weights["real"][:, None], levels.shape)
+            shift = self._common_shift(levels.ravel(), states.ravel(), nu, goal)
             reach = levels.max() - levels.min()
         count = len(nu) + len(B)
-        of_classes, means, kubo = np.zeros((3, len(nu))), np.zeros(count), np.zeros((count, count))
-        for (class_of, pair_of, at), own, kappa in zip(self._blocks, spectra, levels, strict=True):
-            terms = np.empty((4, len(kappa)))
-            terms[0] = kappa - shift
-            occupy(terms[0], terms[1:])
-            states = own.shares["real"] * weights["real"][:, None]
-            of_classes[:, at[: len(states)]] += terms[1:] @ states.reshape(len(states), -1).T
-            bands = terms.view(REAL).reshape(4, *own.values.shape)
-            first, second = correlations(hopping, weights, own.vectors, bands, class_of, pair_of)
-            means[at] += first
+        means, kubo = np.zeros((3, count)), np.zeros((count, count))
+        for (operators, at), (values, vectors) in zip(self._blocks, spectra, strict=True):
+            values["real"] -= shift
+            basis = self._directions(B, at) if by_R else np.zeros((0, 0))
+            first, second = operators.sums(hopping, weights, values, vectors, basis)
+            if by_R:
+                inverse = np.linalg.pinv(basis)
+                second = inverse @ second @ inverse.T
+            means[:, at] += first
             kubo[at[:, None], at] += second
-        return shift, reach, of_classes, means, kubo
+        return shift, reach, kubo, means
+
+    def _directions(self, B: Array, operators: Array) -> Array:
+        """∂K/∂ν_c and ∂K/∂ln R_c as unit vectors over these `operators`, unless they vanish."""
+        by_R = self.ends.sum(axis=0).T * B
+        every = block_diagonal([np.eye(len(by_R)), by_R])[:, operators]
+        lengths = np.linalg.norm(every, axis=1)
+        return np.ascontiguousarray(every[lengths > 0] / lengths[lengths > 0, None])
 
     def _common_shift(self, levels: Array, states: Array, nu: Array, goal: Target) -> float:
         """The shift of every ν at which the `goal` is met in the sum over the classes."""
@@ -191,7 +202,7 @@ class DiagonalisedQuasiparticles(Quasiparticles):
 
     def _averages(self, B: Array, nu: Array, sums: _Sums) -> Averages:
         (classes, pairs), kubo = (nu.shape[1], B.shape[1]), self._per_site * sums.kubo
-        filling, holes, entropy = sums.of_classes.swapaxes(0, 1) / self._sizes
+        filling, holes, entropy = sums.means[..., :classes].swapaxes(0, 1) / self._sizes
         # The floor under χ acts as one more level of each class, right at its chemical potential.
         floor = LEAST_COMPRESSIBILITY * (filling * holes + 1e-300)
         floor /= 1 + B.max(axis=1, keepdims=True) * self._span
@@ -202,7 +213,7 @@ class DiagonalisedQuasiparticles(Quasiparticles):
         edge = _solved(compressibility, response[..., classes:] + pinned)
         at_fixed_filling = np.hstack([-edge, _diagonal(np.ones(B.shape))])
         spread = at_fixed_filling.mT @ kubo @ at_fixed_filling
-        energy, entropy = self._per_site * sums.means[:, classes:], self.weights * entropy
+        energy, entropy = self._per_site * sums.means[:, 0, classes:], self.weights * entropy
         return Averages(filling, holes, energy, compressibility, edge, spread, entropy)
 
 

@@ -35,6 +35,7 @@ _COLD, _SAME_DENSITY = np.array([3e4, 3e3]), 0.01
 LEAST_DENSITY = 1e-3  # in inverse band widths. A smaller density of states is the rounding of a gap
 _WIDEST = 100  # no state lies this many band widths from its band's mean
 _ROUNDED_FILLING = 1e-9
+_MISSED = 1e-3  # if a q is further than this from its goal, the search for ν has failed
 
 
 class FermiSurface(NamedTuple):
@@ -96,8 +97,12 @@ class Target(NamedTuple):
         """By how much the penalty lets q fall short of the `filling`."""
         return self.compliance * (nu - self.pivot)
 
+    def excess(self, nu: Array, q: Array) -> Array:
+        """The equation's error."""
+        return q + self.violation(nu) - self.filling
+
     def surplus(self, nu: Array, q: Array, holes: Array) -> tuple[Array, Array, Array]:
-        """The equation's error in ln(q/(1 − q)), and its slopes by q and by ν itself.
+        """The same in ln(q/(1 − q)), and its slopes by q and by ν itself.
 
         As a logarithm, it is linear in a band that is nearly empty or full.
         """
@@ -133,14 +138,22 @@ class Quasiparticles(ABC):
         """`mesh` may differ from point to point."""
 
     @abstractmethod
+    def approach(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool
+    ) -> tuple[Array, Averages]:
+        """The search of `at_filling`, which may stop short of the `goal`."""
+
     def at_filling(
         self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
-    ) -> tuple[Array, Averages]:
-        """The ν that meets the `goal`, from a first guess `nu`, and the averages there.
+    ) -> tuple[Array, Averages, Array]:
+        """The ν that meets the `goal`, the averages there, and whether each point's was found.
 
-        If `rough`, their second derivatives may be those of a ν that misses the goal by 1 %. That
-        is enough within a search, whose guesses become exact as its steps shrink.
+        `nu` is a first guess. If `rough`, the second derivatives may be those of a ν that misses
+        the goal by 1 %. That is enough in a search, whose guesses become exact as its steps shrink.
+        They may then also hold only for changes of B that keep its form B_cd ∝ R_c R_d.
         """
+        nu, band = self.approach(B, nu, mesh, goal, rough)
+        return nu, band, np.abs(goal.excess(nu, band.filling)).max(axis=1) < _MISSED
 
     def fermi_surface(self, B: Array, nu: Array, filling: float) -> FermiSurface:
         """That of the eigenvalues of K, with `filling` per site. B and ν have no axis `point`.

@@ -132,7 +132,9 @@ def test_two_sublattices_reach_any_two_fillings(B, guess):
     free = build_model(1, 0, order="antiferromagnet").lattice.quasiparticles((0, 1))
     q, none = np.array([[0.55, 0.25]]), np.zeros((1, 2))
     goal = Target(q, 1 - q, none, none)
-    (nu,), averages = free.at_filling(np.array([[0, 0, B]]), none + guess, np.zeros(1, int), goal)
+    (nu,), averages, _ = free.at_filling(
+        np.array([[0, 0, B]]), none + guess, np.zeros(1, int), goal
+    )
     angles = np.pi * (np.arange(5000) + 0.5) / 5000
     hopping = np.cos(angles)[:, None, None] * (1 - np.eye(2))
     values, vectors = np.linalg.eigh(B * hopping - np.diag(nu))

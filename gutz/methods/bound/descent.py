@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.methods.bound.functional import DAMPING, Functional, Penalty, State
-from gutz.model.arrays import Array, overwrite, select
+from gutz.model.arrays import Array, matvec, overwrite, select
 
 _MOST_STEPS = 150
 _MOST_HALVINGS = 30
@@ -19,7 +19,6 @@ _ZERO_R = 1e-6
 # Under a `Penalty`, the q of φ and of the lattice differ. At a minimum they must agree to this,
 # because the difference enters the results in first order.
 _LARGEST_VIOLATION = 1e-9
-_MISSED = 0.01  # if they differ by more than this, the search for ν has failed
 # A step that lowers F by less than this many T is ignored. It is along a mode so soft that no
 # result depends on it.
 _NO_GAIN = 1e-12
@@ -37,6 +36,7 @@ _SAME = 2e-3
 # With a localised orbital, some rotations of φ's right index cost next to nothing, and may curve
 # either way. So only a negative curvature beyond this many band widths marks a saddle point.
 _FLAT = 1e-3
+PUSH = 0.05  # the step in φ that leads away from a saddle point
 
 
 class Minima(NamedTuple):
@@ -54,21 +54,25 @@ def descend(
     mesh: Array | int = 0,
     near: State | None = None,
     goals: Array | None = None,
+    least_gain: float = 0.0,
 ) -> Minima:
     """The local minimum that each of the `starts`, as (start, amplitude), leads to at its T.
 
     `near` are states from which the lattice's ν can be guessed. Starts with equal `goals`, by
-    default their T, are rivals: once two of them meet, only one goes on.
+    default their T, are rivals: once two of them meet, only one goes on. A step that
+    lowers F by less than `least_gain` counts as none.
     """
     projector, bands = functional.projector, functional.projector.lattice
     found = functional.state(projector.at_filling(starts), T.copy(), mesh, near, rough=True)
-    tolerance = max(_SETTLED, 3 * bands.error)
+    tolerance, rounding = max(_SETTLED, 3 * bands.error), ROUGHNESS * projector.largest_scale
     converged, distinct = np.zeros(len(T), dtype=bool), np.ones(len(T), dtype=bool)
     moving, is_due = np.arange(len(T)), np.ones(len(T), dtype=bool)
     goals = T if goals is None else goals
     rivals = np.argwhere(np.triu(goals[:, None] == goals, 1))
     # With one class q is fixed, and cannot cross a gap.
     is_penalised = bands.have_gap.any() and len(bands.widths) > 1
+    # Which starts rest on a saddle point, and F at the last one that each has met.
+    is_on_saddle, last_saddle = np.zeros(len(T), dtype=bool), np.full(len(T), np.inf)
     for _ in range(_MOST_STEPS):
         state = select(found, moving)
         if is_penalised and is_due.any():
@@ -77,12 +81,12 @@ def descend(
         # With |curvature| in place of the curvature, the step leads away from a saddle point.
         stiffness += DAMPING * np.linalg.norm(slopes, axis=1, keepdims=True)
         lengths = np.clip(-slopes / stiffness, -_LONGEST_STEP, _LONGEST_STEP)
-        step = (modes @ lengths[..., None])[..., 0]
-        slope = np.vecdot(slopes, lengths)
+        lengths[:, 0] += np.copysign(PUSH, lengths[:, 0]) * is_on_saddle[moving]
+        step, slope = matvec(modes, lengths), np.vecdot(slopes, lengths)
         new = _downhill(functional, state, step, slope)
         overwrite(found, moving, new)
 
-        moved = np.abs(step).max(axis=1) * (-slope > _NO_GAIN * state.T)
+        moved = np.abs(step).max(axis=1) * (-slope > _NO_GAIN * state.T + least_gain)
         moved = np.maximum(moved, np.abs(new.R**2 - state.R**2).max(axis=1))
         violation = np.abs(new.filling - new.band.filling).max(axis=1)
         settled = (moved < tolerance) & (violation < _LARGEST_VIOLATION)
@@ -93,7 +97,11 @@ def descend(
         converged[moving] = settled & (curvatures[:, 0] > -_FLAT * bands.widths.max())
         distinct[_joined(found, rivals, converged)] = False
         rivals = rivals[distinct[rivals].all(axis=1)]
-        going = distinct[moving] & ~converged[moving]
+        # A start that a push has not led downhill is given up.
+        is_on_saddle[moving] = settled & ~converged[moving]
+        is_stuck = is_on_saddle & (found.free_energy > last_saddle - rounding)
+        last_saddle = np.where(is_on_saddle, found.free_energy, last_saddle)
+        going = (distinct & ~converged & ~is_stuck)[moving]
         if not going.any():
             break
         moving, is_due = moving[going], is_due[going]
@@ -167,17 +175,9 @@ def _downhill(functional: Functional, state: State, step: Array, slope: Array) -
         # Armijo's rule.
         wanted = allowed[trying] + 0.1 * share[trying] * slope[trying]
         is_lower = trial.free_energy - old.free_energy <= wanted
-        # F is a maximum over ν, so a state whose ν was not found would seem too low.
-        is_lower &= _missed_filling(trial) <= np.maximum(_missed_filling(old), _MISSED)
-        trying = trying[~is_lower]
+        trying = trying[~is_lower | (old.has_nu & ~trial.has_nu)]
         if not len(trying):
             break
         share[trying] /= 2.5
     assert new is not None
     return new
-
-
-def _missed_filling(state: State) -> Array:
-    """How far the lattice's q is from that of φ, beyond what a penalty allows."""
-    allowed = state.penalty.compliance * (state.penalty.pivot - state.mu)
-    return np.abs(state.band.filling - state.filling - allowed).max(axis=1)

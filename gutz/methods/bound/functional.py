@@ -18,7 +18,7 @@ import numpy as np
 from gutz.methods.bound.site_entropy import DiagonalEntropy, SiteEntropy
 from gutz.methods.bound.subspace import Subspace
 from gutz.methods.projector import Projector
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, matvec
 from gutz.model.quasiparticles import Averages, Target
 
 # Two tiny terms in G keep the minimum off the boundary, where R would be 0/0 and the filling
@@ -77,6 +77,7 @@ class State(NamedTuple):
     B: Array
     nu: Array
     band: Averages
+    has_nu: Array  # whether ν was found. If not, F is too low, as it is a maximum over ν
     penalty: Penalty
     response: Response
     entropy: Array
@@ -146,13 +147,13 @@ class Functional:
             guess = lattice.rough_nu(B, q, h) if guess is None else guess
         else:
             moved = (np.log(q / h) - np.log(near.filling / near.holes)) * near.filling * near.holes
-            leap = (near.response.stiffness @ moved[..., None])[..., 0]
+            leap = matvec(near.response.stiffness, moved)
             reach = _ACROSS * (1 + np.abs(B).max(axis=1, keepdims=True) * lattice.widths.max())
             leap *= reach / np.maximum(np.ptp(leap, axis=1, keepdims=True), reach)
-            guess = near.nu + (near.response.edge @ (B - near.B)[..., None])[..., 0] + leap
+            guess = near.nu + matvec(near.response.edge, B - near.B) + leap
         compliance, pivot = penalty = penalty or Penalty(0 * q, 0 * q)
         goal = Target(q, h, compliance * theta[own], pivot / theta[own])
-        nu, band = lattice.at_filling(B, guess, mesh, goal, rough)
+        nu, band, has_nu = lattice.at_filling(B, guess, mesh, goal, rough)
         # In this form, the error that is left in the lattice's q enters F only in second order.
         mu, mixing = theta[own] * nu, -q * np.log(q) - h * np.log(h)
         of_classes = mu * (q * band.holes - h * band.filling) - compliance * (mu - pivot) ** 2 / 2
@@ -163,7 +164,7 @@ class Functional:
         free_energy += of_classes @ lattice.weights
         entropy += T * np.sum(band.entropy / theta[own], axis=1)
         response = self._response(band, goal.compliance)
-        of_lattice = theta, B, nu, band, penalty, response
+        of_lattice = theta, B, nu, band, has_nu, penalty, response
         return State(amplitudes, T, mesh, q, h, R, *of_lattice, entropy, free_energy)
 
     def _response(self, band: Averages, level: Array) -> Response:
@@ -233,7 +234,7 @@ class Functional:
         own_pair = np.eye(*edge.shape[1:])
         warm, theta_Z = state.T[:, None] / theta, B / lattice.coldest**2  # ∂θ/∂T and ∂θ/∂Z
         entropy = state.band.entropy @ own_pair
-        entropy_q = w * ((edge @ B[..., None])[..., 0] - state.nu)  # ∂S_lattice/∂q
+        entropy_q = w * (matvec(edge, B) - state.nu)  # ∂S_lattice/∂q
         cooled = spread * (warm**2)[:, None]
 
         A_Z = state.band.energy - entropy * theta_Z
@@ -241,7 +242,7 @@ class Functional:
         A_ZZ *= -(warm**2 / theta)[..., None]
         A_qZ = w[:, None] * edge - (entropy_q * theta_Z[own])[..., None] * own_pair
         A_qq = (w * theta[own])[..., None] * stiffness
-        S_Z = -warm * ((cooled @ B[..., None])[..., 0] + entropy * theta_Z) / theta
+        S_Z = -warm * (matvec(cooled, B) + entropy * theta_Z) / theta
         second = np.hstack([np.dstack([A_ZZ, A_qZ.mT]), np.dstack([A_qZ, A_qq])])
         return np.hstack([A_Z, w * state.mu]), second, np.hstack([S_Z, warm[own] * entropy_q])
 
@@ -283,12 +284,10 @@ class Functional:
         # The penalty is left out here. With it, charge could cross a gap at no cost.
         response = self._response(minimum.band, 0 * minimum.nu)
         modes, _, stiffness, _, slopes = self.expansion(minimum._replace(response=response), frozen)
-        return (modes @ (slopes / stiffness)[..., None])[..., 0], np.vecdot(
-            slopes, slopes / stiffness
-        )
+        return matvec(modes, slopes / stiffness), np.vecdot(slopes, slopes / stiffness)
 
     def heat_at_rest(self, state: State) -> Array:
         """T ∂S/∂T at fixed φ."""
         band, B, warm = state.band, state.B, state.T[:, None] / state.theta
-        heat = np.vecdot(warm**3 * B, (band.spread @ B[..., None])[..., 0])
+        heat = np.vecdot(warm**3 * B, matvec(band.spread, B))
         return heat + np.vecdot((warm * (1 - warm**2))[:, : state.nu.shape[1]], band.entropy)

@@ -5,15 +5,19 @@ a higher T than was asked for, and each finer mesh takes it closer. Densities of
 mesh, which is exact.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gutz.methods.bound.descent import ROUGHNESS, Minima, descend, has_quasiparticles
 from gutz.methods.bound.functional import Functional, State
+from gutz.methods.projector import Projector
 from gutz.model.arrays import Array, overwrite, select
 from gutz.model.quasiparticles import LEVELS_IN_T, LOWEST_ON_FIXED_MESH, Quasiparticles
 from gutz.model.thermodynamics import infinite_temperature_entropy
 
-_COARSER_FOR_SEARCH = 4  # the search runs this many meshes below the usual one
+# The search runs this many meshes below the usual one. With one site, it takes at least this mesh.
+_COARSER_FOR_SEARCH, _LEAST_FOR_SEARCH = 4, 2
 _SEARCH_ERROR = 300  # F may be off there by this many times the lattice's final error
 # A minimum is cooled to this many band widths at most. Lower temperatures are extrapolated.
 _NEARLY_ZERO = 1e-3
@@ -30,8 +34,11 @@ _METAL = 0.02
 _COLD, _FERMI_SURFACE = 10, 1e-3
 
 
-def search_mesh(lattice: Quasiparticles) -> int:
-    return max(lattice.usual_mesh - _COARSER_FOR_SEARCH, min(lattice.usual_mesh, 2))
+def search_mesh(projector: Projector) -> int:
+    """In a large cell, many sites make up for few k points."""
+    lattice, doublings = projector.lattice, len(projector.model.cell.sites).bit_length() - 1
+    least = min(lattice.usual_mesh, _LEAST_FOR_SEARCH - doublings)
+    return max(lattice.usual_mesh - _COARSER_FOR_SEARCH, lattice.first_mesh, least)
 
 
 def search_error(lattice: Quasiparticles) -> float:
@@ -76,8 +83,10 @@ def searched(
     has `to_beat`.
     """
     projector, lattice = functional.projector, functional.projector.lattice
-    mesh = search_mesh(lattice)
-    found = descend(functional, starts, T, mesh)
+    # `refined` finishes the descent of those that matter.
+    least_gain = lattice.error * lattice.widths.max() / 3
+    roughly = partial(descend, functional, mesh=search_mesh(projector), least_gain=least_gain)
+    found = roughly(starts, T)
     if T.min() <= coldest:
         return found
     was_metal = projector.quasiparticles(projector.at_filling(starts))[2] ** 2 > _METAL
@@ -99,7 +108,7 @@ def searched(
         # A start that had merged with one of those that are now cooled counts on its own again.
         found.distinct[(T.min() == T) & is_incoherent.any(axis=1) & ~again] = True
         colder = np.maximum(state.T[again] / _COLDER, coldest)
-        overwrite(found, again, descend(functional, starts[again], colder, mesh))
+        overwrite(found, again, roughly(starts[again], colder))
         again &= ~has_metal
     return found
 

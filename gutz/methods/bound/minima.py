@@ -130,7 +130,8 @@ def lower_minima(
 ) -> Found | None:
     """The lowest minima, at those of the ascending `T` where F is below `to_beat`."""
     projector, lattice = functional.projector, functional.projector.lattice
-    warm, to_beat = warm_enough(lattice, T, search_mesh(lattice)), to_beat - projector.energy_offset
+    to_beat = to_beat - projector.energy_offset
+    warm = warm_enough(lattice, T, search_mesh(projector))
     if not (lattice.saturates or lattice.error):
         warm = np.maximum(warm, _COLDEST_SEARCH * lattice.widths.min())
     anchors = _anchors(warm / lattice.widths.min())

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from gutz.methods.bound.descent import ROUGHNESS, descend
+from gutz.methods.bound.descent import PUSH, ROUGHNESS, descend
 from gutz.methods.bound.functional import Functional
 from gutz.methods.bound.minima import (
     Found,
@@ -24,7 +24,6 @@ from gutz.model.hamiltonian import Model
 from gutz.model.quasiparticles import MESH_PROMISE
 from gutz.response import outdone, rivals
 
-_PUSH = 0.05  # the step in φ that leads away from an unstable paramagnet
 _MORE_ELECTRONS = 0.005  # per site: the step of the second difference of F
 _ROUGH_CURVATURE = 1e-3  # in band widths: that difference may be this far below 0 by its errors
 
@@ -61,7 +60,7 @@ class Phases:
         if not (is_unstable := response.stability < 0).any():
             return None
         state, softest = select(response.state, is_unstable), response.softest[is_unstable]
-        pushed = functional.feasible(state.amplitudes + _PUSH * softest)
+        pushed = functional.feasible(state.amplitudes + PUSH * softest)
         origins, never = functional.state(pushed, state.T, state.mesh, state), np.inf + 0 * T
         return followed(functional, origins, paramagnet.places[is_unstable], T, never, -never, zero)
 

@@ -17,7 +17,7 @@ from gutz.methods.bound.descent import descend, has_quasiparticles
 from gutz.methods.bound.functional import Functional, State
 from gutz.methods.bound.meshes import warm_enough
 from gutz.methods.bound.minima import Found, functional_like, functionals_of, holders, search
-from gutz.model.arrays import Array, overwrite, select
+from gutz.model.arrays import Array, matvec, overwrite, select
 from gutz.model.hamiltonian import Model
 from gutz.model.pattern import in_words
 
@@ -80,7 +80,7 @@ class SpinChannel:
         is_unstable = lowest < -_TAKES_PART * np.abs(parts).sum(axis=1)
         softest = modes[np.arange(len(T)), :, parts.argmin(axis=1)]
         stability = 1 / (T * np.where(is_unstable & (chi > 0), lowest, chi))
-        return Response(state, softest, (slopes @ lengths[..., None])[..., 0], chi, stability)
+        return Response(state, softest, matvec(slopes, lengths), chi, stability)
 
     def rough(self) -> Response:
         """On one mesh, which is enough for the sign of χ."""

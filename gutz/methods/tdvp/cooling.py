@@ -12,7 +12,7 @@ import numpy as np
 
 from gutz.methods.tdvp.collocation import Path, Step, integrate
 from gutz.methods.tdvp.equations import Flow
-from gutz.methods.tdvp.tail import CHEAP_HEAT, ZERO_R, Tail, tail_of, trend
+from gutz.methods.tdvp.tail import CHEAP_HEAT, ZERO_R, Tail, settles_slowly, tail_of, trend
 from gutz.methods.tdvp.trajectory import Trajectory
 from gutz.model.arrays import Array
 
@@ -36,9 +36,9 @@ _SHORT, _LONG = 3e-4, 1e-3
 _DECOUPLED = 1e-8
 # A k mesh cannot resolve a metal's specific heat below this.
 _UNRESOLVED_HEAT = 3e-3
-# Below the first value the steps get short, as the mesh's levels show. That is worth it only if the
-# rest of C falls faster than the power `_SLOW` of T.
-_NOISY_HEAT, _SLOW = 0.02, 0.5
+# Below this the steps get short, as the mesh's levels show. That is not worth it in a metal that
+# `settles_slowly`.
+_NOISY_HEAT = 0.02
 # Steps on meshes finer than the usual one may together cost as much as this many usual steps.
 _MOST_EFFORT = 32
 
@@ -157,16 +157,12 @@ def _mesh_error(flow: Flow, states: Array, mesh: int) -> float:
 def _final_tail(so_far: Trajectory) -> Tail | None:
     """The tail, if its entropy is accurate enough, or if the mesh can do no better."""
     tail, extra_levels = tail_of(so_far), so_far.flow.mesh - so_far.flow.lattice.usual_mesh
-    is_unresolved = (
-        extra_levels >= -1 and tail.is_fermi_liquid and 0 < tail.band_heat < _UNRESOLVED_HEAT
-    )
-    # In a field a metal's moment settles so slowly that going on would gain little. Elsewhere a low
-    # power is only passing: the mesh's levels show, or a small gap opens and S falls far below C.
-    is_metal = tail.band_entropy > tail.band_heat / 2 and not tail.has_zero_R.any()
-    is_slow = bool(so_far.flow.projector.model.field) and is_metal and tail.power < _SLOW
-    is_unresolved |= extra_levels >= -1 and is_slow and 0 < tail.band_heat < _NOISY_HEAT
-    allowed = _ENTROPY_ERROR_OF_CUT * (3 if extra_levels >= 0 else 1)
-    return tail if is_unresolved or tail.error < allowed else None
+    if tail.error < _ENTROPY_ERROR_OF_CUT * (3 if extra_levels >= 0 else 1):
+        return tail
+    if extra_levels < -1 or not 0 < tail.band_heat < _NOISY_HEAT:
+        return None
+    is_unresolved = tail.is_fermi_liquid and tail.band_heat < _UNRESOLVED_HEAT
+    return tail if is_unresolved or settles_slowly(so_far, tail) else None
 
 
 def _is_cold(flow: Flow, state: Array, has_zero_R: Array, coldest: Array) -> bool:

@@ -30,7 +30,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gutz.methods.projector import Projector
-from gutz.model.arrays import Array
+from gutz.methods.tdvp.anchors import AnchoredSums
+from gutz.model.arrays import Array, matvec
 from gutz.model.quasiparticles import Averages
 
 # R and s have these floors, so that the flow has an end and (R·s)² does not underflow. R's is the
@@ -44,7 +45,6 @@ _FAINT = 1e-4
 _INCOMPRESSIBLE = 1e-6
 # The step of the Jacobian's differences, and so its relative error, if the lattice has no more.
 _DIFFERENCE = 1e-7
-_COARSER = 3  # the Jacobian takes its third derivatives from so many k meshes lower
 _ONE = np.ones((1, 1))
 
 
@@ -106,7 +106,7 @@ class Flow:
         self._fastest = 2 * np.ptp(p.energies) + 2 * lattice.widths @ p.spin_orbitals
         self.rounding = 1e-15 * self._fastest
         self.active = np.ones(self.potential.stop + 1, bool)
-        self._last: tuple[bytes, Bands] | None = None
+        self.averages = AnchoredSums(lattice)
 
     def start(self) -> Array:
         """Infinite temperature: φ = √P⁰ and B = 0."""
@@ -132,15 +132,19 @@ class Flow:
         return self.lattice.fixed_mesh_excess(B, nu, own_T).T
 
     def bands(
-        self, states: Array, mesh: Array | None = None, *, with_entropy: bool = False
+        self,
+        states: Array,
+        mesh: Array | None = None,
+        *,
+        with_entropy: bool = False,
+        as_one: bool = False,
     ) -> Bands:
         lattice, own = self.lattice, np.s_[:, : self._classes]
         B, m = states[:, self.beta_star], states[:, self.potential]
         saturation, unit = np.hypot(1, B / lattice.coldest), np.hypot(1, B[own] * lattice.widths)
         cooled, nu = B / saturation, m * unit / saturation[own]
-        averages = lattice(
-            cooled, nu, self.mesh if mesh is None else mesh, with_entropy=with_entropy
-        )
+        mesh = np.array(self.mesh) if mesh is None else mesh
+        averages = self.averages(cooled, nu, mesh, with_entropy, as_one)
         drift = averages.edge / saturation[:, None] ** 2
         drift += (nu * (cooled / lattice.coldest**2)[own])[..., None] * self._own_pair
         return Bands(saturation, drift, unit, m * B[own] * lattice.widths**2 / unit, averages)
@@ -213,7 +217,7 @@ class Flow:
 
         # The terms that act as a level of each class: from the q in R's denominator, from the floor
         # under s, and from the known part of λ.
-        drift = (bands.drift @ rates[..., None])[..., 0]
+        drift = matvec(bands.drift, rates)
         level = (coupling * hopping + lattice.widths * LEAST_S**2) * (h - q) / variance - drift
         y, growth = self._constrained(now, bands, level @ p.electrons.T - sector_energy, pull)
         growth = (growth - p.part_sums(growth * now.probability)) / 2
@@ -302,7 +306,7 @@ class Flow:
         steps[-1] *= state[-1] + 1 / self.projector.largest_scale
         shifts = np.vstack([np.diag(steps)[self.active], np.zeros(len(state))])
         first = self.active[: self.beta_star.start].sum()
-        moved = self._nearby_bands(state + shifts[[*range(first, len(shifts) - 2), -1]])
+        moved = self.bands(state + shifts[[*range(first, len(shifts) - 2), -1]], as_one=True)
         rows = np.arange(len(shifts)) - first
         rows[rows < 0] = rows[-2:] = -1
         # Stiffness amplifies a finite difference's error. A complex step has none, but costs more.
@@ -313,24 +317,6 @@ class Flow:
         velocities = self.velocity(state + unit * shifts, bands)
         velocities = velocities[:, self.active]
         return ((velocities[:-1] - velocities[-1]) / unit).real.T / steps[self.active]
-
-    def _nearby_bands(self, states: Array) -> Bands:
-        """The bands at states very near the last, as well as the Jacobian needs them.
-
-        The changes of q and E follow from the second derivatives at the last state. Only the
-        changes of those need new k sums, and a coarse mesh will do.
-        """
-        coarse = max(self.mesh - _COARSER, min(self.mesh, self.lattice.first_mesh))
-        bands = self.bands(states, np.array(coarse))
-        if coarse == self.mesh:
-            return bands
-        own = self.bands(states[-1:]).averages
-        band = Averages(*(x + (y - y[-1]) for x, y in zip(own, bands.averages, strict=True)))
-        dB, dnu = (x - x[-1] for x in self.parameters(states))
-        dq = (dnu - dB @ own.edge[0].T) @ own.compressibility[0].T
-        energy = own.energy - dB @ own.spread[0] + (self.lattice.weights * dq) @ own.edge[0]
-        band = band._replace(filling=own.filling + dq, holes=own.holes - dq, energy=energy)
-        return bands._replace(drift=band.edge, averages=band)
 
     def choose_active(self, state: Array) -> None:
         """All variables of a small site are active."""
@@ -348,9 +334,7 @@ class Flow:
         potential = np.ones(self._classes)
         if self.lattice.have_flat_part:
             # In a flat band the filling depends on ν itself, and not on ν/B.
-            if not self._last or self._last[0] != state.tobytes():
-                self._last = state.tobytes(), self.bands(state[None])
-            saturation, _, unit, _, band = self._last[1]
+            saturation, _, unit, _, band = self.bands(state[None])
             response = band.compressibility[0].diagonal() * unit[0] / saturation[0, : self._classes]
             potential = np.maximum(potential, response)
         return np.concatenate([sectors, sectors[p.sector][: self._turning], warmth, potential, [0]])
@@ -372,10 +356,10 @@ class Flow:
             local = p.sector_sums((local + velocities[:, self.directions]) ** 2) / now.lengths**2
         rates, own = velocities[:, self.beta_star], np.s_[:, : self._classes]
         y = velocities[:, self.potential] * bands.unit + bands.stretch * rates[own]
-        y = (y - (bands.drift @ rates[..., None])[..., 0]) / bands.saturation[own]
-        moved = (band.compressibility @ y[..., None])[..., 0]
+        y = (y - matvec(bands.drift, rates)) / bands.saturation[own]
+        moved = matvec(band.compressibility, y)
         transfer = moved * (bands.saturation[own] * y - moved / (band.filling * band.holes))
-        lowering = (band.spread @ rates[..., None])[..., 0] / bands.saturation**3  # −dE_p/dβ
+        lowering = matvec(band.spread, rates) / bands.saturation**3  # −dE_p/dβ
         total = 4 * (local * now.probability) @ p.shares[p.part]
         total += np.maximum(transfer @ self.lattice.weights, 0)
         total += np.maximum(np.vecdot(rates, lowering), 0)

@@ -18,7 +18,7 @@ import numpy as np
 from gutz.methods.fermi_liquid import FermiLiquid
 from gutz.methods.tdvp.equations import Flow
 from gutz.methods.tdvp.trajectory import Trajectory
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, matvec
 from gutz.model.bands.free import LEAST_RESIDUAL
 
 # An R below this counts as zero. Only the floors in `equations` keep it finite.
@@ -47,6 +47,7 @@ _DEEPEST = 60.0
 _NEARLY_LINEAR, _SLIGHT = 0.1, 0.02
 # The rest of C is judged up to this B × (band width), which every density of states still resolves.
 _COLDEST = 1e4
+_SLOW = 0.5  # a part of C that falls as a lower power of T than this settles slowly
 CHEAP_HEAT = 0.06  # a cheap k mesh resolves a metal down to this C
 
 
@@ -131,7 +132,7 @@ def _open_tail(trajectory: Trajectory) -> Tail:
     (B, nu), band = flow.parameters(states), bands.averages
     total, own = flow.cooling_rates(states, velocities, bands)
     # Charge that moves between the classes carries entropy along: this is ∂S/∂q.
-    carried = flow.lattice.weights * ((band.edge @ B[..., None])[..., 0] - nu)
+    carried = flow.lattice.weights * (matvec(band.edge, B) - nu)
     own = own * beta[:, None] - carried * change.filling
     entropy = band.entropy @ ~has_zero_R
     # While an R is still vanishing, C cannot be split, and all of it is fitted with one power.
@@ -170,6 +171,19 @@ def _power_law(heat: Array, steepest: float) -> tuple[float, float, float]:
     powers = (-np.diff(sizes) / np.diff(np.log(_FITTED_AT))).clip(_LEAST_POWER, steepest)
     (earlier, entropy), power = heat[-1] / powers, powers[-1]
     return power, entropy, abs(entropy if power == _LEAST_POWER else entropy - earlier)
+
+
+def settles_slowly(trajectory: Trajectory, tail: Tail) -> bool:
+    """Whether a metal's fitted power is low, and will stay so. Its moment in a field is an example.
+
+    The power is also low, but only in passing, where a small gap opens and S falls far below C, or
+    where a mesh's levels show. So the heat of the lag, which has no such noise, must confirm it.
+    """
+    is_metal = tail.band_entropy > tail.band_heat / 2 and not tail.has_zero_R.any()
+    if not is_metal or tail.power >= _SLOW:
+        return False
+    lag = _heat_of_lag(trajectory, trajectory.path.end * _FITTED_AT, ~tail.has_zero_R)
+    return bool(0 < tail.heat < 2 * lag[-1] and _power_law(lag, steepest=1)[0] < _SLOW)
 
 
 def extrapolated(trajectory: Trajectory, tail: Tail, T: Array) -> Array:
@@ -234,7 +248,7 @@ def _heat_of_lag(trajectory: Trajectory, beta: Array, is_itinerant: Array) -> Ar
     B, nu = map(np.subtract, flow.parameters(states), _rates(flow, states, velocities))
     B *= is_itinerant[lattice.pairs].all(axis=0)
     response = (lattice.weights * is_itinerant)[:, None] * band.compressibility
-    y, taken = nu - (band.edge @ B[..., None])[..., 0], response.sum(axis=1)
+    y, taken = nu - matvec(band.edge, B), response.sum(axis=1)
     # A common shift of ν would change the filling.
     y -= (np.vecdot(taken, y) / (taken.sum(axis=1) + _TINY_HEAT))[:, None]
     heat = np.einsum("pi,pij,pj->p", B, band.spread, B) + np.einsum("pi,pij,pj->p", y, response, y)

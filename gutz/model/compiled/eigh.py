@@ -5,12 +5,11 @@ Householder's reflections 1 − τuu† make K real and tridiagonal, QL steps di
 reflections take its eigenvectors back. No lane may branch, so all go on until the last is done.
 """
 
-from typing import NamedTuple
-
 import numpy as np
+from numpy import uintp  # an index of this type is not checked for a negative sign
 
 from gutz.model.arrays import Array
-from gutz.model.compiled import LANES, REAL, packed, unpacked
+from gutz.model.compiled import LANES, empty, packed, unpacked
 from gutz.model.compiled.jit import entry, part
 from gutz.model.compiled.lanes import conj, copy, copysign, put, real, sqrt, total
 
@@ -20,33 +19,39 @@ _BATCH_ELEMENTS = 2**13  # lanes of T at a time, which then fit the processor's 
 _MOST_STEPS = 40  # for one eigenvalue. About three are needed, unless K is not finite
 
 
-class Spectrum(NamedTuple):
-    """All are lanes over k. The bands are in no order."""
+def spectrum(
+    hopping: Array, factors: Array, nu: Array, with_vectors: bool = True
+) -> tuple[Array, Array]:
+    """That of K_ab = `factors`_ab T_ab − ν_a δ_ab, as lanes over k. The bands are in no order.
 
-    values: Array  # κ, as (k, band)
-    vectors: Array  # (k, band, orbital)
-    shares: Array  # (class, k, band): the band's part in the class
-
-
-def spectrum(hopping: Array, factors: Array, nu: Array, class_of: Array) -> Spectrum:
-    """That of K_ab = `factors`_ab T_ab − ν δ_ab, where ν is that of a's class."""
-    points, size, _ = hopping.shape
-    shares = np.zeros((len(nu), points, size), REAL)
-    found = Spectrum(np.empty((points, size), REAL), np.empty_like(hopping), shares)
-    scratch = np.empty((size + 2, size), hopping.dtype), np.empty((size + 1, size), REAL)
-    _diagonalise(hopping, factors, nu, class_of, *found, *scratch)
-    return found
+    The eigenvalues κ are (k, band), and the eigenvectors (k, band, orbital).
+    """
+    (points, size, _), factors = hopping.shape, np.ascontiguousarray(factors)
+    wanted, kind = size * with_vectors, hopping.dtype
+    values, vectors = empty((points, size)), empty((points, wanted, size), kind)
+    scratch = empty((size + 2, size), kind), empty((size,)), empty((size, wanted))
+    _diagonalise(hopping, factors, nu, values, vectors, *scratch)
+    return values, vectors
 
 
-def bands(hopping: Array, factors: Array, nu: Array, class_of: Array) -> tuple[Array, Array]:
-    """The same without lanes: the rising κ as (k, band), and the shares as (class, k, band)."""
-    values, shares = np.empty(hopping.shape[:2]), np.empty((len(nu), *hopping.shape[:2]))
+def bands(
+    hopping: Array, factors: Array, nu: Array, rows: Array | None = None
+) -> tuple[Array, Array]:
+    """The same without lanes: the rising κ as (k, band), and the shares as (row, k, band).
+
+    `rows` are (row, orbital). A band's share is the sum of its orbitals' weights times such a row.
+    """
+    rows = np.zeros((0, len(nu))) if rows is None else rows
+    values, shares = np.empty(hopping.shape[:2]), np.empty((len(rows), *hopping.shape[:2]))
     size = LANES * (_BATCH_ELEMENTS // factors.size + 1)
     for k in (slice(first, first + size) for first in range(0, len(hopping), size)):
-        found = spectrum(packed(hopping[k]), factors, nu, class_of)
-        own = unpacked(found.values)[: len(values[k])]
+        kappa, vectors = spectrum(packed(hopping[k]), factors, nu, len(rows) > 0)
+        own = unpacked(kappa)[: len(values[k])]
         order = np.arange(len(own))[:, None], own.argsort()
-        values[k], shares[:, k] = own[order], [unpacked(each)[order] for each in found.shares]
+        values[k] = own[order]
+        if len(rows):
+            weights = rows @ sum(vectors[part] ** 2 for part in vectors.dtype.names or ())
+            shares[:, k] = weights.transpose(2, 0, 3, 1).reshape(len(rows), -1, len(nu))[:, *order]
     return values, shares
 
 
@@ -55,40 +60,35 @@ def _diagonalise(
     hopping: Array,
     factors: Array,
     nu: Array,
-    class_of: Array,
     values: Array,
     vectors: Array,
-    shares: Array,
     scratch: Array,
-    real_scratch: Array,
+    beside: Array,
+    Z: Array,
 ) -> None:
-    size = len(class_of)
+    size, wanted = Z.shape
     K, tau, w = scratch, scratch[size], scratch[size + 1]
-    Z, beside = real_scratch, real_scratch[size]
     for k in range(len(hopping)):
         for a in range(size):
             for b in range(size):
                 put(K[a, b], factors[a, b] * hopping[k, a, b])
+            put(K[a, a], K[a, a] - nu[a])
+            for b in range(wanted):
                 put(Z[a, b], 1.0 * (a == b))
-            put(K[a, a], K[a, a] - nu[class_of[a]])
         _tridiagonalise(K, values[k], beside, tau, w)
         _rotate_to_diagonal(values[k], beside, Z)
-        for m in range(size):
-            vector = vectors[k, m]
+        for m in range(wanted):
             for a in range(size):
-                put(vector[a], Z[m, a])
-            _reflect_back(K, tau, vector)
-            for a in range(size):
-                share = shares[class_of[a], k, m]
-                put(share, share + real(conj(vector[a]) * vector[a]))
+                put(vectors[k, m, a], Z[m, a])
+        _reflect_back(K, tau, vectors[k])
 
 
 @part
 def _tridiagonalise(K: Array, diagonal: Array, beside: Array, tau: Array, w: Array) -> None:
     """Reflection j clears column j below its first two elements. Its u is left in row j of K."""
-    size = len(diagonal)
-    for j in range(size - 1):
-        u, first = K[j], j + 1
+    size = uintp(len(diagonal))
+    for j in range(len(diagonal) - 1):
+        u, first = K[j], uintp(j + 1)
         put(u[first], u[first] + copysign(_TINY, real(u[first])))
         squares = 0 * real(u[j])
         for a in range(first, size):
@@ -140,7 +140,7 @@ def _rotate_to_diagonal(d: Array, e: Array, Z: Array) -> None:
                 sine, cosine = e[i] / length, p / length
                 p = cosine * own - sine * g
                 put(d[i + 1], h + sine * (cosine * g + sine * own) + shift)
-                for a in range(len(d)):
+                for a in range(Z.shape[1]):
                     upper, lower = copy(Z[i, a]), copy(Z[i + 1, a])
                     put(Z[i, a], cosine * upper - sine * lower)
                     put(Z[i + 1, a], sine * upper + cosine * lower)
@@ -149,12 +149,19 @@ def _rotate_to_diagonal(d: Array, e: Array, Z: Array) -> None:
 
 
 @part
-def _reflect_back(reflections: Array, tau: Array, vector: Array) -> None:
-    size = len(vector)
+def _reflect_back(reflections: Array, tau: Array, vectors: Array) -> None:
+    """The vectors are taken two at a time. Of an odd number, the last is written twice."""
+    size = len(tau)
     for j in range(size - 2, -1, -1):
-        overlap = 0 * tau[j]
-        for a in range(j + 1, size):
-            overlap += conj(reflections[j, a]) * vector[a]
-        overlap = tau[j] * overlap
-        for a in range(j + 1, size):
-            put(vector[a], vector[a] - overlap * reflections[j, a])
+        u = reflections[j]
+        for m in range(0, len(vectors), 2):
+            one, other = vectors[m], vectors[min(m + 1, size - 1)]
+            x = y = 0 * tau[j]
+            for a in range(uintp(j + 1), uintp(size)):
+                x += conj(u[a]) * one[a]
+                y += conj(u[a]) * other[a]
+            x, y = tau[j] * x, tau[j] * y
+            for a in range(uintp(j + 1), uintp(size)):
+                new, other_new = one[a] - x * u[a], other[a] - y * u[a]
+                put(one[a], new)
+                put(other[a], other_new)

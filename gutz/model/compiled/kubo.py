@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gutz.model.arrays import Array
-from gutz.model.compiled import REAL
+from gutz.model.compiled import empty
 from gutz.model.compiled.jit import entry, inner, part
 from gutz.model.compiled.lanes import Lanes, conj, copy, copysign, put, real
 
@@ -13,17 +13,6 @@ from gutz.model.compiled.lanes import Lanes, conj, copy, copysign, put, real
 _FARTHEST = 300.0
 _CLOSE = 0.01  # two levels within this take a series, in place of a difference of their f
 _SHIFT_STEPS = 100
-
-
-@entry
-def occupy(levels: Array, terms: Array) -> None:
-    """Fill `terms` with each level's f, 1 − f and entropy."""
-    for i in range(len(levels)):
-        distance = min(abs(levels[i]), _FARTHEST)
-        odds = math.exp(-distance)
-        majority, side = 1 / (1 + odds), int(levels[i] > 0)
-        terms[side, i], terms[1 - side, i] = majority, odds * majority
-        terms[2, i] = distance * odds * majority + math.log1p(odds)
 
 
 @entry
@@ -49,44 +38,61 @@ def common_shift(levels: Array, states: Array, wanted: float, slack: float, erro
     return x
 
 
-def correlations(
-    hopping: Array, weights: Array, vectors: Array, bands: Array, class_of: Array, pair_of: Array
-) -> tuple[Array, Array]:
-    """The mean of each operator, and Kubo's sum for each two. The P_c come first, and then the T_p.
+class Operators:
+    """Those of one block of K: the P_c, and then the T_p, whose numbers are `pair_of`[c, d]."""
 
-    `bands` has κ, f and 1 − f, as (which, k, band). `pair_of` numbers the T_p of each two classes.
-    """
-    count, size, classes = pair_of.max() + 1, len(class_of), len(pair_of)
-    # Class c has the orbitals order[ends[c] : ends[c + 1]].
-    order = np.argsort(class_of).astype(np.uintp)
-    ends = class_of[order].searchsorted(np.arange(classes + 1))
-    sums = np.zeros((count + 1, count), REAL)
-    elements = np.empty((size + 1, count, 2), hopping.dtype)
-    kets = np.empty((classes + 2, size, 2), hopping.dtype)
-    _correlate(hopping, weights, vectors, bands, order, ends, pair_of, sums, elements, kets)
-    whole = sums["real"].sum(axis=2)
-    return whole[-1], whole[:-1] + np.tril(whole[:-1], -1).T
+    def __init__(self, class_of: Array, pair_of: Array) -> None:
+        # Class c has the orbitals order[ends[c] : ends[c + 1]].
+        order = np.argsort(class_of).astype(np.uintp)
+        ends = class_of[order].searchsorted(np.arange(len(pair_of) + 1))
+        self._tables, self._count = (order, ends, pair_of), int(pair_of.max()) + 1
+
+    def sums(
+        self, hopping: Array, weights: Array, values: Array, vectors: Array, basis: Array
+    ) -> tuple[Array, Array]:
+        """Σ_m ⟨m|X|m⟩ g(κ_m) as (g, operator), where g is f, 1 − f or the entropy, and Kubo's sums.
+
+        `values` and `vectors` are K's spectrum. Kubo's sums are for each two rows of `basis`, which
+        are combinations of the operators. If it has no rows, they are for the operators themselves.
+        """
+        count, size, kind = self._count, values.shape[1], hopping.dtype
+        rows, terms = len(basis) or count, np.flatnonzero(basis)
+        means, kubo, bands = empty((3, count)), empty((rows, rows)), empty((4, size))
+        means["real"] = kubo["real"] = 0
+        elements, mixed = empty((size + 1, count, 2), kind), empty((len(basis), 2), kind)
+        kets = empty((len(self._tables[-1]) + 2, size, 2), kind)
+        given = hopping, weights, values.view(float), vectors, *self._tables, basis, terms
+        _correlate(*given, means, kubo, bands, bands.view(float), kets, elements, mixed)
+        lower = kubo["real"].sum(axis=2)
+        return means["real"].sum(axis=2), lower + lower.T - np.diag(lower.diagonal())
 
 
 @entry
 def _correlate(
     hopping: Array,
     weights: Array,
+    values: Array,
     vectors: Array,
-    bands: Array,
     order: Array,
     ends: Array,
     pair_of: Array,
-    sums: Array,
-    elements: Array,
+    basis: Array,
+    terms: Array,
+    means: Array,
+    kubo: Array,
+    bands: Array,
+    bands_as_floats: Array,
     kets: Array,
+    elements: Array,
+    mixed: Array,
 ) -> None:
     """Bands and orbitals are taken two at a time, which halves the traffic to memory.
 
     Of an odd number, the last is taken twice and counted once.
     """
-    count, last = len(sums) - 1, len(order) - 1
+    last = len(order) - 1
     for k in range(len(hopping)):
+        _occupy(values[k], bands_as_floats)
         for n in range(0, last + 1, 2):
             second = min(n + 1, last)
             for a in range(last + 1):
@@ -95,19 +101,44 @@ def _correlate(
             _hop(hopping[k], order, ends, kets)
             _elements(vectors[k], n, order, ends, pair_of, kets, elements)
             weight, other_weight = copy(weights[k]), (second - n) * weights[k]
-            for X in range(count):
-                mean = weight * bands[1, k, n] * real(elements[n, X, 0])
-                mean += other_weight * bands[1, k, second] * real(elements[second, X, 1])
-                put(sums[count, X], sums[count, X] + mean)
+            for g in range(len(means)):
+                one, other = weight * bands[1 + g, n], other_weight * bands[1 + g, second]
+                for X in range(means.shape[1]):
+                    mean = one * real(elements[n, X, 0]) + other * real(elements[second, X, 1])
+                    put(means[g, X], means[g, X] + mean)
             for m in range(second + 1):
                 # A term with m < n also stands for the one with m and n exchanged.
-                one = ((m <= n) + (m < n)) * weight * _response(bands[:, k], m, n)
-                other = (1 + (m < second)) * other_weight * _response(bands[:, k], m, second)
-                own = elements[m]
-                for X in range(count):
+                one = ((m <= n) + (m < n)) * weight * _response(bands, m, n)
+                other = (1 + (m < second)) * other_weight * _response(bands, m, second)
+                _combine(basis, terms, elements[m], mixed)
+                own = mixed if len(mixed) else elements[m]
+                for X in range(len(kubo)):
                     x, y = one * conj(own[X, 0]), other * conj(own[X, 1])
                     for Y in range(X + 1):
-                        put(sums[X, Y], sums[X, Y] + real(x * own[Y, 0] + y * own[Y, 1]))
+                        put(kubo[X, Y], kubo[X, Y] + real(x * own[Y, 0] + y * own[Y, 1]))
+
+
+@part
+def _combine(basis: Array, terms: Array, elements: Array, mixed: Array) -> None:
+    """`mixed` = `basis` @ `elements`. `terms` are the flat places of its nonzero entries."""
+    for X in range(len(mixed)):
+        put(mixed[X, 0], 0.0)
+        put(mixed[X, 1], 0.0)
+    for term in terms:
+        X, Y = divmod(term, len(elements))
+        for i in range(2):
+            put(mixed[X, i], mixed[X, i] + basis[X, Y] * elements[Y, i])
+
+
+@part
+def _occupy(levels: Array, terms: Array) -> None:
+    """Fill `terms` with each level's κ, f, 1 − f and entropy."""
+    for i in range(len(levels)):
+        distance = min(abs(levels[i]), _FARTHEST)
+        odds = math.exp(-distance)
+        majority, side = 1 / (1 + odds), int(levels[i] > 0)
+        terms[0, i], terms[1 + side, i], terms[2 - side, i] = levels[i], majority, odds * majority
+        terms[3, i] = distance * odds * majority + math.log1p(odds)
 
 
 @part

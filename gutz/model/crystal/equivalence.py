@@ -18,11 +18,11 @@ from gutz.model.cell import Cell, numbered
 from gutz.model.crystal.resolvent import resolvents
 from gutz.model.dispersion import Dispersion
 
-# The probes z, from the mean level, in standard deviations of the widest band. So far from the
-# real axis, this many k points sum G to well below the noise of a file.
-_PROBES, _POINTS = np.array([-1.3 + 1j, 0.1 + 0.8j, 1.2 + 1j]), 4096
-# A large cell gets fewer points, so that H(k) has at most this many elements.
-_ELEMENTS = 2**22
+# The probes z, from the mean level, in standard deviations of the widest band.
+_PROBES = np.array([-1.3 + 1j, 0.1 + 0.8j, 1.2 + 1j])
+# So far from the real axis a k sum converges exponentially. Its points are doubled until Δ changes
+# by less than this share of a file's noise, or until H(k) would have too many elements.
+_SETTLED, _POINTS, _ELEMENTS = 0.2, 2 ** np.arange(4, 13), 2**22
 _EXCHANGE = 1.0  # the least splitting of the two spins' Σ, in the same standard deviations
 
 
@@ -32,13 +32,19 @@ class LocalProbe:
     def __init__(self, hamiltonian: Dispersion, sizes: Sequence[int]) -> None:
         ends = np.cumsum([0, *sizes])
         self._sites, self._count = list(map(slice, ends, ends[1:])), int(ends[-1])
-        points = _POINTS >> (_POINTS * hamiltonian.orbitals**2 // _ELEMENTS).bit_length()
-        self._matrices, self._weights = hamiltonian.sampled(points)
         self._levels, self._is_half = hamiltonian.levels[: self._count], hamiltonian.is_real
         self._deviations = hamiltonian.deviations[: self._count]
         self._deviation, self._own_mesh = self._deviations.max(), hamiltonian.on_own_mesh()
         self._noise = hamiltonian.noise(range(self._count))
         self._z = self._levels.mean() + self._deviation * _PROBES
+        free = np.array(np.inf)
+        for points in _POINTS.tolist():
+            self._matrices, self._weights = hamiltonian.sampled(points)
+            before, free = free, self._hybridizations(np.zeros(self._count))
+            is_settled = np.abs(free - before).max() < _SETTLED * self._noise
+            if is_settled or 2 * self._matrices.size >= _ELEMENTS:
+                break
+        self._free = free  # Δ at U = 0
 
     def classes(self, labels: Sequence[Hashable]) -> tuple[int, ...]:
         """The coarsest classes that keep orbitals with different `labels` apart."""
@@ -86,12 +92,11 @@ class LocalProbe:
 
     def asymmetry(self, classes: Sequence[int]) -> float:
         """How far the Δ of equivalent orbitals differ beyond the noise, over the largest Δ."""
-        largest, own = self._spread(classes), self._hybridizations(np.zeros(self._count))
-        return float(largest / np.abs(own).max()) if largest > 2 * self._noise else 0.0
+        largest = self._spread(classes)
+        return float(largest / np.abs(self._free).max()) if largest > 2 * self._noise else 0.0
 
     def _spread(self, classes: Sequence[int]) -> float:
-        own = self._hybridizations(np.zeros(self._count))
-        return float(_distances(own)[np.equal.outer(classes, classes)].max())
+        return float(_distances(self._free)[np.equal.outer(classes, classes)].max())
 
     def site_greens(self, self_energy: Array | None = None) -> list[Array]:
         """The local G of each site, by default at U = 0, as (probe, orbital, orbital)."""

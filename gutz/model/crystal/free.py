@@ -61,9 +61,10 @@ class FreeSpectrum:
 
 def _bands(hopping: Array, levels: Array, class_of: Array) -> tuple[Array, Array]:
     """The energies as (k, band), and each class's share of them as (class, k, band)."""
+    members = np.eye(len(levels))[class_of].T
     if hopping.size > _FEW_ELEMENTS:
         from gutz.model.compiled.eigh import bands
 
-        return bands(hopping, np.ones(hopping.shape[1:]), -levels, class_of)
+        return bands(hopping, np.ones(hopping.shape[1:]), -levels[class_of], members)
     energies, vectors = np.linalg.eigh(hopping + np.diag(levels[class_of]))
-    return energies, (np.eye(len(levels))[class_of].T @ np.abs(vectors) ** 2).swapaxes(0, 1)
+    return energies, (members @ np.abs(vectors) ** 2).swapaxes(0, 1)

@@ -63,7 +63,7 @@ class Hoppings(Dispersion):
         np.fill_diagonal(matrices[len(self.vectors) // 2], levels)
         return replace(self, matrices=matrices)
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         return bool(np.abs(self.matrices.imag).max() <= 2 * self.rounding)
 
@@ -99,9 +99,11 @@ class Hoppings(Dispersion):
         return vectors, np.array([float(f"{hop:.2g}") for hop in hops])
 
     def sampled(self, points: int) -> tuple[Array, Array]:
-        """On a lattice rule. With real hoppings, H(−k) = H(k)*, so half of one twice as fine."""
-        is_real = self.is_real
-        size = points * (1 + int(is_real))
+        """On a lattice rule.
+
+        With real hoppings H(−k) = H(k)*, so every other point of one twice as fine stands for all.
+        """
+        size = points * (1 + int(self.is_real))
         vectors, hops = self.straight_axes
         frequencies = vectors @ generator(size, tuple(hops.tolist()))
         # A hop that the rule aliases to R = 0 would shift a level. Dropping it is only of second
@@ -110,9 +112,9 @@ class Hoppings(Dispersion):
         phases = np.exp(1j * np.pi * frequencies / size) * is_kept
 
         def summed(elements: Array) -> Array:
-            folded = np.zeros((elements.shape[1], size), dtype=complex)
-            np.add.at(folded.T, frequencies % size, elements * phases[:, None])
-            return np.fft.ifft(folded, norm="forward")[:, :points]
+            folded = np.zeros((elements.shape[1], points), dtype=complex)
+            np.add.at(folded.T, frequencies % points, elements * phases[:, None])
+            return np.fft.ifft(folded, norm="forward", out=folded)
 
         return self.fourier_sum(summed), np.full(points, 1 / points)
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gutz.model.arrays import Array
+from gutz.model.arrays import Array, matvec
 from gutz.model.cell import SPINS
 from gutz.model.crystal.counting import Counting, counting
 from gutz.model.crystal.fixed_mesh import excesses, level_terms
@@ -48,13 +48,13 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
             return MESH_PROMISE * self.fixed_mesh_excess(B, nu, 0 * B[:, 0])[1]
         other = self(B, nu, np.where(np.equal(mesh, 0), 1, np.subtract(mesh, 1)))
         moved = self.weights * (other.filling - own.filling)
-        energy = other.energy - own.energy - (moved[:, None] @ own.edge)[:, 0]
+        energy = other.energy - own.energy - (moved[:, None] @ other.edge)[:, 0]
         # An error of the total filling only moves μ. What counts is charge in the wrong class.
         taken = self.weights * own.compressibility.sum(axis=2)
         misplaced = moved - moved.sum(axis=1, keepdims=True) * taken / taken.sum(axis=1)[:, None]
         heat = np.einsum("pi,pij,pj->p", B, other.spread - own.spread, B)
         # Two meshes may agree in C by chance, but then differ in S.
-        carried = np.vecdot(moved, (own.edge @ B[..., None])[..., 0] - nu)
+        carried = np.vecdot(moved, matvec(own.edge, B) - nu)
         heat = np.hypot(heat, np.sum(other.entropy - own.entropy, axis=1) - carried)
         # A small C must be good to a share of itself, as long as a finer mesh is cheap.
         size = np.clip(np.einsum("pi,pij,pj->p", B, own.spread, B), *_SMALL_HEAT) / _SMALL_HEAT[1]
@@ -111,8 +111,8 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         from gutz.model.compiled.eigh import bands
 
         def levels(hopping: Array) -> Array:
-            blocks = zip(np.take(B, self._pair_of), self._class_of, strict=True)
-            return np.hstack([bands(hopping, each, np.array(nu), c)[0] for each, c in blocks])
+            blocks = zip(np.take(B, self._pair_of), np.take(nu, self._class_of), strict=True)
+            return np.hstack([bands(hopping, *K)[0] for K in blocks])
 
         counts = counting(self._meshes.hopping, levels)
         level = counts.level(filling / self._per_site)
@@ -136,6 +136,7 @@ class ThermalCrystal(DiagonalisedQuasiparticles):
         from gutz.model.compiled.eigh import bands
 
         hopping, weights = self._meshes.sample(mesh)
-        blocks = zip(self._pair_of, self._class_of, strict=True)
-        values, shares = zip(*(bands(hopping, B[p], nu, c) for p, c in blocks), strict=True)
+        members = np.eye(len(nu))[self._class_of].mT
+        blocks = zip(B[self._pair_of], nu[self._class_of], members, strict=True)
+        values, shares = zip(*(bands(hopping, *each) for each in blocks), strict=True)
         return np.array(values), np.stack(shares, axis=1) * (self._per_site * weights[:, None])

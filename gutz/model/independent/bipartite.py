@@ -61,16 +61,16 @@ class _BipartiteQuasiparticles(DiagonalisedQuasiparticles):
         centre = np.rint(min(pole.real, self._band.top) / resolution) * resolution
         return _rule(self._band, centre, resolution)
 
-    def at_filling(
-        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    def approach(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool
     ) -> tuple[Array, Averages]:
-        found = super().at_filling(B, nu, mesh, goal, rough)
+        found = super().approach(B, nu, mesh, goal, rough)
         for _ in range(_MOST_RULES):
             # A rule holds only near the ν that it was made for.
             if not (far := np.abs(np.mean(found[0] - nu, axis=1)) >= 1).any():
                 break
             nu = found[0].copy()
-            again = super().at_filling(B[far], nu[far], mesh[far], select(goal, far), rough)
+            again = super().approach(B[far], nu[far], mesh[far], select(goal, far), rough)
             overwrite(found, far, again)
         return found
 
@@ -103,11 +103,11 @@ class _SeveralBands(Quasiparticles):
         each = zip(self._parts, self._pairs, self._classes, strict=True)
         return self._joined([part(B[:, p], nu[:, c]) for part, p, c in each])
 
-    def at_filling(
-        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    def approach(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool
     ) -> tuple[Array, Averages]:
         found = [
-            part.at_filling(B[:, p], nu[:, c], mesh, Target(*(x[:, c] for x in goal)), rough)
+            part.approach(B[:, p], nu[:, c], mesh, Target(*(x[:, c] for x in goal)), rough)
             for part, p, c in zip(self._parts, self._pairs, self._classes, strict=True)
         ]
         return np.hstack([own for own, _ in found]), self._joined([own for _, own in found])

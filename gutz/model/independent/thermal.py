@@ -182,8 +182,8 @@ class ThermalBands(Quasiparticles):
             arrays[:, :, columns] = np.reshape(flat, (len(arrays), len(beta), -1))
         return arrays * self._units
 
-    def at_filling(
-        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool = False
+    def approach(
+        self, B: Array, nu: Array, mesh: Array, goal: Target, rough: bool
     ) -> tuple[Array, Averages]:
         """By Newton's method, with bisection as a safeguard."""
         logit, pivot = np.log(goal.filling / goal.holes), goal.pivot

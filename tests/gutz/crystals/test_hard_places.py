@@ -1,11 +1,19 @@
 """A whole H(k) down to T = 0: insulators, narrow bands, and meshes that give out."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 from scipy.special import entr
 
 import gutz
 from gutz.lattices import find_lattice
+from gutz.methods.bound import descent
+from gutz.methods.bound.descent import descend
+from gutz.methods.bound.minima import functional_of
+from gutz.methods.bound.starts import starts
+from gutz.methods.tdvp.anchors import AnchoredSums
+from gutz.model import diagonalised
 from gutz.model.crystal import meshes
 from gutz.model.quasiparticles import Target
 from gutz.options import build_model
@@ -165,5 +173,66 @@ def test_any_fillings_are_reached_although_the_ligands_span_a_wide_gap(tmp_path)
     R[q < 0.9] = 0.02
     R[:, 3] = 1
     B, goal = 50 * R[:, free.pairs].prod(axis=1), Target(q, 1 - q, 0 * q, 0 * q)
-    nu, _ = free.at_filling(B, free.rough_nu(B, q, 1 - q), np.zeros(24, int), goal)
+    nu, _, is_found = free.at_filling(B, free.rough_nu(B, q, 1 - q), np.zeros(24, int), goal)
+    assert is_found.all()
     np.testing.assert_allclose(free(B, nu).holes, 1 - q, rtol=1e-6)
+
+
+@pytest.fixture
+def functional(written):
+    model = build_model(4, emery().delta(4.8), written(emery()))
+    return functional_of(model, model.lattice.classes)
+
+
+def test_a_search_for_nu_that_is_cut_short_says_so(functional, monkeypatch):
+    free, q = functional.projector.lattice, np.tile([0.6, 0.9], (2, 1))
+    given = np.full((2, 3), 10.0), np.zeros(2, int), Target(q, 1 - q, 0 * q, 0 * q)
+    nu, _, is_found = free.at_filling(given[0], 0 * q, *given[1:])
+    assert is_found.all()
+    monkeypatch.setattr(diagonalised, "_FILLING_STEPS", 1)
+    nu[1, 0] += 9
+    assert free.at_filling(given[0], nu, *given[1:])[2].tolist() == [True, False]
+
+
+def test_the_bound_takes_no_step_whose_nu_was_not_found(functional, monkeypatch):
+    free, start, T = functional.projector.lattice, starts(functional.projector, 0.1)[:1], [0.1]
+    right = descend(functional, start, np.array(T), 2)
+    approach, calls = free.approach, count()
+
+    def stops_short_once(B, nu, mesh, goal, rough):
+        if next(calls) != 1:
+            return approach(B, nu, mesh, goal, rough)
+        far = np.add(nu, [60, 0])
+        return far, free(B, far, mesh)
+
+    monkeypatch.setattr(free, "approach", stops_short_once)
+    monkeypatch.setattr(descent, "_MOST_STEPS", 1)
+    first = descend(functional, start, np.array(T), 2).state
+    assert right.converged and first.has_nu and first.free_energy > right.state.free_energy
+
+
+def test_second_derivatives_within_the_directions_of_R_are_the_whole_ones(written):
+    crystal = build_model(1, 0, written(random_material(0, [2, 2, 2], ligands=1))).lattice
+    free, rng = crystal.quasiparticles(crystal.classes), np.random.default_rng(0)
+    R, q = rng.uniform(0.3, 1, (2, 1, 7)) * [[[1, 1e-6, -1, 1, 1, 1, 1]], [[0.9] * 7]]
+    B, goal = 5 * R[:, free.pairs].prod(axis=1), Target(q, 1 - q, 0 * q, 0 * q)
+    nu, whole, _ = free.at_filling(B, 0 * q, np.zeros(1, int), goal)
+    _, rough, _ = free.at_filling(B, nu, np.zeros(1, int), goal, rough=True)
+    by_R = B.T * free.ends.sum(axis=0) / R
+    assert np.abs(rough.spread - whole.spread).max() > 1e-3
+    np.testing.assert_allclose(rough.edge @ by_R, whole.edge @ by_R, atol=1e-4)
+    np.testing.assert_allclose(
+        by_R.T @ rough.spread @ by_R, by_R.T @ whole.spread @ by_R, atol=1e-4
+    )
+
+
+def test_a_fine_sum_serves_the_points_near_it(functional):
+    free, rng = functional.projector.lattice, np.random.default_rng(0)
+    sums, B, nu = AnchoredSums(free), np.full((1, 3), 8.0), np.array([[10.0, 20.0]])
+    sums(B, nu, 5, False)
+    for distance, error in (1e-4, 1e-9), (1, 1e-13):
+        moved = B + distance * rng.random(3), nu + distance * rng.random(2)
+        found, exact = sums(*moved, 5, False), free(*moved, 5)
+        np.testing.assert_allclose(found.filling, exact.filling, atol=error, rtol=0)
+        np.testing.assert_allclose(found.energy, exact.energy, atol=error, rtol=0)
+        assert (np.abs(found.spread - exact.spread).max() > 1e-13) == (distance < 1)

@@ -6,7 +6,7 @@ import pytest
 from gutz.model.arrays import fermi
 from gutz.model.compiled import packed
 from gutz.model.compiled.eigh import bands, spectrum
-from gutz.model.compiled.kubo import correlations
+from gutz.model.compiled.kubo import Operators
 
 
 def hermitian(rng, points, size, is_complex):
@@ -23,7 +23,8 @@ def test_bands_are_lapacks_however_degenerate_or_graded(size, is_complex):
     K[3] *= np.equal.outer(class_of, class_of)
     K[4] *= np.outer(grades, grades)
     K[5] *= np.outer(grades, grades)[::-1, ::-1]
-    values, shares = bands(K, np.ones((size, size)), np.zeros(2), class_of)
+    values, shares = bands(K, np.ones((size, size)), np.zeros(size), np.eye(2)[class_of].T)
+    np.testing.assert_array_equal(bands(K, np.ones((size, size)), np.zeros(size))[0], values)
     true, vectors = np.linalg.eigh(K)
     scale = np.abs(true).max(axis=1, keepdims=True) + 1e-50
     np.testing.assert_allclose(values / scale, true / scale, atol=1e-13)
@@ -45,10 +46,11 @@ def test_means_and_correlations_are_the_derivatives_of_the_free_energy(is_comple
         levels = np.linalg.eigvalsh(x[pairs] * T + np.diag(x[class_of]))
         return -weights @ np.logaddexp(0, -levels).sum(axis=1)
 
-    values, vectors, _ = spectrum(packed(T), point[pairs], -point[:2], class_of)
-    kappa = values.view(float)
-    terms = np.array([kappa, fermi(kappa), fermi(-kappa)]).view(values.dtype)
-    means, kubo = correlations(packed(T), packed(weights), vectors, terms, class_of, pair_of)
+    arguments = packed(T), packed(weights), *spectrum(packed(T), point[pairs], -point[class_of])
+    (means, *_), kubo = Operators(class_of, pair_of).sums(*arguments, np.zeros((0, 0)))
+    basis = rng.normal(size=(3, 5)) * (rng.random((3, 5)) < 0.7)
+    _, combined = Operators(class_of, pair_of).sums(*arguments, basis)
+    np.testing.assert_allclose(combined, basis @ kubo @ basis.T, atol=1e-12)
 
     def slopes(function, x):
         return np.array([function(x + h) - function(x - h) for h in 2e-4 * np.eye(5)]) / 4e-4

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 import gutz
 from gutz.files.text import InputWarning
+from gutz.model.crystal.equivalence import LocalProbe
 from gutz.model.magnetic import with_site_fields
 from gutz.model.quasiparticles import Target
 from gutz.model.spectrum import Dressed
@@ -140,13 +141,13 @@ def test_the_quasiparticles_are_the_direct_sum(model_of, name, options):
     np.testing.assert_allclose(averages.filling[0], q, atol=2e-5)
     energy = np.vdot(dressed, n).real / len(model.cell.sites) / 4
     assert np.vdot(averages.energy, B) == pytest.approx(energy, abs=5e-5)
-    found, _ = free.at_filling(
+    found, _, _ = free.at_filling(
         B, 0 * nu[None], mesh, Target(*np.array([q, 1 - q, 0 * q, 0 * q])[:, None])
     )
     np.testing.assert_allclose(found[0], nu, atol=3e-4)
     # The second derivatives, at fixed fillings.
     step, goal = 1e-5 * rng.normal(size=B.shape), Target(*averages[:2], 0 * nu[None], 0 * nu[None])
-    moved, other = free.at_filling(B + step, nu[None], mesh, goal)
+    moved, other, _ = free.at_filling(B + step, nu[None], mesh, goal)
     np.testing.assert_allclose(moved[0] - nu, averages.edge[0] @ step[0], atol=2e-8)
     np.testing.assert_allclose(
         (averages.energy - other.energy)[0], averages.spread[0] @ step[0], atol=2e-8
@@ -227,6 +228,19 @@ def test_an_order_may_split_equivalent_sites(tmp_path):
     model = build_model(1, 0, chain, **ANTI, spins=[1, 1, 1, -1])
     assert model.cell.sites == ((0,), (1,), (0,), (2,)) == model.paramagnet.cell.sites
     assert len(build_model(1, 0, chain, **ANTI, spins=[1, 1, -1, -1]).sites) == 1
+
+
+def test_sites_that_an_order_splits_stay_in_step_with_their_classes_in_a_noisy_file(
+    tmp_path, monkeypatch
+):
+    # Wannier90's interpolation leaves such a spread, and an order's probe must overlook that much.
+    monkeypatch.setattr(LocalProbe, "_spread", lambda *_: 0.005)
+    plane = one_band(2).doubled(0).doubled(1)
+    # The odd site's two neighbours differ by less, but by more than the paramagnet's probe allows.
+    plane.hoppings[HOME][[0, 1, 2, 3], [1, 0, 3, 2]] += 0.01
+    model = build_model(1, 0, plane.lattice(tmp_path / "plane_hr.dat"), **ANTI, spins=[1, 1, 1, -1])
+    assert model.cell.sites == ((0,), (1,), (2,), (3,))
+    assert model.lattice.orbital_classes == (0, 1, 2, 3)
 
 
 def test_a_fixed_mesh_orders_like_its_hoppings_whatever_the_ligands_basis(model_of, tmp_path):
