@@ -21,11 +21,11 @@ _MAX_DISTANCE = 0.15
 _MAX_SIGNIFICANCE = 6.0
 # The share to which the error bars themselves must be known.
 MAX_ERROR_UNCERTAINTY = 0.2
-# Aiming this far past the tolerance, in variance, makes the stop all but independent of luck.
-_OVERSHOOT = 1.15
+# An iteration aims this far past the tolerance, in variance. More would cost more than it saves.
+_OVERSHOOT = 1.05
 # An iteration adds between these multiples of the pooled effort: enough to be worth its overhead,
 # yet not so much that one unlucky error estimate wastes a long run.
-_LEAST_GROWTH, _MOST_GROWTH = 1 / 5, 4
+_LEAST_GROWTH, _MOST_GROWTH = 1 / 8, 4
 _LEAST_POOLED = 2  # a smaller effort would not tell its own errors
 # An order is sought only where the paramagnet is unstable, so it must exceed this many errors.
 _RESOLVED_ORDER = 10
