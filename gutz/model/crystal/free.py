@@ -16,7 +16,8 @@ class FreeSpectrum:
     def __init__(self, hopping: Array, weights: Array, levels: Array, class_of: Array) -> None:
         """`hopping` is T(k), and `levels` are those of the classes."""
         self._sizes = np.bincount(class_of)
-        energies, shares = _bands(hopping, levels, class_of)
+        members = np.eye(len(levels))[class_of].T
+        energies, shares = bands_of(hopping, np.ones(len(class_of)), levels[class_of], members)
         self._energies = energies.ravel()  # (level,)
         # (class, level): states per spin and orbital
         self._states = (shares * weights[:, None]).reshape(len(levels), -1) / self._sizes[:, None]
@@ -59,12 +60,11 @@ class FreeSpectrum:
         return curves
 
 
-def _bands(hopping: Array, levels: Array, class_of: Array) -> tuple[Array, Array]:
-    """The energies as (k, band), and each class's share of them as (class, k, band)."""
-    members = np.eye(len(levels))[class_of].T
+def bands_of(hopping: Array, R: Array, levels: Array, rows: Array) -> tuple[Array, Array]:
+    """The `eigh.bands` of `levels` + R T R."""
     if hopping.size > _FEW_ELEMENTS:
         from gutz.model.compiled.eigh import bands
 
-        return bands(hopping, np.ones(hopping.shape[1:]), -levels[class_of], members)
-    energies, vectors = np.linalg.eigh(hopping + np.diag(levels[class_of]))
-    return energies, (members @ np.abs(vectors) ** 2).swapaxes(0, 1)
+        return bands(hopping, np.outer(R, R), -levels, rows)
+    energies, vectors = np.linalg.eigh(hopping * np.outer(R, R) + np.diag(levels))
+    return energies, (rows @ np.abs(vectors) ** 2).swapaxes(0, 1)

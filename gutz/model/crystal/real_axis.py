@@ -26,6 +26,7 @@ import numpy as np
 from gutz.model.arrays import Array
 from gutz.model.bands.linear_density import Curve
 from gutz.model.crystal.denoising import denoised
+from gutz.model.crystal.free import bands_of
 from gutz.model.crystal.gauge import real_if_possible
 from gutz.model.crystal.meshes import Meshes
 from gutz.model.crystal.resolvent import resolvents
@@ -42,7 +43,6 @@ _VISIBLE = 0.02  # a band with less of an orbital's weight does not count in `sm
 _NO_WEIGHT = 1e-9
 _DENSE = 6e-3  # frequencies closer than this share of the spectrum's width get averages over steps
 _NARROW = 1e-6  # of a band: the mean over a narrower step would be lost in rounding
-_BATCH = 2048  # k points at a time, which bounds the memory
 
 _ROUGH = 5  # the first mesh is this many levels below the usual one
 _FEW_POINTS = 256  # a rough result takes only so many points of a fixed mesh
@@ -139,19 +139,15 @@ def _line_through(zeta: Array, width: float) -> _Line | None:
 
 def _bands(meshes: Meshes, mesh: int, Z: Array, energies: Array, mean: Array) -> list[_Band]:
     """The smoothed bands of e + √Z T √Z. The matrix `mean` averages the orbitals into rows."""
-    (hopping, weights), is_itinerant = meshes.sample(mesh), np.flatnonzero(Z)
-    if not len(is_itinerant):
+    (hopping, weights), kept = meshes.sample(mesh), np.flatnonzero(Z)
+    if not len(kept):
         return []
-    factors, parts = np.sqrt(np.outer(Z[is_itinerant], Z[is_itinerant])), []
-    hopping = real_if_possible(hopping[:, is_itinerant[:, None], is_itinerant])
-    for batch in np.split(hopping, range(_BATCH, len(hopping), _BATCH)):
-        values, vectors = np.linalg.eigh(batch * factors + np.diag(energies[is_itinerant]))
-        parts.append((values, mean[:, is_itinerant] @ np.abs(vectors) ** 2))
-    values, shares = map(np.vstack, zip(*parts, strict=True))
+    hopping = real_if_possible(hopping[:, kept[:, None], kept])
+    values, shares = bands_of(hopping, np.sqrt(Z[kept]), energies[kept], mean[:, kept])
     width, points = meshes.class_widths.max(), np.arange(len(values))
     (order, flat), bands = flat_first(values, _FLAT * width), []
     for number, band in enumerate(order.T):
-        levels, own = values[points, band], shares[points, :, band].T
+        levels, own = values[points, band], shares[:, points, band]
         held = own @ weights
         if number < flat:
             drawn, peak = _DRAWN * width, np.outer(held, [0, 1, 0])
