@@ -12,7 +12,7 @@ grid:
 k_path: [L 1/2 1/2 1/2, G 0 0 0, X 1/2 0 1/2, W 1/2 1/4 3/4, K 3/8 3/8 3/4, G 0 0 0]
 susceptibility: true
 ghost:
-  B: 3   # five orbitals would lower the Curie temperature by 1 %, and take ten minutes longer
+  B: 3   # five orbitals would lower the Curie temperature by 1 %, and take several times as long
 dmft:
   solver: segment
   tolerance: 1.0e-3
