@@ -15,8 +15,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from dmft.point.impurity import Impurity
+from dmft.solvers.expansion.solver import ExpansionSolver
 from gutz.model.arrays import Array
 
 # Moves for each spin-orbital. With a quarter of them, an insulator often has the wrong spin still.
@@ -24,7 +26,7 @@ _WARM_UP = 10_000
 # The best of a scan. Longer and shorter pairs, and sampling of states, gained nothing.
 _WITH_SPIN_FLIPS = {"TaudiffMax": 8.0}
 # w2dynamics has its improved estimator only by worm sampling, which its segment solver lacks.
-_WORM = {"WormMeasGSigmaiw": 1, "WormSearchEta": 1, "Nwarmups2Plus": 50_000}
+_WORM = {"WormMeasGSigmaiw": 1, "WormSearchEta": 2, "Nwarmups2Plus": 50_000}
 _WORM |= {"PercentageWormInsert": 0.2, "PercentageWormReplace": 0.1}
 _MODULES = {"ctseg": "triqs_ctseg", "w2dynamics": "w2dyn.dmft.cthyb_solver"}
 
@@ -100,8 +102,9 @@ def _scattering_of(impurity: Impurity, reply: dict[str, Array]) -> Array:
         bath = impurity.basis.at_frequencies(frequencies) @ impurity.hybridization[0]
         bare = 1 / (1j * frequencies + impurity.chemical_potential - site.levels[0] - bath)
         # G = G₀(1 + F). As we drive it, F comes out about three times too large. So only its
-        # relative noise counts, and its mean is taken from G.
-        mean = transformed("green").mean(axis=0) - bare
+        # relative noise counts, and its mean is taken from a short run of ours.
+        ours = ExpansionSolver(True).measure(impurity, 2, SeedSequence(0)).mean[site.scalars :]
+        mean = impurity.basis.at_frequencies(frequencies) @ ours[: impurity.basis.size] - bare
         return scattering(impurity, bare + mean * reply["worm"] / reply["worm"].mean(axis=0))
     if "scattered" in reply:
         return (transformed("scattered") / transformed("green")).imag

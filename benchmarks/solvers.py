@@ -75,7 +75,7 @@ def side_by_side(case: Case, peers: list[Peer], given: argparse.Namespace) -> di
         pulls = (values.mean(axis=0) - best) / (variance / len(values) + own_variance) ** 0.5
         cost = np.where(np.abs(pulls) < FARTHEST, seconds.mean() * variance, np.inf)
         costs[name] = np.minimum(cost, costs.get(name, np.inf))
-        print(f"{name}, {options}: {pulls.round(1)} errors off", file=sys.stderr)
+        print(f"{name}, {options}: {cost}, {pulls.round(1)} errors off", file=sys.stderr)
     return costs
 
 

@@ -83,6 +83,9 @@ def run(request: dict[str, Any], seed: int, chain: list[Any]) -> dict[str, Any]:
         # Equivalent spin-orbitals would share the time, so the first gets it all.
         result, worm = solver.solve_component(0, _GSIGMA_SECTOR, 1, chain)
         measured = result.other
+        # The later seeds keep the weight that balances the worms against the partition function.
+        found = {"WormSearchEta": 0, "WormEta": float(worm.other["worm-eta/00001"][0])}
+        request["settings"] = json.dumps(json.loads(str(request["settings"])) | found)
         reply["worm"] = worm.other["gsigmaiw-worm/00001"][_FREQUENCIES // 2 :].copy()
     else:
         measured = {name: sample.local[0] for name, sample in solver.solve(0, chain).other.items()}
