@@ -16,7 +16,7 @@ from gutz.model.cell import SPINS
 Pool = tuple[Sample, ...]
 
 # Iterations are pooled if the linear step from them can be trusted. Their (Δ, μ) must be this near
-# the fixed point: each in relative change, and their weighted rms in errors of the observables.
+# the fixed point, in relative change and in standard errors of the observables.
 _MAX_DISTANCE = 0.15
 _MAX_SIGNIFICANCE = 6.0
 # The share to which the error bars themselves must be known.
@@ -48,12 +48,17 @@ def trimmed(problem: Problem, pool: Pool) -> tuple[Pool, FixedPoint, bool]:
     while True:
         best = estimate(problem, pool)
         arrived = all(best.distance(sample.unknowns) < _MAX_DISTANCE for sample in pool)
-        if arrived:
-            squares = [sample.effort * _significance(best, sample.unknowns) ** 2 for sample in pool]
-            arrived = sum(squares) / best.sample.effort < _MAX_SIGNIFICANCE**2
+        arrived = arrived and _is_within_errors(best, pool)
         if arrived or len(pool) == 1:
             return pool, best, arrived
         pool = pool[1:]
+
+
+def _is_within_errors(best: FixedPoint, pool: Pool) -> bool:
+    """An iteration counts by its weight, unless a gap makes the response too poor for that."""
+    squares = [_significance(best, sample.unknowns) ** 2 for sample in pool]
+    mean = np.average(squares, weights=[sample.effort for sample in pool])
+    return bool((max(squares) if best.is_gapped else mean) < _MAX_SIGNIFICANCE**2)
 
 
 def _significance(best: FixedPoint, unknowns: Array) -> float:
