@@ -94,14 +94,14 @@ def descend(
         # As an orbital empties or fills, its compressibility falls, and the penalty must shrink
         # too.
         is_due |= (new.penalty.compliance > _STALE * _first_compliance(functional, new)).any(axis=1)
-        converged[moving] = settled & (curvatures[:, 0] > -_FLAT * bands.widths.max())
+        is_on_saddle[moving] = settled & (curvatures[:, 0] < -_FLAT * bands.widths.max())
+        # If a push has not led downhill, that curvature is one of a rotation that costs nothing.
+        is_on_saddle &= found.free_energy < last_saddle - rounding
+        last_saddle = np.where(is_on_saddle, found.free_energy, last_saddle)
+        converged[moving] = settled & ~is_on_saddle[moving]
         distinct[_joined(found, rivals, converged)] = False
         rivals = rivals[distinct[rivals].all(axis=1)]
-        # A start that a push has not led downhill is given up.
-        is_on_saddle[moving] = settled & ~converged[moving]
-        is_stuck = is_on_saddle & (found.free_energy > last_saddle - rounding)
-        last_saddle = np.where(is_on_saddle, found.free_energy, last_saddle)
-        going = (distinct & ~converged & ~is_stuck)[moving]
+        going = (distinct & ~converged)[moving]
         if not going.any():
             break
         moving, is_due = moving[going], is_due[going]

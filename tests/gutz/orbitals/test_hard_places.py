@@ -159,3 +159,17 @@ def test_an_entropy_without_a_limit_at_zero_temperature_is_all_that_is_lost():
     lost = {name for name in curve if curve[name].isnull().any()}
     assert lost == {"entropy", "free_energy", "correlation_free_energy", "sommerfeld_coefficient"}
     assert curve.entropy.isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("U", "delta", "T", "model"),
+    [
+        (5, -1 / 3, 0.05, {"orbitals": 3, "J": 0.75}),
+        (2, 0, 0.025, {"orbitals": 2, "J": 0.5, "widths": [1, 0.5]}),
+    ],
+)
+def test_an_insulator_converges_though_a_free_rotation_of_its_projector_curves_down(
+    U, delta, T, model
+):
+    result = gutz.solve(U, delta, np.geomspace(0.6 * T, 3 * T, 15), method="bound", **model)
+    assert result.converged.all() and (result.quasiparticle_weight < 1e-6).all()
