@@ -47,8 +47,8 @@ def _digits(value: float, sign: str = "-") -> str:
 
 
 def _with_error(value: float, error: float) -> str:
-    decimals = -int(np.floor(np.log10(float(f"{error:.0e}"))))
-    return f"{value:+.{decimals}f}({error * 10**decimals:.0f})".replace("-", "−")
+    decimals = max(-int(np.floor(np.log10(float(f"{error:.0e}")))), 0)
+    return f"{value:+z.{decimals}f}({error * 10**decimals:.0f})".replace("-", "−")
 
 
 def _mean_and_worst(distances: xr.DataArray) -> str:
