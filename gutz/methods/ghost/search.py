@@ -124,8 +124,15 @@ def _with_more_orbitals(equations: Equations, fewer: Trial) -> Trial | None:
     guessed = refined(equations, guesses.from_root(equations, fewer))
     is_cold = _EASY_FIT * equations.width > equations.point.T
     if is_cold and not (equations.classes.is_symmetric or may_coexist(equations)):
-        return first_root(_from_easy_metal(equations), guessed)
+        return first_root(_cooled(equations), _from_easy_metal(equations), guessed)
     return first_root(guessed, _from_easy_metal(equations))
+
+
+def _cooled(equations: Equations) -> Iterator[Trial | None]:
+    """One attempt, from the root that three orbitals lead to where it is warmer."""
+    warm = equations.at(_EASY_FIT * equations.width)
+    if three := _metal(replace(warm, B=3)):
+        yield carry(first_root(refined(warm, guesses.from_root(warm, three))), equations.point)
 
 
 def _from_easy_metal(equations: Equations) -> Iterator[Trial | None]:
