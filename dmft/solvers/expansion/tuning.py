@@ -25,7 +25,8 @@ _CHEAP_FLIPS, _ROTATIONS_PER_FLIP = 3.0, 2
 _ORDER_FOR_SHIFTS = 3.5  # lines of a spin-orbital. With fewer, shifts gain less than they cost
 _ORDER_FOR_WALLS = 2.0  # the same, for long exchanges and reflections
 # Without Hund's coupling, long exchanges pay for E too, if the moment is this frozen and this cold.
-_FROZEN_FOR_WALLS, _ORDER_OF_COLD = 0.4, 4.0
+# G then changes so slowly that half as many measurements of it do.
+_FROZEN_FOR_WALLS, _ORDER_OF_COLD, _SHARE_FOR_COLD = 0.3, 2.5, 0.25
 # With spin flips and this many lines, the moment freezes rarely, but then for long. Local moves are
 # so slow to get there that a short run misses it, and its Z is too high. Hence this share of moves.
 _ORDER_FOR_FREEZING, _SHARE_FOR_FREEZING = 10.0, 0.3
@@ -43,7 +44,7 @@ class Tuning(NamedTuple):
     swaps: Array  # (swap, spin-orbital), with each as often as it is to be drawn
     controls: slice  # those of `Tally.scalars` that serve as control variates
     stretch: float = 1.0  # a factor on the length of the pairs that are proposed
-    sweep_cost: int = 1  # in sweeps without the moves for Σ
+    sweep_cost: int = 1  # in sweeps of the first pace
     freezes_rarely: bool = False
 
 
@@ -67,14 +68,16 @@ def tune(impurity: Impurity, swaps: Array, pilot: Pilot, for_self_energy: bool) 
 
     has_hund = site.orbitals > 1 and bool(site.model.J)
     freezes_rarely = pilot.mirrored is not None and order > _ORDER_FOR_FREEZING
+    is_cold = order > _ORDER_OF_COLD and frozen > _FROZEN_FOR_WALLS
     share, cost = 0.0, 1
     if for_self_energy and order > _ORDER_FOR_WALLS:
         share, cost = 1, 2 + has_hund
         pace = pace._replace(moves_per_sweep=pace.moves_per_sweep * (1 + has_hund))
     elif freezes_rarely:
         share = _SHARE_FOR_FREEZING
-    elif site.has_equal_spins and not has_hund and order > _ORDER_OF_COLD:
-        share = 0.5 if frozen > _FROZEN_FOR_WALLS else 0
+    elif is_cold and site.has_equal_spins and not has_hund:
+        share, cost = _SHARE_FOR_COLD, 2
+        pace = pace._replace(moves_per_sweep=pace.moves_per_sweep * cost)
     pace, controls = _with_walls(pace, site, pilot, share), slice(first_control, SIGNED_LENGTH)
     return Tuning(pace, swaps, controls, sweep_cost=cost, freezes_rarely=freezes_rarely)
 
