@@ -24,7 +24,7 @@ _ROUNDING = 1e-13  # of a curvature, relative to its terms
 class Subspace:
     def __init__(self, projector: Projector) -> None:
         self._projector, links, size = projector, projector.links.tocoo(), len(projector.charge)
-        of_class, target = np.divmod(links.row, size)
+        of_class, target = np.divmod(links.row.astype(np.intp), size)
         order = np.lexsort((links.col, target))
         target, source = target[order], links.col[order]
         self._classes, self._forms = of_class[order], links.data[order]
@@ -35,9 +35,9 @@ class Subspace:
         # Each two hops into one even amplitude join two odd ones, once it is eliminated.
         into = np.flatnonzero(self._is_even[target])
         meets = sparse.csr_array((np.ones(len(into)), (into, target[into])), (len(target), size))
-        self._two_hops = sparse.tril(meets @ meets.T).coords
-        self._between = target[self._two_hops[0]]
-        row, column = self._odd.searchsorted(source[np.array(self._two_hops)])
+        self._two_hops = np.array(sparse.tril(meets @ meets.T).coords, np.intp)
+        self._target = target
+        row, column = self._odd.searchsorted(source[self._two_hops])
         self._places = row * len(self._odd) + column
 
     def __call__(
@@ -74,7 +74,7 @@ class Subspace:
         hops, odd, (one, other) = self._hops, self._odd, self._two_hops
         if not (diagonal > 0).all():
             return None
-        terms = -hops.data[one] * hops.data[other] / diagonal[self._between]
+        terms = (-hops.data / diagonal[self._target])[one] * hops.data[other]
         schur = np.bincount(self._places, terms, len(odd) ** 2).reshape(len(odd), -1)
         np.einsum("ii->i", schur)[:] += diagonal[odd]
         factor, failure = dpotrf(schur.T, clean=False, overwrite_a=True)

@@ -191,11 +191,13 @@ def _with_inactive(system: System, state: Array, stages: _Stages, length: float)
     return stages
 
 
-def _factorised(rate: complex, jacobian: Array) -> tuple[Array, Array]:
-    """The LU factors of rate − J, with only one copy of a matrix that may be large."""
-    matrix = np.negative(jacobian, dtype=complex, order="F")
-    np.einsum("ii->i", matrix)[:] += rate
-    return zgetrf(matrix, overwrite_a=True)[:2]
+def _factorised(rates: Array, jacobian: Array) -> list[tuple[Array, Array]]:
+    """The LU factors of each rate − J. They are made in place, as J may be large."""
+    matrices = np.empty((len(rates), *jacobian.shape), complex).mT  # in LAPACK's order
+    matrices[0] = -jacobian
+    matrices[1:] = matrices[0]
+    np.einsum("rii->ri", matrices)[:] += rates[:, None]
+    return [zgetrf(matrix, overwrite_a=True)[:2] for matrix in matrices]
 
 
 def _collocate(
@@ -208,7 +210,7 @@ def _collocate(
     rounding: float,
 ) -> _Stages | None:
     """Newton's method for the increments at the nodes, with a fixed Jacobian. None if it fails."""
-    factors = [_factorised(rate / length, jacobian) for rate in _RATES]
+    factors = _factorised(_RATES / length, jacobian)
     previous, active = np.inf, system.active
     for iteration in range(1, _NEWTON_STEPS + 1):
         try:
