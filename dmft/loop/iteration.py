@@ -39,7 +39,8 @@ from gutz.model.arrays import Array, block_diagonal
 _MAX_STEP = 0.7
 _MAX_STEP_NOISE = 0.06
 _NOISE_OF_POLARISED = 2  # so many times more is allowed where each spin has a Δ of its own
-# Until the loop arrives, each iteration samples this much longer: slowly, unless noise holds it up.
+# Until the loop arrives, each iteration samples longer by the first factor. If noise holds it up,
+# the factor is what that noise asks for, up to the second.
 _GROWTH, _GROWTH_IF_NOISY = 1.2, 3
 # Across a narrow band n(μ) is a step, and Newton's method oscillates about it. An oscillation is a
 # jump of μ by this share of its scale, and then one back.
@@ -137,8 +138,10 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
     elif arrived:
         effort = effort_to_finish(best.sample.effort, excess)
     else:
-        is_noisy = noise > _MAX_STEP_NOISE or sample.is_stuck
-        effort = sample.effort * (_GROWTH_IF_NOISY if is_noisy else growth)
+        if sample.is_stuck or noise > _MAX_STEP_NOISE:
+            needed = np.inf if sample.is_stuck else (noise / _MAX_STEP_NOISE) ** 2
+            growth = np.clip(needed, _GROWTH, _GROWTH_IF_NOISY)
+        effort = sample.effort * growth
 
     damping = 1 / max(1, distance / _MAX_STEP, noise / _MAX_STEP_NOISE)
     if not arrived:
