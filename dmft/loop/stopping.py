@@ -23,9 +23,11 @@ _MAX_SIGNIFICANCE = 6.0
 MAX_ERROR_UNCERTAINTY = 0.2
 # An iteration aims this far past the tolerance, in variance. More would cost more than it saves.
 _OVERSHOOT = 1.05
+# That plan is good to a tenth. So a run beyond this effort aims short, and one more tops it up.
+_LONG_RUN, _UNDERSHOOT = 16, 0.92
 # An iteration adds between these multiples of the pooled effort: enough to be worth its overhead,
 # yet not so much that one unlucky error estimate wastes a long run.
-_LEAST_GROWTH, _MOST_GROWTH = 1 / 8, 4
+_LEAST_GROWTH, _MOST_GROWTH = 1 / 16, 4
 _LEAST_POOLED = 2  # a smaller effort would not tell its own errors
 # An order is sought only where the paramagnet is unstable, so it must exceed this many errors.
 _RESOLVED_ORDER = 10
@@ -120,5 +122,6 @@ def effort_to_finish(pooled: float, excess: float) -> float:
     """The variance falls as 1/effort, so the tolerance takes excess² times the pooled effort."""
     if pooled < 1:
         return _LEAST_POOLED  # the errors of so short a run are too rough to plan with
-    missing = pooled * (_OVERSHOOT * excess**2 - 1)
+    is_long = pooled * (excess**2 - 1) > max(_LONG_RUN, pooled)
+    missing = pooled * ((_UNDERSHOOT if is_long else _OVERSHOOT) * excess**2 - 1)
     return float(np.clip(missing, max(pooled * _LEAST_GROWTH, 1), _MOST_GROWTH * pooled))
