@@ -20,11 +20,11 @@ def cases(method, orbitals, quick, slow):
 
 
 CASES = [
-    *cases("tdvp", 1, 24, 0),
-    *cases("bound", 1, 24, 0),
+    *cases("tdvp", 1, 12, 12),
+    *cases("bound", 1, 12, 12),
     *cases("ghost", 1, 0, 6),
     *cases("tdvp", 2, 4, 16),
-    *cases("bound", 2, 4, 32),
+    *cases("bound", 2, 2, 34),
     *cases("tdvp", 3, 2, 8),
     *cases("bound", 3, 1, 7),
 ]

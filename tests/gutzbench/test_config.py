@@ -48,6 +48,7 @@ def test_the_default_file_has_every_key_at_its_default():
     assert set(read_yaml(DEFAULT_CONFIG)[1]) - {()} == set(all_keys()) - alternatives
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(DEFAULT_CONFIG.parent.glob("*.yaml")), ids=lambda p: p.name)
 def test_each_example_has_a_name_of_its_own_and_survives_json(path):
     config = load_config([DEFAULT_CONFIG, path])

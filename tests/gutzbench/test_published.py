@@ -87,6 +87,7 @@ def test_ghost_follows_dmft_in_the_cuprate():
         assert error.energy < 0.01 and error.double_occupancy < 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ["", *(path.parent.name for path in RUNS)])
 def test_comes_from_a_clean_commit_and_from_its_config(run):
     benchmark = example(run)
