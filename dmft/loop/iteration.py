@@ -137,10 +137,11 @@ def _advance(problem: Problem, settings: Settings, state: State, sample: Sample)
         pool, effort, arrived = (sample,), sample.effort / 2, False
     elif arrived:
         effort = effort_to_finish(best.sample.effort, excess)
+    elif sample.is_stuck:
+        effort = sample.effort * _GROWTH_IF_NOISY
+    elif noise > _MAX_STEP_NOISE:
+        effort = sample.effort * np.clip((noise / _MAX_STEP_NOISE) ** 2, _GROWTH, _GROWTH_IF_NOISY)
     else:
-        if sample.is_stuck or noise > _MAX_STEP_NOISE:
-            needed = np.inf if sample.is_stuck else (noise / _MAX_STEP_NOISE) ** 2
-            growth = np.clip(needed, _GROWTH, _GROWTH_IF_NOISY)
         effort = sample.effort * growth
 
     damping = 1 / max(1, distance / _MAX_STEP, noise / _MAX_STEP_NOISE)

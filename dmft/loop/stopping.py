@@ -23,7 +23,8 @@ _MAX_SIGNIFICANCE = 6.0
 MAX_ERROR_UNCERTAINTY = 0.2
 # An iteration aims this far past the tolerance, in variance. More would cost more than it saves.
 _OVERSHOOT = 1.05
-# That plan is good to a tenth. So a run beyond this effort aims short, and one more tops it up.
+# That plan is good to a tenth. So a run that is longer than this effort, and than the pool, aims
+# short, and one more tops it up.
 _LONG_RUN, _UNDERSHOOT = 16, 0.92
 # An iteration adds between these multiples of the pooled effort: enough to be worth its overhead,
 # yet not so much that one unlucky error estimate wastes a long run.

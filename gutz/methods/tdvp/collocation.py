@@ -192,7 +192,11 @@ def _with_inactive(system: System, state: Array, stages: _Stages, length: float)
 
 
 def _factorised(rates: Array, jacobian: Array) -> list[tuple[Array, Array]]:
-    """The LU factors of each rate − J. They are made in place, as J may be large."""
+    """The LU factors of each rate − J.
+
+    They are made in place, and in one block. Separate large ones would each be handed back to the
+    system after every step, which takes a tenth of a d shell's time.
+    """
     matrices = np.empty((len(rates), *jacobian.shape), complex).mT  # in LAPACK's order
     matrices[0] = -jacobian
     matrices[1:] = matrices[0]
